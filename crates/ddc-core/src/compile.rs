@@ -1,0 +1,234 @@
+//! From a [`Model`] to flat arrays.
+
+use ddc_math::AlignedVec;
+
+use crate::compiled::Space;
+use crate::engine::{Layout, Primitives, TransitionsBuilder};
+use crate::formula::{LinearMap, Recording, Term};
+use crate::parameters::SUM_TOLERANCE;
+use crate::problem::Formulas;
+use crate::{Compiled, Error, Horizon, Model, Next, Problem, Real};
+
+/// Positions in the flat arrays are 32 bits wide.
+const INDEX_LIMIT: usize = 1 << 31;
+
+/// Compiles models within limits on their size, so that a state that grows without bound is
+/// refused in moments and does not fill the memory.
+///
+/// | Setting | Default | Range |
+/// |---|---|---|
+/// | [`max_states`](Self::max_states) | 2,000,000 | up to 2³¹ states times choices |
+/// | [`max_entries`](Self::max_entries) | 100,000,000 | up to 2³¹ |
+///
+/// ```
+/// # use ddc_core::{Compiler, Error, Model, Next, Parameters, Real};
+/// # struct Ageing;
+/// # impl Model for Ageing {
+/// #     type State = u32;
+/// #     type Choice = ();
+/// #     fn choices(&self) -> Vec<()> { vec![()] }
+/// #     fn initial_states(&self) -> Vec<u32> { vec![0] }
+/// #     fn parameters(&self) -> Parameters { Parameters::new() }
+/// #     fn discount(&self, _: &[Real]) -> Real { 0.9.into() }
+/// #     fn utility(&self, _: &u32, _: (), _: &[Real]) -> Real { Real::ZERO }
+/// #     fn transition(&self, age: &u32, _: (), _: &[Real], next: &mut Next<u32>) { next.push(age + 1, 1.0) }
+/// # }
+/// // This model's age has no cap.
+/// let refusal = Compiler::new().max_states(100).compile(&Ageing);
+/// assert!(matches!(refusal, Err(Error::TooLarge { .. })));
+/// ```
+#[derive(Clone, Debug)]
+pub struct Compiler {
+    max_states: usize,
+    max_entries: usize,
+}
+
+impl Default for Compiler {
+    fn default() -> Self {
+        Self { max_states: 2_000_000, max_entries: 100_000_000 }
+    }
+}
+
+impl Compiler {
+    /// The default limits.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The most states that a model may have.
+    #[must_use]
+    pub fn max_states(mut self, limit: usize) -> Self {
+        self.max_states = limit;
+        self
+    }
+
+    /// The most non-zero probabilities in all distinct transition rows, and the most states times
+    /// choices times periods.
+    #[must_use]
+    pub fn max_entries(mut self, limit: usize) -> Self {
+        self.max_entries = limit.min(INDEX_LIMIT);
+        self
+    }
+
+    /// Lists the reachable states, breadth first, and records the model's formulas in each.
+    ///
+    /// # Errors
+    /// An [`Error`] that names the state and the choice, if the model outgrows a limit, a state has
+    /// no available choice, or, at the starting parameters, a utility is not finite, a transition
+    /// row is not a distribution, or the discount is out of range.
+    pub fn compile<M: Model + ?Sized>(&self, model: &M) -> Result<Compiled<M::State, M::Choice>, Error> {
+        ddc_math::simd::Level::check_environment()?;
+        let parameters = model.parameters();
+        parameters.check()?;
+        let horizon = model.horizon();
+        let periods = if let Horizon::Finite(periods) = horizon { periods } else { 1 };
+        Error::check_setting("horizon", periods as f64, periods > 0, "at least 1")?;
+
+        let (recording, theta) = Recording::start(parameters.len());
+        let mut walk = Walk {
+            model,
+            recording,
+            theta,
+            space: Space::new(model.choices(), model.initial_states())?,
+            offsets: Vec::new(),
+            terms: Vec::new(),
+            transitions: TransitionsBuilder::new(),
+            next: Next { outcomes: Vec::new() },
+            outcomes: Vec::new(),
+        };
+        let mut visited = 0;
+        while visited < walk.space.states().len() {
+            walk.visit(visited)?;
+            self.check_size(&walk, periods)?;
+            visited += 1;
+        }
+
+        let layout = Layout::new(visited, walk.space.choices().len(), periods);
+        let (space, formulas) = walk.finish(&layout);
+        let space = std::sync::Arc::new(space);
+        let problem = Problem::new(space.clone(), parameters, horizon, layout, formulas);
+        Primitives::new(&problem).update(&problem.parameters().values())?;
+        Ok(Compiled::new(problem, space))
+    }
+
+    fn check_size<M: Model + ?Sized>(&self, walk: &Walk<'_, M>, periods: usize) -> Result<(), Error> {
+        let states = walk.space.states();
+        let options = states.len().saturating_mul(walk.space.choices().len()).saturating_mul(periods);
+        let (what, limit, advice) = if states.len() > self.max_states {
+            (
+                "states",
+                self.max_states,
+                "if the state does not grow without bound, raise `Compiler::max_states`",
+            )
+        } else if walk.transitions.entry_count() > self.max_entries {
+            ("transition probabilities", self.max_entries, "raise `Compiler::max_entries`")
+        } else if options > self.max_entries {
+            ("states times choices times periods", self.max_entries, "raise `Compiler::max_entries`")
+        } else {
+            return Ok(());
+        };
+        Err(Error::TooLarge { what, limit, state: format!("{:?}", states[states.len() - 1]), advice })
+    }
+}
+
+/// A compilation under way. Options are numbered by state, then choice, until the layout is known.
+struct Walk<'a, M: Model + ?Sized> {
+    model: &'a M,
+    recording: Recording,
+    theta: Vec<Real>,
+    space: Space<M::State, M::Choice>,
+    offsets: Vec<f64>,
+    terms: Vec<(u32, Term)>,
+    transitions: TransitionsBuilder,
+    next: Next<M::State>,
+    outcomes: Vec<(u32, Real)>,
+}
+
+impl<M: Model + ?Sized> Walk<'_, M> {
+    fn visit(&mut self, index: usize) -> Result<(), Error> {
+        self.recording.next_state();
+        let state = self.space.states()[index].clone();
+        let mut any_available = false;
+        for position in 0..self.space.choices().len() {
+            let choice = self.space.choices()[position];
+            self.outcomes.clear();
+            if self.model.is_available(&state, choice) {
+                any_available = true;
+                self.record_utility(&state, choice)?;
+                self.list_outcomes(&state, choice)?;
+            } else {
+                self.offsets.push(f64::NEG_INFINITY);
+            }
+            self.transitions.push(&mut self.outcomes, &self.recording);
+        }
+        if any_available { Ok(()) } else { Err(Error::NoAvailableChoice { state: format!("{state:?}") }) }
+    }
+
+    fn record_utility(&mut self, state: &M::State, choice: M::Choice) -> Result<(), Error> {
+        let (utility, option) = (self.model.utility(state, choice, &self.theta), self.offsets.len() as u32);
+        let value = self.recording.read(utility, |term| self.terms.push((option, term)));
+        if !value.is_finite() {
+            return Err(Error::UtilityNotFinite {
+                state: format!("{state:?}"),
+                choice: format!("{choice:?}"),
+                value,
+            });
+        }
+        self.offsets.push(value);
+        Ok(())
+    }
+
+    fn list_outcomes(&mut self, state: &M::State, choice: M::Choice) -> Result<(), Error> {
+        self.model.transition(state, choice, &self.theta, &mut self.next);
+        let place = || (format!("{state:?}"), format!("{choice:?}"));
+        // Rows that depend on parameters are checked whenever those change.
+        let mut constant_sum = (!self.next.outcomes.is_empty()).then_some(0.0);
+        for (next, probability) in self.next.outcomes.drain(..) {
+            let constant = probability.constant();
+            if let Some(probability) = constant.filter(|probability| !(*probability >= 0.0)) {
+                let (state, choice) = place();
+                return Err(Error::InvalidProbability {
+                    state,
+                    choice,
+                    next: format!("{next:?}"),
+                    probability,
+                });
+            }
+            constant_sum = constant_sum.zip(constant).map(|(sum, probability)| sum + probability);
+            if constant != Some(0.0) {
+                self.outcomes.push((self.space.intern(next), probability));
+            }
+        }
+        if let Some(sum) = constant_sum {
+            if (sum - 1.0).abs() > SUM_TOLERANCE {
+                let (state, choice) = place();
+                return Err(Error::TransitionSum { state, choice, sum });
+            }
+            // Near a discount of 1 even a sum of 1 + 10⁻⁹ would matter.
+            self.outcomes.iter_mut().for_each(|outcome| outcome.1 /= sum);
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, layout: &Layout) -> (Space<M::State, M::Choice>, Formulas) {
+        let place = |i: usize| layout.option(i / layout.choices(), i % layout.choices());
+        let mut offset = AlignedVec::zeros(layout.option_len());
+        for i in 0..layout.option_len() {
+            let padding = if i % layout.choices() == 0 { 0.0 } else { f64::NEG_INFINITY };
+            offset[place(i)] = self.offsets.get(i).copied().unwrap_or(padding);
+        }
+        self.terms.iter_mut().for_each(|term| term.0 = place(term.0 as usize) as u32);
+
+        let mut terms = Vec::new();
+        let constant = self.recording.read(self.model.discount(&self.theta), |term| terms.push((0, term)));
+        let (transitions, probabilities) = self.transitions.finish(layout);
+        let formulas = Formulas {
+            atoms: self.recording.finish(),
+            utilities: LinearMap::new(offset, self.terms),
+            transitions,
+            probabilities,
+            discount: LinearMap::new(AlignedVec::from(&[constant][..]), terms),
+        };
+        (self.space, formulas)
+    }
+}

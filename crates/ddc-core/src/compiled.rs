@@ -1,0 +1,162 @@
+//! A compiled model that still knows the user's own types.
+
+use std::fmt::{self, Debug};
+use std::hash::{BuildHasher, Hash};
+use std::ops::Deref;
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+
+use crate::problem::Names;
+use crate::{CountsBuilder, Error, PanelBuilder, Problem};
+
+/// The states and choices of a model, and their numbers.
+pub(crate) struct Space<S, C> {
+    choices: Vec<C>,
+    states: Vec<S>,
+    index: HashTable<u32>,
+    initial_states: usize,
+}
+
+impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
+    pub(crate) fn new(choices: Vec<C>, initial_states: Vec<S>) -> Result<Self, Error> {
+        if choices.is_empty() || initial_states.is_empty() {
+            return Err(Error::EmptyModel {
+                what: if choices.is_empty() { "choices" } else { "initial states" },
+            });
+        }
+        if let Some(i) = (1..choices.len()).find(|&i| choices[..i].contains(&choices[i])) {
+            return Err(Error::RepeatedChoice { choice: format!("{:?}", choices[i]) });
+        }
+        let mut space = Self { choices, states: Vec::new(), index: HashTable::new(), initial_states: 0 };
+        for state in initial_states {
+            space.intern(state);
+        }
+        space.initial_states = space.states.len();
+        Ok(space)
+    }
+
+    pub(crate) fn states(&self) -> &[S] {
+        &self.states
+    }
+
+    pub(crate) fn choices(&self) -> &[C] {
+        &self.choices
+    }
+
+    #[inline]
+    fn find(&self, state: &S) -> Option<u32> {
+        self.index.find(FxBuildHasher.hash_one(state), |&i| self.states[i as usize] == *state).copied()
+    }
+
+    /// The number of a state, which is new if the state is.
+    #[inline]
+    pub(crate) fn intern(&mut self, state: S) -> u32 {
+        self.find(&state).unwrap_or_else(|| {
+            let new = self.states.len() as u32;
+            self.states.push(state);
+            let hash = |&i: &u32| FxBuildHasher.hash_one(&self.states[i as usize]);
+            self.index.insert_unique(hash(&new), new, hash);
+            new
+        })
+    }
+}
+
+impl<S: Debug + Hash + Send + Sync, C: Debug + Send + Sync> Names for Space<S, C> {
+    fn state(&self, state: usize) -> String {
+        self.states.get(state).map_or_else(|| format!("number {state}"), |state| format!("{state:?}"))
+    }
+
+    fn choice(&self, choice: usize) -> String {
+        self.choices.get(choice).map_or_else(|| format!("number {choice}"), |choice| format!("{choice:?}"))
+    }
+
+    fn initial_states(&self) -> usize {
+        self.initial_states
+    }
+
+    fn fingerprint(&self) -> u64 {
+        FxBuildHasher.hash_one((&self.states, format!("{:?}", self.choices)))
+    }
+}
+
+/// A [`Problem`] with the model's own states `S` and choices `C`. [`Model::compile`](crate::Model::compile)
+/// makes one; it is cheap to clone, and passes wherever a `&Problem` is wanted.
+pub struct Compiled<S, C> {
+    problem: Problem,
+    space: Arc<Space<S, C>>,
+}
+
+impl<S: Eq + Hash + Debug, C: Copy + Eq + Debug> Compiled<S, C> {
+    pub(crate) fn new(problem: Problem, space: Arc<Space<S, C>>) -> Self {
+        Self { problem, space }
+    }
+
+    /// The states, in the order of their numbers: the initial ones, then the others as they were reached.
+    pub fn states(&self) -> &[S] {
+        &self.space.states
+    }
+
+    /// The choices, in the order of their numbers.
+    pub fn choices(&self) -> &[C] {
+        &self.space.choices
+    }
+
+    /// The number of a state, by which solutions and data refer to it.
+    ///
+    /// # Errors
+    /// [`Error::UnknownState`].
+    #[inline]
+    pub fn state_index(&self, state: &S) -> Result<usize, Error> {
+        let found = self.space.find(state).map(|i| i as usize);
+        found.ok_or_else(|| Error::UnknownState { state: format!("{state:?}") })
+    }
+
+    /// The number of a choice.
+    ///
+    /// # Errors
+    /// [`Error::UnknownChoice`].
+    #[inline]
+    pub fn choice_index(&self, choice: C) -> Result<usize, Error> {
+        let found = self.choices().iter().position(|&known| known == choice);
+        found.ok_or_else(|| Error::UnknownChoice { choice: format!("{choice:?}") })
+    }
+
+    /// The numbers of a state and of a choice that is available in it.
+    pub(crate) fn option_indices(&self, state: &S, choice: C) -> Result<(usize, usize), Error> {
+        let indices = (self.state_index(state)?, self.choice_index(choice)?);
+        self.check_available(indices.0, indices.1)?;
+        Ok(indices)
+    }
+
+    /// Starts a panel of observations of this model.
+    pub fn panel(&self) -> PanelBuilder<'_, S, C> {
+        PanelBuilder::new(self)
+    }
+
+    /// Starts a table of counts for this model.
+    pub fn counts(&self) -> CountsBuilder<'_, S, C> {
+        CountsBuilder::new(self)
+    }
+}
+
+impl<S, C> Deref for Compiled<S, C> {
+    type Target = Problem;
+
+    fn deref(&self) -> &Problem {
+        &self.problem
+    }
+}
+
+impl<S, C> Clone for Compiled<S, C> {
+    fn clone(&self) -> Self {
+        Self { problem: self.problem.clone(), space: self.space.clone() }
+    }
+}
+
+impl<S, C> Debug for Compiled<S, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.problem.fmt(f)
+    }
+}

@@ -1,0 +1,210 @@
+//! People observed over time.
+
+use std::fmt::{Debug, Display, Write};
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+
+use super::{Counts, in_row, solution_period};
+use crate::{Compiled, Error, Horizon, Problem};
+
+/// One person's state and choice in one period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Observation {
+    period: i64,
+    state: u32,
+    choice: u32,
+}
+
+impl Observation {
+    /// An observation by the numbers of its state and choice.
+    pub fn new(period: i64, state: usize, choice: usize) -> Self {
+        let narrow = |index: usize| u32::try_from(index).unwrap_or(u32::MAX);
+        Self { period, state: narrow(state), choice: narrow(choice) }
+    }
+
+    /// The period.
+    #[inline]
+    pub fn period(self) -> i64 {
+        self.period
+    }
+
+    /// The number of the state.
+    #[inline]
+    pub fn state(self) -> usize {
+        self.state as usize
+    }
+
+    /// The number of the choice.
+    #[inline]
+    pub fn choice(self) -> usize {
+        self.choice as usize
+    }
+}
+
+/// One person of a [`Panel`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Person<'a> {
+    /// The identifier, as text.
+    pub id: &'a str,
+    /// The observations, in the order of their periods. There is at least one.
+    pub observations: &'a [Observation],
+}
+
+/// The states and choices of people over time. It may be unbalanced and have gaps.
+///
+/// Build one with [`Compiled::panel`]:
+///
+/// ```
+/// # use ddc_core::{Compiled, Error, Panel};
+/// fn observed(machine: &Compiled<u32, &str>) -> Result<Panel, Error> {
+///     let mut panel = machine.panel();
+///     panel.push("lathe", 1990, &3, "keep")?;
+///     panel.push("lathe", 1991, &4, "replace")?;
+///     panel.build()
+/// }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Panel {
+    problem: Problem,
+    ids: Vec<String>,
+    starts: Vec<usize>,
+    observations: Vec<Observation>,
+}
+
+impl Panel {
+    /// A panel from each person's identifier and observations. A person without any is left out.
+    ///
+    /// # Errors
+    /// [`Error::Row`] for an unavailable choice or a period outside the horizon, or
+    /// [`Error::RepeatedPeriod`].
+    pub fn from_histories(
+        problem: &Problem,
+        people: impl IntoIterator<Item = (impl Display, impl IntoIterator<Item = Observation>)>,
+    ) -> Result<Self, Error> {
+        let mut rows = Rows::default();
+        for (id, history) in people {
+            let mut person = None;
+            for observation in history {
+                let check = || {
+                    problem.check_available(observation.state(), observation.choice())?;
+                    solution_period(problem, observation.period)
+                };
+                check().map_err(in_row(rows.list.len() + 1))?;
+                let person = *person.get_or_insert_with(|| rows.person(&id));
+                rows.list.push((person, observation));
+            }
+        }
+        rows.into_panel(problem)
+    }
+
+    /// The number of people.
+    pub fn person_count(&self) -> usize {
+        self.ids.len()
+    }
+
+    /// The people, in the order in which they first appeared.
+    pub fn people(&self) -> impl ExactSizeIterator<Item = Person<'_>> + Clone {
+        let people = self.ids.iter().zip(self.starts.windows(2));
+        people.map(|(id, range)| Person { id, observations: &self.observations[range[0]..range[1]] })
+    }
+
+    /// All observations, person after person.
+    pub fn observations(&self) -> &[Observation] {
+        &self.observations
+    }
+
+    /// How often each choice was made in each state.
+    pub fn counts(&self) -> Counts {
+        let mut counts = Counts::none(&self.problem);
+        let finite = self.problem.horizon() != Horizon::Infinite;
+        for observation in &self.observations {
+            let period = if finite { observation.period as usize } else { 0 };
+            counts.add_unchecked(period, observation.state(), observation.choice(), 1.0);
+        }
+        counts
+    }
+}
+
+/// Rows in the order given, each with the number of its person.
+#[derive(Debug, Default)]
+struct Rows {
+    ids: Vec<String>,
+    numbers: FxHashMap<String, u32>,
+    list: Vec<(u32, Observation)>,
+    text: String,
+}
+
+impl Rows {
+    fn person(&mut self, id: &impl Display) -> u32 {
+        self.text.clear();
+        let _ = write!(self.text, "{id}");
+        if let Some(&(last, _)) = self.list.last().filter(|row| self.ids[row.0 as usize] == self.text) {
+            return last;
+        }
+        self.numbers.get(&self.text).copied().unwrap_or_else(|| {
+            self.numbers.insert(self.text.clone(), self.ids.len() as u32);
+            self.ids.push(self.text.clone());
+            self.ids.len() as u32 - 1
+        })
+    }
+
+    fn into_panel(self, problem: &Problem) -> Result<Panel, Error> {
+        let key = |&row: &usize| (self.list[row].0, self.list[row].1.period);
+        let mut order: Vec<usize> = (0..self.list.len()).collect();
+        order.sort_by_key(key);
+        if let Some(pair) = order.windows(2).find(|pair| key(&pair[0]) == key(&pair[1])) {
+            let (person, period) = key(&pair[0]);
+            let id = self.ids[person as usize].clone();
+            return Err(Error::RepeatedPeriod {
+                id,
+                period,
+                first_row: pair[0] + 1,
+                second_row: pair[1] + 1,
+            });
+        }
+        let mut starts = vec![0];
+        for person in order.chunk_by(|a, b| key(a).0 == key(b).0) {
+            starts.push(starts[starts.len() - 1] + person.len());
+        }
+        let observations = order.iter().map(|&row| self.list[row].1).collect();
+        Ok(Panel { problem: problem.clone(), ids: self.ids, starts, observations })
+    }
+}
+
+/// Collects a [`Panel`] by the model's own states and choices. Rows may come in any order.
+#[derive(Debug)]
+pub struct PanelBuilder<'a, S, C> {
+    model: &'a Compiled<S, C>,
+    rows: Rows,
+}
+
+impl<'a, S: Eq + Hash + Debug, C: Copy + Eq + Debug> PanelBuilder<'a, S, C> {
+    pub(crate) fn new(model: &'a Compiled<S, C>) -> Self {
+        Self { model, rows: Rows::default() }
+    }
+
+    /// Adds one row. With a finite horizon the period counts from 0; otherwise it may be any
+    /// number, such as a year.
+    ///
+    /// # Errors
+    /// [`Error::Row`], if the state or the choice is unknown, the choice is unavailable, or the
+    /// period is outside a finite horizon.
+    pub fn push(&mut self, id: impl Display, period: i64, state: &S, choice: C) -> Result<(), Error> {
+        let indices =
+            solution_period(self.model, period).and_then(|_| self.model.option_indices(state, choice));
+        let (state, choice) = indices.map_err(in_row(self.rows.list.len() + 1))?;
+        let person = self.rows.person(&id);
+        self.rows.list.push((person, Observation::new(period, state, choice)));
+        Ok(())
+    }
+
+    /// The panel.
+    ///
+    /// # Errors
+    /// [`Error::RepeatedPeriod`] if a person has two rows for one period.
+    pub fn build(self) -> Result<Panel, Error> {
+        self.rows.into_panel(self.model)
+    }
+}

@@ -1,0 +1,17 @@
+//! The flat arrays of a compiled model, for those who write solvers, estimators or shocks.
+//!
+//! Someone who only writes models and estimates them needs nothing here. For speed, functions of
+//! this module take slices in the [`Layout`] of the problem, and panic on other lengths.
+
+mod layout;
+mod primitives;
+mod random;
+mod tile;
+mod transitions;
+
+pub use layout::Layout;
+pub use primitives::{Primitives, Sensitivities};
+pub use random::{Purpose, Random, categorical, stream};
+pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
+pub use transitions::Transitions;
+pub(crate) use transitions::TransitionsBuilder;

@@ -1,0 +1,215 @@
+//! A model's utilities, transition probabilities and discount at one parameter vector.
+
+use ddc_math::AlignedVec;
+use ddc_math::slice::sum;
+
+use crate::parameters::SUM_TOLERANCE;
+use crate::{Error, Horizon, Problem};
+
+/// The primitives of a [`Problem`] at one `theta`, checked, and with exact derivatives.
+///
+/// After [`new`](Self::new) it allocates only to report an error.
+#[derive(Clone, Debug)]
+pub struct Primitives {
+    problem: Problem,
+    /// Whether the numbers below passed their checks.
+    valid: bool,
+    /// `theta`, then the model's non-linear terms.
+    atoms: Vec<f64>,
+    utilities: AlignedVec,
+    /// Empty if the transitions are constant.
+    probabilities: AlignedVec,
+    discount: f64,
+    version: u64,
+}
+
+/// One number for each primitive: small changes in them, or the derivatives of a function in them.
+#[derive(Clone, Debug)]
+pub struct Sensitivities {
+    /// By option.
+    pub utilities: AlignedVec,
+    /// By entry; empty if no parameter enters the transitions.
+    pub probabilities: AlignedVec,
+    /// For the discount.
+    pub discount: f64,
+    atoms: Vec<f64>,
+}
+
+impl Primitives {
+    /// Room for the primitives of `problem`. They hold nothing until [`update`](Self::update).
+    pub fn new(problem: &Problem) -> Self {
+        let arrays = problem.arrays();
+        let varying =
+            if arrays.probabilities.is_constant() { 0 } else { arrays.probabilities.offset().len() };
+        Self {
+            problem: problem.clone(),
+            valid: false,
+            atoms: vec![0.0; arrays.atoms.len()],
+            utilities: AlignedVec::zeros(arrays.layout.option_len()),
+            probabilities: AlignedVec::zeros(varying),
+            discount: 0.0,
+            version: 0,
+        }
+    }
+
+    /// Moves to `theta`, computing only what depends on the parameters that changed.
+    ///
+    /// # Errors
+    /// If `theta` has the wrong length or is not finite, a utility is not finite, a transition row
+    /// is not a distribution, or the discount is out of range. The error names the place.
+    pub fn update(&mut self, theta: &[f64]) -> Result<(), Error> {
+        let fresh = !self.valid;
+        if !fresh && theta == self.theta() {
+            return Ok(());
+        }
+        self.problem.parameters().check_values(theta)?;
+        let arrays = self.problem.arrays();
+        let changed = || (0..theta.len()).filter(|&i| theta[i] != self.atoms[i]).map(|i| arrays.roles[i]);
+        let new_utilities = fresh || changed().any(|role| role.in_utility());
+        let new_transitions = fresh || changed().any(|role| role.in_transitions());
+        let new_discount = fresh || changed().any(|role| role.in_discount());
+
+        self.valid = false;
+        self.atoms[..theta.len()].copy_from_slice(theta);
+        arrays.atoms.evaluate(&mut self.atoms);
+        if new_utilities {
+            arrays.utilities.evaluate(&self.atoms, &mut self.utilities);
+            self.check_utilities()?;
+        }
+        if new_transitions && !arrays.probabilities.is_constant() {
+            arrays.probabilities.evaluate(&self.atoms, &mut self.probabilities);
+            self.check_transitions()?;
+        }
+        if new_discount {
+            arrays.discount.evaluate(&self.atoms, std::slice::from_mut(&mut self.discount));
+            self.check_discount()?;
+        }
+        self.version += u64::from(new_transitions || new_discount);
+        self.valid = true;
+        Ok(())
+    }
+
+    fn check_utilities(&self) -> Result<(), Error> {
+        let offsets = self.problem.arrays().utilities.offset();
+        let is_bad = |(utility, offset): (&f64, &f64)| !utility.is_finite() & offset.is_finite();
+        // The first pass has no branch, so it runs in vectors.
+        if !self.utilities.iter().zip(offsets).fold(false, |bad, pair| bad | is_bad(pair)) {
+            return Ok(());
+        }
+        let option = self.utilities.iter().zip(offsets).position(is_bad).unwrap_or(0);
+        let (state, choice) = self.problem.option_names(option);
+        Err(Error::UtilityNotFinite { state, choice, value: self.utilities[option] })
+    }
+
+    fn check_transitions(&self) -> Result<(), Error> {
+        let transitions = self.problem.transitions();
+        let place = |row: usize| {
+            let option = transitions.row_of_option().iter().position(|&used| used as usize == row);
+            self.problem.option_names(option.unwrap_or(0))
+        };
+        for row in 1..transitions.row_count() {
+            let probabilities = &self.probabilities[transitions.entries(row)];
+            if let Some(i) = probabilities.iter().position(|probability| !(*probability >= 0.0)) {
+                let (state, choice) = place(row);
+                let next = self.problem.state_name(transitions.next_states_of(row)[i] as usize);
+                return Err(Error::InvalidProbability { state, choice, next, probability: probabilities[i] });
+            }
+            let sum = sum(probabilities);
+            if (sum - 1.0).abs() > SUM_TOLERANCE {
+                let (state, choice) = place(row);
+                return Err(Error::TransitionSum { state, choice, sum });
+            }
+        }
+        Ok(())
+    }
+
+    fn check_discount(&self) -> Result<(), Error> {
+        if !(0.0..=1.0).contains(&self.discount) {
+            return Err(Error::InvalidDiscount { discount: self.discount });
+        }
+        if self.discount == 1.0
+            && self.problem.horizon() == Horizon::Infinite
+            && let Some(state) = self.problem.recurrent_state()
+        {
+            return Err(Error::UnitDiscount { state: self.problem.state_name(state) });
+        }
+        Ok(())
+    }
+
+    /// The problem.
+    #[inline]
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// The parameter values.
+    #[inline]
+    pub fn theta(&self) -> &[f64] {
+        &self.atoms[..self.problem.parameters().len()]
+    }
+
+    /// The utilities by option; −∞ where a choice is unavailable.
+    #[inline]
+    pub fn utilities(&self) -> &[f64] {
+        &self.utilities
+    }
+
+    /// The probability of each entry of the [`Transitions`](super::Transitions).
+    #[inline]
+    pub fn probabilities(&self) -> &[f64] {
+        if self.probabilities.is_empty() {
+            self.problem.arrays().probabilities.offset()
+        } else {
+            &self.probabilities
+        }
+    }
+
+    /// The discount.
+    #[inline]
+    pub fn discount(&self) -> f64 {
+        self.discount
+    }
+
+    /// A number that rises whenever the transition probabilities or the discount change.
+    #[inline]
+    pub fn dynamics_version(&self) -> u64 {
+        self.version
+    }
+
+    /// Sensitivities of the right sizes, all zero.
+    pub fn sensitivities(&self) -> Sensitivities {
+        Sensitivities {
+            utilities: AlignedVec::zeros(self.utilities.len()),
+            probabilities: AlignedVec::zeros(self.probabilities.len()),
+            discount: 0.0,
+            atoms: vec![0.0; self.atoms.len()],
+        }
+    }
+
+    /// Forward mode: writes how the primitives change as `theta` moves along `direction`.
+    pub fn push_forward(&self, direction: &[f64], changes: &mut Sensitivities) {
+        let arrays = self.problem.arrays();
+        changes.atoms[..self.theta().len()].copy_from_slice(direction);
+        arrays.atoms.push_forward(&self.atoms, &mut changes.atoms);
+        for (map, outputs) in [
+            (&arrays.utilities, &mut *changes.utilities),
+            (&arrays.probabilities, &mut *changes.probabilities),
+            (&arrays.discount, std::slice::from_mut(&mut changes.discount)),
+        ] {
+            outputs.fill(0.0);
+            map.add_product(&changes.atoms, outputs);
+        }
+    }
+
+    /// Reverse mode: from a function's derivatives in the primitives, writes its gradient in `theta`.
+    pub fn pull_back(&self, derivatives: &mut Sensitivities, gradient: &mut [f64]) {
+        let arrays = self.problem.arrays();
+        let Sensitivities { utilities, probabilities, discount, atoms } = derivatives;
+        atoms.fill(0.0);
+        arrays.utilities.add_transposed_product(utilities, atoms);
+        arrays.probabilities.add_transposed_product(probabilities, atoms);
+        arrays.discount.add_transposed_product(&[*discount], atoms);
+        arrays.atoms.pull_back(&self.atoms, atoms);
+        gradient.copy_from_slice(&atoms[..self.theta().len()]);
+    }
+}

@@ -1,0 +1,106 @@
+/// A fault in a model, its parameters, its shocks or its data.
+///
+/// States and choices are named as their `Debug` prints them. Rows count from 1.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message shows what its fields are")]
+pub enum Error {
+    /// The model lists no choices, or no initial states.
+    #[error("the model has no {what}")]
+    EmptyModel { what: &'static str },
+    /// The model lists a choice twice.
+    #[error("the model lists the choice {choice} twice")]
+    RepeatedChoice { choice: String },
+    /// The model is larger than the [`Compiler`](crate::Compiler) allows.
+    #[error("the model has more than {limit} {what}, the limit, by state {state}; {advice}")]
+    TooLarge { what: &'static str, limit: usize, state: String, advice: &'static str },
+    /// No choice is available in a state.
+    #[error(
+        "no choice is available in state {state}; to end the problem there, give it a choice with no next state"
+    )]
+    NoAvailableChoice { state: String },
+    /// A utility is infinite or NaN.
+    #[error(
+        "the utility of choice {choice} in state {state} is {value}; to rule a choice out, use `is_available`"
+    )]
+    UtilityNotFinite { state: String, choice: String, value: f64 },
+    /// A transition probability is negative or NaN.
+    #[error("after choice {choice} in state {state}, the probability of state {next} is {probability}")]
+    InvalidProbability { state: String, choice: String, next: String, probability: f64 },
+    /// The probabilities of the next states do not sum to one.
+    #[error(
+        "after choice {choice} in state {state}, the probabilities of the next states sum to {sum}, not 1"
+    )]
+    TransitionSum { state: String, choice: String, sum: f64 },
+    /// The discount is outside [0, 1].
+    #[error("the discount is {discount}, but must lie between 0 and 1")]
+    InvalidDiscount { discount: f64 },
+    /// The discount is 1, and the problem may go on for ever.
+    #[error("a discount of 1 needs a finite horizon, since state {state} can recur without end")]
+    UnitDiscount { state: String },
+    /// A parameter is declared or set wrongly.
+    #[error("parameter {name}: {reason}")]
+    InvalidParameter { name: String, reason: String },
+    /// No parameter has the name.
+    #[error("there is no parameter named \"{name}\"; the parameters are: {known}")]
+    UnknownParameter { name: String, known: String },
+    /// A vector of parameter values has the wrong length.
+    #[error("{given} parameter values were given, but there are {expected} parameters")]
+    ParameterCount { given: usize, expected: usize },
+    /// The shocks are not a valid distribution, or not one for this model.
+    #[error("the shocks are invalid: {reason}")]
+    InvalidShocks { reason: String },
+    /// The location and scale of the shocks cannot be moved into the model's parameters.
+    #[error("the parameters cannot be put on the logit's scale, since {reason}")]
+    NotNormalisable { reason: String },
+    /// A state is not in the compiled model.
+    #[error("state {state} is not in the model: it cannot be reached from the initial states")]
+    UnknownState { state: String },
+    /// A choice is not in the model.
+    #[error("choice {choice} is not one of the model's choices")]
+    UnknownChoice { choice: String },
+    /// A choice was made where the model rules it out.
+    #[error("choice {choice} is not available in state {state}")]
+    UnavailableChoice { state: String, choice: String },
+    /// A period lies outside a finite horizon.
+    #[error("period {period} is outside the horizon, which has periods 0 to {last}")]
+    PeriodOutsideHorizon { period: i64, last: usize },
+    /// Counts for a finite horizon lack their period.
+    #[error("the model has a finite horizon, so a count needs its period: use `add_in_period`")]
+    PeriodNeeded,
+    /// A count or weight is negative or not finite.
+    #[error("the {what} is {value}, but must be finite and not negative")]
+    InvalidCount { what: &'static str, value: f64 },
+    /// A person has two rows for one period.
+    #[error("person {id} has period {period} twice, in rows {first_row} and {second_row}")]
+    RepeatedPeriod { id: String, period: i64, first_row: usize, second_row: usize },
+    /// A row of data is at fault.
+    #[error("row {row}: {cause}")]
+    Row { row: usize, cause: Box<Error> },
+    /// Data are used with a model other than their own.
+    #[error(
+        "the data were built for a model with other states, choices or horizon; build them from this one"
+    )]
+    OtherModel,
+    /// A setting is outside its range.
+    #[error("the setting {name} is {value}, but must be {allowed}")]
+    InvalidSetting { name: &'static str, value: f64, allowed: &'static str },
+    /// A numerical routine failed.
+    #[error(transparent)]
+    Math(#[from] ddc_math::Error),
+}
+
+impl Error {
+    /// Checks one setting, for any crate of the library.
+    ///
+    /// # Errors
+    /// [`Error::InvalidSetting`] unless `holds`.
+    pub fn check_setting(
+        name: &'static str,
+        value: f64,
+        holds: bool,
+        allowed: &'static str,
+    ) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::InvalidSetting { name, value, allowed }) }
+    }
+}

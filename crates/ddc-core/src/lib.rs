@@ -1,0 +1,31 @@
+//! Write a dynamic discrete choice model once, for every solver and estimator of the ddc library.
+//!
+//! An agent in state x picks the choice j that maximises u(x, j; θ) + εⱼ + β·E[V(x′) | x, j]. A
+//! [`Model`] says what u, β and the transitions are, one state at a time. Compiling it lists the
+//! reachable states and gives a [`Problem`] of flat arrays. The distribution of ε is a separate
+//! argument, [`Shocks`]. Observations are a [`Panel`], or its [`Counts`].
+//!
+//! [`Model`] has a whole example.
+
+mod compile;
+mod compiled;
+mod data;
+pub mod engine;
+mod error;
+mod formula;
+mod model;
+mod parameters;
+mod problem;
+mod progress;
+mod shocks;
+
+pub use compile::Compiler;
+pub use compiled::Compiled;
+pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person};
+pub use error::Error;
+pub use formula::Real;
+pub use model::{Horizon, Model, Next};
+pub use parameters::{Parameter, Parameters};
+pub use problem::{Intercept, Problem, Role};
+pub use progress::{Observer, Progress};
+pub use shocks::{Logit, Shocks};

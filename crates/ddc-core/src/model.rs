@@ -1,0 +1,125 @@
+//! What a user writes.
+
+use std::fmt::Debug;
+use std::hash::Hash;
+
+use crate::{Compiled, Compiler, Error, Parameters, Real};
+
+/// A dynamic discrete choice model, told one state at a time.
+///
+/// `theta` holds the parameters in the order of [`parameters`](Self::parameters). They are
+/// [`Real`]s, which compute like `f64`; the library takes the derivatives.
+///
+/// A machine wears out and can be replaced:
+///
+/// ```
+/// use ddc_core::{Model, Next, Parameters, Real};
+///
+/// #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// enum Action { Keep, Replace }
+///
+/// struct Machine;
+///
+/// impl Model for Machine {
+///     type State = u32;
+///     type Choice = Action;
+///
+///     fn choices(&self) -> Vec<Action> { vec![Action::Keep, Action::Replace] }
+///     fn initial_states(&self) -> Vec<u32> { vec![0] }
+///     fn parameters(&self) -> Parameters { Parameters::new().free("price", 4.0).free("upkeep", 0.5) }
+///     fn discount(&self, _: &[Real]) -> Real { 0.95.into() }
+///
+///     fn utility(&self, &wear: &u32, action: Action, theta: &[Real]) -> Real {
+///         match action {
+///             Action::Keep => -theta[1] * f64::from(wear),
+///             Action::Replace => -theta[0],
+///         }
+///     }
+///
+///     fn transition(&self, &wear: &u32, action: Action, _: &[Real], next: &mut Next<u32>) {
+///         let wear = if action == Action::Keep { wear } else { 0 };
+///         next.push(wear, 0.4);
+///         next.push((wear + 1).min(9), 0.6);
+///     }
+/// }
+///
+/// let machine = Machine.compile()?;
+/// assert_eq!(machine.state_count(), 10);
+/// # Ok::<(), ddc_core::Error>(())
+/// ```
+pub trait Model {
+    /// What the agent and the econometrician both observe. If time matters, the period is part of it.
+    type State: Clone + Eq + Hash + Debug + Send + Sync + 'static;
+
+    /// What the agent picks.
+    type Choice: Copy + Eq + Debug + Send + Sync + 'static;
+
+    /// All choices. The first is the reference choice, which has no shock under a Gumbel mixture.
+    fn choices(&self) -> Vec<Self::Choice>;
+
+    /// The states to start from. All that can be reached from them are listed, these first.
+    fn initial_states(&self) -> Vec<Self::State>;
+
+    /// The names and starting values of the parameters.
+    fn parameters(&self) -> Parameters;
+
+    /// The discount factor, from 0 to 1. It may be 1 only if the problem is sure to end.
+    fn discount(&self, theta: &[Real]) -> Real;
+
+    /// The payoff of an available choice in one period, without its shock.
+    fn utility(&self, state: &Self::State, choice: Self::Choice, theta: &[Real]) -> Real;
+
+    /// Pushes the next states of an available choice. With none, the choice ends the problem.
+    fn transition(
+        &self,
+        state: &Self::State,
+        choice: Self::Choice,
+        theta: &[Real],
+        next: &mut Next<Self::State>,
+    );
+
+    /// Whether the choice can be made. An unavailable one has probability exactly zero.
+    fn is_available(&self, state: &Self::State, choice: Self::Choice) -> bool {
+        let _ = (state, choice);
+        true
+    }
+
+    /// How long the agent goes on.
+    fn horizon(&self) -> Horizon {
+        Horizon::Infinite
+    }
+
+    /// Compiles the model within the default limits of a [`Compiler`].
+    ///
+    /// # Errors
+    /// As [`Compiler::compile`].
+    fn compile(&self) -> Result<Compiled<Self::State, Self::Choice>, Error> {
+        Compiler::new().compile(self)
+    }
+}
+
+/// How long the agent goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Horizon {
+    /// For ever, or until a choice with no next state.
+    Infinite,
+    /// This many periods, counted from 0, with the same utilities and transitions in each. The
+    /// value afterwards is zero.
+    Finite(usize),
+}
+
+/// The distribution of the next state, which [`Model::transition`] fills.
+#[derive(Debug)]
+pub struct Next<S> {
+    pub(crate) outcomes: Vec<(S, Real)>,
+}
+
+impl<S> Next<S> {
+    /// Adds `probability`, an `f64` or a [`Real`], to that of `state`. The probabilities must sum
+    /// to one within 10⁻⁸.
+    #[inline]
+    pub fn push(&mut self, state: S, probability: impl Into<Real>) {
+        self.outcomes.push((state, probability.into()));
+    }
+}

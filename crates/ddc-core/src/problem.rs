@@ -1,0 +1,321 @@
+//! A model as flat arrays, and what they prove about its form.
+
+use std::any::Any;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use ddc_math::graph::Graph;
+use rustc_hash::FxHasher;
+
+use crate::engine::{Layout, Transitions};
+use crate::formula::{Atoms, LinearMap};
+use crate::{Error, Horizon, Parameters};
+
+/// What is left of the user's types once they are numbered.
+pub(crate) trait Names: Send + Sync {
+    fn state(&self, state: usize) -> String;
+    fn choice(&self, choice: usize) -> String;
+    fn initial_states(&self) -> usize;
+    fn fingerprint(&self) -> u64;
+}
+
+pub(crate) struct Formulas {
+    pub(crate) atoms: Atoms,
+    pub(crate) utilities: LinearMap,
+    pub(crate) transitions: Transitions,
+    pub(crate) probabilities: LinearMap,
+    pub(crate) discount: LinearMap,
+}
+
+pub(crate) struct Arrays {
+    pub(crate) layout: Layout,
+    pub(crate) atoms: Atoms,
+    pub(crate) utilities: LinearMap,
+    pub(crate) probabilities: LinearMap,
+    pub(crate) discount: LinearMap,
+    pub(crate) roles: Vec<Role>,
+    transitions: Transitions,
+    names: Arc<dyn Names>,
+    parameters: Parameters,
+    horizon: Horizon,
+    fingerprint: u64,
+    recurrent_state: OnceLock<Option<usize>>,
+    analyses: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+}
+
+/// Where a parameter enters a model. This is read from its formulas, so it is exact.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Role {
+    linear: bool,
+    nonlinear: bool,
+    transitions: bool,
+    discount: bool,
+}
+
+impl Role {
+    /// Whether some utility depends on it.
+    pub fn in_utility(self) -> bool {
+        self.linear || self.nonlinear
+    }
+
+    /// Whether some transition probability depends on it.
+    pub fn in_transitions(self) -> bool {
+        self.transitions
+    }
+
+    /// Whether the discount depends on it.
+    pub fn in_discount(self) -> bool {
+        self.discount
+    }
+
+    /// Whether it enters the utility linearly, and nowhere else.
+    pub fn is_coefficient(self) -> bool {
+        self.linear && !(self.nonlinear || self.transitions || self.discount)
+    }
+}
+
+/// A parameter that adds the same to one choice's utility in every state, and does nothing else.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Intercept {
+    /// Its position in `theta`.
+    pub parameter: usize,
+    /// What a unit of it adds to the utility: −1 for a cost.
+    pub weight: f64,
+}
+
+/// A compiled model, with its states and choices as numbers. Solvers and estimators work on this,
+/// so they are compiled once for all models. It is cheap to clone.
+#[derive(Clone)]
+pub struct Problem(Arc<Arrays>);
+
+impl Problem {
+    pub(crate) fn new(
+        names: Arc<dyn Names>,
+        parameters: Parameters,
+        horizon: Horizon,
+        layout: Layout,
+        formulas: Formulas,
+    ) -> Self {
+        let Formulas { atoms, utilities, transitions, probabilities, discount } = formulas;
+        let count = parameters.len();
+        let behind = |map: &LinearMap, wanted: &dyn Fn(&usize) -> bool| {
+            atoms.parameters_behind(map.runs().map(|run| run.0).filter(wanted))
+        };
+        let (linear, nonlinear) =
+            (behind(&utilities, &|&atom| atom < count), behind(&utilities, &|&atom| atom >= count));
+        let (in_transitions, in_discount) = (behind(&probabilities, &|_| true), behind(&discount, &|_| true));
+        let role = |i| Role {
+            linear: linear[i],
+            nonlinear: nonlinear[i],
+            transitions: in_transitions[i],
+            discount: in_discount[i],
+        };
+
+        let mut hasher = FxHasher::default();
+        (names.fingerprint(), layout, horizon).hash(&mut hasher);
+        utilities.offset().iter().for_each(|offset| offset.is_finite().hash(&mut hasher));
+        Self(Arc::new(Arrays {
+            roles: (0..count).map(role).collect(),
+            fingerprint: hasher.finish(),
+            recurrent_state: OnceLock::new(),
+            analyses: Mutex::default(),
+            layout,
+            atoms,
+            utilities,
+            probabilities,
+            discount,
+            transitions,
+            names,
+            parameters,
+            horizon,
+        }))
+    }
+
+    #[inline]
+    pub(crate) fn arrays(&self) -> &Arrays {
+        &self.0
+    }
+
+    /// The number of states.
+    #[inline]
+    pub fn state_count(&self) -> usize {
+        self.0.layout.states()
+    }
+
+    /// The number of distinct initial states. They are the first states.
+    pub fn initial_state_count(&self) -> usize {
+        self.0.names.initial_states()
+    }
+
+    /// The number of choices.
+    #[inline]
+    pub fn choice_count(&self) -> usize {
+        self.0.layout.choices()
+    }
+
+    /// How long the agent goes on.
+    #[inline]
+    pub fn horizon(&self) -> Horizon {
+        self.0.horizon
+    }
+
+    /// The parameters as the model declared them.
+    #[inline]
+    pub fn parameters(&self) -> &Parameters {
+        &self.0.parameters
+    }
+
+    /// Where each parameter enters.
+    pub fn roles(&self) -> &[Role] {
+        &self.0.roles
+    }
+
+    /// A state as its `Debug` prints it.
+    pub fn state_name(&self, state: usize) -> String {
+        self.0.names.state(state)
+    }
+
+    /// A choice as its `Debug` prints it.
+    pub fn choice_name(&self, choice: usize) -> String {
+        self.0.names.choice(choice)
+    }
+
+    /// The names of the state and the choice at a position of an array by option.
+    pub fn option_names(&self, option: usize) -> (String, String) {
+        let (state, choice) = self.0.layout.state_and_choice(option);
+        (self.state_name(state), self.choice_name(choice))
+    }
+
+    /// Whether the state and the choice exist, and the choice can be made there.
+    #[inline]
+    pub fn is_available(&self, state: usize, choice: usize) -> bool {
+        state < self.state_count()
+            && choice < self.choice_count()
+            && self.0.utilities.offset()[self.0.layout.option(state, choice)].is_finite()
+    }
+
+    #[inline]
+    pub(crate) fn check_available(&self, state: usize, choice: usize) -> Result<(), Error> {
+        if self.is_available(state, choice) {
+            return Ok(());
+        }
+        Err(Error::UnavailableChoice { state: self.state_name(state), choice: self.choice_name(choice) })
+    }
+
+    /// The available choices of a state, each with its transition row.
+    #[inline]
+    pub fn rows_of_state(&self, state: usize) -> impl Iterator<Item = (usize, usize)> {
+        let (first, width) = (self.0.layout.option(state, 0), self.0.layout.width());
+        let (offsets, rows) = (self.0.utilities.offset(), self.transitions().row_of_option());
+        let options = (0..self.choice_count()).map(move |choice| (choice, first + choice * width));
+        options
+            .filter(|option| offsets[option.1].is_finite())
+            .map(|(choice, option)| (choice, rows[option] as usize))
+    }
+
+    /// Whether some choice ends the problem.
+    pub fn has_terminal_choice(&self) -> bool {
+        (0..self.state_count()).any(|state| self.rows_of_state(state).any(|(_, row)| row == 0))
+    }
+
+    /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
+    /// utility by that number.
+    pub fn utility_is_proportional(&self) -> bool {
+        self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
+            && self.0.utilities.offset().iter().all(|&offset| offset == 0.0 || offset == f64::NEG_INFINITY)
+    }
+
+    /// The first intercept of each choice, if it has one.
+    pub fn intercepts(&self) -> Vec<Option<Intercept>> {
+        let mut intercepts = vec![None; self.choice_count()];
+        let runs: Vec<_> = self.0.utilities.runs().filter(|run| run.0 < self.roles().len()).collect();
+        for runs in runs.chunk_by(|a, b| a.0 == b.0).filter(|runs| self.roles()[runs[0].0].is_coefficient()) {
+            let choice_of = |option| self.0.layout.state_and_choice(option).1;
+            let (parameter, choice, weight) = (runs[0].0, choice_of(runs[0].1), runs[0].2[0]);
+            let uniform = runs.iter().all(|&(_, first, weights)| {
+                weights
+                    .iter()
+                    .enumerate()
+                    .all(|(i, &other)| other == weight && choice_of(first + i) == choice)
+            });
+            let available = (0..self.state_count()).filter(|&state| self.is_available(state, choice));
+            if uniform && runs.iter().map(|run| run.2.len()).sum::<usize>() == available.count() {
+                intercepts[choice].get_or_insert(Intercept { parameter, weight });
+            }
+        }
+        intercepts
+    }
+
+    /// The order of the flat arrays.
+    #[inline]
+    pub fn layout(&self) -> &Layout {
+        &self.0.layout
+    }
+
+    /// The transition rows.
+    #[inline]
+    pub fn transitions(&self) -> &Transitions {
+        &self.0.transitions
+    }
+
+    /// The graph in which each state leads to the states that can follow it.
+    ///
+    /// It has a node for each state, and after those one for each transition row, through which
+    /// every path goes.
+    pub fn graph(&self) -> Graph {
+        let states = self.state_count();
+        Graph::build(states + self.transitions().row_count(), |node, successors| {
+            match node.checked_sub(states) {
+                None => successors.extend(self.rows_of_state(node).map(|(_, row)| (states + row) as u32)),
+                Some(row) => successors.extend(self.transitions().next_states_of(row)),
+            }
+        })
+    }
+
+    /// A state that can be visited twice, if there is one.
+    pub(crate) fn recurrent_state(&self) -> Option<usize> {
+        *self.0.recurrent_state.get_or_init(|| {
+            let components = self.graph().components();
+            let cycles = (0..components.node_count())
+                .map(|i| components.successors(i))
+                .filter(|nodes| nodes.len() > 1);
+            cycles.flatten().min().map(|&state| state as usize)
+        })
+    }
+
+    /// The analysis of type `T` of this problem, which `analyse` makes the first time. It lets every
+    /// solver of a problem share one study of its graph.
+    pub fn analysis<T: Any + Send + Sync>(&self, analyse: impl FnOnce() -> T) -> Arc<T> {
+        let analyses = || self.0.analyses.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = analyses().iter().find_map(|analysis| analysis.clone().downcast().ok()) {
+            return known;
+        }
+        // No lock is held here, since an analysis may use threads or need another analysis.
+        let analysis = Arc::new(analyse());
+        analyses().push(analysis.clone());
+        analysis
+    }
+
+    /// Whether the two have the same states, choices, availability and horizon, and so can share data.
+    pub fn has_same_states(&self, other: &Self) -> bool {
+        self.0.fingerprint == other.0.fingerprint
+    }
+
+    /// Whether the two are clones of one compilation.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl fmt::Debug for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Problem")
+            .field("states", &self.state_count())
+            .field("choices", &self.choice_count())
+            .field("transition_rows", &(self.transitions().row_count() - 1))
+            .field("horizon", &self.horizon())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,99 @@
+//! Independent Gumbel shocks.
+
+use ddc_math::dispatch;
+use ddc_math::simd::Vector;
+use ddc_math::slice::log_sum_exp;
+
+use super::Shocks;
+use crate::Error;
+use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+
+/// Independent Gumbel shocks of mean zero and scale one, as in Rust (1987).
+///
+/// Emax = ln Σ exp vⱼ, without Euler's constant, and pⱼ = exp(vⱼ − Emax).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Logit;
+
+impl Shocks for Logit {
+    fn name(&self) -> &'static str {
+        "logit"
+    }
+
+    fn boxed(&self) -> Box<dyn Shocks> {
+        Box::new(*self)
+    }
+
+    fn check(&self, _: usize) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
+        if tile.choices() == 2 {
+            dispatch!(evaluate_binary(tile, out))
+        } else {
+            dispatch!(evaluate(tile, out))
+        }
+    }
+
+    fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
+        let own = tile.values()[choice * tile.width() + lane];
+        -log_sum_exp(tile.state(lane).map(|value| value - own))
+    }
+
+    fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], out: Derivatives<'_>) {
+        dispatch!(differentiate(at, counts, out.in_values));
+    }
+}
+
+/// With two choices one exponential is enough.
+#[inline(always)]
+fn evaluate_binary<V: Vector>(_: V, tile: Tile<'_>, out: Evaluation<'_>) {
+    let width = tile.width();
+    for lane in (0..width).step_by(V::LANES) {
+        let (first, second) = (V::load(tile.values(), lane), V::load(tile.values(), width + lane));
+        let odds = (-(first - second).abs()).exp();
+        let likelier = V::splat(1.0) / (odds + 1.0);
+        let (other, second_leads) = (odds * likelier, first.less(second));
+        (first.max(second) + (odds + 1.0).ln()).store(out.emax, lane);
+        V::select(second_leads, other, likelier).store(out.probabilities, lane);
+        V::select(second_leads, likelier, other).store(out.probabilities, width + lane);
+    }
+}
+
+#[inline(always)]
+fn evaluate<V: Vector>(zero: V, tile: Tile<'_>, out: Evaluation<'_>) {
+    let (values, width) = (tile.values(), tile.width());
+    for lane in (0..width).step_by(V::LANES) {
+        let mut best = V::splat(f64::NEG_INFINITY);
+        for choice in 0..tile.choices() {
+            best = V::load(values, choice * width + lane).max(best);
+        }
+        let mut total = zero;
+        for choice in 0..tile.choices() {
+            let odds = (V::load(values, choice * width + lane) - best).exp();
+            odds.store(out.probabilities, choice * width + lane);
+            total = total + odds;
+        }
+        (best + total.ln()).store(out.emax, lane);
+        let share = V::splat(1.0) / total;
+        for choice in 0..tile.choices() {
+            (V::load(out.probabilities, choice * width + lane) * share)
+                .store(out.probabilities, choice * width + lane);
+        }
+    }
+}
+
+#[inline(always)]
+fn differentiate<V: Vector>(zero: V, at: Evaluated<'_>, counts: &[f64], in_values: &mut [f64]) {
+    let width = at.tile.width();
+    for lane in (0..width).step_by(V::LANES) {
+        let mut total = zero;
+        for choice in 0..at.tile.choices() {
+            total = total + V::load(counts, choice * width + lane);
+        }
+        for choice in 0..at.tile.choices() {
+            let option = choice * width + lane;
+            (V::load(counts, option) - total * V::load(at.probabilities, option)).store(in_values, option);
+        }
+    }
+}

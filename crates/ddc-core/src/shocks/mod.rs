@@ -1,0 +1,115 @@
+//! The distribution of the utility shocks.
+
+mod logit;
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use ddc_math::simd::PADDING;
+pub use logit::Logit;
+
+use crate::Error;
+use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+
+/// The joint distribution of the shocks ε that are added to the choices' utilities, independently
+/// in each period.
+///
+/// Users pick a family, such as [`Logit`], and pass it to a solver. To write a family, implement
+/// the methods on tiles, which the [`engine`](crate::engine) describes.
+///
+/// ```
+/// use ddc_core::{Logit, Shocks};
+/// assert_eq!(Logit.choice_probabilities(&[1.0, 1.0, f64::NEG_INFINITY])?, [0.5, 0.5, 0.0]);
+/// assert!((Logit.emax(&[0.0, 0.0])? - 2f64.ln()).abs() < 1e-15);
+/// # Ok::<(), ddc_core::Error>(())
+/// ```
+pub trait Shocks: Any + Debug + Send + Sync {
+    /// The name of the family, for reports.
+    fn name(&self) -> &'static str;
+
+    /// A copy.
+    fn boxed(&self) -> Box<dyn Shocks>;
+
+    /// Checks that this is a distribution for so many choices.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`].
+    fn check(&self, choices: usize) -> Result<(), Error>;
+
+    /// The family's own parameters, in the coordinates in which it gives derivatives.
+    fn parameters(&self) -> &[f64] {
+        &[]
+    }
+
+    /// How many rows of [`Evaluation::memo`] it wants.
+    fn memo_rows(&self, choices: usize) -> usize {
+        let _ = choices;
+        0
+    }
+
+    /// Writes the Emax and the choice probabilities of each state of a tile.
+    fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>);
+
+    /// The log probability of an available choice in one state of a tile, also where the
+    /// probability itself underflows.
+    fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64;
+
+    /// Writes the [`Derivatives`] for the counts nⱼ, which have a row for each choice and are zero
+    /// where a choice is unavailable.
+    fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], out: Derivatives<'_>);
+
+    /// E maxⱼ (vⱼ + εⱼ) in one state. A value of −∞ marks an unavailable choice.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`] if the shocks do not fit so many choices, no choice is available,
+    /// or a value is NaN or +∞.
+    fn emax(&self, values: &[f64]) -> Result<f64, Error> {
+        Ok(one_state(self, values)?.0)
+    }
+
+    /// The choice probabilities in one state.
+    ///
+    /// # Errors
+    /// As [`emax`](Self::emax).
+    fn choice_probabilities(&self, values: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(one_state(self, values)?.1)
+    }
+
+    /// The logarithms of the choice probabilities in one state, also where those underflow.
+    ///
+    /// # Errors
+    /// As [`emax`](Self::emax).
+    fn log_choice_probabilities(&self, values: &[f64]) -> Result<Vec<f64>, Error> {
+        let rows = repeated(self, values)?;
+        let tile = Tile::new(&rows, PADDING, values.len());
+        let log = |(choice, &value): (usize, &f64)| {
+            if value.is_finite() { self.log_probability(tile, 0, choice) } else { value }
+        };
+        Ok(values.iter().enumerate().map(log).collect())
+    }
+}
+
+/// The values of one state in every lane of the narrowest tile.
+fn repeated<S: Shocks + ?Sized>(shocks: &S, values: &[f64]) -> Result<Vec<f64>, Error> {
+    shocks.check(values.len())?;
+    if !(values.iter().all(|&value| value < f64::INFINITY) && values.iter().any(|value| value.is_finite())) {
+        let reason = format!("the values {values:?} must be finite or −∞, and at least one finite");
+        return Err(Error::InvalidShocks { reason });
+    }
+    Ok(values.iter().flat_map(|&value| [value; PADDING]).collect())
+}
+
+fn one_state<S: Shocks + ?Sized>(shocks: &S, values: &[f64]) -> Result<(f64, Vec<f64>), Error> {
+    let rows = repeated(shocks, values)?;
+    let (mut emax, mut probabilities) = ([0.0; PADDING], rows.clone());
+    let memo = &mut vec![0.0; shocks.memo_rows(values.len()) * PADDING];
+    let out = Evaluation { emax: &mut emax, probabilities: &mut probabilities, memo };
+    shocks.evaluate(Tile::new(&rows, PADDING, values.len()), out);
+    Ok((emax[0], probabilities.into_iter().step_by(PADDING).collect()))
+}
+
+impl Clone for Box<dyn Shocks> {
+    fn clone(&self) -> Self {
+        self.boxed()
+    }
+}

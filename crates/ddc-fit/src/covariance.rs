@@ -1,0 +1,176 @@
+//! What the data identify, and the covariance of that.
+
+use std::fmt;
+
+use ddc_math::linalg::{Cholesky, symmetric_eigen};
+use ndarray::{Array1, Array2, Axis};
+
+use crate::Error;
+use crate::optimiser::{Maximum, Objective, newton_step};
+
+/// An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat.
+const FLAT: f64 = 1e-10;
+/// The step of the Hessian's differences, in standard errors.
+const HESSIAN_STEP: f64 = 3e-4;
+
+/// How the covariance of the estimates is computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StandardErrors {
+    /// The inverse of minus the Hessian, which is found by central differences of the exact gradient.
+    Hessian,
+    /// The inverse of the sum of the scores' outer products (Berndt, Hall, Hall and Hausman, 1974).
+    Bhhh,
+}
+
+impl fmt::Display for StandardErrors {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Hessian => "Hessian",
+            Self::Bhhh => "BHHH",
+        })
+    }
+}
+
+/// Why a coordinate has no standard error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trouble {
+    AtBound,
+    /// It moves along a direction in which the likelihood is flat.
+    Flat,
+    /// The likelihood keeps rising as it goes off to infinity.
+    Runaway,
+}
+
+/// The directions in which the likelihood has a proper maximum.
+#[derive(Clone, Debug)]
+pub(crate) struct Identification {
+    /// In columns, each of unit information and uncorrelated with the others.
+    pub(crate) basis: Array2<f64>,
+    /// The other directions, in columns.
+    pub(crate) unknown: Array2<f64>,
+    pub(crate) troubles: Vec<Option<Trouble>>,
+    /// The largest variance inflation factor: how much collinearity has raised a variance.
+    pub(crate) inflation: f64,
+}
+
+impl Identification {
+    /// Takes the objective at the maximum, and leaves it there with its information last computed.
+    pub(crate) fn at(
+        objective: &mut dyn Objective,
+        maximum: &Maximum,
+        bounds: &[(f64, f64)],
+    ) -> Result<Self, Error> {
+        let (x, information) = (&maximum.x, objective.information()?);
+        let trouble = |i: usize| match information[[i, i]] > 0.0 {
+            false => Some(Trouble::Flat),
+            true => (x[i] <= bounds[i].0 || x[i] >= bounds[i].1).then_some(Trouble::AtBound),
+        };
+        let mut troubles: Vec<_> = (0..x.len()).map(trouble).collect();
+        for i in runaways(objective, maximum, &information, bounds)? {
+            troubles[i] = Some(Trouble::Runaway);
+        }
+
+        let kept: Vec<usize> = (0..x.len()).filter(|&i| troubles[i].is_none()).collect();
+        let scales: Array1<f64> = kept.iter().map(|&i| 1.0 / information[[i, i]].sqrt()).collect();
+        let scaled = Array2::from_shape_fn((kept.len(), kept.len()), |(a, b)| {
+            information[[kept[a], kept[b]]] * scales[a] * scales[b]
+        });
+        let (values, vectors) = symmetric_eigen(scaled.view())?;
+        let flat = values.iter().filter(|&&value| value < FLAT).count();
+
+        let lone: Vec<usize> =
+            (0..x.len()).filter(|&i| matches!(troubles[i], Some(Trouble::Flat | Trouble::Runaway))).collect();
+        let mut basis = Array2::zeros((x.len(), kept.len() - flat));
+        let mut unknown = Array2::zeros((x.len(), flat + lone.len()));
+        lone.iter().enumerate().for_each(|(k, &i)| unknown[[i, flat + k]] = 1.0 + x[i].abs());
+        let mut inflation = 1.0f64;
+        for (a, &i) in kept.iter().enumerate() {
+            let loading = |k: usize| vectors[[a, k]];
+            (0..flat).for_each(|k| unknown[[i, k]] = loading(k) * scales[a]);
+            (flat..kept.len()).for_each(|k| basis[[i, k - flat]] = loading(k) * scales[a] / values[k].sqrt());
+            if (0..flat).any(|k| loading(k).abs() > 1e-5) {
+                troubles[i] = Some(Trouble::Flat);
+            } else {
+                inflation = inflation.max((flat..kept.len()).map(|k| loading(k).powi(2) / values[k]).sum());
+            }
+        }
+        Ok(Self { basis, unknown, troubles, inflation })
+    }
+
+    /// A matrix in the coordinates, seen in the basis.
+    pub(crate) fn restrict(&self, matrix: &Array2<f64>) -> Array2<f64> {
+        self.basis.t().dot(&matrix.dot(&self.basis))
+    }
+
+    /// Minus the Hessian in the basis. It leaves the objective elsewhere.
+    pub(crate) fn hessian(
+        &self,
+        objective: &mut dyn Objective,
+        x: &[f64],
+        bounds: &[(f64, f64)],
+    ) -> Result<Array2<f64>, Error> {
+        let mut changes = Array2::zeros(self.basis.dim());
+        let mut gradient = vec![0.0; x.len()];
+        for (direction, mut change) in self.basis.axis_iter(Axis(1)).zip(changes.axis_iter_mut(Axis(1))) {
+            let step = step_within(x, direction.iter().copied(), bounds, HESSIAN_STEP);
+            for signed in [step, -step] {
+                objective.value(&x.iter().zip(direction).map(|(x, d)| x + signed * d).collect::<Vec<_>>())?;
+                objective.gradient(&mut gradient)?;
+                change
+                    .iter_mut()
+                    .zip(&gradient)
+                    .for_each(|(change, gradient)| *change -= gradient / (2.0 * signed));
+            }
+        }
+        let hessian = self.basis.t().dot(&changes);
+        Ok((&hessian + &hessian.t()) * 0.5)
+    }
+
+    /// Columns whose outer products sum to the inverse of `precision`, which is in the basis.
+    pub(crate) fn spread(&self, precision: &Array2<f64>) -> Option<Array2<f64>> {
+        let factor = Cholesky::new(precision.view()).ok()?;
+        let mut columns = self.basis.clone();
+        for mut row in columns.rows_mut() {
+            factor.solve_lower(row.as_slice_mut()?);
+        }
+        Some(columns)
+    }
+}
+
+/// `wanted`, or less, so that a step of that length either way stays within the bounds.
+pub(crate) fn step_within(
+    x: &[f64],
+    direction: impl Iterator<Item = f64>,
+    bounds: &[(f64, f64)],
+    wanted: f64,
+) -> f64 {
+    let moving = direction.enumerate().filter(|(_, change)| *change != 0.0);
+    moving
+        .map(|(i, change)| 0.5 * (x[i] - bounds[i].0).min(bounds[i].1 - x[i]) / change.abs())
+        .fold(wanted, f64::min)
+}
+
+/// The coordinates that have no finite maximum, as the intercept of a choice that is never taken.
+///
+/// There the search stops because the information vanishes along with the gradient. The next step
+/// is then tiny in standard errors, yet it changes the information as no tiny step would.
+fn runaways(
+    objective: &mut dyn Objective,
+    maximum: &Maximum,
+    information: &Array2<f64>,
+    bounds: &[(f64, f64)],
+) -> Result<Vec<usize>, Error> {
+    let (x, step) = (&maximum.x, newton_step(information, maximum, bounds)?);
+    let mut suspects: Vec<usize> = (0..x.len()).filter(|&i| step[i].abs() > 1e-4 * x[i].abs()).collect();
+    if !suspects.is_empty() {
+        let further: Vec<f64> =
+            (0..x.len()).map(|i| (x[i] + step[i]).clamp(bounds[i].0, bounds[i].1)).collect();
+        if let Ok(there) = objective.value(&further).and_then(|_| objective.information()) {
+            suspects.retain(|&i| there[[i, i]] < 0.9 * information[[i, i]]);
+        }
+        objective.value(x)?;
+        objective.information()?;
+    }
+    Ok(suspects)
+}

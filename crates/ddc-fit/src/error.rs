@@ -1,0 +1,72 @@
+use crate::Fit;
+
+/// Why a likelihood or a fit could not be had.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message shows what its fields are")]
+pub enum Error {
+    /// The model, its parameters, its data or a setting is at fault.
+    #[error(transparent)]
+    Model(#[from] ddc_core::Error),
+    /// The model could not be solved.
+    #[error(transparent)]
+    Solve(ddc_solve::Error),
+    /// An observed choice has probability zero, even as a logarithm.
+    #[error("choice {choice} is observed in state {state}, but has probability zero at these parameters")]
+    ImpossibleObservation { state: String, choice: String },
+    /// A derivative is infinite or NaN.
+    #[error("the derivative of the log likelihood in {parameter} is not finite at these parameters")]
+    DerivativeNotFinite { parameter: String },
+    /// There are no data.
+    #[error("there are no observations to estimate from")]
+    NoObservations,
+    /// The search did not reach a maximum. `fit` is where it stopped, without standard errors.
+    #[error("the fit did not converge: {}. It stopped at {}", fit.search(), fit.point())]
+    NotConverged { fit: Box<Fit> },
+    /// No estimate has the name.
+    #[error("nothing named \"{name}\" was estimated; there are: {known}")]
+    UnknownName { name: String, known: String },
+    /// Two reported things have one name.
+    #[error("the name {name} is given to two quantities, or to a quantity and a parameter")]
+    RepeatedName { name: String },
+}
+
+impl From<ddc_solve::Error> for Error {
+    fn from(error: ddc_solve::Error) -> Self {
+        match error {
+            ddc_solve::Error::Model(error) => Self::Model(error),
+            error => Self::Solve(error),
+        }
+    }
+}
+
+impl From<ddc_math::Error> for Error {
+    fn from(error: ddc_math::Error) -> Self {
+        Self::Model(error.into())
+    }
+}
+
+impl Error {
+    /// The position of `name` among `names`, for any crate of the library.
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`].
+    pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -> Result<usize, Self> {
+        let position = names.clone().position(|known| known == name);
+        position.ok_or_else(|| Self::UnknownName {
+            name: name.into(),
+            known: names.collect::<Vec<_>>().join(", "),
+        })
+    }
+
+    /// Checks that names are distinct, for any crate of the library.
+    ///
+    /// # Errors
+    /// [`Error::RepeatedName`].
+    pub fn check_distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Self> {
+        let mut seen = std::collections::HashSet::new();
+        names
+            .find(|name| !seen.insert(*name))
+            .map_or(Ok(()), |name| Err(Self::RepeatedName { name: name.into() }))
+    }
+}

@@ -1,0 +1,37 @@
+//! Maximum likelihood for dynamic discrete choice models.
+//!
+//! The log likelihood of the choices is Σ n(x, j)·ln p(j | x; θ), where n are the counts and p
+//! comes from solving the model at θ. [`Likelihood`] computes it and its gradient, [`Nfxp`]
+//! maximises it, and a [`Fit`] holds the result.
+//!
+//! ```
+//! use ddc_core::Model;
+//! use ddc_fit::{Nfxp, StandardErrors};
+//! use ddc_models::Bus;
+//!
+//! let bus = Bus::group4().compile()?;
+//! let counts = Bus::group4_counts(&bus)?;
+//! let fit = Nfxp::new(&bus, &counts).standard_errors(StandardErrors::Bhhh).run()?;
+//! println!("{fit}");
+//! assert!((fit.estimate("RC")?.value - 10.0749).abs() < 1e-4);
+//! # Ok::<(), ddc_fit::Error>(())
+//! ```
+
+mod coordinates;
+mod covariance;
+mod delta;
+mod error;
+mod fit;
+mod likelihood;
+mod nfxp;
+mod optimiser;
+pub mod text;
+mod warning;
+
+pub use covariance::StandardErrors;
+pub use error::Error;
+pub use fit::{Estimate, Fit};
+pub use likelihood::{Gradient, Likelihood};
+pub use nfxp::Nfxp;
+pub use optimiser::{Search, Stop};
+pub use warning::Warning;

@@ -1,0 +1,20 @@
+//! The numerical ground of the ddc library. There is no economics in it.
+//!
+//! - [`simd`]: a vector of `f64` whose width is chosen at run time, with exp, log and Ein.
+//! - [`slice`](mod@slice): the same functions, and sums, over whole slices.
+//! - [`special`]: scalar special functions.
+//! - [`linalg`]: dense factorisations.
+//! - [`graph`]: strongly connected components.
+//!
+//! All the library's `unsafe` code is in this crate.
+
+mod aligned;
+mod error;
+pub mod graph;
+pub mod linalg;
+pub mod simd;
+pub mod slice;
+pub mod special;
+
+pub use aligned::AlignedVec;
+pub use error::Error;

@@ -1,0 +1,101 @@
+//! Exp, log and Ein as polynomials, for any [`Vector`].
+
+use std::f64::consts::{LOG2_E, SQRT_2};
+
+use super::coefficients::{EIN_FAR, EIN_NEAR, EXP, LOG};
+use super::{Mask, Vector};
+use crate::special::EULER;
+
+// ln 2 in two parts; whole multiples of the first are exact.
+const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// Adding and subtracting 1.5·2⁵² rounds to a whole number.
+pub(super) const ROUNDER: f64 = 6_755_399_441_055_744.0;
+/// Above this logarithm of t, exp(−t) is zero.
+pub(super) const SATURATION: f64 = 6.7;
+
+/// The entire exponential integral Ein(t) = γ + ln t + E1(t) at t = exp z, with its derivatives in z.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct EinTerms<V> {
+    /// Ein(t).
+    pub value: V,
+    /// The first derivative, 1 − exp(−t).
+    pub slope: V,
+    /// exp(−t), accurate also where `slope` rounds to 1.
+    pub complement: V,
+    /// The second derivative, t·exp(−t).
+    pub curvature: V,
+}
+
+/// Horner's rule on the even and the odd powers apart, which halves the chain of dependent steps.
+#[inline(always)]
+fn polynomial<V: Vector, const N: usize>(x: V, coefficients: &[f64; N]) -> V {
+    let square = x * x;
+    let (mut top, mut next) = (V::splat(coefficients[N - 1]), V::splat(coefficients[N - 2]));
+    let mut left = N - 2;
+    while left >= 2 {
+        top = top.mul_add(square, V::splat(coefficients[left - 1]));
+        next = next.mul_add(square, V::splat(coefficients[left - 2]));
+        left -= 2;
+    }
+    if left == 1 {
+        next.mul_add(x, top.mul_add(square, V::splat(coefficients[0])))
+    } else {
+        top.mul_add(x, next)
+    }
+}
+
+/// Returns (q, k) with exp x = (1 + q)·2^k, for x of size up to 760.
+#[inline(always)]
+fn reduce<V: Vector>(x: V) -> (V, V) {
+    let k = x.mul_add(V::splat(LOG2_E), V::splat(ROUNDER)) - ROUNDER;
+    let r = k.mul_add(V::splat(-LN_2_LOW), k.mul_add(V::splat(-LN_2_HIGH), x));
+    (polynomial(r, &EXP).mul_add(r * r, r), k)
+}
+
+#[inline(always)]
+pub(super) fn exp<V: Vector>(x: V) -> V {
+    let (q, k) = reduce(V::splat(-750.0).max(V::splat(710.0).min(x)));
+    (q + 1.0).times_power_of_two(k)
+}
+
+#[inline(always)]
+pub(super) fn ln<V: Vector>(x: V) -> V {
+    let (mantissa, exponent) = x.mantissa_and_exponent();
+    let high = V::splat(SQRT_2).less(mantissa);
+    let (mantissa, exponent) =
+        (V::select(high, mantissa * 0.5, mantissa), V::select(high, exponent + 1.0, exponent));
+    let excess = mantissa - 1.0;
+    let f = excess / (mantissa + 1.0);
+    let square = f * f;
+    // 2f = excess − f·excess, which keeps the leading term exact.
+    let correction = f.mul_add(polynomial(square, &LOG).mul_add(square, -excess), exponent * LN_2_LOW);
+    let result = exponent.mul_add(V::splat(LN_2_HIGH), excess + correction);
+
+    let (zero, infinity) = (V::splat(0.0), V::splat(f64::INFINITY));
+    let ordinary = zero.less(x) & x.less(infinity);
+    if !(!ordinary).any() {
+        return result;
+    }
+    let edge =
+        V::select(x.equals(zero), -infinity, V::select(x.equals(infinity), infinity, V::splat(f64::NAN)));
+    V::select(ordinary, result, edge)
+}
+
+#[inline(always)]
+pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
+    let one = V::splat(1.0);
+    let (q, k) = reduce(V::splat(-750.0).max(V::splat(SATURATION).min(z)));
+    let t = (q + 1.0).times_power_of_two(k);
+    let (q, k) = reduce(-V::splat(750.0).min(t));
+    let power = one.times_power_of_two(k);
+    let complement = q.mul_add(power, power);
+    let mut value = t * polynomial(t - 2.0, &EIN_NEAR);
+    let far = V::splat(4.0).less(t);
+    if far.any() {
+        let tail = complement.mul_add(polynomial(one / t - 0.125, &EIN_FAR), z + EULER);
+        value = V::select(far, tail, value);
+    }
+    EinTerms { value, slope: (-q).mul_add(power, one - power), complement, curvature: t * complement }
+}

@@ -1,0 +1,89 @@
+//! Every level, and the NEON code on whatever processor this is, against the scalar functions.
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::portable::Four;
+use super::{Level, PADDING, Vector};
+
+type Results = [[f64; PADDING]; 7];
+
+#[inline(always)]
+fn everything<V: Vector>(_: V, x: &[f64]) -> Results {
+    let mut results = [[0.0; PADDING]; 7];
+    for at in (0..PADDING).step_by(V::LANES) {
+        let x = V::load(x, at);
+        let ein = x.ein_of_exp();
+        let all = [x.exp(), x.ln(), x.abs(), ein.value, ein.slope, ein.complement, ein.curvature];
+        for i in 0..7 {
+            all[i].store(&mut results[i], at);
+        }
+    }
+    results
+}
+
+fn check(x: &[f64]) {
+    let scalar = everything(0.0, x);
+    let levels = Level::available().map(|level| (level, crate::dispatch!(level => everything(x))));
+    for (level, results) in levels.chain([(Level::Neon, everything(Four::splat(0.0), x))]) {
+        for (i, &x) in x.iter().enumerate() {
+            // exp(−t) magnifies the rounding of t by t.
+            let magnified = 1e-15 * (1.0 + x.min(7.0).exp());
+            let tolerances = [4.5e-16, 4.5e-16, 0.0, 1e-14, 1e-15, magnified, magnified];
+            for (function, tolerance) in tolerances.into_iter().enumerate() {
+                let (got, want) = (results[function][i], scalar[function][i]);
+                let subnormal_steps = if function == 6 { 1500.0 } else { 2.0 };
+                let close = (got - want).abs() <= tolerance * want.abs() + subnormal_steps * 5e-324;
+                let same = got == want || got.is_nan() && want.is_nan();
+                assert!(
+                    same || close && want.is_finite(),
+                    "{level}, function {function} at {x:e}: {got:e}, {want:e}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn edges_match_the_scalar_functions() {
+    let (tiny, huge, infinity) = (f64::MIN_POSITIVE, f64::MAX, f64::INFINITY);
+    check(&[
+        0.0,
+        -0.0,
+        1.0,
+        -1.0,
+        infinity,
+        -infinity,
+        f64::NAN,
+        huge,
+        -huge,
+        tiny,
+        tiny / 3.0,
+        5e-324,
+        -5e-324,
+        2.0,
+        0.5,
+        1e4,
+    ]);
+    check(&[
+        709.78, 709.79, 710.0, -708.3, -708.5, -740.0, -745.1, -745.2, -750.0, -1e4, 6.6, 6.61, 6.7, 6.71,
+        1.38629, 1.3863,
+    ]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn any_number_matches_the_scalar_functions(
+        x in prop::collection::vec(prop_oneof![prop::num::f64::ANY, -760.0..760.0, -8.0..8.0, 0.99..1.01], PADDING),
+    ) {
+        check(&x);
+    }
+}
+
+#[test]
+fn an_unknown_level_is_refused_by_name() {
+    let message = "avx1024".parse::<Level>().unwrap_err().to_string();
+    assert!(message.contains("avx1024") && message.contains("scalar"), "{message}");
+}

@@ -1,0 +1,83 @@
+//! Scalar special functions. Outside its domain a function returns NaN.
+//!
+//! ```
+//! use ddc_math::special::{EULER, e1, ein, normal_cdf};
+//! assert!((ein(1.0) - (EULER + e1(1.0))).abs() < 1e-15);
+//! assert_eq!(normal_cdf(0.0), 0.5);
+//! ```
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use errorfunctions::RealErrorFunctions;
+use spec_math::cephes64 as cephes;
+
+/// The Euler-Mascheroni constant γ.
+pub const EULER: f64 = 0.577_215_664_901_532_9;
+
+/// ln √(2π).
+pub const LN_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
+
+/// The exponential integral E1(t) = ∫ₜ^∞ exp(−s)/s ds, for t ≥ 0.
+pub fn e1(t: f64) -> f64 {
+    if t >= 0.0 { cephes::expn(1, t) } else { f64::NAN }
+}
+
+/// The entire exponential integral Ein(t) = ∫₀ᵗ (1 − exp(−s))/s ds = γ + ln t + E1(t), for t ≥ 0.
+pub fn ein(t: f64) -> f64 {
+    if !(0.0..4.0).contains(&t) {
+        return EULER + t.ln() + e1(t);
+    }
+    // The three terms cancel for small t, so sum the power series.
+    let (mut term, mut total, mut n) = (t, t, 1.0);
+    while term.abs() > 1e-17 * total {
+        n += 1.0;
+        term *= -t / n;
+        total += term / n;
+    }
+    total
+}
+
+/// 1/(1 + exp(−x)).
+pub fn logistic(x: f64) -> f64 {
+    let small = (-x.abs()).exp();
+    (if x < 0.0 { small } else { 1.0 }) / (1.0 + small)
+}
+
+/// ln |Γ(x)|.
+pub fn ln_gamma(x: f64) -> f64 {
+    cephes::lgam(x)
+}
+
+/// The standard normal density φ(z).
+pub fn normal_density(z: f64) -> f64 {
+    (-0.5 * z * z - LN_SQRT_2PI).exp()
+}
+
+/// The standard normal distribution function Φ(z), with relative accuracy in the lower tail.
+pub fn normal_cdf(z: f64) -> f64 {
+    0.5 * RealErrorFunctions::erfc(-z * FRAC_1_SQRT_2)
+}
+
+/// ln Φ(z), accurate in both tails.
+pub fn log_normal_cdf(z: f64) -> f64 {
+    if z > 0.0 { (-normal_cdf(-z)).ln_1p() } else { (0.5 * (-z * FRAC_1_SQRT_2).erfcx()).ln() - 0.5 * z * z }
+}
+
+/// The z at which Φ(z) = `probability`.
+pub fn normal_quantile(probability: f64) -> f64 {
+    if (0.0..=1.0).contains(&probability) { cephes::ndtri(probability) } else { f64::NAN }
+}
+
+/// The probability that a chi-square variable exceeds `x`.
+pub fn chi_square_tail(x: f64, degrees_of_freedom: f64) -> f64 {
+    cephes::chdtrc(degrees_of_freedom, x)
+}
+
+/// The x below which a chi-square variable falls with the given probability.
+pub fn chi_square_quantile(probability: f64, degrees_of_freedom: f64) -> f64 {
+    if (0.0..=1.0).contains(&probability) {
+        cephes::chdtri(degrees_of_freedom, 1.0 - probability)
+    } else {
+        f64::NAN
+    }
+}

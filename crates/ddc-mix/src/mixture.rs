@@ -1,0 +1,211 @@
+//! The mixture's parameters.
+
+use std::ops::RangeInclusive;
+
+use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use ddc_core::{Error, Shocks};
+
+use crate::{kernel, tails};
+
+/// Within these limits no intermediate result of the kernels overflows.
+const LOG_SCALES: RangeInclusive<f64> = -100.0..=100.0;
+const LARGEST_LOCATION: f64 = 1e50;
+
+/// A location-scale mixture of Gumbel distributions for the shocks of choices 1 to J; see the
+/// [crate](crate) for its formulas.
+///
+/// Its [`parameters`](Shocks::parameters), in which it gives derivatives, are for one component
+/// after another: the log of its unnormalised weight, the log of its scale, and its J locations.
+///
+/// ```
+/// use ddc_core::Shocks;
+/// use ddc_mix::GumbelMixture;
+///
+/// let mixture = GumbelMixture::new(&[0.3, 0.7], &[[2.5], [-3.0]], &[0.5, 1.7])?;
+/// let probabilities = mixture.choice_probabilities(&[1.0, 0.0])?;
+/// // Choice 0 wins when the other's shock is below 1.
+/// assert!((probabilities[0] - mixture.cdf(&[1.0])?).abs() < 1e-14);
+/// # Ok::<(), ddc_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct GumbelMixture {
+    dimension: usize,
+    parameters: Vec<f64>,
+    derived: Vec<Derived>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Derived {
+    weight: f64,
+    log_weight: f64,
+    scale: f64,
+    precision: f64,
+}
+
+/// One component of a [`GumbelMixture`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Component<'a> {
+    /// Its probability ω.
+    pub weight: f64,
+    /// Its scale σ. The standard deviation is σ·π/√6.
+    pub scale: f64,
+    /// The means μ of the shocks of choices 1 to J.
+    pub locations: &'a [f64],
+    pub(crate) log_weight: f64,
+    /// 1/σ.
+    pub(crate) precision: f64,
+}
+
+pub(crate) fn invalid(reason: String) -> Error {
+    Error::InvalidShocks { reason }
+}
+
+impl GumbelMixture {
+    /// A mixture with a weight, a row of locations and a scale for each component.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`], naming the component, unless the lengths agree, the weights are
+    /// positive and sum to one within 10⁻⁶, the scales lie between e⁻¹⁰⁰ and e¹⁰⁰, and the locations
+    /// are smaller than 10⁵⁰.
+    pub fn new(weights: &[f64], locations: &[impl AsRef<[f64]>], scales: &[f64]) -> Result<Self, Error> {
+        if weights.len() != locations.len() || weights.len() != scales.len() {
+            let (weights, locations, scales) = (weights.len(), locations.len(), scales.len());
+            return Err(invalid(format!(
+                "there are {weights} weights, {locations} rows of locations and {scales} scales"
+            )));
+        }
+        let dimension = locations.first().map_or(0, |row| row.as_ref().len());
+        let mut parameters = Vec::new();
+        for (k, row) in locations.iter().map(AsRef::as_ref).enumerate() {
+            if row.len() != dimension {
+                return Err(invalid(format!(
+                    "component {k} has {} locations, but the first has {dimension}",
+                    row.len()
+                )));
+            }
+            if !(weights[k] > 0.0 && scales[k] > 0.0) {
+                let (weight, scale) = (weights[k], scales[k]);
+                return Err(invalid(format!(
+                    "component {k} has weight {weight} and scale {scale}; both must be positive"
+                )));
+            }
+            parameters.extend([weights[k].ln(), scales[k].ln()].iter().chain(row));
+        }
+        let sum: f64 = weights.iter().sum();
+        if (sum - 1.0).abs() > 1e-6 {
+            return Err(invalid(format!("the weights sum to {sum}, not 1")));
+        }
+        Self::from_parameters(dimension, &parameters)
+    }
+
+    /// A mixture for `dimension` + 1 choices from its [`parameters`](Shocks::parameters).
+    ///
+    /// # Errors
+    /// As [`set_parameters`](Self::set_parameters).
+    pub fn from_parameters(dimension: usize, parameters: &[f64]) -> Result<Self, Error> {
+        let mut mixture = Self { dimension, parameters: Vec::new(), derived: Vec::new() };
+        mixture.set_parameters(parameters)?;
+        Ok(mixture)
+    }
+
+    /// Replaces the parameters, and with them perhaps the number of components. It allocates only
+    /// for more components than ever before.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`] if they are not those of a whole number of components, or are
+    /// outside the limits of [`new`](Self::new). The mixture is then unchanged.
+    pub fn set_parameters(&mut self, parameters: &[f64]) -> Result<(), Error> {
+        let stride = self.dimension + 2;
+        if self.dimension == 0 || parameters.is_empty() || !parameters.len().is_multiple_of(stride) {
+            return Err(invalid(
+                "a mixture needs one or more components, each with one or more locations".into(),
+            ));
+        }
+        let components = parameters.chunks_exact(stride);
+        for (k, component) in components.clone().enumerate() {
+            let located = component[2..].iter().all(|location| location.abs() < LARGEST_LOCATION);
+            if !(component[0].is_finite() && LOG_SCALES.contains(&component[1]) && located) {
+                return Err(invalid(format!(
+                    "the log weight, log scale and locations of component {k} are out of range: {component:?}"
+                )));
+            }
+        }
+        self.parameters.clear();
+        self.parameters.extend_from_slice(parameters);
+        let heaviest = components.clone().map(|component| component[0]).fold(f64::NEG_INFINITY, f64::max);
+        self.derived.clear();
+        self.derived.extend(components.map(|component| {
+            let (log_weight, scale) = (component[0] - heaviest, component[1].exp());
+            Derived { weight: log_weight.exp(), log_weight, scale, precision: 1.0 / scale }
+        }));
+        let total: f64 = self.derived.iter().map(|derived| derived.weight).sum();
+        let log_total = total.ln();
+        for derived in &mut self.derived {
+            derived.weight /= total;
+            derived.log_weight -= log_total;
+        }
+        Ok(())
+    }
+
+    /// The number of choices that have a shock: all but the first.
+    #[inline]
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The components.
+    #[inline]
+    pub fn components(&self) -> impl ExactSizeIterator<Item = Component<'_>> + Clone {
+        (0..self.derived.len()).map(|k| self.component(k))
+    }
+
+    #[inline(always)]
+    pub(crate) fn component(&self, k: usize) -> Component<'_> {
+        let Derived { weight, log_weight, scale, precision } = self.derived[k];
+        let locations = &self.parameters[k * (self.dimension + 2) + 2..][..self.dimension];
+        Component { weight, scale, locations, log_weight, precision }
+    }
+}
+
+impl Shocks for GumbelMixture {
+    fn name(&self) -> &'static str {
+        "Gumbel mixture"
+    }
+
+    fn boxed(&self) -> Box<dyn Shocks> {
+        Box::new(self.clone())
+    }
+
+    fn check(&self, choices: usize) -> Result<(), Error> {
+        if choices == self.dimension + 1 {
+            return Ok(());
+        }
+        Err(invalid(format!(
+            "each component has {} locations, but {choices} choices need one for each but the first",
+            self.dimension
+        )))
+    }
+
+    fn parameters(&self) -> &[f64] {
+        &self.parameters
+    }
+
+    fn memo_rows(&self, _: usize) -> usize {
+        self.derived.len() * kernel::memo_rows(self.dimension)
+    }
+
+    fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
+        kernel::evaluate(self, tile, out);
+    }
+
+    fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
+        tails::log_probability(self, tile, lane, choice)
+    }
+
+    fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], mut out: Derivatives<'_>) {
+        if kernel::differentiate(self, at, counts, &mut out) {
+            tails::add_derivatives(self, at, counts, &mut out);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Bus engine replacement.
+
+use ddc_core::{Compiled, Counts, Error, Model, Next, Parameters, Real};
+
+use crate::bus_totals;
+
+/// What the superintendent does with a bus engine this month.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Engine {
+    /// Maintain it.
+    Keep,
+    /// Put in a new one.
+    Replace,
+}
+
+/// The model of Rust (1987), "Optimal Replacement of GMC Bus Engines".
+///
+/// The state is the bin of the mileage since the last replacement. Keeping costs
+/// 0.001·`theta11`·bin, and replacing costs `RC`. The bin then rises by 0, 1, 2, … with the
+/// increment probabilities, from 0 after a replacement, and stops at the top bin.
+///
+/// ```
+/// use ddc_core::Model;
+/// use ddc_models::Bus;
+///
+/// let bus = Bus::group4().compile()?;
+/// assert_eq!(Bus::group4_counts(&bus)?.total(), 4292.0);
+/// # Ok::<(), ddc_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Bus {
+    bins: usize,
+    discount: f64,
+    increments: Vec<f64>,
+}
+
+impl Model for Bus {
+    type State = usize;
+    type Choice = Engine;
+
+    fn choices(&self) -> Vec<Engine> {
+        vec![Engine::Keep, Engine::Replace]
+    }
+
+    fn initial_states(&self) -> Vec<usize> {
+        vec![0]
+    }
+
+    fn parameters(&self) -> Parameters {
+        Parameters::new().free("RC", 10.0).free("theta11", 2.0)
+    }
+
+    fn discount(&self, _: &[Real]) -> Real {
+        self.discount.into()
+    }
+
+    fn utility(&self, &bin: &usize, engine: Engine, theta: &[Real]) -> Real {
+        match engine {
+            Engine::Keep => -0.001 * theta[1] * bin as f64,
+            Engine::Replace => -theta[0],
+        }
+    }
+
+    fn transition(&self, &bin: &usize, engine: Engine, _: &[Real], next: &mut Next<usize>) {
+        let from = if engine == Engine::Keep { bin } else { 0 };
+        for (increment, &probability) in self.increments.iter().enumerate() {
+            next.push((from + increment).min(self.bins - 1), probability);
+        }
+    }
+}
+
+impl Bus {
+    /// The model with 90 bins and a discount of 0.9999. `increments` says how often the mileage
+    /// rose by 0, 1, 2, … bins, as counts or as probabilities.
+    pub fn new(increments: &[f64]) -> Self {
+        let total: f64 = increments.iter().sum();
+        Self {
+            bins: 90,
+            discount: 0.9999,
+            increments: increments.iter().map(|count| count / total).collect(),
+        }
+    }
+
+    /// The model with the increments of Rust's group 4.
+    pub fn group4() -> Self {
+        Self::new(&bus_totals::INCREMENTS)
+    }
+
+    /// Changes the number of mileage bins, of which there is at least one.
+    #[must_use]
+    pub fn bins(mut self, bins: usize) -> Self {
+        self.bins = bins.max(1);
+        self
+    }
+
+    /// Changes the monthly discount.
+    #[must_use]
+    pub fn discount(mut self, discount: f64) -> Self {
+        self.discount = discount;
+        self
+    }
+
+    /// How often the engines of group 4 were kept and replaced, in bins of 5,000 miles. The records
+    /// are John Rust's, from OpenSourceEconomics/zurcher-data (MIT licence).
+    ///
+    /// # Errors
+    /// If the model lacks one of the first 78 bins.
+    pub fn group4_counts(model: &Compiled<usize, Engine>) -> Result<Counts, Error> {
+        let mut counts = model.counts();
+        for (bin, (&kept, &replaced)) in bus_totals::KEPT.iter().zip(&bus_totals::REPLACED).enumerate() {
+            counts.add(&bin, Engine::Keep, kept.into())?;
+            counts.add(&bin, Engine::Replace, replaced.into())?;
+        }
+        Ok(counts.build())
+    }
+}

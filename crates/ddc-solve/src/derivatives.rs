@@ -1,0 +1,246 @@
+//! Derivatives through the fixed point, by the implicit function theorem.
+//!
+//! Both directions serve functions of the *differences* between a state's choice values, as choice
+//! probabilities are. Within a simplex of parameters, only directions that keep its sum have a meaning.
+
+use ddc_core::engine::Sensitivities;
+use ddc_math::AlignedVec;
+use ddc_math::slice::{add_scaled, dot};
+
+use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rises, add_rows, sum_by_row};
+use crate::solution::part;
+use crate::system::Direction;
+use crate::{Error, Solution, Solver};
+
+/// The arrays of either direction.
+#[derive(Clone, Debug)]
+struct Workspace {
+    options: AlignedVec,
+    states: AlignedVec,
+    rows: Vec<f64>,
+    primitives: Sensitivities,
+    discount_varies: bool,
+}
+
+impl Workspace {
+    fn new(solver: &Solver) -> Self {
+        let solution = &solver.solution;
+        Self {
+            options: AlignedVec::zeros(solution.choice_values.len()),
+            states: AlignedVec::zeros(solution.emax.len()),
+            rows: solution.continuation.clone(),
+            primitives: solution.primitives.sensitivities(),
+            discount_varies: solution.problem().roles().iter().any(|role| role.in_discount()),
+        }
+    }
+}
+
+/// Reverse mode: the gradient of one function of the solution in all parameters, for one
+/// transposed linear solve.
+///
+/// After [`Solver::solve`], write the function's derivatives in the choice values, call
+/// [`solve`](Self::solve), and read the [`gradient`](Self::gradient). Arrays are in the problem's
+/// [`Layout`](ddc_core::engine::Layout).
+///
+/// ```
+/// use ddc_core::{Logit, Model};
+/// use ddc_solve::{Adjoint, Solver, SolverSettings};
+///
+/// let bus = ddc_models::Bus::group4().discount(0.0).compile()?;
+/// let mut solver = Solver::new(&bus, SolverSettings::new())?;
+/// solver.solve(&[10.0, 2.0], &Logit)?;
+///
+/// // The gradient of v(replace) − v(keep) in state 50.
+/// let (mut adjoint, mut gradient) = (Adjoint::new(&solver), [0.0; 2]);
+/// adjoint.in_choice_values_mut()[bus.layout().option(50, 1)] = 1.0;
+/// adjoint.in_choice_values_mut()[bus.layout().option(50, 0)] = -1.0;
+/// adjoint.solve(&mut solver)?;
+/// adjoint.gradient(&solver, &mut gradient);
+/// assert_eq!(gradient, [-1.0, 0.05]);
+/// # Ok::<(), ddc_solve::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Adjoint(Workspace);
+
+impl Adjoint {
+    /// Room for derivatives of the problem of `solver`.
+    pub fn new(solver: &Solver) -> Self {
+        Self(Workspace::new(solver))
+    }
+
+    /// By option: the function's derivatives in the choice values, which must sum to zero in each
+    /// state. [`solve`](Self::solve) overwrites them.
+    pub fn in_choice_values_mut(&mut self) -> &mut [f64] {
+        &mut self.0.options
+    }
+
+    /// By state, after [`solve`](Self::solve): the function's derivative in a payment added to the
+    /// Emax. A parameter of the shocks acts through this, times its effect on the Emax.
+    pub fn in_emax(&self) -> &[f64] {
+        &self.0.states
+    }
+
+    /// Carries the derivatives back through the future values.
+    ///
+    /// # Errors
+    /// If the solver holds no solution, or the linear system cannot be solved.
+    pub fn solve(&mut self, solver: &mut Solver) -> Result<(), Error> {
+        let Workspace { options, states, rows, .. } = &mut self.0;
+        let layout = *solver.solution()?.problem().layout();
+        let finite = solver.solution.is_finite_horizon();
+        states.fill(0.0);
+        for period in 0..layout.periods() {
+            let options = &mut options[part(period, layout.option_len())];
+            let mut send_ahead = |solution: &Solution, options: &[f64], states: &mut [f64]| {
+                sum_by_row(solution.problem().transitions(), options, rows);
+                solution.expectation().add_inflow(rows, solution.primitives.discount(), states);
+            };
+            if !finite {
+                send_ahead(&solver.solution, options, states);
+                solver.solve_policy_system(states, Direction::Transposed)?;
+            }
+            let own = &states[part(period, layout.state_len())];
+            add_choice_flows(layout.width(), solver.solution.probabilities_in(period), own, options);
+            if period + 1 < layout.periods() {
+                send_ahead(&solver.solution, options, &mut states[part(period + 1, layout.state_len())]);
+            }
+        }
+        Ok(())
+    }
+
+    /// After [`solve`](Self::solve): writes the gradient in `theta`.
+    pub fn gradient(&mut self, solver: &Solver, gradient: &mut [f64]) {
+        let Workspace { options, states, rows, primitives, discount_varies } = &mut self.0;
+        let solution = &solver.solution;
+        let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
+        let (groups, levels, discount) = (&solution.groups, &solution.levels, solution.primitives.discount());
+        primitives.utilities.fill(0.0);
+        primitives.probabilities.fill(0.0);
+        primitives.discount = 0.0;
+        for period in 0..layout.periods() {
+            let (options, next) = (&options[part(period, layout.option_len())], solution.next_values(period));
+            add_scaled(&mut primitives.utilities, 1.0, options);
+            if primitives.probabilities.is_empty() && !*discount_varies {
+                continue;
+            }
+            sum_by_row(transitions, options, rows);
+            // Both enter through β·probability·(next value), entry by entry.
+            let mut add = |entry: usize, weighted_value: f64| {
+                primitives.discount += weighted_value * solution.primitives.probabilities()[entry];
+                if let Some(derivative) = primitives.probabilities.get_mut(entry) {
+                    *derivative += weighted_value * discount;
+                }
+            };
+            for (row, weight) in rows.iter().enumerate() {
+                transitions
+                    .entries(row)
+                    .for_each(|entry| add(entry, weight * next[transitions.next_states()[entry] as usize]));
+            }
+            for (row, crossing) in &groups.entries {
+                add(crossing.at as usize, rows[*row as usize] * crossing.rise(levels));
+            }
+            let rises =
+                groups.options.iter().map(|crossing| options[crossing.at as usize] * crossing.rise(levels));
+            primitives.discount += rises.sum::<f64>();
+        }
+        if *discount_varies {
+            let reference = groups.reference_level(levels);
+            for (run, group) in &groups.runs {
+                primitives.discount +=
+                    (levels[*group] - reference) * ddc_math::slice::sum(&states[run.clone()]);
+            }
+        }
+        solution.primitives.pull_back(primitives, gradient);
+    }
+}
+
+/// Forward mode: how all choice values change along one direction in the parameters, for one
+/// linear solve. The scores of single observations need this.
+///
+/// ```
+/// use ddc_core::{Logit, Model};
+/// use ddc_solve::{Solver, SolverSettings, Tangent};
+///
+/// let bus = ddc_models::Bus::group4().compile()?;
+/// let mut solver = Solver::new(&bus, SolverSettings::new())?;
+/// solver.solve(&[10.0, 2.0], &Logit)?;
+///
+/// // A new engine has the same future either way, so a dearer one only costs its price.
+/// let mut tangent = Tangent::new(&solver);
+/// let change = tangent.solve(&mut solver, &[1.0, 0.0], None)?;
+/// assert!((change[bus.layout().option(0, 1)] - change[bus.layout().option(0, 0)] + 1.0).abs() < 1e-9);
+/// # Ok::<(), ddc_solve::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Tangent(Workspace);
+
+impl Tangent {
+    /// Room for derivatives of the problem of `solver`.
+    pub fn new(solver: &Solver) -> Self {
+        Self(Workspace::new(solver))
+    }
+
+    /// The derivatives of the choice values, by option and up to a constant in each state, as
+    /// `theta` moves along `direction` and the shocks change each state's Emax by `emax_change`.
+    ///
+    /// # Errors
+    /// If the solver holds no solution, or the linear system cannot be solved.
+    pub fn solve(
+        &mut self,
+        solver: &mut Solver,
+        direction: &[f64],
+        emax_change: Option<&[f64]>,
+    ) -> Result<&[f64], Error> {
+        let Workspace { options, states, rows, primitives, .. } = &mut self.0;
+        let layout = *solver.solution()?.problem().layout();
+        solver.solution.primitives.push_forward(direction, primitives);
+        match emax_change {
+            Some(change) => states.copy_from_slice(change),
+            None => states.fill(0.0),
+        }
+        for period in (0..layout.periods()).rev() {
+            let solution = &solver.solution;
+            let options = &mut options[part(period, layout.option_len())];
+            direct_change(solution, period, primitives, rows, options);
+            let mut look_ahead = |solution: &Solution, states: &[f64], options: &mut [f64]| {
+                solution.expectation().by_row(states, rows);
+                add_rows(solution.problem().transitions(), rows, solution.primitives.discount(), options);
+            };
+            if period + 1 < layout.periods() {
+                look_ahead(solution, &states[part(period + 1, layout.state_len())], options);
+            }
+            let own = &mut states[part(period, layout.state_len())];
+            add_choice_means(layout.width(), solution.probabilities_in(period), options, own);
+            if !solution.is_finite_horizon() {
+                let reference = solution.groups.reference_level(&solution.levels);
+                solution.groups.add_levels(own, primitives.discount, &solution.levels, reference);
+                solver.solve_policy_system(own, Direction::Forward)?;
+                look_ahead(&solver.solution, own, options);
+            }
+        }
+        Ok(options)
+    }
+}
+
+/// Writes how one period's choice values change while the next values stay as they are.
+fn direct_change(
+    solution: &Solution,
+    period: usize,
+    change: &Sensitivities,
+    rows: &mut [f64],
+    options: &mut [f64],
+) {
+    let (transitions, groups, levels) =
+        (solution.problem().transitions(), &solution.groups, &solution.levels);
+    options.copy_from_slice(&change.utilities);
+    if change.discount != 0.0 {
+        solution.expectation().relative_by_row(solution.next_values(period), groups, levels, rows);
+        add_rows(transitions, rows, change.discount, options);
+        add_rises(groups, levels, change.discount, options);
+    }
+    if dot(&change.probabilities, &change.probabilities) != 0.0 {
+        let expectation = Expectation { transitions, probabilities: &change.probabilities };
+        expectation.relative_by_row(solution.next_values(period), groups, levels, rows);
+        add_rows(transitions, rows, solution.primitives.discount(), options);
+    }
+}

@@ -1,0 +1,45 @@
+//! Solves a compiled model, and says what follows from the solution.
+//!
+//! The value function is the fixed point of the Bellman operator
+//!
+//! ```text
+//! (T V)(x) = E maxⱼ [ u(x, j) + β·Σ_x′ G(x′ | x, j)·V(x′) + εⱼ ]
+//! ```
+//!
+//! Its derivative is β·P, where P is the transition matrix under the agent's own choice
+//! probabilities. So a Newton step, a derivative of the solution and a long-run distribution are
+//! all linear systems in I − β·P, and one piece of code solves them.
+//!
+//! [`solve`] does it once, and a [`Solver`] many times over without allocating.
+//!
+//! ```
+//! use ddc_core::{Logit, Model};
+//! use ddc_solve::{Simulation, solve};
+//!
+//! let bus = ddc_models::Bus::group4().compile()?;
+//! let solution = solve(&bus, &[10.07, 2.29], &Logit)?;
+//! assert!(solution.choice_probabilities()[[89, 1]] > 0.07);
+//!
+//! let replacements_per_month = solution.long_run_choice_shares()?[1];
+//! let panel = Simulation::new(100, 120).seed(1).run(&solution)?;
+//! # assert!(replacements_per_month < 0.02 && panel.person_count() == 100);
+//! # Ok::<(), ddc_solve::Error>(())
+//! ```
+
+mod backward;
+mod bellman;
+mod derivatives;
+mod error;
+mod levels;
+mod outcomes;
+mod settings;
+mod solution;
+mod solver;
+mod system;
+
+pub use derivatives::{Adjoint, Tangent};
+pub use error::Error;
+pub use outcomes::{Evaluator, Quantity, Scenario, Simulation};
+pub use settings::{Method, SolverSettings};
+pub use solution::{Report, Solution, Work};
+pub use solver::{Solver, WarmStart, bellman_operator, solve};

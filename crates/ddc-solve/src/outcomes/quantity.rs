@@ -1,0 +1,181 @@
+//! Named functions of solutions, and their evaluation.
+
+use std::fmt;
+use std::sync::Arc;
+
+use ddc_core::{Parameters, Problem, Shocks};
+
+use super::scenario::{Change, World};
+use crate::{Error, Solution, Solver, SolverSettings};
+
+type Function = dyn Fn(&Solution, &Solution) -> Result<f64, Error> + Send + Sync;
+
+/// A named function of a solved model, such as a counterfactual. A [`Scenario`](crate::Scenario)
+/// makes one. A fit gives it a standard error, and a sampler gives it a posterior.
+#[derive(Clone)]
+pub struct Quantity {
+    name: String,
+    worlds: [World; 2],
+    function: Arc<Function>,
+}
+
+impl Quantity {
+    pub(super) fn new(
+        name: &str,
+        worlds: [World; 2],
+        function: impl Fn(&Solution, &Solution) -> Result<f64, Error> + Send + Sync + 'static,
+    ) -> Self {
+        Self { name: name.to_owned(), worlds, function: Arc::new(function) }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The same quantity after a transformation, such as a change of units.
+    #[must_use]
+    pub fn map(self, transform: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        let function = self.function;
+        Self { function: Arc::new(move |first, second| function(first, second).map(&transform)), ..self }
+    }
+}
+
+impl fmt::Debug for Quantity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Quantity").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+/// One distinct scenario with its solver.
+struct Stage {
+    world: World,
+    /// For each of its parameters, the place of the estimate of that name.
+    sources: Vec<Option<usize>>,
+    parameters: Parameters,
+    theta: Vec<f64>,
+    solver: Solver,
+}
+
+impl Stage {
+    fn new(world: &World, estimated: &Problem) -> Result<Self, Error> {
+        let parameters = world.problem.parameters().clone();
+        let mut sources = Vec::new();
+        for parameter in &parameters {
+            let source = estimated.parameters().position(parameter.name()).ok();
+            if source.is_none() && !parameter.is_fixed() {
+                let reason = "the scenario's model leaves it free, but the estimated model has none of that name; fix it".into();
+                return Err(
+                    ddc_core::Error::InvalidParameter { name: parameter.name().into(), reason }.into()
+                );
+            }
+            // A changed model may fix a parameter at a new value, such as a price.
+            let redefined = |&i: &usize| parameter.is_fixed() && *parameter != estimated.parameters()[i];
+            sources.push(source.filter(|i| !redefined(i)));
+        }
+        for change in &world.changes {
+            if let Change::Affine { name, .. } = change {
+                parameters.position(name)?;
+            }
+        }
+        let solver = Solver::new(&world.problem, SolverSettings::new().tolerance(1e-12))?;
+        Ok(Self { world: world.clone(), sources, theta: parameters.values(), parameters, solver })
+    }
+
+    fn solve(&mut self, estimates: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
+        for ((value, source), declared) in
+            self.theta.iter_mut().zip(&self.sources).zip(self.world.problem.parameters())
+        {
+            *value = source.map_or(declared.value(), |i| estimates[i]);
+        }
+        for change in &self.world.changes {
+            match change {
+                Change::Affine { name, factor, shift } => {
+                    let value = &mut self.theta[self.parameters.position(name)?];
+                    *value = factor * *value + shift;
+                }
+                Change::Custom(change) => {
+                    self.parameters.set_values(&self.theta)?;
+                    change(&mut self.parameters)?;
+                    self.theta = self.parameters.values();
+                }
+            }
+        }
+        self.solver.solve(&self.theta, shocks).map(|_| ())
+    }
+}
+
+/// Computes [`Quantity`]s at many parameter values. A scenario that several share is solved once,
+/// and each solve starts from the last. [`Scenario`](crate::Scenario) has an example.
+pub struct Evaluator {
+    parameter_count: usize,
+    stages: Vec<Stage>,
+    quantities: Vec<(Quantity, [usize; 2])>,
+}
+
+impl Evaluator {
+    /// Prepares `quantities` for parameters of the `estimated` model.
+    ///
+    /// # Errors
+    /// [`Error::Quantity`], if a scenario changes a parameter that its model lacks, or has a free
+    /// parameter that was not estimated.
+    pub fn new(estimated: &Problem, quantities: &[Quantity]) -> Result<Self, Error> {
+        let mut evaluator = Self {
+            parameter_count: estimated.parameters().len(),
+            stages: Vec::new(),
+            quantities: Vec::new(),
+        };
+        for quantity in quantities {
+            let mut stages = [0; 2];
+            for (stage, world) in stages.iter_mut().zip(&quantity.worlds) {
+                let same = |stage: &Stage| {
+                    stage.world.problem.is_same(&world.problem) && stage.world.changes == world.changes
+                };
+                *stage = evaluator.stages.iter().position(same).unwrap_or(evaluator.stages.len());
+                if *stage == evaluator.stages.len() {
+                    evaluator.stages.push(Stage::new(world, estimated).map_err(named(quantity))?);
+                }
+            }
+            evaluator.quantities.push((quantity.clone(), stages));
+        }
+        Ok(evaluator)
+    }
+
+    /// The quantities, in their order, at the estimated model's parameters `theta`.
+    ///
+    /// # Errors
+    /// [`Error::Quantity`], if a scenario cannot be solved, or a function fails or is not finite.
+    pub fn evaluate(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<f64>, Error> {
+        if theta.len() != self.parameter_count {
+            return Err(ddc_core::Error::ParameterCount {
+                given: theta.len(),
+                expected: self.parameter_count,
+            }
+            .into());
+        }
+        // Stages were added in the order of their first use.
+        let mut solved = 0;
+        let mut values = Vec::with_capacity(self.quantities.len());
+        for (quantity, stages) in &self.quantities {
+            while solved <= stages[0].max(stages[1]) {
+                self.stages[solved].solve(theta, shocks).map_err(named(quantity))?;
+                solved += 1;
+            }
+            let [first, second] = stages.map(|stage| &self.stages[stage].solver.solution);
+            let finite =
+                |value: f64| if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) };
+            values.push((quantity.function)(first, second).and_then(finite).map_err(named(quantity))?);
+        }
+        Ok(values)
+    }
+}
+
+fn named(quantity: &Quantity) -> impl FnOnce(Error) -> Error {
+    |cause| Error::Quantity { name: quantity.name.clone(), cause: Box::new(cause) }
+}
+
+impl fmt::Debug for Evaluator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.quantities.iter().map(|(quantity, _)| quantity.name())).finish()
+    }
+}

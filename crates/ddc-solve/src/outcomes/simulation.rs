@@ -1,0 +1,119 @@
+//! Simulated panels.
+
+use ddc_core::engine::{Purpose, Random, categorical, stream};
+use ddc_core::{Observation, Panel};
+use rand::Rng;
+use rayon::prelude::*;
+
+use super::{check_distribution, initial_distribution};
+use crate::{Error, Solution};
+
+/// The most observations in one simulated panel, which take 16 GB.
+const MOST_OBSERVATIONS: f64 = 1e9;
+
+/// Draws a panel from a solved model. The [crate](crate) has an example.
+///
+/// People are numbered from 0, and so are periods. A history is cut short by a finite horizon or by
+/// a choice that ends the problem. Each person has their own stream of random numbers, so more
+/// people or periods leave the earlier ones as they were.
+///
+/// | Setting | Default |
+/// |---|---|
+/// | [`seed`](Self::seed) | 0 |
+/// | [`start`](Self::start), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely |
+#[derive(Clone, Debug)]
+pub struct Simulation {
+    people: usize,
+    periods: usize,
+    seed: u64,
+    start: Start,
+}
+
+#[derive(Clone, Debug)]
+enum Start {
+    Initial,
+    State(usize),
+    Distribution(Vec<f64>),
+}
+
+impl Simulation {
+    /// A panel of so many people and periods.
+    pub fn new(people: usize, periods: usize) -> Self {
+        Self { people, periods, seed: 0, start: Start::Initial }
+    }
+
+    /// The seed of the random numbers.
+    #[must_use]
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Starts everyone in the state of this number.
+    #[must_use]
+    pub fn start(mut self, state: usize) -> Self {
+        self.start = Start::State(state);
+        self
+    }
+
+    /// Draws each person's first state with these probabilities, one for each state.
+    #[must_use]
+    pub fn start_distribution(mut self, probabilities: impl IntoIterator<Item = f64>) -> Self {
+        self.start = Start::Distribution(probabilities.into_iter().collect());
+        self
+    }
+
+    /// Simulates, on all threads.
+    ///
+    /// # Errors
+    /// If the start is not a state or a distribution of this model, or people times periods exceeds 10⁹.
+    pub fn run(&self, solution: &Solution) -> Result<Panel, Error> {
+        let problem = solution.problem();
+        let size = self.people as f64 * self.periods.max(1) as f64;
+        ddc_core::Error::check_setting(
+            "people times periods",
+            size,
+            size <= MOST_OBSERVATIONS,
+            "at most 1e9",
+        )?;
+        let mut cumulative = match &self.start {
+            Start::Initial => initial_distribution(problem),
+            Start::State(start) => {
+                crate::error::check_index("state", *start, problem.state_count())?;
+                (0..problem.state_count()).map(|state| f64::from(u8::from(state == *start))).collect()
+            }
+            Start::Distribution(probabilities) => probabilities.clone(),
+        };
+        check_distribution(problem, &cumulative)?;
+        (1..cumulative.len()).for_each(|state| cumulative[state] += cumulative[state - 1]);
+
+        let histories = (0..self.people).into_par_iter().map(|person| {
+            let mut random = stream(self.seed, Purpose::Simulation, person as u64);
+            let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
+            let first = cumulative.partition_point(|&below| below <= drawn);
+            (person, self.history(solution, first, &mut random))
+        });
+        Ok(Panel::from_histories(problem, histories.collect::<Vec<_>>())?)
+    }
+
+    fn history(&self, solution: &Solution, mut state: usize, random: &mut Random) -> Vec<Observation> {
+        let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
+        let finite = solution.is_finite_horizon();
+        let mut history = Vec::new();
+        for period in 0..if finite { self.periods.min(layout.periods()) } else { self.periods } {
+            let probabilities = solution.probabilities_in(if finite { period } else { 0 });
+            let choice = categorical(
+                (0..layout.choices()).map(|choice| probabilities[layout.option(state, choice)]),
+                random,
+            );
+            history.push(Observation::new(period as i64, state, choice));
+            let row = transitions.row_of_option()[layout.option(state, choice)] as usize;
+            if row == 0 {
+                break;
+            }
+            let entries = solution.primitives.probabilities()[transitions.entries(row)].iter().copied();
+            state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
+        }
+        history
+    }
+}

@@ -1,0 +1,328 @@
+//! A solved model.
+
+use std::ops::{AddAssign, Range};
+use std::sync::Arc;
+
+use ddc_core::engine::{Evaluated, Evaluation, Primitives, Tile};
+use ddc_core::{Counts, Problem, Shocks};
+use ddc_math::AlignedVec;
+use ndarray::{Array1, Array2};
+use rayon::prelude::*;
+
+use crate::bellman::{Expectation, add_rises, add_rows};
+use crate::error::check_index;
+use crate::levels::Groups;
+use crate::{Error, Method};
+
+/// With fewer tiles than this, threads cost more than they save.
+const PARALLEL_TILES: usize = 8;
+
+/// Counts of work, which unlike times are the same on every run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Work {
+    /// Evaluations of the Emax in all states.
+    pub bellman_steps: u64,
+    /// Linear systems in I − β·P or its transpose.
+    pub linear_solves: u64,
+    /// LU factorisations of a class of states.
+    pub factorisations: u64,
+}
+
+impl AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        self.bellman_steps += other.bellman_steps;
+        self.linear_solves += other.linear_solves;
+        self.factorisations += other.factorisations;
+    }
+}
+
+/// How a solution was found, and how good it is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The method that ran. If classes of states needed different ones, this is the costliest.
+    pub method: Method,
+    /// Its work.
+    pub work: Work,
+    /// The largest |T V − V| over the states; zero with a finite horizon.
+    pub residual: f64,
+    /// A bound on the error of every value: the residual and an allowance for rounding, times the
+    /// discounted number of periods. Differences between values are usually far more accurate.
+    pub error_bound: f64,
+}
+
+/// The values and choice probabilities of a model at one set of parameters and shocks.
+///
+/// Arrays are indexed by the numbers of states and choices; see
+/// [`Compiled::state_index`](ddc_core::Compiled::state_index). The [crate](crate) has an example.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub(crate) primitives: Primitives,
+    pub(crate) groups: Arc<Groups>,
+    pub(crate) levels: Vec<f64>,
+    /// The values less their levels; unused with a finite horizon.
+    pub(crate) relative: AlignedVec,
+    /// By row: the expected relative value of the next state.
+    pub(crate) continuation: Vec<f64>,
+    /// By option, less β times the level of the state.
+    pub(crate) choice_values: AlignedVec,
+    /// By state, less β times its level.
+    pub(crate) emax: AlignedVec,
+    /// By option, and then a 1 for the links of the linear system that are no choice.
+    pub(crate) probabilities: AlignedVec,
+    memo: AlignedVec,
+    /// The length of one tile's memo: at least 1, so that it can be cut into tiles.
+    memo_len: usize,
+    pub(crate) report: Report,
+}
+
+impl Solution {
+    pub(crate) fn new(problem: &Problem, method: Method) -> Self {
+        let layout = problem.layout();
+        let groups = problem.analysis(|| Groups::of(problem));
+        let options = layout.periods() * layout.option_len();
+        let mut probabilities = AlignedVec::zeros(options + 1);
+        probabilities[options] = 1.0;
+        Self {
+            primitives: Primitives::new(problem),
+            levels: vec![0.0; groups.pins.len() + 1],
+            groups,
+            relative: AlignedVec::zeros(layout.state_len()),
+            continuation: vec![0.0; problem.transitions().row_count()],
+            choice_values: AlignedVec::zeros(options),
+            emax: AlignedVec::zeros(layout.periods() * layout.state_len()),
+            probabilities,
+            memo: AlignedVec::default(),
+            memo_len: 1,
+            report: Report {
+                method,
+                work: Work::default(),
+                residual: f64::INFINITY,
+                error_bound: f64::INFINITY,
+            },
+        }
+    }
+
+    /// The problem that was solved.
+    pub fn problem(&self) -> &Problem {
+        self.primitives.problem()
+    }
+
+    /// The parameters at which it was solved.
+    pub fn theta(&self) -> &[f64] {
+        self.primitives.theta()
+    }
+
+    /// The utilities, transition probabilities and discount at those parameters.
+    pub fn primitives(&self) -> &Primitives {
+        &self.primitives
+    }
+
+    /// The method, its work and its error bound.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// The value of each state before its shocks are seen; with a finite horizon, in the first period.
+    pub fn values(&self) -> Array1<f64> {
+        self.values_unchecked(0)
+    }
+
+    /// The probability of each choice in each state; with a finite horizon, in the first period.
+    pub fn choice_probabilities(&self) -> Array2<f64> {
+        self.table(&self.probabilities, 0)
+    }
+
+    /// The value of each choice in each state without its shock, −∞ where it is unavailable; with
+    /// a finite horizon, in the first period.
+    pub fn choice_values(&self) -> Array2<f64> {
+        let mut levels = vec![0.0; self.problem().state_count()];
+        self.groups.add_levels(&mut levels, self.primitives.discount(), &self.levels, 0.0);
+        self.table(&self.choice_values, 0) + Array1::from(levels).insert_axis(ndarray::Axis(1))
+    }
+
+    /// The values in a period, counted from 0. With an infinite horizon all periods are alike.
+    ///
+    /// # Errors
+    /// [`Error::OutOfRange`] past a finite horizon.
+    pub fn values_in(&self, period: usize) -> Result<Array1<f64>, Error> {
+        Ok(self.values_unchecked(self.own_period(period)?))
+    }
+
+    /// The choice probabilities in a period, counted from 0.
+    ///
+    /// # Errors
+    /// [`Error::OutOfRange`] past a finite horizon.
+    pub fn choice_probabilities_in(&self, period: usize) -> Result<Array2<f64>, Error> {
+        Ok(self.table(&self.probabilities, self.own_period(period)?))
+    }
+
+    /// The counts to expect from `visits` observations of every state, in every period of a finite
+    /// horizon: data without sampling error.
+    ///
+    /// # Errors
+    /// If `visits` is negative or not finite.
+    pub fn expected_counts(&self, visits: f64) -> Result<Counts, Error> {
+        let (problem, layout) = (self.problem(), self.problem().layout());
+        let mut counts = Counts::none(problem);
+        for period in 0..layout.periods() {
+            for ((state, choice), probability) in self.table(&self.probabilities, period).indexed_iter() {
+                counts.add(period as i64, state, choice, visits * probability)?;
+            }
+        }
+        Ok(counts)
+    }
+
+    /// The choice probabilities of all periods, by option; see [`Layout`](ddc_core::engine::Layout).
+    #[inline]
+    pub fn probabilities_by_option(&self) -> &[f64] {
+        &self.probabilities[..self.choice_values.len()]
+    }
+
+    /// The tiles of one period after another, as the shocks evaluated them.
+    pub fn tiles(&self) -> impl ExactSizeIterator<Item = Evaluated<'_>> {
+        let layout = self.problem().layout();
+        (0..layout.periods() * layout.tiles()).map(|tile| self.tile(tile))
+    }
+
+    /// One of the [`tiles`](Self::tiles).
+    ///
+    /// # Panics
+    /// Past the last tile.
+    #[inline]
+    pub fn tile(&self, tile: usize) -> Evaluated<'_> {
+        let (width, choices) = (self.problem().layout().width(), self.problem().choice_count());
+        let options = part(tile, width * choices);
+        Evaluated {
+            tile: Tile::new(&self.choice_values[options.clone()], width, choices),
+            emax: &self.emax[part(tile, width)],
+            probabilities: &self.probabilities[options],
+            memo: &self.memo[part(tile, self.memo_len)],
+        }
+    }
+
+    pub(crate) fn is_finite_horizon(&self) -> bool {
+        self.problem().horizon() != ddc_core::Horizon::Infinite
+    }
+
+    fn own_period(&self, period: usize) -> Result<usize, Error> {
+        if !self.is_finite_horizon() {
+            return Ok(0);
+        }
+        check_index("period", period, self.problem().layout().periods())?;
+        Ok(period)
+    }
+
+    fn values_unchecked(&self, period: usize) -> Array1<f64> {
+        let layout = self.problem().layout();
+        let relative = if self.is_finite_horizon() {
+            &self.emax[part(period, layout.state_len())]
+        } else {
+            &self.relative
+        };
+        let mut values = relative[..layout.states()].to_vec();
+        self.groups.add_levels(&mut values, 1.0, &self.levels, 0.0);
+        values.into()
+    }
+
+    fn table(&self, by_option: &[f64], period: usize) -> Array2<f64> {
+        let layout = self.problem().layout();
+        let options = &by_option[part(period, layout.option_len())];
+        Array2::from_shape_fn((layout.states(), layout.choices()), |(state, choice)| {
+            options[layout.option(state, choice)]
+        })
+    }
+
+    pub(crate) fn expectation(&self) -> Expectation<'_> {
+        Expectation {
+            transitions: self.problem().transitions(),
+            probabilities: self.primitives.probabilities(),
+        }
+    }
+
+    pub(crate) fn probabilities_in(&self, period: usize) -> &[f64] {
+        &self.probabilities[part(period, self.problem().layout().option_len())]
+    }
+
+    /// The relative values that the choices of `period` look ahead to.
+    pub(crate) fn next_values(&self, period: usize) -> &[f64] {
+        let layout = self.problem().layout();
+        // After the last period come the relative values: the fixed point, or else zeros.
+        if period + 1 < layout.periods() {
+            &self.emax[part(period + 1, layout.state_len())]
+        } else {
+            &self.relative
+        }
+    }
+
+    pub(crate) fn make_room_for(&mut self, shocks: &dyn Shocks) {
+        let layout = self.problem().layout();
+        let tiles = layout.periods() * layout.tiles();
+        self.memo_len = (shocks.memo_rows(layout.choices()) * layout.width()).max(1);
+        self.memo.set_len(tiles * self.memo_len);
+    }
+
+    /// The Bellman operator: from the next values, one period's choice values, Emax and probabilities.
+    pub(crate) fn apply_bellman(&mut self, period: usize, shocks: &dyn Shocks) {
+        let mut continuation = std::mem::take(&mut self.continuation);
+        self.expectation().relative_by_row(
+            self.next_values(period),
+            &self.groups,
+            &self.levels,
+            &mut continuation,
+        );
+        self.continuation = continuation;
+
+        let problem = self.primitives.problem();
+        let (layout, discount) = (problem.layout(), self.primitives.discount());
+        let options = part(period, layout.option_len());
+        let values = &mut self.choice_values[options.clone()];
+        values.copy_from_slice(self.primitives.utilities());
+        add_rows(problem.transitions(), &self.continuation, discount, values);
+        add_rises(&self.groups, &self.levels, discount, values);
+
+        let (width, choices, memo_len) = (layout.width(), layout.choices(), self.memo_len);
+        let emax = &mut self.emax[part(period, layout.state_len())];
+        let probabilities = &mut self.probabilities[options];
+        let memo = &mut self.memo[part(period, layout.tiles() * memo_len)];
+        let evaluate = |(((values, emax), probabilities), memo)| {
+            shocks.evaluate(Tile::new(values, width, choices), Evaluation { emax, probabilities, memo });
+        };
+        if layout.tiles() == 1 {
+            evaluate((((values, emax), probabilities), memo));
+        } else if layout.tiles() < PARALLEL_TILES {
+            let tiles = values.chunks(width * choices).zip(emax.chunks_mut(width));
+            tiles
+                .zip(probabilities.chunks_mut(width * choices))
+                .zip(memo.chunks_mut(memo_len))
+                .for_each(evaluate);
+        } else {
+            let tiles = values.par_chunks(width * choices).zip(emax.par_chunks_mut(width));
+            tiles
+                .zip(probabilities.par_chunks_mut(width * choices))
+                .zip(memo.par_chunks_mut(memo_len))
+                .for_each(evaluate);
+        }
+        self.report.work.bellman_steps += 1;
+    }
+
+    /// Writes T V − V after [`apply_bellman`](Self::apply_bellman).
+    pub(crate) fn residuals(&self, residuals: &mut [f64]) {
+        let complement = 1.0 - self.primitives.discount();
+        for (run, group) in &self.groups.runs {
+            let gain = complement * self.levels[*group];
+            let pairs = self.emax[run.clone()].iter().zip(&self.relative[run.clone()]);
+            residuals[run.clone()]
+                .iter_mut()
+                .zip(pairs)
+                .for_each(|(residual, (emax, value))| *residual = emax - value - gain);
+        }
+    }
+}
+
+/// Part number `index` of an array of parts of one length.
+#[inline]
+pub(crate) fn part(index: usize, len: usize) -> Range<usize> {
+    index * len..(index + 1) * len
+}

@@ -1,0 +1,308 @@
+//! The solvers: short loops over the Bellman operator.
+
+use std::sync::Arc;
+
+use ddc_core::{Horizon, Problem, Shocks};
+use ddc_math::AlignedVec;
+use ddc_math::slice::max_abs;
+use ndarray::Array1;
+
+use crate::backward::Layers;
+use crate::levels::Groups;
+use crate::system::{Direction, PolicySystem};
+use crate::{Error, Method, Solution, SolverSettings, Work};
+
+/// Solves `problem` at the parameters `theta`, by the method that suits its graph. The
+/// [crate](crate) has an example.
+///
+/// # Errors
+/// As [`Solver::solve`].
+pub fn solve(problem: &Problem, theta: &[f64], shocks: &dyn Shocks) -> Result<Solution, Error> {
+    let mut solver = Solver::new(problem, SolverSettings::new())?;
+    solver.solve(theta, shocks)?;
+    Ok(solver.solution)
+}
+
+/// The Bellman operator T, applied once to a value for each state.
+///
+/// ```
+/// use ddc_core::{Logit, Model};
+/// let bus = ddc_models::Bus::group4().compile()?;
+/// let values = ddc_solve::solve(&bus, &[10.0, 2.0], &Logit)?.values();
+/// let image = ddc_solve::bellman_operator(&bus, &[10.0, 2.0], &Logit, &values.to_vec())?;
+/// assert!((image[0] - values[0]).abs() < 1e-9);
+/// # Ok::<(), ddc_solve::Error>(())
+/// ```
+///
+/// # Errors
+/// If the parameters or the shocks are invalid, or `values` is not one finite number for each state.
+pub fn bellman_operator(
+    problem: &Problem,
+    theta: &[f64],
+    shocks: &dyn Shocks,
+    values: &[f64],
+) -> Result<Array1<f64>, Error> {
+    let (layout, states) = (problem.layout(), problem.state_count());
+    if values.len() != states {
+        return Err(Error::StateCount { given: values.len(), expected: states });
+    }
+    check_finite(problem, values)?;
+    shocks.check(layout.choices())?;
+    let mut solution = Solution::new(problem, Method::ValueIteration);
+    solution.primitives.update(theta)?;
+    solution.make_room_for(shocks);
+    solution.relative[..states].copy_from_slice(values);
+    solution.apply_bellman(layout.periods() - 1, shocks);
+    let image = &solution.emax[(layout.periods() - 1) * layout.state_len()..][..states];
+    check_finite(problem, image)?;
+    Ok(image.to_vec().into())
+}
+
+/// The largest size among values by state.
+fn check_finite(problem: &Problem, values: &[f64]) -> Result<f64, Error> {
+    let largest = max_abs(values);
+    if largest.is_finite() {
+        return Ok(largest);
+    }
+    let position = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
+    Err(Error::ValueNotFinite { state: problem.state_name(position % problem.layout().state_len()) })
+}
+
+/// The values from which a [`Solver`] starts.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct WarmStart {
+    relative: Vec<f64>,
+    levels: Vec<f64>,
+    discount: f64,
+}
+
+/// Solves one problem many times. Each solve starts from the last, and after the first none allocates.
+///
+/// ```
+/// use ddc_core::{Logit, Model};
+/// use ddc_solve::{Solver, SolverSettings};
+///
+/// let bus = ddc_models::Bus::group4().compile()?;
+/// let mut solver = Solver::new(&bus, SolverSettings::new())?;
+/// let cold = solver.solve(&[10.0, 2.0], &Logit)?.report().work;
+/// let warm = solver.solve(&[10.01, 2.0], &Logit)?.report().work;
+/// assert!(warm.bellman_steps < cold.bellman_steps);
+/// # Ok::<(), ddc_solve::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Solver {
+    settings: SolverSettings,
+    pub(crate) solution: Solution,
+    /// Whether `solution` is one, and not what a failure or a warm start left.
+    solved: bool,
+    system: Option<PolicySystem>,
+    /// Whether `system` is factored at the solution's choice probabilities.
+    factored: bool,
+    layers: Option<Arc<Layers>>,
+    /// The residual, and then the step that removes it.
+    step: AlignedVec,
+    scratch: AlignedVec,
+    level_moves: Vec<f64>,
+    /// The discount at which the levels were found.
+    level_discount: f64,
+    work: Work,
+}
+
+impl Solver {
+    /// Studies the graph of `problem`, once for all its solvers, and makes room for a solution.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the method asked for does not apply.
+    pub fn new(problem: &Problem, settings: SolverSettings) -> Result<Self, Error> {
+        settings.check()?;
+        let groups = problem.analysis(|| Groups::of(problem));
+        let finite = problem.horizon() != Horizon::Infinite;
+        let mut system = None;
+        let method = match settings.method {
+            None | Some(Method::BackwardInduction) if groups.acyclic => Method::BackwardInduction,
+            Some(method @ Method::BackwardInduction) => {
+                return Err(Error::MethodDoesNotApply {
+                    method,
+                    reason: "its states can recur and it has no horizon",
+                });
+            }
+            Some(method) if finite => {
+                return Err(Error::MethodDoesNotApply { method, reason: "its horizon is finite" });
+            }
+            Some(Method::ValueIteration) => Method::ValueIteration,
+            newton => system.insert(PolicySystem::new(problem, newton)?).method(),
+        };
+        Ok(Self {
+            settings,
+            solution: Solution::new(problem, method),
+            solved: false,
+            system,
+            factored: false,
+            layers: (groups.acyclic && !finite).then(|| problem.analysis(|| Layers::of(problem))),
+            step: AlignedVec::zeros(problem.layout().state_len()),
+            scratch: AlignedVec::default(),
+            level_moves: vec![0.0; groups.pins.len() + 1],
+            level_discount: 0.0,
+            work: Work::default(),
+        })
+    }
+
+    /// Solves at the parameters `theta`. The result depends on earlier solves only within the tolerance.
+    ///
+    /// # Errors
+    /// [`Error::Model`] if the parameters or the shocks are invalid, [`Error::ValueNotFinite`], or
+    /// [`Error::NotConverged`]. The next solve then starts afresh.
+    pub fn solve(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<&Solution, Error> {
+        self.solution.report.work = Work::default();
+        self.factored = false;
+        let outcome = self.try_solve(theta, shocks);
+        self.work += self.solution.report.work;
+        self.solved = outcome.is_ok();
+        if !self.solved {
+            self.restore(&WarmStart::default());
+        }
+        outcome.map(|()| &self.solution)
+    }
+
+    fn try_solve(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
+        let solution = &mut self.solution;
+        shocks.check(solution.problem().choice_count())?;
+        solution.primitives.update(theta)?;
+        solution.make_room_for(shocks);
+        let discount = solution.primitives.discount();
+        if discount != self.level_discount && discount < 1.0 {
+            // The gain per period, (1 − β)·level, is what changes little with β.
+            solution
+                .levels
+                .iter_mut()
+                .for_each(|level| *level *= (1.0 - self.level_discount) / (1.0 - discount));
+            self.level_discount = discount;
+        }
+
+        let (residual, scale, periods) = if solution.is_finite_horizon() {
+            let periods = solution.problem().layout().periods();
+            (0..periods).rev().for_each(|period| solution.apply_bellman(period, shocks));
+            (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, periods as f64)
+        } else {
+            if let (Method::BackwardInduction, Some(layers)) = (solution.report.method, &self.layers) {
+                layers.induce(solution, shocks, &mut self.scratch);
+            }
+            let (residual, scale) = self.iterate(shocks)?;
+            (residual, scale, self.layers.as_ref().map_or(f64::INFINITY, |layers| layers.periods() as f64))
+        };
+        let rounding = 4.0 * f64::EPSILON * scale;
+        self.solution.report.residual = residual;
+        self.solution.report.error_bound = (residual + rounding) * periods.min(1.0 / (1.0 - discount));
+        Ok(())
+    }
+
+    /// Iterates to the fixed point, and returns the last residual and the scale of the values.
+    fn iterate(&mut self, shocks: &dyn Shocks) -> Result<(f64, f64), Error> {
+        let (method, states) = (self.solution.report.method, self.solution.problem().state_count());
+        let cap = self.settings.max_iterations.unwrap_or(if method == Method::ValueIteration {
+            1_000_000
+        } else {
+            200
+        });
+        let mut iterations = 0;
+        loop {
+            let solution = &mut self.solution;
+            solution.apply_bellman(0, shocks);
+            solution.residuals(&mut self.step);
+            let residual = check_finite(solution.problem(), &self.step)?;
+            let scale = 1.0 + max_abs(&solution.emax);
+            let target = self.settings.tolerance * scale;
+            if residual <= target {
+                return Ok((residual, scale));
+            }
+            if iterations == cap {
+                return Err(Error::NotConverged { method, iterations, residual, target });
+            }
+            iterations += 1;
+            match &mut self.system {
+                Some(system) if !matches!(method, Method::ValueIteration | Method::BackwardInduction) => {
+                    system.factor_at(solution)?;
+                    system.solve(&solution.probabilities, &mut self.step, Direction::Forward)?;
+                    solution.report.work += system.take_work();
+                }
+                _ if solution.groups.shift_is_free() => {
+                    centre_between_bounds(&mut self.step[..states], solution.primitives.discount());
+                }
+                _ => {}
+            }
+            solution.groups.add(
+                &self.step,
+                &mut solution.relative,
+                &mut solution.levels,
+                &mut self.level_moves,
+            );
+        }
+    }
+
+    /// The problem.
+    pub fn problem(&self) -> &Problem {
+        self.solution.problem()
+    }
+
+    /// The last solution.
+    ///
+    /// # Errors
+    /// [`Error::NotSolved`] if that solve failed, or a warm start has been restored since.
+    pub fn solution(&self) -> Result<&Solution, Error> {
+        if self.solved { Ok(&self.solution) } else { Err(Error::NotSolved) }
+    }
+
+    /// All work since this solver was made, that for derivatives included.
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// Copies out the values from which the next solve would start.
+    pub fn save(&self, start: &mut WarmStart) {
+        start.relative.clear();
+        start.relative.extend_from_slice(&self.solution.relative);
+        start.levels.clone_from(&self.solution.levels);
+        start.discount = self.level_discount;
+    }
+
+    /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.
+    pub fn restore(&mut self, start: &WarmStart) {
+        let Solution { relative, levels, groups, .. } = &mut self.solution;
+        let fits = start.relative.len() == relative.len() && start.levels.len() == levels.len();
+        // With a finite horizon these are the zeros after the last period.
+        if fits && !groups.acyclic {
+            relative.copy_from_slice(&start.relative);
+            levels.copy_from_slice(&start.levels);
+            self.level_discount = start.discount;
+        } else {
+            relative.fill(0.0);
+            levels.fill(0.0);
+        }
+        self.solved = false;
+    }
+
+    /// Replaces `x` by (I − β·P)⁻¹·x, or the transpose, at the solution.
+    pub(crate) fn solve_policy_system(&mut self, x: &mut [f64], direction: Direction) -> Result<(), Error> {
+        let system = match &mut self.system {
+            Some(system) => system,
+            none => none.insert(PolicySystem::new(self.solution.problem(), None)?),
+        };
+        if !self.factored {
+            system.factor_at(&self.solution)?;
+            self.factored = true;
+        }
+        system.solve(&self.solution.probabilities, x, direction)?;
+        self.work += system.take_work();
+        Ok(())
+    }
+}
+
+/// Turns the residual into a step to the middle of MacQueen's and Porteus's bounds on the fixed
+/// point, which removes the slowest part of the error at once.
+fn centre_between_bounds(residuals: &mut [f64], discount: f64) {
+    let (low, high) = residuals
+        .iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &r| (low.min(r), high.max(r)));
+    let shift = discount / (1.0 - discount) * 0.5 * (low + high);
+    residuals.iter_mut().for_each(|residual| *residual += shift);
+}

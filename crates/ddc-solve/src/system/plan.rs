@@ -1,0 +1,241 @@
+//! The order in which a system's unknowns are found.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use ddc_core::Problem;
+use ddc_math::graph::Graph;
+
+use super::Direction;
+use super::hubs::order_around_hubs;
+use super::links::{Link, Links};
+use crate::{Error, Method};
+
+/// A sweep carries one number for each hub and one for the right side.
+pub(super) const MOST_LANES: usize = 32;
+/// A dense block of this order takes 200 MB.
+const LARGEST_DENSE: usize = 5000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// The last `hubs` positions are hubs. Each other leads only to hubs and to earlier positions.
+    Sweep { hubs: usize },
+    /// Solved by the factorisation of this number.
+    Factored(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Block {
+    pub(super) positions: Range<usize>,
+    pub(super) kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node {
+    /// Its number among the nodes of the [`Links`].
+    pub(super) id: u32,
+    /// Its edges.
+    pub(super) start: u32,
+    pub(super) end: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Edge {
+    pub(super) position: u32,
+    pub(super) option: u32,
+}
+
+/// The matrix, or its transpose, by position. A block leads only to itself and to earlier blocks.
+///
+/// Each node's first edge leads to the position just before it, whose value a sweep still has in a
+/// register. Where there is no such link, or it may not be used so, that edge has weight zero.
+#[derive(Debug)]
+pub(super) struct Order {
+    pub(super) blocks: Vec<Block>,
+    pub(super) nodes: Vec<Node>,
+    pub(super) edges: Vec<Edge>,
+    /// The entry that gives each edge its weight.
+    pub(super) entries: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub(super) links: Links,
+    /// The option and the entry of each link from a state to itself.
+    pub(super) self_loops: Vec<(u32, u32)>,
+    pub(super) forward: Order,
+    transposed: OnceLock<Order>,
+    /// A power of two above the most hubs of any block.
+    pub(super) lanes: usize,
+    pub(super) method: Method,
+}
+
+/// A problem's plans, each made when it is first asked for.
+#[derive(Default)]
+pub(super) struct Plans([OnceLock<Result<Arc<Plan>, Error>>; 3]);
+
+impl Plans {
+    pub(super) fn get(&self, problem: &Problem, method: Option<Method>) -> Result<Arc<Plan>, Error> {
+        let slot = match method {
+            Some(Method::NewtonSweep) => 1,
+            Some(Method::NewtonDense) => 2,
+            _ => 0,
+        };
+        self.0[slot].get_or_init(|| Plan::new(problem, method).map(Arc::new)).clone()
+    }
+}
+
+impl Plan {
+    fn new(problem: &Problem, wanted: Option<Method>) -> Result<Self, Error> {
+        let links = Links::of(problem);
+        let graph = links.graph(problem);
+        let components = graph.components();
+        let (mut ids, mut blocks): (Vec<u32>, Vec<Block>) = Default::default();
+        let (mut most_hubs, mut factored) = (0, 0);
+        let mut local = vec![u32::MAX; graph.node_count()];
+        for members in (0..components.node_count()).map(|i| components.successors(i)) {
+            let start = ids.len();
+            let kind = match members {
+                &[node] if links.is_padding(problem, node) => continue,
+                &[node] => {
+                    ids.push(node);
+                    Kind::Sweep { hubs: 0 }
+                }
+                _ => {
+                    let swept = (wanted != Some(Method::NewtonDense))
+                        .then(|| order_around_hubs(&subgraph(&graph, members, &mut local), MOST_LANES - 1));
+                    if let Some((order, hubs)) = swept.flatten() {
+                        ids.extend(order.into_iter().map(|i| members[i as usize]));
+                        most_hubs = most_hubs.max(hubs);
+                        Kind::Sweep { hubs }
+                    } else {
+                        check_factorable(members.len(), wanted)?;
+                        ids.extend(members);
+                        factored += 1;
+                        Kind::Factored(factored - 1)
+                    }
+                }
+            };
+            match blocks.last_mut() {
+                Some(last) if kind == (Kind::Sweep { hubs: 0 }) && last.kind == kind => {
+                    last.positions.end = ids.len()
+                }
+                _ => blocks.push(Block { positions: start..ids.len(), kind }),
+            }
+        }
+        let mut self_loops = Vec::new();
+        for state in 0..problem.state_count() {
+            links.for_each(problem, state, |link| {
+                self_loops.extend((link.to as usize == state).then_some((link.option, link.entry)));
+            });
+        }
+        Ok(Self {
+            forward: Order::new(problem, &links, &ids, blocks, Direction::Forward),
+            transposed: OnceLock::new(),
+            lanes: (most_hubs + 1).next_power_of_two(),
+            method: wanted.unwrap_or(if factored > 0 { Method::NewtonDense } else { Method::NewtonSweep }),
+            links,
+            self_loops,
+        })
+    }
+
+    pub(super) fn factored_blocks(&self) -> impl Iterator<Item = &Block> {
+        self.forward.blocks.iter().filter(|block| matches!(block.kind, Kind::Factored(_)))
+    }
+
+    pub(super) fn order(&self, problem: &Problem, direction: Direction) -> &Order {
+        if direction == Direction::Forward {
+            return &self.forward;
+        }
+        self.transposed.get_or_init(|| {
+            let (mut ids, mut blocks) = (Vec::new(), Vec::new());
+            for block in self.forward.blocks.iter().rev() {
+                let start = ids.len();
+                ids.extend(self.forward.nodes[block.positions.clone()].iter().map(|node| node.id));
+                if let Kind::Sweep { hubs } = block.kind {
+                    ids[start..start + block.positions.len() - hubs].reverse();
+                }
+                blocks.push(Block { positions: start..ids.len(), kind: block.kind });
+            }
+            Order::new(problem, &self.links, &ids, blocks, direction)
+        })
+    }
+}
+
+fn check_factorable(order: usize, wanted: Option<Method>) -> Result<(), Error> {
+    match wanted {
+        Some(method @ Method::NewtonSweep) => {
+            Err(Error::MethodDoesNotApply { method, reason: "its cycles need more than 31 hubs" })
+        }
+        _ if order > LARGEST_DENSE => Err(Error::MethodDoesNotApply {
+            method: Method::NewtonDense,
+            reason: "more than 5,000 of its states lead to each other; value iteration can solve it",
+        }),
+        _ => Ok(()),
+    }
+}
+
+/// The graph among `members`, numbered by their places. `local` is all `u32::MAX` before and after.
+fn subgraph(graph: &Graph, members: &[u32], local: &mut [u32]) -> Graph {
+    (0..).zip(members).for_each(|(place, &node)| local[node as usize] = place);
+    let inside = Graph::from_successors(members.iter().map(|&node| {
+        graph
+            .successors(node as usize)
+            .iter()
+            .map(|&next| local[next as usize])
+            .filter(|&place| place != u32::MAX)
+    }));
+    members.iter().for_each(|&node| local[node as usize] = u32::MAX);
+    inside
+}
+
+impl Order {
+    fn new(problem: &Problem, links: &Links, ids: &[u32], blocks: Vec<Block>, direction: Direction) -> Self {
+        let mut position_of = vec![0; links.node_count()];
+        (0..).zip(ids).for_each(|(position, &id)| position_of[id as usize] = position);
+        // Each link as the position whose equation it is in, and the position that it reads.
+        let for_each_link = |visit: &mut dyn FnMut(usize, u32, Link)| {
+            for (from, &id) in (0..).zip(ids) {
+                links.for_each(problem, id as usize, |link| {
+                    match (position_of[link.to as usize], direction) {
+                        (to, _) if to == from => {}
+                        (to, Direction::Forward) => visit(from as usize, to, link),
+                        (to, Direction::Transposed) => visit(to as usize, from, link),
+                    }
+                });
+            }
+        };
+        let mut may_chain = vec![false; ids.len()];
+        for block in &blocks {
+            if let Kind::Sweep { hubs } = block.kind {
+                may_chain
+                    [block.positions.start + 1..(block.positions.end - hubs).max(block.positions.start + 1)]
+                    .fill(true);
+            }
+        }
+        let chains = |open: &mut [bool], own: usize, read: u32| {
+            read as usize + 1 == own && std::mem::take(&mut open[own])
+        };
+
+        let (mut counts, mut open) = (vec![1u32; ids.len()], may_chain.clone());
+        for_each_link(&mut |own, read, _| counts[own] += u32::from(!chains(&mut open, own, read)));
+        let mut total = 0;
+        let nodes = ids.iter().zip(counts).map(|(&id, count)| {
+            total += count;
+            Node { id, start: total - count, end: total - count + 1 }
+        });
+        let mut nodes: Vec<Node> = nodes.collect();
+
+        let mut edges = vec![Edge { position: 0, option: 0 }; total as usize];
+        let mut entries = vec![links.zero(); total as usize];
+        for_each_link(&mut |own, read, link| {
+            let node = &mut nodes[own];
+            let chained = chains(&mut may_chain, own, read);
+            let slot = if chained { node.start } else { node.end };
+            node.end += u32::from(!chained);
+            edges[slot as usize] = Edge { position: read, option: link.option };
+            entries[slot as usize] = link.entry;
+        });
+        Self { blocks, nodes, edges, entries }
+    }
+}

@@ -1,0 +1,199 @@
+//! The hub sweep.
+//!
+//! Treat the hubs' unknowns as given. The other equations are then triangular, so one pass finds
+//! each unknown as a constant plus a slope in each hub. Putting those into the hubs' own equations
+//! leaves a tiny dense system. I − β·P is diagonally dominant, so nothing needs pivoting.
+
+use ddc_core::engine::Layout;
+use ddc_math::dispatch;
+use ddc_math::simd::Vector;
+
+use super::plan::{Block, Kind, MOST_LANES, Node, Order};
+use crate::Error;
+
+/// Replaces the right side of the block with this factorisation by its solution.
+pub(super) type BlockSolver<'a> = dyn FnMut(usize, &mut [f64]) -> Result<(), Error> + 'a;
+
+/// Writes 1/(1 − β·P(x | x)) for each state.
+pub(super) fn invert_diagonal(
+    layout: &Layout,
+    probabilities: &[f64],
+    self_weights: &[f64],
+    inverse: &mut [f64],
+) {
+    #[inline(always)]
+    fn kernel<V: Vector>(
+        zero: V,
+        layout: &Layout,
+        probabilities: &[f64],
+        self_weights: &[f64],
+        inverse: &mut [f64],
+    ) {
+        let (width, one) = (layout.width(), V::splat(1.0));
+        for tile in 0..layout.tiles() {
+            for lane in (0..width).step_by(V::LANES) {
+                let mut stay = zero;
+                for option in
+                    (0..layout.choices()).map(|choice| (tile * layout.choices() + choice) * width + lane)
+                {
+                    stay = V::load(probabilities, option).mul_add(V::load(self_weights, option), stay);
+                }
+                (one / (one - stay)).store(inverse, tile * width + lane);
+            }
+        }
+    }
+    dispatch!(kernel(layout, probabilities, self_weights, inverse));
+}
+
+/// I − β·P or its transpose, in the order of a plan.
+#[derive(Clone, Copy)]
+pub(super) struct Matrix<'a> {
+    pub(super) order: &'a Order,
+    pub(super) weights: &'a [f64],
+    pub(super) probabilities: &'a [f64],
+    pub(super) inverse_diagonal: &'a [f64],
+}
+
+impl Matrix<'_> {
+    /// The positions that a node reads and their coefficients, its first edge left out.
+    #[inline(always)]
+    fn terms(&self, node: Node) -> impl Iterator<Item = (usize, f64)> {
+        let edges = node.start as usize + 1..node.end as usize;
+        let pairs = self.order.edges[edges.clone()].iter().zip(&self.weights[edges]);
+        pairs
+            .map(|(edge, weight)| (edge.position as usize, weight * self.probabilities[edge.option as usize]))
+    }
+
+    /// Visits the row, column and value of each non-zero of a factored block. A place may recur.
+    pub(super) fn for_each_inside(&self, block: &Block, mut visit: impl FnMut(usize, usize, f64)) {
+        for (row, &node) in self.order.nodes[block.positions.clone()].iter().enumerate() {
+            visit(row, row, 1.0 / self.inverse_diagonal[node.id as usize]);
+            for (position, coefficient) in self.terms(node).filter(|term| term.0 >= block.positions.start) {
+                visit(row, position - block.positions.start, -coefficient);
+            }
+        }
+    }
+
+    /// Replaces `x` by the solution. `work` has `lanes` numbers for each position.
+    pub(super) fn solve(
+        &self,
+        lanes: usize,
+        work: &mut [f64],
+        x: &mut [f64],
+        scratch: &mut Vec<f64>,
+        solve_block: &mut BlockSolver<'_>,
+    ) -> Result<(), Error> {
+        match lanes {
+            1 => self.solve_in::<1>(work, x, scratch, solve_block),
+            2 => self.solve_in::<2>(work, x, scratch, solve_block),
+            4 => self.solve_in::<4>(work, x, scratch, solve_block),
+            8 => self.solve_in::<8>(work, x, scratch, solve_block),
+            16 => self.solve_in::<16>(work, x, scratch, solve_block),
+            _ => self.solve_in::<MOST_LANES>(work, x, scratch, solve_block),
+        }
+    }
+
+    fn solve_in<const LANES: usize>(
+        &self,
+        work: &mut [f64],
+        x: &mut [f64],
+        scratch: &mut Vec<f64>,
+        solve_block: &mut BlockSolver<'_>,
+    ) -> Result<(), Error> {
+        let work = work.as_chunks_mut::<LANES>().0;
+        for block in &self.order.blocks {
+            let (start, nodes) = (block.positions.start, &self.order.nodes[block.positions.clone()]);
+            match block.kind {
+                Kind::Sweep { hubs } => self.sweep(start, nodes, hubs, work, x),
+                Kind::Factored(factor) => {
+                    scratch.clear();
+                    scratch.extend(nodes.iter().map(|&node| {
+                        let earlier = self.terms(node).filter(|term| term.0 < start);
+                        right_side(x, node)
+                            + earlier
+                                .map(|(position, coefficient)| coefficient * work[position][0])
+                                .sum::<f64>()
+                    }));
+                    solve_block(factor, scratch)?;
+                    for ((&node, slot), &value) in nodes.iter().zip(&mut work[start..]).zip(scratch.iter()) {
+                        settle(node, value, slot, x);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A node's equation without its first edge and its diagonal.
+    #[inline(always)]
+    fn gather<const LANES: usize>(&self, node: Node, work: &[[f64; LANES]], x: &[f64]) -> [f64; LANES] {
+        let mut total = [0.0; LANES];
+        total[0] = right_side(x, node);
+        for (position, coefficient) in self.terms(node) {
+            let known = &work[position];
+            (0..LANES).for_each(|lane| total[lane] += coefficient * known[lane]);
+        }
+        total
+    }
+
+    #[inline(never)]
+    fn sweep<const LANES: usize>(
+        self,
+        start: usize,
+        nodes: &[Node],
+        hubs: usize,
+        work: &mut [[f64; LANES]],
+        x: &mut [f64],
+    ) {
+        let (others, hub_nodes) = nodes.split_at(nodes.len() - hubs);
+        for (hub, slot) in work[start + others.len()..][..hubs].iter_mut().enumerate() {
+            *slot = std::array::from_fn(|lane| f64::from(u8::from(lane == hub + 1)));
+        }
+        let mut previous = [0.0; LANES];
+        for (position, &node) in (start..).zip(others) {
+            let (total, scale) = (self.gather(node, work, x), self.inverse_diagonal[node.id as usize]);
+            let first = node.start as usize;
+            let chain =
+                scale * self.weights[first] * self.probabilities[self.order.edges[first].option as usize];
+            previous = std::array::from_fn(|lane| scale * total[lane] + chain * previous[lane]);
+            work[position] = previous;
+        }
+
+        // Row i says: hub i = equations[i][0] + Σ equations[i][1 + k]·(hub k).
+        let mut equations = [[0.0; LANES]; LANES];
+        for (equation, &node) in equations.iter_mut().zip(hub_nodes) {
+            *equation =
+                self.gather(node, work, x).map(|total| total * self.inverse_diagonal[node.id as usize]);
+        }
+        for hub in 0..hubs {
+            let loop_gain = std::mem::take(&mut equations[hub][1 + hub]);
+            let solved = equations[hub].map(|term| term / (1.0 - loop_gain));
+            for equation in &mut equations[..hubs] {
+                let slope = std::mem::take(&mut equation[1 + hub]);
+                (0..LANES).for_each(|lane| equation[lane] += slope * solved[lane]);
+            }
+            equations[hub] = solved;
+        }
+        let values: [f64; LANES] =
+            std::array::from_fn(|lane| if lane == 0 { 1.0 } else { equations[lane - 1][0] });
+        for (&node, slot) in nodes.iter().zip(&mut work[start..]) {
+            let value = (1..LANES).fold(slot[0], |value, lane| value + slot[lane] * values[lane]);
+            settle(node, value, slot, x);
+        }
+    }
+}
+
+/// The nodes that are rows lie past the end of `x`, and their right side is zero.
+#[inline(always)]
+fn right_side(x: &[f64], node: Node) -> f64 {
+    x.get(node.id as usize).copied().unwrap_or(0.0)
+}
+
+/// Records a node's final value, for later blocks and for the caller.
+#[inline(always)]
+fn settle<const LANES: usize>(node: Node, value: f64, slot: &mut [f64; LANES], x: &mut [f64]) {
+    *slot = std::array::from_fn(|lane| if lane == 0 { value } else { 0.0 });
+    if let Some(x) = x.get_mut(node.id as usize) {
+        *x = value;
+    }
+}

@@ -1,0 +1,112 @@
+//! Simulation, long-run distributions, totals and scenarios.
+
+use ddc_core::{Logit, Model};
+use ddc_models::{Bus, Engine};
+use ddc_solve::{Evaluator, Scenario, Simulation, Solution, solve};
+use ddc_testkit::{BruteForce, RandomModel, Shape, assert_close, assert_mean, message};
+
+fn solved(shape: Shape) -> (Solution, BruteForce) {
+    let model = RandomModel::new(shape, 16, 3, 0.9, 5);
+    let problem = model.compile().unwrap();
+    let theta = problem.parameters().values();
+    (solve(&problem, &theta, &Logit).unwrap(), BruteForce::solve(&model, &theta, &Logit))
+}
+
+#[test]
+fn the_long_run_is_the_limit_of_the_average_over_time() {
+    for shape in [Shape::Ladder, Shape::Tangle, Shape::Islands, Shape::Periodic] {
+        let (solution, brute) = solved(shape);
+        let start: Vec<f64> = (0..16).map(|state| f64::from(state == 2)).collect();
+        let late = (0..3000).fold(start.clone(), |distribution, _| brute.advance(&distribution));
+        let want: Vec<f64> =
+            late.iter().zip(brute.advance(&late)).map(|(even, odd)| 0.5 * (even + odd)).collect();
+        assert_close(
+            &solution.long_run_distribution_from(&start).unwrap(),
+            &want,
+            1e-9,
+            &format!("{shape:?}"),
+        );
+    }
+    assert!(message(solved(Shape::Exit).0.long_run_distribution()).contains("ends the problem"));
+    assert!(message(solved(Shape::Finite).0.long_run_distribution()).contains("horizon is finite"));
+    assert!(message(solved(Shape::Tangle).0.long_run_distribution_from(&[0.5; 16])).contains("sum to 8"));
+}
+
+#[test]
+fn simulated_choices_and_totals_agree_with_the_solution() {
+    for shape in [Shape::Tangle, Shape::Exit, Shape::Acyclic, Shape::Finite] {
+        let (solution, _) = solved(shape);
+        let panel = Simulation::new(5000, 150).start(1).seed(2).run(&solution).unwrap();
+        let by_period: Vec<_> =
+            (0..150).map_while(|period| solution.choice_probabilities_in(period).ok()).collect();
+        let surprise = |row: &ddc_core::Observation| {
+            f64::from(row.choice() == 1) - by_period[row.period() as usize][[row.state(), 1]]
+        };
+        assert_mean(panel.observations().iter().map(surprise), 0.0, "choices");
+
+        let (stop, amount) =
+            (|state| state % 5 == 1, |state: usize, choice: usize| (state + 3 * choice) as f64);
+        let totals = panel.people().map(|person| {
+            let rows = person.observations.iter().take_while(|row| row.period() == 0 || !stop(row.state()));
+            rows.map(|row| amount(row.state(), row.choice())).sum::<f64>()
+        });
+        assert_mean(totals, solution.expected_total(1, stop, amount).unwrap(), &format!("total, {shape:?}"));
+    }
+}
+
+#[test]
+fn the_mean_return_time_is_the_inverse_of_the_long_run_share() {
+    let (solution, _) = solved(Shape::Tangle);
+    let time = solution.expected_total(3, |state| state == 3, |_, _| 1.0).unwrap();
+    assert_close([&time], [&(1.0 / solution.long_run_distribution().unwrap()[3])], 1e-9, "Kac's formula");
+}
+
+#[test]
+fn a_total_is_refused_only_if_the_agent_may_never_stop() {
+    let (solution, _) = solved(Shape::Islands);
+    assert!(message(solution.expected_total(0, |state| state == 5, |_, _| 1.0)).contains("never stops"));
+    assert!(solution.expected_total(4, |state| state == 5, |_, _| 1.0).unwrap() > 1.0);
+}
+
+#[test]
+fn a_simulation_does_not_depend_on_the_threads() {
+    let (solution, _) = solved(Shape::Tangle);
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| Simulation::new(200, 10).seed(9).run(&solution).unwrap().observations().to_vec())
+    };
+    assert_eq!(on(1), on(3));
+    assert_ne!(on(1), Simulation::new(200, 10).seed(10).run(&solution).unwrap().observations());
+}
+
+#[test]
+fn scenarios_change_parameters_models_or_both() {
+    let (bus, myopic) = (Bus::group4().compile().unwrap(), Bus::group4().discount(0.9).compile().unwrap());
+    let (base, cheap) = (Scenario::new(&bus), Scenario::new(&bus).scale("RC", 0.5).shift("theta11", 1.0));
+    let both = Scenario::new(&myopic).change(|parameters| parameters.set("RC", parameters[1].value()));
+    let quantities = [
+        cheap.value_change("gain", &base, &0).unwrap(),
+        cheap.long_run_share("yearly", Engine::Replace).unwrap().map(|monthly| 12.0 * monthly),
+        both.quantity("value", |solution| Ok(solution.values()[5])),
+    ];
+    let got = Evaluator::new(&bus, &quantities).unwrap().evaluate(&[8.0, 3.0], &Logit).unwrap();
+    let (before, after) =
+        (solve(&bus, &[8.0, 3.0], &Logit).unwrap(), solve(&bus, &[4.0, 4.0], &Logit).unwrap());
+    let want = [
+        after.values()[0] - before.values()[0],
+        12.0 * after.long_run_choice_shares().unwrap()[1],
+        solve(&myopic, &[3.0, 3.0], &Logit).unwrap().values()[5],
+    ];
+    assert_close(&got, &want, 1e-9, "quantities");
+
+    let misspelt = base.clone().set("rc", 1.0).quantity("q", |_| Ok(0.0));
+    assert!(
+        message(Evaluator::new(&bus, &[misspelt]))
+            .starts_with("quantity q: there is no parameter named \"rc\"")
+    );
+    let undefined = base.quantity("q", |_| Ok(f64::NAN));
+    assert_eq!(
+        message(Evaluator::new(&bus, &[undefined]).unwrap().evaluate(&[8.0, 3.0], &Logit)),
+        "quantity q: its value is NaN"
+    );
+}

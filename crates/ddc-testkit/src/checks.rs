@@ -1,0 +1,53 @@
+//! Comparisons.
+
+use serde_json::Value;
+
+/// Holds each number to `tolerance`, relative or absolute, whichever is looser.
+#[track_caller]
+pub fn assert_close<'a>(
+    got: impl IntoIterator<Item = &'a f64>,
+    want: impl IntoIterator<Item = &'a f64>,
+    tolerance: f64,
+    what: &str,
+) {
+    let (got, want): (Vec<_>, Vec<_>) = (got.into_iter().collect(), want.into_iter().collect());
+    assert_eq!(got.len(), want.len(), "{what}: lengths");
+    for (i, (got, want)) in got.into_iter().zip(want).enumerate() {
+        let close = got == want || want.is_finite() && (got - want).abs() <= tolerance * want.abs().max(1.0);
+        assert!(close, "{what}, entry {i}: {got:e}, expected {want:e}");
+    }
+}
+
+/// Holds the mean of independent draws to 4.5 of its standard errors, which chance exceeds once in 150,000.
+#[track_caller]
+pub fn assert_mean(draws: impl IntoIterator<Item = f64>, want: f64, what: &str) {
+    let draws: Vec<f64> = draws.into_iter().collect();
+    let count = draws.len() as f64;
+    let mean = draws.iter().sum::<f64>() / count;
+    let error = (draws.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt();
+    assert!((mean - want).abs() <= 4.5 * error, "{what}: {mean} ± {error}, expected {want}");
+}
+
+/// The derivative at 0, by fourth-order central differences.
+pub fn derivative(mut f: impl FnMut(f64) -> f64, step: f64) -> f64 {
+    (8.0 * (f(step) - f(-step)) - (f(2.0 * step) - f(-2.0 * step))) / (12.0 * step)
+}
+
+/// The message of a result that must be an error.
+#[track_caller]
+pub fn message<T, E: ToString>(result: Result<T, E>) -> String {
+    result.err().expect("an error").to_string()
+}
+
+/// All numbers in a JSON value, in order.
+pub fn numbers(value: &Value) -> Vec<f64> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(numbers).collect(),
+        _ => vec![value.as_f64().expect("a number")],
+    }
+}
+
+/// The numbers of each item of a JSON array.
+pub fn rows(value: &Value) -> Vec<Vec<f64>> {
+    value.as_array().expect("an array").iter().map(numbers).collect()
+}

@@ -1,0 +1,9 @@
+//! What the tests of several crates share. It is not published.
+
+mod brute_force;
+mod checks;
+mod random_model;
+
+pub use brute_force::{BruteForce, Process};
+pub use checks::{assert_close, assert_mean, derivative, message, numbers, rows};
+pub use random_model::{RandomModel, SHAPES, Shape};
