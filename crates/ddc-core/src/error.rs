@@ -62,6 +62,12 @@ pub enum Error {
     /// A choice was made where the model rules it out.
     #[error("choice {choice} is not available in state {state}")]
     UnavailableChoice { state: String, choice: String },
+    /// The data have a move that the model rules out.
+    #[error("state {next} cannot follow choice {choice} in state {state}")]
+    ImpossibleTransition { state: String, choice: String, next: String },
+    /// A person's data are at fault.
+    #[error("person {id}, period {period}: {cause}")]
+    Person { id: String, period: i64, cause: Box<Error> },
     /// A period lies outside a finite horizon.
     #[error("period {period} is outside the horizon, which has periods 0 to {last}")]
     PeriodOutsideHorizon { period: i64, last: usize },
@@ -79,7 +85,7 @@ pub enum Error {
     Row { row: usize, cause: Box<Error> },
     /// Data are used with a model other than their own.
     #[error(
-        "the data were built for a model with other states, choices or horizon; build them from this one"
+        "the data or the fit belong to another model, with other states, choices, transitions or horizon"
     )]
     OtherModel,
     /// A setting is outside its range.

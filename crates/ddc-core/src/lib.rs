@@ -21,7 +21,7 @@ mod shocks;
 
 pub use compile::Compiler;
 pub use compiled::Compiled;
-pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person};
+pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
 pub use error::Error;
 pub use formula::Real;
 pub use model::{Horizon, Model, Next};

@@ -115,6 +115,19 @@ impl Parameters {
         self.simplexes.iter().map(|(name, range)| (name.as_str(), range.clone()))
     }
 
+    /// The positions of the probabilities of a simplex that is expected to have `len`.
+    ///
+    /// # Errors
+    /// [`Error::InvalidParameter`] if there is no such simplex, or it has another length.
+    pub fn simplex_positions(&self, name: &str, len: usize) -> Result<Range<usize>, Error> {
+        let reason = match self.simplexes().find(|simplex| simplex.0 == name) {
+            Some((_, range)) if range.len() == len => return Ok(range),
+            Some((_, range)) => format!("it has {} probabilities, but {len} numbers were given", range.len()),
+            None => "the model has no simplex of that name".into(),
+        };
+        Err(Error::InvalidParameter { name: name.to_owned(), reason })
+    }
+
     /// The values in order: the `theta` that solvers take.
     pub fn values(&self) -> Vec<f64> {
         self.iter().map(Parameter::value).collect()

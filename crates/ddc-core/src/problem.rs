@@ -204,6 +204,20 @@ impl Problem {
         Err(Error::UnavailableChoice { state: self.state_name(state), choice: self.choice_name(choice) })
     }
 
+    /// The entry of the transitions for a move.
+    pub(crate) fn entry(&self, state: usize, choice: usize, next: usize) -> Result<usize, Error> {
+        self.check_available(state, choice)?;
+        let row = self.transitions().row_of_option()[self.0.layout.option(state, choice)] as usize;
+        match self.transitions().next_states_of(row).binary_search_by_key(&next, |&state| state as usize) {
+            Ok(place) => Ok(self.transitions().entries(row).start + place),
+            Err(_) => Err(Error::ImpossibleTransition {
+                state: self.state_name(state),
+                choice: self.choice_name(choice),
+                next: self.state_name(next),
+            }),
+        }
+    }
+
     /// The available choices of a state, each with its transition row.
     #[inline]
     pub fn rows_of_state(&self, state: usize) -> impl Iterator<Item = (usize, usize)> {

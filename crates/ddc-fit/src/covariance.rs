@@ -76,7 +76,7 @@ impl Identification {
         let scaled = Array2::from_shape_fn((kept.len(), kept.len()), |(a, b)| {
             information[[kept[a], kept[b]]] * scales[a] * scales[b]
         });
-        let (values, vectors) = symmetric_eigen(scaled.view())?;
+        let (values, vectors) = axes(&scaled)?;
         let flat = values.iter().filter(|&&value| value < FLAT).count();
 
         let lone: Vec<usize> =
@@ -129,13 +129,29 @@ impl Identification {
 
     /// Columns whose outer products sum to the inverse of `precision`, which is in the basis.
     pub(crate) fn spread(&self, precision: &Array2<f64>) -> Option<Array2<f64>> {
-        let factor = Cholesky::new(precision.view()).ok()?;
-        let mut columns = self.basis.clone();
-        for mut row in columns.rows_mut() {
-            factor.solve_lower(row.as_slice_mut()?);
-        }
-        Some(columns)
+        times_inverse_factor(self.basis.clone(), &Cholesky::new(precision.view()).ok()?)
     }
+}
+
+/// Values d and columns V whose V·diag(1/d)·Vᵀ is the inverse of a matrix with a unit diagonal.
+/// If it is close to singular they are its eigenvalues and eigenvectors; otherwise a Cholesky
+/// factor serves, for much less work.
+fn axes(matrix: &Array2<f64>) -> Result<(Array1<f64>, Array2<f64>), Error> {
+    let factor = Cholesky::new(matrix.view()).ok();
+    let inverse = factor.and_then(|factor| times_inverse_factor(Array2::eye(matrix.nrows()), &factor));
+    // The trace of the inverse is at least one over the smallest eigenvalue.
+    match inverse.filter(|columns| columns.iter().map(|x| x * x).sum::<f64>() < 0.01 / FLAT) {
+        Some(columns) => Ok((Array1::ones(matrix.nrows()), columns)),
+        None => Ok(symmetric_eigen(matrix.view())?),
+    }
+}
+
+/// `matrix`·L⁻ᵀ.
+fn times_inverse_factor(mut matrix: Array2<f64>, factor: &Cholesky) -> Option<Array2<f64>> {
+    for mut row in matrix.rows_mut() {
+        factor.solve_lower(row.as_slice_mut()?);
+    }
+    Some(matrix)
 }
 
 /// `wanted`, or less, so that a step of that length either way stays within the bounds.

@@ -2,7 +2,7 @@
 
 use ddc_math::Error;
 use ddc_math::graph::Graph;
-use ddc_math::linalg::{Cholesky, Lu, symmetric_eigen};
+use ddc_math::linalg::{Cholesky, Lu, add_outer_products, symmetric_eigen};
 use ndarray::{Array1, Array2, array};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -42,6 +42,12 @@ proptest! {
         let mut x = a.row(0).to_vec();
         cholesky.multiply_lower(&mut x);
         prop_assert!(small(&(lower.dot(&a.row(0)) - Array1::from(x))));
+        let mut columns: Vec<f64> = a.iter().copied().collect();
+        cholesky.solve_lower_many(&mut columns);
+        prop_assert!(small(&(Array2::from_shape_vec(a.dim(), columns).unwrap() - &lower)));
+        let mut sum = Array2::zeros(a.dim());
+        add_outer_products(sum.as_slice_mut().unwrap(), &lower.t().iter().copied().collect::<Vec<_>>(), a.nrows());
+        prop_assert!(sum.indexed_iter().all(|((i, j), x)| small([&(x - if j <= i { a[[i, j]] } else { 0.0 })])));
         let (values, vectors) = symmetric_eigen(a.view()).unwrap();
         prop_assert!(small(&((&vectors * &values).dot(&vectors.t()) - &a)) && values.iter().is_sorted());
         prop_assert!(small([&(values.ln().sum() - cholesky.log_determinant())]));

@@ -33,3 +33,5 @@ fit("LOG", "(2 atanh f − 2f)/f³ in f², for |f| ≤ 3 − 2√2.",
 fit("EIN_NEAR", "Ein(t)/t in t − 2, for 0 ≤ t ≤ 4.", lambda x: ein(x + 2) / (x + 2), lambda x: mp.mpf(1), -2.0, 2.0, 16)
 fit("EIN_FAR", "exp(t)·E1(t) in 1/t − 1/8, for t ≥ 4.",
     lambda x: mp.exp(1 / (x + 0.125)) * mp.e1(1 / (x + 0.125)), lambda x: mp.exp(-1 / (x + 0.125)) / 2, -0.1, 0.125, 11)
+fit("EIN_SMALL", "Ein(t)/t for 0 ≤ t ≤ 1/4.", lambda t: ein(t) / t, lambda t: mp.mpf(1), 0.0, 0.25, 8)
+fit("SLOPE_SMALL", "(1 − exp(−t))/t for 0 ≤ t ≤ 1/4.", lambda t: -mp.expm1(-t) / t, lambda t: mp.mpf(1), 0.0, 0.25, 9)

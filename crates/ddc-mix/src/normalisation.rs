@@ -26,6 +26,7 @@ pub struct Normalisation {
     /// The choice whose mean shock is taken from all others: the one without an intercept.
     anchor: usize,
     coefficients: Vec<bool>,
+    rescales: bool,
 }
 
 impl Normalisation {
@@ -55,11 +56,14 @@ impl Normalisation {
                 return Err(refused(format!("neither choice {first} nor choice {second} has an intercept")));
             }
         };
-        Ok(Self {
-            intercepts,
-            anchor,
-            coefficients: problem.roles().iter().map(|role| role.is_coefficient()).collect(),
-        })
+        Ok(Self { anchor, rescales: true, ..Self::centring(problem) })
+    }
+
+    /// The part that is valid in every model: each choice that has both a shock and an intercept
+    /// moves its shock's mean into the intercept. Nothing is rescaled.
+    pub fn centring(problem: &Problem) -> Self {
+        let coefficients = problem.roles().iter().map(|role| role.is_coefficient()).collect();
+        Self { intercepts: problem.intercepts(), anchor: 0, coefficients, rescales: false }
     }
 
     /// The positions in `theta` of the intercepts that take up the shocks' means.
@@ -72,7 +76,7 @@ impl Normalisation {
         others.filter_map(|(choice, intercept)| Some((choice, (*intercept)?)))
     }
 
-    /// Renormalises parameters and shocks together, and returns the scale factor.
+    /// Renormalises parameters and shocks together, and returns the factor by which it scaled them.
     ///
     /// # Errors
     /// If `theta` or the shocks are not of this model, or the scaled shocks are out of range.
@@ -81,8 +85,12 @@ impl Normalisation {
         if theta.len() != self.coefficients.len() {
             return Err(Error::ParameterCount { given: theta.len(), expected: self.coefficients.len() });
         }
-        let factor = shocks.scale_factor();
-        let means: Vec<f64> = std::iter::once(0.0).chain(shocks.means()).collect();
+        let factor = if self.rescales { shocks.scale_factor() } else { 1.0 };
+        let moved = |(mean, intercept): (f64, &Option<Intercept>)| {
+            if self.rescales || intercept.is_some() { mean } else { 0.0 }
+        };
+        let means: Vec<f64> =
+            std::iter::once(0.0).chain(shocks.means()).zip(&self.intercepts).map(moved).collect();
         let mut parameters = shocks.parameters().to_vec();
         for component in parameters.chunks_exact_mut(shocks.dimension() + 2) {
             component[1] += factor.ln();

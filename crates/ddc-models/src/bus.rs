@@ -1,6 +1,6 @@
 //! Bus engine replacement.
 
-use ddc_core::{Compiled, Counts, Error, Model, Next, Parameters, Real};
+use ddc_core::{Compiled, Counts, Error, Model, Next, Panel, Parameters, Real};
 
 use crate::bus_totals;
 
@@ -43,7 +43,7 @@ impl Model for Bus {
     }
 
     fn initial_states(&self) -> Vec<usize> {
-        vec![0]
+        (0..self.bins).collect()
     }
 
     fn parameters(&self) -> Parameters {
@@ -98,6 +98,31 @@ impl Bus {
     pub fn discount(mut self, discount: f64) -> Self {
         self.discount = discount;
         self
+    }
+
+    /// How often the mileage rose by 0, 1, 2, … bins between consecutive periods of a panel of
+    /// this model. After a replacement Rust counts the new bin plus one, and so does this.
+    ///
+    /// # Errors
+    /// [`Error::Person`] if the mileage falls without a replacement.
+    pub fn count_increments(panel: &Panel) -> Result<Vec<f64>, Error> {
+        let (problem, mut increments) = (panel.problem(), Vec::new());
+        for bus in panel.people() {
+            for pair in bus.observations.windows(2).filter(|pair| pair[0].period() + 1 == pair[1].period()) {
+                let (before, after, replaced) =
+                    (pair[0].state(), pair[1].state(), pair[0].choice() == Engine::Replace as usize);
+                let increment = if replaced { Some(after + 1) } else { after.checked_sub(before) }
+                    .ok_or_else(|| {
+                        let (state, choice, next) =
+                            (problem.state_name(before), problem.choice_name(0), problem.state_name(after));
+                        let cause = Box::new(Error::ImpossibleTransition { state, choice, next });
+                        Error::Person { id: bus.id.into(), period: pair[0].period(), cause }
+                    })?;
+                increments.resize(increments.len().max(increment + 1), 0.0);
+                increments[increment] += 1.0;
+            }
+        }
+        Ok(increments)
     }
 
     /// How often the engines of group 4 were kept and replaced, in bins of 5,000 miles. The records

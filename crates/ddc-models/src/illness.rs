@@ -3,6 +3,7 @@
 use ddc_core::{Error, Model, Next, Parameters, Real};
 use ddc_math::special::logistic;
 use ddc_mix::GumbelMixture;
+use ddc_solve::{Quantity, Scenario};
 
 const LAST_DAY: u8 = 8;
 const INCOME: f64 = 100.0;
@@ -77,6 +78,19 @@ impl Illness {
     pub fn visit_price(mut self, price: f64) -> Self {
         self.visit_price = price;
         self
+    }
+
+    /// The expected number of visits to a doctor in one illness.
+    ///
+    /// # Errors
+    /// If the scenario's model has no [first day](Self::FIRST_DAY).
+    pub fn visits(scenario: &Scenario<Health, Care>, name: &str) -> Result<Quantity, ddc_solve::Error> {
+        scenario.expected_total(
+            name,
+            &Self::FIRST_DAY,
+            |health| *health == Self::WELL,
+            |_, care| care.visits().into(),
+        )
     }
 
     /// The mixture from which the paper simulates its data. The paper rounds it, and misprints its scales.

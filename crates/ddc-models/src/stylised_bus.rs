@@ -4,6 +4,19 @@ use ddc_core::{Model, Next, Parameters, Real};
 
 use crate::{Bus, Engine};
 
+/// The corners of the identified set's hull, anticlockwise.
+const HULL: [(f64, f64); 9] = [
+    (24.0, -0.0165),
+    (8.0, -0.0005),
+    (7.0, 0.0),
+    (-1.0, 0.0),
+    (0.0, -0.001),
+    (4.0, -0.004),
+    (18.0, -0.014),
+    (23.0, -0.0175),
+    (24.0, -0.0175),
+];
+
 /// The bus model of section 6 of Norets and Shimizu (2023), taken from Norets and Tang.
 ///
 /// Keeping pays `theta0` + `theta1`·(bin + 1) and replacing pays 0. There are 90 bins, and the
@@ -24,6 +37,20 @@ impl StylisedBus {
     /// The model with the paper's values.
     pub fn new() -> Self {
         Self { mileage: Bus::new(&[0.3919, 0.5953, 0.0128]) }
+    }
+
+    /// Whether a point lies in the convex hull of the identified set of Norets and Tang, which was
+    /// found on a grid of 1 by 0.0005.
+    ///
+    /// ```
+    /// assert!(ddc_models::StylisedBus::identified_hull_contains(5.0727, -0.002293));
+    /// assert!(!ddc_models::StylisedBus::identified_hull_contains(20.0, -0.002293));
+    /// ```
+    pub fn identified_hull_contains(theta0: f64, theta1: f64) -> bool {
+        let sides = HULL.iter().zip(HULL.iter().cycle().skip(1));
+        sides
+            .map(|(from, to)| (to.0 - from.0) * (theta1 - from.1) - (to.1 - from.1) * (theta0 - from.0))
+            .all(|turn| turn >= 0.0)
     }
 }
 

@@ -87,19 +87,10 @@ fn the_illness_model_matches_the_dense_solver() {
         "probabilities",
     );
 
-    let visits = [&illness, &free].map(|model| {
-        let scenario = Scenario::new(model);
-        scenario
-            .expected_total(
-                "visits",
-                &Illness::FIRST_DAY,
-                |health| *health == Illness::WELL,
-                |_, care| care.visits().into(),
-            )
-            .unwrap()
-    });
+    let visits = [&illness, &free].map(|model| Illness::visits(&Scenario::new(model), "visits").unwrap());
     let mut evaluator = Evaluator::new(&illness, &visits).unwrap();
     for (shocks, key) in [(&shocks as &dyn Shocks, "mixture"), (&Logit, "logit_truth")] {
+        let theta = numbers(&want[key]["theta"]);
         let want = ["visits", "visits_if_free"].map(|name| numbers(&want[key]["episode"][name])[0]);
         assert_close(&evaluator.evaluate(&theta, shocks).unwrap(), &want, 1e-10, key);
     }

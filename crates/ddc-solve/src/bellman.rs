@@ -1,6 +1,9 @@
 //! The linear half of the Bellman operator, and its transpose.
 
-use ddc_core::engine::Transitions;
+use std::ops::Range;
+
+use ddc_core::engine::{Stretch, Transitions};
+use ddc_math::slice::sum;
 
 use crate::levels::Groups;
 
@@ -24,10 +27,37 @@ impl Expectation<'_> {
         total
     }
 
+    /// The entries of a run of rows that each have `LEN`.
+    #[inline]
+    fn short_rows<const LEN: usize>(
+        &self,
+        run: &Range<usize>,
+    ) -> impl Iterator<Item = (&[u32; LEN], &[f64; LEN])> {
+        let first = self.transitions.entries(run.start).start;
+        let entries = first..first + LEN * run.len();
+        self.transitions.next_states()[entries.clone()]
+            .as_chunks()
+            .0
+            .iter()
+            .zip(self.probabilities[entries].as_chunks().0)
+    }
+
+    fn by_short_row<const LEN: usize>(&self, run: &Range<usize>, values: &[f64], rows: &mut [f64]) {
+        for (mean, (states, probabilities)) in rows[run.clone()].iter_mut().zip(self.short_rows::<LEN>(run)) {
+            *mean = (0..LEN).map(|i| probabilities[i] * values[states[i] as usize]).sum();
+        }
+    }
+
     /// Writes the mean of `values` over each row.
     pub(crate) fn by_row(&self, values: &[f64], rows: &mut [f64]) {
-        for (row, mean) in rows.iter_mut().enumerate() {
-            *mean = self.of_row(row, values);
+        for run in self.transitions.runs() {
+            match self.transitions.entries(run.start).len() {
+                1 => self.by_short_row::<1>(run, values, rows),
+                2 => self.by_short_row::<2>(run, values, rows),
+                3 => self.by_short_row::<3>(run, values, rows),
+                4 => self.by_short_row::<4>(run, values, rows),
+                _ => run.clone().for_each(|row| rows[row] = self.of_row(row, values)),
+            }
         }
     }
 
@@ -45,14 +75,34 @@ impl Expectation<'_> {
         }
     }
 
+    fn add_short_inflow<const LEN: usize>(
+        &self,
+        run: &Range<usize>,
+        rows: &[f64],
+        factor: f64,
+        states: &mut [f64],
+    ) {
+        for (weight, (targets, probabilities)) in rows[run.clone()].iter().zip(self.short_rows::<LEN>(run)) {
+            (0..LEN).for_each(|i| states[targets[i] as usize] += factor * weight * probabilities[i]);
+        }
+    }
+
     /// Adds to each state what flows into it from `factor` times the rows' weights.
     pub(crate) fn add_inflow(&self, rows: &[f64], factor: f64, states: &mut [f64]) {
-        for (row, weight) in rows.iter().enumerate() {
-            let (entries, weight) = (self.transitions.entries(row), factor * weight);
-            for (&state, probability) in
-                self.transitions.next_states()[entries.clone()].iter().zip(&self.probabilities[entries])
-            {
-                states[state as usize] += weight * probability;
+        for run in self.transitions.runs() {
+            match self.transitions.entries(run.start).len() {
+                2 => self.add_short_inflow::<2>(run, rows, factor, states),
+                3 => self.add_short_inflow::<3>(run, rows, factor, states),
+                _ => {
+                    for row in run.clone() {
+                        let probabilities = &self.probabilities[self.transitions.entries(row)];
+                        for (&state, probability) in
+                            self.transitions.next_states_of(row).iter().zip(probabilities)
+                        {
+                            states[state as usize] += factor * rows[row] * probability;
+                        }
+                    }
+                }
             }
         }
     }
@@ -60,8 +110,25 @@ impl Expectation<'_> {
 
 /// Adds `factor` times its row's number to each option.
 pub(crate) fn add_rows(transitions: &Transitions, rows: &[f64], factor: f64, options: &mut [f64]) {
-    for (option, &row) in options.iter_mut().zip(transitions.row_of_option()) {
-        *option += factor * rows[row as usize];
+    for stretch in transitions.stretches() {
+        match stretch.clone() {
+            Stretch::Shared(range, row) => {
+                options[range].iter_mut().for_each(|option| *option += factor * rows[row])
+            }
+            Stretch::Consecutive(range, first) => {
+                options[range]
+                    .iter_mut()
+                    .zip(&rows[first..])
+                    .for_each(|(option, row)| *option += factor * row);
+            }
+            Stretch::Scattered(range) => {
+                for (option, &row) in
+                    options[range.clone()].iter_mut().zip(&transitions.row_of_option()[range])
+                {
+                    *option += factor * rows[row as usize];
+                }
+            }
+        }
     }
 }
 
@@ -75,16 +142,19 @@ pub(crate) fn add_rises(groups: &Groups, levels: &[f64], factor: f64, options: &
 /// Writes for each row the sum over the options that use it.
 pub(crate) fn sum_by_row(transitions: &Transitions, options: &[f64], rows: &mut [f64]) {
     rows.fill(0.0);
-    // Neighbours often share a row, and a sum in a register is faster than one in memory.
-    let (mut current, mut total) = (0, 0.0);
-    for (weight, &row) in options.iter().zip(transitions.row_of_option()) {
-        if row != current {
-            rows[current as usize] += total;
-            (current, total) = (row, 0.0);
+    for stretch in transitions.stretches() {
+        match stretch.clone() {
+            Stretch::Shared(range, row) => rows[row] += sum(&options[range]),
+            Stretch::Consecutive(range, first) => {
+                rows[first..].iter_mut().zip(&options[range]).for_each(|(row, option)| *row += option);
+            }
+            Stretch::Scattered(range) => {
+                for (option, &row) in options[range.clone()].iter().zip(&transitions.row_of_option()[range]) {
+                    rows[row as usize] += option;
+                }
+            }
         }
-        total += weight;
     }
-    rows[current as usize] += total;
 }
 
 /// Adds to each state the mean of `options` under its choice probabilities.

@@ -2,9 +2,11 @@
 
 mod counts;
 mod panel;
+mod transition_counts;
 
 pub use counts::{Counts, CountsBuilder};
 pub use panel::{Observation, Panel, PanelBuilder, Person};
+pub use transition_counts::TransitionCounts;
 
 use crate::{Error, Horizon, Problem};
 

@@ -99,6 +99,11 @@ impl Panel {
         rows.into_panel(problem)
     }
 
+    /// The model whose states and choices these are.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
     /// The number of people.
     pub fn person_count(&self) -> usize {
         self.ids.len()

@@ -13,5 +13,5 @@ pub use layout::Layout;
 pub use primitives::{Primitives, Sensitivities};
 pub use random::{Purpose, Random, categorical, stream};
 pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
-pub use transitions::Transitions;
 pub(crate) use transitions::TransitionsBuilder;
+pub use transitions::{Stretch, Transitions};

@@ -11,6 +11,35 @@ use super::Layout;
 use crate::Real;
 use crate::formula::{LinearMap, Recording, Term};
 
+/// Consecutive options whose rows follow a pattern that vector instructions can use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stretch {
+    /// All these options have this row.
+    Shared(Range<usize>, usize),
+    /// These options have consecutive rows, from this one on.
+    Consecutive(Range<usize>, usize),
+    /// These options follow no pattern.
+    Scattered(Range<usize>),
+}
+
+fn stretches(rows: &[u32]) -> Vec<Stretch> {
+    let (mut stretches, mut start) = (Vec::new(), 0);
+    while start < rows.len() {
+        let len =
+            |step: u32| 1 + rows[start..].windows(2).take_while(|pair| pair[1] == pair[0] + step).count();
+        let (shared, consecutive, row) = (len(0), len(1), rows[start] as usize);
+        let options = start..start + shared.max(consecutive);
+        start = options.end;
+        match stretches.last_mut() {
+            _ if shared >= 6 => stretches.push(Stretch::Shared(options, row)),
+            _ if consecutive >= 16 => stretches.push(Stretch::Consecutive(options, row)),
+            Some(Stretch::Scattered(last)) => last.end = options.end,
+            _ => stretches.push(Stretch::Scattered(options)),
+        }
+    }
+    stretches
+}
+
 /// Which next states each option can lead to. The probabilities are in
 /// [`Primitives`](super::Primitives), one for each *entry*.
 ///
@@ -21,9 +50,23 @@ pub struct Transitions {
     row_of_option: Vec<u32>,
     starts: Vec<u32>,
     next_states: Vec<u32>,
+    runs: Vec<Range<usize>>,
+    stretches: Vec<Stretch>,
 }
 
 impl Transitions {
+    /// [`row_of_option`](Self::row_of_option) in patterns.
+    #[inline]
+    pub fn stretches(&self) -> &[Stretch] {
+        &self.stretches
+    }
+
+    /// All rows, as runs of consecutive rows of one length. A loop that knows the length is faster.
+    #[inline]
+    pub fn runs(&self) -> &[Range<usize>] {
+        &self.runs
+    }
+
     /// The row of each option.
     #[inline]
     pub fn row_of_option(&self) -> &[u32] {
@@ -145,6 +188,16 @@ impl TransitionsBuilder {
             terms[range[0] as usize..range[1] as usize].iter_mut().for_each(|term| term.0 += first_entry);
         }
         let probabilities = LinearMap::new(AlignedVec::from(&constants[..]), terms);
-        (Transitions { row_of_option, starts, next_states }, probabilities)
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for row in 0..starts.len() - 1 {
+            match runs.last_mut() {
+                Some(run) if starts[row + 1] - starts[row] == starts[row] - starts[row - 1] => run.end += 1,
+                _ => runs.push(row..row + 1),
+            }
+        }
+        (
+            Transitions { stretches: stretches(&row_of_option), row_of_option, starts, next_states, runs },
+            probabilities,
+        )
     }
 }

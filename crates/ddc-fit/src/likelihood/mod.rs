@@ -5,7 +5,6 @@ mod scores;
 use ddc_core::engine::{Derivatives, Evaluated, TINY};
 use ddc_core::{Counts, Problem, Shocks};
 use ddc_math::simd::{Mask, Vector};
-use ddc_math::slice::{dot, sum};
 use ddc_math::{AlignedVec, dispatch};
 use ddc_solve::{Adjoint, Solution, Solver, SolverSettings};
 pub(crate) use scores::Scores;
@@ -164,15 +163,12 @@ impl Likelihood {
                 emax_in_parameters: &mut self.emax_in_shocks[tile * count * width..][..count * width],
             };
             shocks.differentiate(at, counts, out);
-            self.in_shocks
-                .iter_mut()
-                .zip(self.direct.chunks_exact(width))
-                .for_each(|(total, row)| *total += sum(row));
+            dispatch!(add_row_sums(&self.direct, None, width, &mut self.in_shocks));
         }
         self.adjoint.solve(&mut self.solver)?;
-        let mut rows = self.emax_in_shocks.chunks_exact(width);
-        for in_emax in self.adjoint.in_emax().chunks_exact(width) {
-            self.in_shocks.iter_mut().zip(&mut rows).for_each(|(total, row)| *total += dot(row, in_emax));
+        for (tile, in_emax) in self.adjoint.in_emax().chunks_exact(width).enumerate() {
+            let rows = &self.emax_in_shocks[tile * count * width..];
+            dispatch!(add_row_sums(rows, Some(in_emax), width, &mut self.in_shocks));
         }
         self.adjoint.gradient(&self.solver, &mut self.in_theta);
         Ok((&self.in_theta, &self.in_shocks))
@@ -185,6 +181,21 @@ fn tiles_with_counts<'a>(
 ) -> impl Iterator<Item = (Evaluated<'a>, &'a [f64])> {
     let layout = solution.problem().layout();
     solution.tiles().zip(counts.by_option().chunks_exact(layout.width() * layout.choices()))
+}
+
+/// Adds to each total the sum of its row, with the weights if there are any.
+#[inline(always)]
+fn add_row_sums<V: Vector>(zero: V, rows: &[f64], weights: Option<&[f64]>, width: usize, totals: &mut [f64]) {
+    for (total, row) in totals.iter_mut().zip(rows.chunks_exact(width)) {
+        let mut sum = zero;
+        for lane in (0..width).step_by(V::LANES) {
+            sum = match weights {
+                Some(weights) => V::load(row, lane).mul_add(V::load(weights, lane), sum),
+                None => sum + V::load(row, lane),
+            };
+        }
+        *total += sum.sum();
+    }
 }
 
 /// Σ n·ln p without the probabilities below [`TINY`], and whether any of those has a count.

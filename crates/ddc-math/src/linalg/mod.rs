@@ -12,9 +12,11 @@
 #[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 mod backend;
+mod products;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
+pub use self::products::add_outer_products;
 use crate::Error;
 use crate::slice::{add_scaled, dot};
 

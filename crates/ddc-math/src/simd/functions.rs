@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LOG2_E, SQRT_2};
 
-use super::coefficients::{EIN_FAR, EIN_NEAR, EXP, LOG};
+use super::coefficients::{EIN_FAR, EIN_NEAR, EIN_SMALL, EXP, LOG, SLOPE_SMALL};
 use super::{Mask, Vector};
 use crate::special::EULER;
 
@@ -88,6 +88,17 @@ pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
     let one = V::splat(1.0);
     let (q, k) = reduce(V::splat(-750.0).max(V::splat(SATURATION).min(z)));
     let t = (q + 1.0).times_power_of_two(k);
+    // Rare choices keep whole vectors here, where no second exponential is needed.
+    if !V::splat(0.25).less(t).any() {
+        let slope = t * polynomial(t, &SLOPE_SMALL);
+        let complement = one - slope;
+        return EinTerms {
+            value: t * polynomial(t, &EIN_SMALL),
+            slope,
+            complement,
+            curvature: t * complement,
+        };
+    }
     let (q, k) = reduce(-V::splat(750.0).min(t));
     let power = one.times_power_of_two(k);
     let complement = q.mul_add(power, power);

@@ -26,6 +26,8 @@
 mod coefficients;
 mod functions;
 mod level;
+#[cfg(target_arch = "x86_64")]
+mod pair;
 mod portable;
 mod vector;
 #[cfg(target_arch = "x86_64")]

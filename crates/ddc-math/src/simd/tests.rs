@@ -87,3 +87,10 @@ fn an_unknown_level_is_refused_by_name() {
     let message = "avx1024".parse::<Level>().unwrap_err().to_string();
     assert!(message.contains("avx1024") && message.contains("scalar"), "{message}");
 }
+
+#[test]
+fn whole_vectors_of_small_arguments_match_the_scalar_functions() {
+    for top in (0..2000).map(|i| -1.3863 - 0.002 * f64::from(i)) {
+        check(&std::array::from_fn::<_, PADDING, _>(|lane| top - 0.2 * (lane as f64).powi(3)));
+    }
+}

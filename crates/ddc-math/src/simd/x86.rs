@@ -9,6 +9,7 @@ use std::arch::x86_64::*;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Not, Sub};
 
 use super::functions::ROUNDER;
+use super::pair::Pair;
 use super::vector::{Format, scalar_operators};
 use super::{Mask, Vector};
 
@@ -32,10 +33,10 @@ macro_rules! proof {
             }
 
             #[inline(always)]
-            pub fn run<R>(self, kernel: impl FnOnce($vector) -> R) -> R {
+            pub fn run<R>(self, kernel: impl FnOnce(Pair<$vector>) -> R) -> R {
                 #[target_feature(enable = $features)]
-                fn enabled<R>(kernel: impl FnOnce($vector) -> R) -> R {
-                    kernel($vector::splat(0.0))
+                fn enabled<R>(kernel: impl FnOnce(Pair<$vector>) -> R) -> R {
+                    kernel(Pair::splat(0.0))
                 }
                 // SAFETY: `self` exists, so `detect` found the features.
                 unsafe { enabled(kernel) }

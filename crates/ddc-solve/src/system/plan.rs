@@ -28,6 +28,8 @@ pub(super) enum Kind {
 pub(super) struct Block {
     pub(super) positions: Range<usize>,
     pub(super) kind: Kind,
+    /// In a sweep: the positions before the hubs, as runs of nodes with equally many edges.
+    pub(super) runs: Vec<Range<usize>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +122,7 @@ impl Plan {
                 Some(last) if kind == (Kind::Sweep { hubs: 0 }) && last.kind == kind => {
                     last.positions.end = ids.len()
                 }
-                _ => blocks.push(Block { positions: start..ids.len(), kind }),
+                _ => blocks.push(Block { positions: start..ids.len(), kind, runs: Vec::new() }),
             }
         }
         let mut self_loops = Vec::new();
@@ -155,7 +157,7 @@ impl Plan {
                 if let Kind::Sweep { hubs } = block.kind {
                     ids[start..start + block.positions.len() - hubs].reverse();
                 }
-                blocks.push(Block { positions: start..ids.len(), kind: block.kind });
+                blocks.push(Block { positions: start..ids.len(), kind: block.kind, runs: Vec::new() });
             }
             Order::new(problem, &self.links, &ids, blocks, direction)
         })
@@ -190,7 +192,13 @@ fn subgraph(graph: &Graph, members: &[u32], local: &mut [u32]) -> Graph {
 }
 
 impl Order {
-    fn new(problem: &Problem, links: &Links, ids: &[u32], blocks: Vec<Block>, direction: Direction) -> Self {
+    fn new(
+        problem: &Problem,
+        links: &Links,
+        ids: &[u32],
+        mut blocks: Vec<Block>,
+        direction: Direction,
+    ) -> Self {
         let mut position_of = vec![0; links.node_count()];
         (0..).zip(ids).for_each(|(position, &id)| position_of[id as usize] = position);
         // Each link as the position whose equation it is in, and the position that it reads.
@@ -236,6 +244,16 @@ impl Order {
             edges[slot as usize] = Edge { position: read, option: link.option };
             entries[slot as usize] = link.entry;
         });
+        for block in &mut blocks {
+            let Kind::Sweep { hubs } = block.kind else { continue };
+            let mut end = block.positions.start;
+            for run in
+                nodes[end..block.positions.end - hubs].chunk_by(|a, b| a.end - a.start == b.end - b.start)
+            {
+                end += run.len();
+                block.runs.push(end - run.len()..end);
+            }
+        }
         Self { blocks, nodes, edges, entries }
     }
 }

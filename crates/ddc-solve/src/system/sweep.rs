@@ -4,11 +4,13 @@
 //! each unknown as a constant plus a slope in each hub. Putting those into the hubs' own equations
 //! leaves a tiny dense system. I − β·P is diagonally dominant, so nothing needs pivoting.
 
+use std::ops::Range;
+
 use ddc_core::engine::Layout;
 use ddc_math::dispatch;
 use ddc_math::simd::Vector;
 
-use super::plan::{Block, Kind, MOST_LANES, Node, Order};
+use super::plan::{Block, Edge, Kind, MOST_LANES, Node, Order};
 use crate::Error;
 
 /// Replaces the right side of the block with this factorisation by its solution.
@@ -104,7 +106,7 @@ impl Matrix<'_> {
         for block in &self.order.blocks {
             let (start, nodes) = (block.positions.start, &self.order.nodes[block.positions.clone()]);
             match block.kind {
-                Kind::Sweep { hubs } => self.sweep(start, nodes, hubs, work, x),
+                Kind::Sweep { hubs } => self.sweep(block, hubs, work, x),
                 Kind::Factored(factor) => {
                     scratch.clear();
                     scratch.extend(nodes.iter().map(|&node| {
@@ -127,36 +129,58 @@ impl Matrix<'_> {
     /// A node's equation without its first edge and its diagonal.
     #[inline(always)]
     fn gather<const LANES: usize>(&self, node: Node, work: &[[f64; LANES]], x: &[f64]) -> [f64; LANES] {
-        let mut total = [0.0; LANES];
-        total[0] = right_side(x, node);
-        for (position, coefficient) in self.terms(node) {
-            let known = &work[position];
-            (0..LANES).for_each(|lane| total[lane] += coefficient * known[lane]);
+        let edges = node.start as usize + 1..node.end as usize;
+        add_edges(
+            right_side(x, node),
+            &self.order.edges[edges.clone()],
+            &self.weights[edges],
+            self.probabilities,
+            work,
+        )
+    }
+
+    /// Finds the nodes of one run, which have `degree` edges each, and returns the last.
+    #[inline(always)]
+    fn sweep_run<const LANES: usize>(
+        &self,
+        run: &Range<usize>,
+        degree: usize,
+        mut previous: [f64; LANES],
+        work: &mut [[f64; LANES]],
+        x: &[f64],
+    ) -> [f64; LANES] {
+        let nodes = &self.order.nodes[run.clone()];
+        let first = nodes[0].start as usize;
+        let edges =
+            self.order.edges[first..].chunks_exact(degree).zip(self.weights[first..].chunks_exact(degree));
+        for ((position, &node), (edges, weights)) in run.clone().zip(nodes).zip(edges) {
+            let total = add_edges(right_side(x, node), &edges[1..], &weights[1..], self.probabilities, work);
+            let scale = self.inverse_diagonal[node.id as usize];
+            let chain = scale * weights[0] * self.probabilities[edges[0].option as usize];
+            previous = std::array::from_fn(|lane| scale * total[lane] + chain * previous[lane]);
+            work[position] = previous;
         }
-        total
+        previous
     }
 
     #[inline(never)]
-    fn sweep<const LANES: usize>(
-        self,
-        start: usize,
-        nodes: &[Node],
-        hubs: usize,
-        work: &mut [[f64; LANES]],
-        x: &mut [f64],
-    ) {
-        let (others, hub_nodes) = nodes.split_at(nodes.len() - hubs);
-        for (hub, slot) in work[start + others.len()..][..hubs].iter_mut().enumerate() {
+    fn sweep<const LANES: usize>(self, block: &Block, hubs: usize, work: &mut [[f64; LANES]], x: &mut [f64]) {
+        let (start, nodes) = (block.positions.start, &self.order.nodes[block.positions.clone()]);
+        let hub_nodes = &nodes[nodes.len() - hubs..];
+        for (hub, slot) in work[block.positions.end - hubs..][..hubs].iter_mut().enumerate() {
             *slot = std::array::from_fn(|lane| f64::from(u8::from(lane == hub + 1)));
         }
         let mut previous = [0.0; LANES];
-        for (position, &node) in (start..).zip(others) {
-            let (total, scale) = (self.gather(node, work, x), self.inverse_diagonal[node.id as usize]);
-            let first = node.start as usize;
-            let chain =
-                scale * self.weights[first] * self.probabilities[self.order.edges[first].option as usize];
-            previous = std::array::from_fn(|lane| scale * total[lane] + chain * previous[lane]);
-            work[position] = previous;
+        for run in &block.runs {
+            let node = self.order.nodes[run.start];
+            // Each literal degree compiles to a loop of its own, without an inner loop.
+            previous = match node.end - node.start {
+                2 if LANES <= 4 => self.sweep_run(run, 2, previous, work, x),
+                3 if LANES <= 4 => self.sweep_run(run, 3, previous, work, x),
+                4 if LANES <= 4 => self.sweep_run(run, 4, previous, work, x),
+                5 if LANES <= 4 => self.sweep_run(run, 5, previous, work, x),
+                degree => self.sweep_run(run, degree as usize, previous, work, x),
+            };
         }
 
         // Row i says: hub i = equations[i][0] + Σ equations[i][1 + k]·(hub k).
@@ -181,6 +205,25 @@ impl Matrix<'_> {
             settle(node, value, slot, x);
         }
     }
+}
+
+/// A right side plus what some edges read.
+#[inline(always)]
+fn add_edges<const LANES: usize>(
+    right_side: f64,
+    edges: &[Edge],
+    weights: &[f64],
+    probabilities: &[f64],
+    work: &[[f64; LANES]],
+) -> [f64; LANES] {
+    let mut total = [0.0; LANES];
+    total[0] = right_side;
+    for (edge, weight) in edges.iter().zip(weights) {
+        let (coefficient, known) =
+            (weight * probabilities[edge.option as usize], &work[edge.position as usize]);
+        (0..LANES).for_each(|lane| total[lane] += coefficient * known[lane]);
+    }
+    total
 }
 
 /// The nodes that are rows lie past the end of `x`, and their right side is zero.

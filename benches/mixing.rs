@@ -1,0 +1,100 @@
+//! Effective draws per CPU second of each mix of moves, on one thread and with warm-up included.
+//!
+//! `cargo bench --bench mixing -- mixing [WORD…]` runs the rows whose label has every word, each
+//! with several seeds. It is no criterion benchmark, and runs only when it is asked for so.
+
+use std::time::Instant;
+
+use ddc_core::{Logit, Model};
+use ddc_fit::Nfxp;
+use ddc_fit::text::Table;
+use ddc_mcmc::{Algorithm, Move, NormalMixture, Prior, Sampler};
+use ddc_models::{Bus, Illness, StylisedBus};
+use ddc_solve::{Scenario, Simulation, solve};
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+const SEEDS: u64 = 3;
+
+fn mixes() -> Vec<(String, Algorithm)> {
+    use Move::{Affine, BirthOrDeath, GaussianJump, Hamiltonian, Redraw, SplitOrMerge, Walk};
+    let all = [Hamiltonian, BirthOrDeath, SplitOrMerge, Redraw, Walk, Affine];
+    let mut mixes =
+        vec![("default".into(), Algorithm::adaptive()), ("Algorithm 1".into(), Algorithm::norets_shimizu())];
+    mixes.push(("with GaussianJump".into(), Algorithm::of(&[&all[..], &[GaussianJump]].concat())));
+    mixes.push(("Hamiltonian and BirthOrDeath".into(), Algorithm::of(&[Hamiltonian, BirthOrDeath])));
+    for kind in all {
+        mixes.push((
+            format!("without {kind:?}"),
+            Algorithm::of(&all.into_iter().filter(|&other| other != kind).collect::<Vec<_>>()),
+        ));
+    }
+    mixes
+}
+
+fn measure(model: &str, sampler: &Sampler<'_>, name: &str, words: &[String], table: &mut Table) -> Outcome {
+    for (mix, algorithm) in mixes() {
+        if !words.iter().all(|word| format!("mixing {model} {mix}").contains(word)) {
+            continue;
+        }
+        let (start, mut totals) = (Instant::now(), [0.0; 3]);
+
+        for seed in 0..SEEDS {
+            let posterior = sampler.clone().algorithm(algorithm.clone()).draws(1500).seed(seed).run()?;
+            let least =
+                posterior.summaries().iter().map(|summary| summary.ess_bulk).fold(f64::INFINITY, f64::min);
+            let sizes = [
+                posterior.summary(name)?.ess_bulk,
+                least,
+                posterior.components().map_or(0.0, |components| components.ess_bulk),
+            ];
+            totals.iter_mut().zip(sizes).for_each(|(total, size)| *total += size);
+        }
+        let seconds = start.elapsed().as_secs_f64();
+        table.row(
+            [format!("{model}, {mix}")]
+                .into_iter()
+                .chain(totals.map(|total| format!("{:.0}", total / seconds))),
+        );
+    }
+    Ok(())
+}
+
+fn main() -> Outcome {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if !words.iter().any(|word| word == "mixing") {
+        return Ok(());
+    }
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    let mut table = Table::new(["effective draws per second", "headline", "worst quantity", "components"]);
+
+    let bus = Bus::group4().compile()?;
+    let counts = Bus::group4_counts(&bus)?;
+    let fit = Nfxp::new(&bus, &counts).run()?;
+    measure("group4", &Sampler::new(&bus, &counts).around(&fit), "RC", &words, &mut table)?;
+
+    let bus = StylisedBus::new().compile()?;
+    let counts = solve(&bus, &bus.parameters().values(), &Logit)?.expected_counts(10.0)?;
+    let prior = Prior::new()
+        .locations(NormalMixture::new(&[(0.5, 2.5, 1.0), (0.5, -3.0, 7.0)]))
+        .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
+    measure("stylised", &Sampler::new(&bus, &counts).prior(prior), "theta0", &words, &mut table)?;
+
+    let (illness, free) = (Illness::new().compile()?, Illness::new().visit_price(0.0).compile()?);
+    let truth = solve(&illness, &illness.parameters().values(), &Illness::true_shocks()?)?;
+    let counts =
+        Simulation::new(100, 8).start(illness.state_index(&Illness::FIRST_DAY)?).run(&truth)?.counts();
+    let visits = Illness::visits(&Scenario::new(&free), "visits_if_free")?;
+    let prior = Prior::new()
+        .locations(NormalMixture::normal(0.0, 2.0))
+        .parameter("theta6", NormalMixture::normal(0.0, 4.0));
+    measure(
+        "illness",
+        &Sampler::new(&illness, &counts).prior(prior).quantities(&[visits]),
+        "visits_if_free",
+        &words,
+        &mut table,
+    )?;
+    print!("{table}");
+    Ok(())
+}

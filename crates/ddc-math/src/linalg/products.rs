@@ -1,0 +1,43 @@
+//! Products of large matrices, on faer whichever library does the factorisations.
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::Cholesky;
+
+/// Adds x·xᵀ for each of the `vectors`, which follow one another, to the lower triangle of a
+/// matrix of that order stored row after row.
+///
+/// # Panics
+/// If the lengths do not fit the order.
+pub fn add_outer_products(lower: &mut [f64], vectors: &[f64], order: usize) {
+    let vectors = MatRef::from_column_major_slice(vectors, order, vectors.len() / order);
+    // Rows of the lower triangle are columns of the upper.
+    let sum = MatMut::from_column_major_slice_mut(lower, order, order);
+    let whole = BlockStructure::Rectangular;
+    matmul(
+        sum,
+        BlockStructure::TriangularUpper,
+        Accum::Add,
+        vectors,
+        whole,
+        vectors.transpose(),
+        whole,
+        1.0,
+        Par::Seq,
+    );
+}
+
+impl Cholesky {
+    /// Replaces each of the `vectors`, which follow one another, by L⁻¹ times it.
+    pub fn solve_lower_many(&self, vectors: &mut [f64]) {
+        let count = vectors.len() / self.order;
+        let lower = MatRef::from_row_major_slice(&self.lower, self.order, self.order);
+        solve_lower_triangular_in_place(
+            lower,
+            MatMut::from_column_major_slice_mut(vectors, self.order, count),
+            Par::Seq,
+        );
+    }
+}

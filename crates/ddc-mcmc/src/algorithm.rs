@@ -1,0 +1,75 @@
+//! Which moves a chain makes.
+
+/// One kind of step of a chain. Each leaves the posterior exactly as it is.
+///
+/// The moves that change one or two components then shift all locations together, so that the
+/// model keeps the choice shares of the data. Without that most of them would be rejected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Move {
+    /// Hamiltonian Monte Carlo in all continuous parameters, tuned for each number of components.
+    Hamiltonian,
+    /// The reversible jump of equation (13): a new component comes from a Gaussian approximation
+    /// to its conditional posterior.
+    GaussianJump,
+    /// A component is born from the prior, or dies.
+    BirthOrDeath,
+    /// A component splits into two with about its mean and variance, or two merge.
+    SplitOrMerge,
+    /// One location, or one scale, is drawn afresh from its prior.
+    Redraw,
+    /// One component's weight, scale or locations take a random step.
+    Walk,
+    /// All locations, scales and utility coefficients are shifted and rescaled together. Warm-up
+    /// learns which combinations the data leave free, such as a coefficient with the shift of the
+    /// locations that cancels its mean effect.
+    Affine,
+    /// The probabilities of one simplex are drawn from their Dirichlet posterior given the observed
+    /// transitions, or take a random step.
+    Probabilities,
+}
+
+pub(crate) const MOVES: [Move; 8] = [
+    Move::Hamiltonian,
+    Move::GaussianJump,
+    Move::BirthOrDeath,
+    Move::SplitOrMerge,
+    Move::Redraw,
+    Move::Walk,
+    Move::Affine,
+    Move::Probabilities,
+];
+
+/// The moves of a [`Sampler`](crate::Sampler), and how they are scheduled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Algorithm {
+    pub(crate) moves: Vec<Move>,
+    pub(crate) as_printed: bool,
+}
+
+impl Algorithm {
+    /// The default: the moves that pay, in shares that each chain learns during warm-up from how
+    /// far each move takes it for its count of work.
+    pub fn adaptive() -> Self {
+        Self::of(&MOVES.into_iter().filter(|&kind| kind != Move::GaussianJump).collect::<Vec<_>>())
+    }
+
+    /// Algorithm 1 of Norets and Shimizu: for each draw, one [`Move::GaussianJump`] and one
+    /// [`Move::Hamiltonian`] with a diagonal mass matrix. Unknown transition probabilities add one
+    /// [`Move::Probabilities`] for each simplex.
+    pub fn norets_shimizu() -> Self {
+        Self { moves: vec![Move::GaussianJump, Move::Hamiltonian, Move::Probabilities], as_printed: true }
+    }
+
+    /// These moves in learnt shares. A sampler leaves out those that have nothing to move, and
+    /// refuses a set that leaves some unknown unmoved.
+    pub fn of(moves: &[Move]) -> Self {
+        Self { moves: MOVES.into_iter().filter(|kind| moves.contains(kind)).collect(), as_printed: false }
+    }
+}
+
+impl Default for Algorithm {
+    fn default() -> Self {
+        Self::adaptive()
+    }
+}

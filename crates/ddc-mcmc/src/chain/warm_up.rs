@@ -1,0 +1,124 @@
+//! Warm-up: all the adaptation that a chain ever does.
+
+use super::Chain;
+use crate::algorithm::MOVES;
+use crate::space::{Point, Space};
+use crate::{Error, MoveRecord};
+
+/// The parts of warm-up after which the metrics are refitted. Until its end the moves have equal
+/// shares of the work; what follows the last refit settles their step lengths and judges them.
+const REFITS: [f64; 3] = [0.1, 0.3, 0.6];
+/// Every move keeps this part of an equal share of the work, in case warm-up misjudged it.
+const LEAST_SHARE: f64 = 0.25;
+
+/// How far the moves of one window took the chain, in numbers that do not depend on the labels of
+/// the components.
+#[derive(Default)]
+struct Journey {
+    /// The monitors at the start and after each accepted move, one set after another.
+    monitors: Vec<f64>,
+    /// The place in the schedule of each accepted move.
+    movers: Vec<usize>,
+}
+
+impl Journey {
+    fn record(
+        &mut self,
+        space: &Space,
+        point: &Point,
+        mixture: &mut ddc_mix::GumbelMixture,
+        scratch: &mut Vec<f64>,
+    ) {
+        let mut factor = 1.0;
+        if space.mixture().is_some() && point.write_mixture(mixture, scratch).is_ok() {
+            factor = mixture.scale_factor();
+            self.monitors.extend([space.component_count(point) as f64, factor]);
+            self.monitors.extend(mixture.means().map(|mean| factor * mean));
+        }
+        let scaled = space
+            .sampled
+            .iter()
+            .map(|sampled| point.theta[sampled.position] * if sampled.is_coefficient { factor } else { 1.0 });
+        self.monitors
+            .extend(scaled.chain(space.simplexes.iter().map(|simplex| point.theta[simplex.positions.start])));
+    }
+
+    /// Each move's share of the work. A move earns it by its squared jumps per unit of work, in the
+    /// ranks of each monitor; a monitor that all moves together shift little counts for more.
+    fn shares(&self, work: &[f64]) -> Vec<f64> {
+        let count = self.monitors.len() / (self.movers.len() + 1);
+        let mut earned = vec![0.0; work.len()];
+        for monitor in 0..count {
+            let path: Vec<f64> = self.monitors[monitor..].iter().step_by(count).copied().collect();
+            let mut speeds = vec![0.0; work.len()];
+            for (pair, &mover) in crate::diagnostics::normal_scores(&path).windows(2).zip(&self.movers) {
+                speeds[mover] += (pair[1] - pair[0]).powi(2) / work[mover];
+            }
+            let total: f64 = speeds.iter().sum();
+            if total > 0.0 {
+                earned.iter_mut().zip(speeds).for_each(|(earned, speed)| *earned += speed / total.powi(2));
+            }
+        }
+        let mean = earned.iter().sum::<f64>() / earned.len() as f64;
+
+        earned
+            .iter()
+            .map(|earned| LEAST_SHARE + if mean > 0.0 { (1.0 - LEAST_SHARE) * earned / mean } else { 0.0 })
+            .collect()
+    }
+}
+
+impl Chain {
+    /// Runs and adapts for as long as `draws` draws would take, calling `tick` after each.
+    pub(crate) fn warm_up(&mut self, draws: usize, tick: &(dyn Fn() + Sync)) -> Result<(), Error> {
+        self.learning = true;
+        let mut done = 0;
+        for part in REFITS.into_iter().chain([1.0]) {
+            let end = (part * draws as f64) as usize;
+            let journey = self.run_window(end - done, tick)?;
+            done = end;
+            if part < 1.0 {
+                self.tuning.refit(&self.space);
+            }
+            self.reschedule((part == 1.0).then_some(&journey));
+            self.records = MOVES.map(MoveRecord::new);
+        }
+        self.learning = false;
+        self.tuning.freeze();
+        (self.target.evaluations, self.target.failures) = (0, 0);
+        Ok(())
+    }
+
+    fn run_window(&mut self, draws: usize, tick: &(dyn Fn() + Sync)) -> Result<Journey, Error> {
+        let (mut journey, mut mixture, mut scratch) =
+            (Journey::default(), self.space.blank_mixture()?, Vec::new());
+        journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
+        for _ in 0..draws {
+            self.refresh();
+            for step in 0..self.schedule.moves_per_draw() {
+                let kind = self.schedule.pick(step, &mut self.random);
+                if self.make(kind) && self.schedule.is_adaptive() {
+                    journey.movers.extend(self.schedule.moves.iter().position(|&known| known == kind));
+                    journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
+                }
+            }
+            self.observe_gradient();
+            tick();
+        }
+        Ok(journey)
+    }
+
+    fn reschedule(&mut self, journey: Option<&Journey>) {
+        let records: Vec<MoveRecord> =
+            self.schedule.moves.iter().map(|&kind| self.records[kind as usize]).collect();
+        if self.schedule.is_adaptive() && records.iter().all(|record| record.proposed >= 5) {
+            // A proposal costs something even when it needs no solve.
+            let work: Vec<f64> =
+                records.iter().map(|record| (record.work + record.proposed) as f64).collect();
+            let costs: Vec<f64> =
+                work.iter().zip(&records).map(|(work, record)| work / record.proposed as f64).collect();
+            self.schedule
+                .set_shares(&journey.map_or(vec![1.0; work.len()], |journey| journey.shares(&work)), &costs);
+        }
+    }
+}

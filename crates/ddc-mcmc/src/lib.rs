@@ -1,0 +1,39 @@
+//! Bayesian estimation of dynamic discrete choice models, after Norets and Shimizu (2023),
+//! "Semiparametric Bayesian Estimation of Dynamic Discrete Choice Models".
+//!
+//! The shocks are a [Gumbel mixture](ddc_mix) with an unknown number of components, so the
+//! posterior shows what the data say without the logit's assumption. A [`Sampler`] draws from it
+//! under a [`Prior`], and a [`Posterior`] holds the draws with their [`diagnostics`].
+//!
+//! ```
+//! use ddc_core::Model;
+//! use ddc_fit::Nfxp;
+//! use ddc_mcmc::Sampler;
+//! use ddc_models::Bus;
+//!
+//! let bus = Bus::group4().compile()?;
+//! let counts = Bus::group4_counts(&bus)?;
+//! let logit = Nfxp::new(&bus, &counts).run()?;
+//! let posterior = Sampler::new(&bus, &counts).around(&logit).effective_draws(400).seed(1).run()?;
+//! println!("{posterior}");
+//! assert!(posterior.summary("RC")?.sd > 2.0 * logit.estimate("RC")?.std_error.unwrap_or(0.0));
+//! # Ok::<(), ddc_mcmc::Error>(())
+//! ```
+
+mod algorithm;
+mod chain;
+pub mod diagnostics;
+mod error;
+mod posterior;
+mod prior;
+mod run;
+mod sampler;
+mod space;
+mod warning;
+
+pub use algorithm::{Algorithm, Move};
+pub use error::Error;
+pub use posterior::{Draw, IdentifiedSets, MoveRecord, Posterior, ShockDensity, Summary};
+pub use prior::{NormalMixture, Prior};
+pub use sampler::Sampler;
+pub use warning::Warning;

@@ -1,0 +1,129 @@
+//! One draw as it is reported, and the record of a chain's draws.
+
+use std::sync::Arc;
+
+use ddc_core::{Problem, Shocks};
+use ddc_mix::GumbelMixture;
+use ddc_solve::{Evaluator, Quantity, Solution};
+
+use crate::Error;
+use crate::space::{Family, Point, Space};
+
+/// One draw, [renormalised](ddc_mix::Normalisation) where the model allows it.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    space: Arc<Space>,
+    theta: Vec<f64>,
+    /// A blank if the shocks are known.
+    mixture: GumbelMixture,
+}
+
+impl Draw {
+    pub(crate) fn new(space: &Arc<Space>, point: &Point) -> Result<Self, Error> {
+        let mut draw =
+            Self { space: space.clone(), theta: point.theta.clone(), mixture: space.blank_mixture()? };
+        if let Family::Mixture { normalisation, .. } = &space.family {
+            point.write_mixture(&mut draw.mixture, &mut Vec::new())?;
+            normalisation.apply(&mut draw.theta, &mut draw.mixture)?;
+        }
+        Ok(draw)
+    }
+
+    /// All parameters of the model.
+    pub fn theta(&self) -> &[f64] {
+        &self.theta
+    }
+
+    /// The shocks.
+    pub fn shocks(&self) -> &dyn Shocks {
+        match &self.space.family {
+            Family::Known(shocks) => &**shocks,
+            Family::Mixture { .. } => &self.mixture,
+        }
+    }
+
+    /// The shocks as a mixture, unless they were taken as known.
+    pub fn mixture(&self) -> Option<&GumbelMixture> {
+        self.space.mixture().map(|_| &self.mixture)
+    }
+
+    /// The model solved at this draw.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`].
+    pub fn solution(&self) -> Result<Solution, Error> {
+        Ok(ddc_solve::solve(&self.space.problem, &self.theta, self.shocks())?)
+    }
+}
+
+/// The draws of one chain.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trace {
+    pub(crate) points: Vec<Point>,
+    /// For each reported quantity, its draws.
+    pub(crate) columns: Vec<Vec<f64>>,
+}
+
+/// Turns one chain's points into what is reported. It has its own solvers, and so its own warm starts.
+#[derive(Debug)]
+pub(crate) struct Recorder {
+    space: Arc<Space>,
+    evaluator: Evaluator,
+    names: Vec<String>,
+    chain: usize,
+}
+
+/// Raw draws mean something only beside the location and scale of their shocks.
+fn reports_shocks(space: &Space) -> bool {
+    matches!(space.family, Family::Mixture { rescaled: false, .. })
+}
+
+fn shock_names(problem: &Problem) -> impl Iterator<Item = String> {
+    let means =
+        (1..problem.choice_count()).map(|choice| format!("mean_shock_{}", problem.choice_name(choice)));
+    means.chain(["scale_factor".into()])
+}
+
+impl Recorder {
+    pub(crate) fn new(space: &Arc<Space>, quantities: &[Quantity], chain: usize) -> Result<Self, Error> {
+        let mut names: Vec<String> =
+            space.reported.iter().map(|&i| space.problem.parameters()[i].name().into()).collect();
+        names.extend(shock_names(&space.problem).filter(|_| reports_shocks(space)));
+        names.extend(quantities.iter().map(|quantity| quantity.name().into()));
+        ddc_fit::Error::check_distinct(names.iter().map(String::as_str))?;
+        Ok(Self {
+            space: space.clone(),
+            evaluator: Evaluator::new(&space.problem, quantities)?,
+            names,
+            chain,
+        })
+    }
+
+    pub(crate) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    fn row(&mut self, point: &Point) -> Result<Vec<f64>, Error> {
+        let draw = Draw::new(&self.space, point)?;
+        let mut row: Vec<f64> = self.space.reported.iter().map(|&i| draw.theta[i]).collect();
+        if reports_shocks(&self.space) {
+            // A mean that has gone into an intercept is zero, but for rounding.
+            row.extend(draw.mixture.means().map(|mean| if mean.abs() < 1e-12 { 0.0 } else { mean }));
+            row.push(draw.mixture.scale_factor());
+        }
+        row.extend(self.evaluator.evaluate(&draw.theta, draw.shocks())?);
+        Ok(row)
+    }
+
+    pub(crate) fn record(&mut self, point: &Point, trace: &mut Trace) -> Result<(), Error> {
+        let row = self.row(point).map_err(at_draw(self.chain, trace.points.len()))?;
+        trace.columns.resize(row.len(), Vec::new());
+        trace.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
+        trace.points.push(point.clone());
+        Ok(())
+    }
+}
+
+pub(crate) fn at_draw(chain: usize, draw: usize) -> impl FnOnce(Error) -> Error {
+    move |cause| Error::Draw { chain, draw, cause: Box::new(cause) }
+}

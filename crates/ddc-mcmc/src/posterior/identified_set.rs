@@ -1,0 +1,177 @@
+//! Credible intervals for identified sets: section 5.4 of Norets and Shimizu.
+
+use ddc_math::linalg::{Cholesky, add_outer_products};
+use ddc_math::slice::{add_scaled, dot};
+use ddc_math::special::chi_square_quantile;
+use ddc_solve::{Solver, SolverSettings};
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::draw::at_draw;
+use super::{Draw, Posterior};
+use crate::Error;
+use crate::run::in_order;
+
+/// Their covariance then takes 200 MB for each chain.
+const MOST_PROBABILITIES: usize = 5000;
+/// The covariance is singular, since few parameters move many probabilities. This is the authors' ridge.
+const RIDGE: f64 = 1e-10;
+/// The draws whose probabilities are in memory at once, for each chain.
+const BATCH: usize = 128;
+
+/// Which draws have choice probabilities in their 95% credible ellipsoid.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct IdentifiedSets {
+    /// The number of free probabilities: the degrees of freedom of the ellipsoid.
+    pub probabilities: usize,
+    /// For each draw, one chain after another, whether it is inside.
+    pub inside: Vec<bool>,
+}
+
+impl Posterior {
+    /// Gives every summary its [`identified_set95`](super::Summary::identified_set95).
+    ///
+    /// The data identify the choice probabilities, but many shock distributions give the same ones,
+    /// so a counterfactual is only set identified, and its HPD interval leans on the prior. This
+    /// interval is the least and the greatest value of a quantity over the draws whose
+    /// probabilities lie in their 95% ellipsoid. Being a range of draws, it widens as the run
+    /// grows, toward the true set from inside.
+    ///
+    /// The probabilities are those of all available choices but one in each state and period, and
+    /// any sampled parameters of the transitions. The model is solved twice more at each draw, so
+    /// that only their covariance is kept in memory.
+    ///
+    /// ```
+    /// # use ddc_mcmc::{Error, Posterior};
+    /// fn set_for_cost(posterior: Posterior) -> Result<Option<(f64, f64)>, Error> {
+    ///     Ok(posterior.with_identified_sets()?.summary("RC")?.identified_set95)
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::TooManyProbabilities`] above 5,000 of them, or [`Error::Draw`] if a solve fails.
+    pub fn with_identified_sets(mut self) -> Result<Self, Error> {
+        let reduced = ReducedForm::of(&self)?;
+        let (order, count) = (reduced.len(), (self.chain_count() * self.draws_per_chain()) as f64);
+        // Sums of squares are taken about one draw, so that they do not cancel.
+        let mut origin = Vec::new();
+        reduced.append(
+            &self.draws().next().ok_or(Error::InvalidDraws { reason: "there are none" })?,
+            &mut reduced.solver()?,
+            &mut origin,
+        )?;
+
+        let moments = reduced.fold(
+            &origin,
+            || (vec![0.0; order], vec![0.0; order * order]),
+            |(sum, squares), batch| {
+                batch.chunks_exact(order).for_each(|draw| add_scaled(sum, 1.0 / count, draw));
+                add_outer_products(squares, batch, order);
+            },
+        )?;
+        let mean: Vec<f64> = (0..order).map(|i| moments.iter().map(|chain| chain.0[i]).sum()).collect();
+        let covariance = Array2::from_shape_fn((order, order), |(i, j)| {
+            let squares: f64 = moments.iter().map(|chain| chain.1[i.max(j) * order + i.min(j)]).sum();
+            squares / count - mean[i] * mean[j] + if i == j { RIDGE } else { 0.0 }
+        });
+        drop(moments);
+        let (factor, limit) = (Cholesky::new(covariance.view())?, chi_square_quantile(0.95, order as f64));
+
+        add_scaled(&mut origin, 1.0, &mean);
+        let inside = reduced.fold(&origin, Vec::new, |inside, batch| {
+            factor.solve_lower_many(batch);
+            inside.extend(batch.chunks_exact(order).map(|whitened| dot(whitened, whitened) <= limit));
+        })?;
+        self.identified_sets = Some(IdentifiedSets { probabilities: order, inside: inside.concat() });
+        self.fill_identified_sets();
+        Ok(self)
+    }
+
+    /// The draws behind the identified sets, once they have been found.
+    pub fn identified_sets(&self) -> Option<&IdentifiedSets> {
+        self.identified_sets.as_ref()
+    }
+
+    pub(super) fn fill_identified_sets(&mut self) {
+        let Some(sets) = &self.identified_sets else { return };
+        for summary in &mut self.summaries {
+            let inside = summary.chains.draws().iter().zip(&sets.inside).filter(|pair| *pair.1);
+            summary.identified_set95 =
+                inside.map(|(&value, _)| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        }
+    }
+}
+
+/// What the data identify.
+struct ReducedForm<'a> {
+    posterior: &'a Posterior,
+    options: Vec<usize>,
+    parameters: Vec<usize>,
+}
+
+impl<'a> ReducedForm<'a> {
+    fn of(posterior: &'a Posterior) -> Result<Self, Error> {
+        let (space, problem) = (&posterior.space, &posterior.space.problem);
+        let layout = problem.layout();
+        let free =
+            |state| problem.rows_of_state(state).skip(1).map(move |(choice, _)| layout.option(state, choice));
+        let first: Vec<usize> = (0..layout.states()).flat_map(free).collect();
+        let sampled = space
+            .sampled
+            .iter()
+            .map(|sampled| sampled.position)
+            .filter(|&i| problem.roles()[i].in_transitions());
+        let parameters: Vec<usize> = sampled
+            .chain(space.simplexes.iter().flat_map(|simplex| simplex.positions.clone().skip(1)))
+            .collect();
+        let count = first.len() * layout.periods() + parameters.len();
+        if !(1..=MOST_PROBABILITIES).contains(&count) {
+            return Err(Error::TooManyProbabilities { count, limit: MOST_PROBABILITIES });
+        }
+        let options = (0..layout.periods())
+            .flat_map(|period| first.iter().map(move |option| period * layout.option_len() + option));
+        Ok(Self { posterior, options: options.collect(), parameters })
+    }
+
+    fn len(&self) -> usize {
+        self.options.len() + self.parameters.len()
+    }
+
+    fn solver(&self) -> Result<Solver, Error> {
+        Ok(Solver::new(&self.posterior.space.problem, SolverSettings::new().tolerance(1e-10))?)
+    }
+
+    fn append(&self, draw: &Draw, solver: &mut Solver, to: &mut Vec<f64>) -> Result<(), Error> {
+        let probabilities = solver.solve(draw.theta(), draw.shocks())?.probabilities_by_option();
+        to.extend(
+            self.options
+                .iter()
+                .map(|&option| probabilities[option])
+                .chain(self.parameters.iter().map(|&i| draw.theta()[i])),
+        );
+        Ok(())
+    }
+
+    /// For each chain in parallel, hands `take` the draws less `origin`, a batch at a time.
+    fn fold<T: Send>(
+        &self,
+        origin: &[f64],
+        start: impl Fn() -> T + Sync,
+        take: impl Fn(&mut T, &mut [f64]) + Sync,
+    ) -> Result<Vec<T>, Error> {
+        in_order(self.posterior.traces.par_iter().enumerate().map(|(chain, trace)| {
+            let (mut solver, mut result, mut batch) = (self.solver()?, start(), Vec::new());
+            for (first, points) in (0..).step_by(BATCH).zip(trace.points.chunks(BATCH)) {
+                batch.clear();
+                for (index, point) in (first..).zip(points) {
+                    self.append(&Draw::new(&self.posterior.space, point)?, &mut solver, &mut batch)
+                        .map_err(at_draw(chain, index))?;
+                }
+                batch.chunks_exact_mut(origin.len()).for_each(|draw| add_scaled(draw, -1.0, origin));
+                take(&mut result, &mut batch);
+            }
+            Ok(result)
+        }))
+    }
+}

@@ -1,0 +1,219 @@
+//! The draws of a run, and what is read from them.
+
+mod display;
+mod draw;
+mod identified_set;
+mod shock_density;
+mod summary;
+
+use std::sync::Arc;
+
+use ddc_math::simd::Level;
+use ddc_solve::{Evaluator, Quantity};
+pub use draw::Draw;
+use draw::at_draw;
+pub(crate) use draw::{Recorder, Trace};
+pub use identified_set::IdentifiedSets;
+use rayon::prelude::*;
+pub use shock_density::ShockDensity;
+pub use summary::{MoveRecord, Summary};
+
+use crate::algorithm::MOVES;
+use crate::diagnostics::Chains;
+use crate::run::in_order;
+use crate::space::Space;
+use crate::{Error, Warning};
+
+/// The draws of a run. It prints as a table, warnings first. The [crate](crate) has an example.
+#[derive(Clone, Debug)]
+pub struct Posterior {
+    space: Arc<Space>,
+    traces: Vec<Trace>,
+    summaries: Vec<Summary>,
+    components: Option<Summary>,
+    identified_sets: Option<IdentifiedSets>,
+    moves: [MoveRecord; MOVES.len()],
+    evaluations: u64,
+    failures: u64,
+    simd_level: Level,
+    pub(crate) run_warnings: Vec<Warning>,
+    pub(crate) is_prior: bool,
+}
+
+fn summarise(names: &[String], columns: &[&[Vec<f64>]]) -> Result<Vec<Summary>, Error> {
+    let summary = |(i, name): (usize, &String)| {
+        Ok(Summary::new(name, Chains::new(&columns.iter().map(|chain| &chain[i]).collect::<Vec<_>>())?))
+    };
+    in_order(names.par_iter().enumerate().map(summary))
+}
+
+impl Posterior {
+    pub(crate) fn new(space: &Arc<Space>, names: &[String], traces: Vec<Trace>) -> Result<Self, Error> {
+        let counts = |trace: &Trace| {
+            trace.points.iter().map(|point| space.component_count(point) as f64).collect::<Vec<_>>()
+        };
+        let counts = space
+            .mixture()
+            .map(|_| Chains::new(&traces.iter().map(counts).collect::<Vec<_>>()))
+            .transpose()?;
+        Ok(Self {
+            space: space.clone(),
+            summaries: summarise(names, &traces.iter().map(|trace| &trace.columns[..]).collect::<Vec<_>>())?,
+            components: counts.map(|counts| Summary::new("the number of components", counts)),
+            traces,
+            identified_sets: None,
+            moves: MOVES.map(MoveRecord::new),
+            evaluations: 0,
+            failures: 0,
+            simd_level: Level::current(),
+            run_warnings: Vec::new(),
+            is_prior: false,
+        })
+    }
+
+    pub(crate) fn into_traces(self) -> Vec<Trace> {
+        self.traces
+    }
+
+    /// About how many times longer the run must be. The number of components is not reported for
+    /// its own sake, so it need only pass the test of mixing.
+    pub(crate) fn shortfall(&self, target: f64) -> f64 {
+        let of_components = self.components.as_ref().map_or(0.0, |components| components.shortfall(0.0));
+        self.summaries.iter().map(|summary| summary.shortfall(target)).fold(of_components, f64::max)
+    }
+
+    pub(crate) fn add_work(&mut self, records: &[MoveRecord], evaluations: u64, failures: u64) {
+        for (total, record) in self.moves.iter_mut().zip(records) {
+            total.proposed += record.proposed;
+            total.accepted += record.accepted;
+            total.work += record.work;
+        }
+        self.evaluations += evaluations;
+        self.failures += failures;
+    }
+
+    /// The parameters that vary, and then the quantities.
+    pub fn summaries(&self) -> &[Summary] {
+        &self.summaries
+    }
+
+    /// One of the [`summaries`](Self::summaries).
+    ///
+    /// # Errors
+    /// If nothing has that name.
+    pub fn summary(&self, name: &str) -> Result<&Summary, Error> {
+        Ok(&self.summaries
+            [ddc_fit::Error::find_name(name, self.summaries.iter().map(|summary| &*summary.name))?])
+    }
+
+    /// The posterior of the number of components, unless the shocks were taken as known.
+    pub fn components(&self) -> Option<&Summary> {
+        self.components.as_ref()
+    }
+
+    /// The probabilities of 1, 2, … components, up to the most that were drawn.
+    pub fn component_probabilities(&self) -> Vec<f64> {
+        let Some(draws) = self.components.as_ref().map(|components| components.chains.draws()) else {
+            return Vec::new();
+        };
+        let mut counts = vec![0.0; draws.iter().copied().fold(0.0, f64::max) as usize];
+        draws.iter().for_each(|&components| counts[components as usize - 1] += 1.0);
+        counts.iter().map(|count| count / draws.len() as f64).collect()
+    }
+
+    /// The number of chains.
+    pub fn chain_count(&self) -> usize {
+        self.traces.len()
+    }
+
+    /// The number of draws in each chain.
+    pub fn draws_per_chain(&self) -> usize {
+        self.traces[0].points.len()
+    }
+
+    /// All draws, one chain after another.
+    pub fn draws(&self) -> impl Iterator<Item = Draw> {
+        // Each was renormalised once when it was recorded, so none fails now.
+        self.traces.iter().flat_map(|trace| &trace.points).flat_map(|point| Draw::new(&self.space, point))
+    }
+
+    /// What each move that was used did.
+    pub fn moves(&self) -> impl Iterator<Item = &MoveRecord> {
+        self.moves.iter().filter(|record| record.proposed > 0)
+    }
+
+    /// How many likelihoods were computed after warm-up.
+    pub fn likelihood_evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    /// At how many of those the model could not be solved.
+    pub fn failed_solves(&self) -> u64 {
+        self.failures
+    }
+
+    /// The instruction set of the run. The same seed gives the same draws at the same level.
+    pub fn simd_level(&self) -> Level {
+        self.simd_level
+    }
+
+    /// Whether every quantity has R-hat at most 1.01, and 400 effective draws in the bulk and the tails.
+    pub fn has_mixed(&self) -> bool {
+        self.shortfall(0.0) <= 1.0
+    }
+
+    /// The reasons not to take the posterior at face value.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings: Vec<Warning> =
+            self.summaries.iter().chain(&self.components).filter_map(Summary::warning).collect();
+        warnings.extend(self.run_warnings.iter().chain(&self.space.warnings).cloned());
+        if 1000 * self.failures > self.evaluations {
+            warnings.push(Warning::FailedSolves { failed: self.failures, proposals: self.evaluations });
+        }
+        if let Some((&least, &limit)) =
+            self.space.mixture().map(|prior| (prior.components.start(), prior.components.end()))
+            && least < limit
+            && self.component_probabilities().get(limit - 1).is_some_and(|&probability| probability > 1e-3)
+        {
+            warnings.push(Warning::AtMostComponents { limit });
+        }
+        warnings
+    }
+
+    /// Adds functions of the solution to a finished run, on all threads.
+    ///
+    /// ```
+    /// # use ddc_core::Compiled;
+    /// # use ddc_mcmc::{Error, Posterior};
+    /// # use ddc_models::Engine;
+    /// fn with_subsidy(posterior: Posterior, bus: &Compiled<usize, Engine>) -> Result<Posterior, Error> {
+    ///     let subsidy = ddc_solve::Scenario::new(bus).scale("RC", 0.5);
+    ///     posterior.with_quantities(&[subsidy.long_run_share("replacements", Engine::Replace)?])
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// If a name is taken, or [`Error::Draw`] if a quantity cannot be computed at some draw.
+    pub fn with_quantities(mut self, quantities: &[Quantity]) -> Result<Self, Error> {
+        let names: Vec<String> = quantities.iter().map(|quantity| quantity.name().into()).collect();
+        ddc_fit::Error::check_distinct(
+            self.summaries.iter().map(|summary| &summary.name).chain(&names).map(String::as_str),
+        )?;
+        let columns = in_order(self.traces.par_iter().enumerate().map(|(chain, trace)| {
+            let mut evaluator = Evaluator::new(&self.space.problem, quantities)?;
+            let mut columns = vec![Vec::new(); quantities.len()];
+            for (index, point) in trace.points.iter().enumerate() {
+                let draw = Draw::new(&self.space, point)?;
+                let values = evaluator
+                    .evaluate(draw.theta(), draw.shocks())
+                    .map_err(Error::from)
+                    .map_err(at_draw(chain, index))?;
+                columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+            }
+            Ok(columns)
+        }))?;
+        self.summaries.extend(summarise(&names, &columns.iter().map(Vec::as_slice).collect::<Vec<_>>())?);
+        self.fill_identified_sets();
+        Ok(self)
+    }
+}

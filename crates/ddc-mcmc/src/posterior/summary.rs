@@ -1,0 +1,90 @@
+//! What the draws say of one quantity.
+
+use crate::diagnostics::Chains;
+use crate::{Move, Warning};
+
+const R_HAT: f64 = 1.01;
+/// Below this, R-hat and the effective sample sizes are themselves unreliable.
+const FEWEST_EFFECTIVE: f64 = 400.0;
+
+/// The posterior of one quantity. See [`Chains`] for how each figure is defined.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its name.
+    pub name: String,
+    /// The mean.
+    pub mean: f64,
+    /// The Monte Carlo standard error of the mean.
+    pub mean_error: f64,
+    /// The standard deviation.
+    pub sd: f64,
+    /// The 95% interval of highest posterior density.
+    pub hpd95: (f64, f64),
+    /// The effective number of draws in the bulk.
+    pub ess_bulk: f64,
+    /// The effective number of draws in the tails.
+    pub ess_tail: f64,
+    /// The rank-normalised split R-hat.
+    pub r_hat: f64,
+    /// Geweke's statistic for equal means early and late in the chains.
+    pub geweke: f64,
+    /// The 95% credible interval for its identified set, once
+    /// [`Posterior::with_identified_sets`](crate::Posterior::with_identified_sets) has found it.
+    pub identified_set95: Option<(f64, f64)>,
+    /// The draws, for quantiles and other intervals.
+    pub chains: Chains,
+}
+
+impl Summary {
+    pub(crate) fn new(name: &str, chains: Chains) -> Self {
+        Self {
+            name: name.into(),
+            mean: chains.mean(),
+            mean_error: chains.mean_error(),
+            sd: chains.sd(),
+            hpd95: chains.hpd(0.95),
+            ess_bulk: chains.ess_bulk(),
+            ess_tail: chains.ess_tail(),
+            r_hat: chains.r_hat(),
+            geweke: chains.geweke(),
+            identified_set95: None,
+            chains,
+        }
+    }
+
+    /// About how many times longer the run must be; at most 1 if it is long enough.
+    pub(crate) fn shortfall(&self, target: f64) -> f64 {
+        let for_tails = (0.5 * target).max(FEWEST_EFFECTIVE) / self.ess_tail;
+        (target.max(FEWEST_EFFECTIVE) / self.ess_bulk).max(for_tails).max((self.r_hat - 1.0) / (R_HAT - 1.0))
+    }
+
+    pub(crate) fn warning(&self) -> Option<Warning> {
+        let effective_draws = self.ess_bulk.min(self.ess_tail);
+        (self.shortfall(0.0) > 1.0).then(|| Warning::NotMixed {
+            name: self.name.clone(),
+            r_hat: self.r_hat,
+            effective_draws,
+        })
+    }
+}
+
+/// What one kind of move did after warm-up, in all chains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MoveRecord {
+    /// The move.
+    pub kind: Move,
+    /// How often it was tried.
+    pub proposed: u64,
+    /// How often it was accepted.
+    pub accepted: u64,
+    /// Its Bellman steps and linear solves.
+    pub work: u64,
+}
+
+impl MoveRecord {
+    pub(crate) fn new(kind: Move) -> Self {
+        Self { kind, proposed: 0, accepted: 0, work: 0 }
+    }
+}

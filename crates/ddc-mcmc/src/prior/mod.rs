@@ -1,0 +1,129 @@
+//! The prior, as the user states it.
+
+mod mixture;
+mod normal_mixture;
+
+pub(crate) use mixture::{MixturePrior, log_gamma_draw};
+pub use normal_mixture::NormalMixture;
+
+/// The prior of section 4.3 of Norets and Shimizu.
+///
+/// The number of components m has Π(m) ∝ exp(−A·m·(ln m)^τ), and their weights are
+/// Dirichlet(a/m, …, a/m). Component k has the scale σ_k = σ·σ̃_k. All else is independent.
+///
+/// The sampler holds the intercepts and one coefficient at their logit estimates, so shocks near
+/// location 0 and scale 1 fit as the logit does. The defaults are wide around that.
+///
+/// | Setting | Default | Range |
+/// |---|---|---|
+/// | [`locations`](Self::locations) μ_jk | N(0, 5²) | |
+/// | [`log_scales`](Self::log_scales) ln σ̃_k | N(0, 1) | almost all within ±50 |
+/// | [`log_common_scale`](Self::log_common_scale) ln σ | N(0, 0.01²) | almost all within ±50 |
+/// | [`concentration`](Self::concentration) a | 10 | 0.1 to 10⁶ |
+/// | [`component_penalty`](Self::component_penalty) A, τ | 0.05, 5 | not negative |
+/// | [`max_components`](Self::max_components), [`components`](Self::components) | 1 to 20 | 1 to 200 |
+/// | [`parameter`](Self::parameter) | normal around the estimate θ̂ of the fit, with sd 2·\|θ̂\| + 10 standard errors | cut off at the parameter's bounds |
+/// | [`dirichlet`](Self::dirichlet) | all 1 | positive |
+///
+/// ```
+/// use ddc_mcmc::{NormalMixture, Prior};
+/// let prior = Prior::new().locations(NormalMixture::normal(0.0, 2.0)).parameter("theta6", NormalMixture::normal(0.0, 4.0));
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Prior {
+    locations: NormalMixture,
+    log_scales: NormalMixture,
+    log_common_scale: NormalMixture,
+    concentration: f64,
+    penalty: (f64, f64),
+    components: (usize, usize),
+    pub(crate) parameters: Vec<(String, NormalMixture)>,
+    pub(crate) dirichlets: Vec<(String, Vec<f64>)>,
+}
+
+impl Default for Prior {
+    fn default() -> Self {
+        Self {
+            locations: NormalMixture::normal(0.0, 5.0),
+            log_scales: NormalMixture::normal(0.0, 1.0),
+            log_common_scale: NormalMixture::normal(0.0, 0.01),
+            concentration: 10.0,
+            penalty: (0.05, 5.0),
+            components: (1, 20),
+            parameters: Vec::new(),
+            dirichlets: Vec::new(),
+        }
+    }
+}
+
+impl Prior {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The prior of each location.
+    #[must_use]
+    pub fn locations(mut self, prior: NormalMixture) -> Self {
+        self.locations = prior;
+        self
+    }
+
+    /// The prior of the logarithm of each component's own factor of its scale.
+    #[must_use]
+    pub fn log_scales(mut self, prior: NormalMixture) -> Self {
+        self.log_scales = prior;
+        self
+    }
+
+    /// The prior of the logarithm of the factor that all scales share.
+    #[must_use]
+    pub fn log_common_scale(mut self, prior: NormalMixture) -> Self {
+        self.log_common_scale = prior;
+        self
+    }
+
+    /// The a of the weights' Dirichlet prior. A larger one keeps the weights more alike.
+    #[must_use]
+    pub fn concentration(mut self, concentration: f64) -> Self {
+        self.concentration = concentration;
+        self
+    }
+
+    /// The A and τ of the prior of the number of components.
+    #[must_use]
+    pub fn component_penalty(mut self, strength: f64, power: f64) -> Self {
+        self.penalty = (strength, power);
+        self
+    }
+
+    /// Cuts the prior off above this number of components.
+    #[must_use]
+    pub fn max_components(mut self, most: usize) -> Self {
+        self.components = (1, most);
+        self
+    }
+
+    /// Fixes the number of components.
+    #[must_use]
+    pub fn components(mut self, exactly: usize) -> Self {
+        self.components = (exactly, exactly);
+        self
+    }
+
+    /// The prior of a parameter of the model, before any renormalisation.
+    #[must_use]
+    pub fn parameter(mut self, name: &str, prior: NormalMixture) -> Self {
+        self.parameters.retain(|known| known.0 != name);
+        self.parameters.push((name.into(), prior));
+        self
+    }
+
+    /// The Dirichlet prior of a [simplex](ddc_core::Parameters::simplex) of the model.
+    #[must_use]
+    pub fn dirichlet(mut self, simplex: &str, concentrations: &[f64]) -> Self {
+        self.dirichlets.retain(|known| known.0 != simplex);
+        self.dirichlets.push((simplex.into(), concentrations.to_vec()));
+        self
+    }
+}

@@ -1,0 +1,54 @@
+//! Reasons not to take a posterior at face value.
+
+use std::fmt;
+
+/// A reason not to take a [`Posterior`](crate::Posterior) at face value. A printed posterior shows these first.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message shows what its fields are")]
+pub enum Warning {
+    /// R-hat is above 1.01, or the bulk or the tails have under 400 effective draws.
+    NotMixed { name: String, r_hat: f64, effective_draws: f64 },
+    /// The run reached its cap on draws before the effective draws that were asked for.
+    ShortOfTarget { target: usize },
+    /// The coefficient that sets the scale has a logit estimate within two standard errors of zero.
+    UnclearSign { name: String },
+    /// The draws are not on the logit's scale.
+    NotRenormalised { reason: String },
+    /// The model could not be solved at more than one proposal in a thousand.
+    FailedSolves { failed: u64, proposals: u64 },
+    /// More than one draw in a thousand has as many components as the prior allows.
+    AtMostComponents { limit: usize },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotMixed { name, r_hat, effective_draws } => write!(
+                f,
+                "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws). Do not use these numbers; run longer."
+            ),
+            Self::ShortOfTarget { target } => {
+                write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
+            }
+            Self::UnclearSign { name } => write!(
+                f,
+                "The scale is set by holding {name}, which assumes its sign, but its logit estimate has no clear sign. Choose another `anchor`."
+            ),
+            Self::NotRenormalised { reason } => write!(
+                f,
+                "These are raw draws, not comparable with logit estimates, since {reason}. Counterfactuals do not need that scale."
+            ),
+            Self::FailedSolves { failed, proposals } => write!(
+                f,
+                "The model could not be solved at {failed} of {proposals} proposals. They were rejected, which cuts their region out of the posterior."
+            ),
+            Self::AtMostComponents { limit } => {
+                write!(
+                    f,
+                    "Some draws have {limit} components, the most that the prior allows; raise `max_components`."
+                )
+            }
+        }
+    }
+}

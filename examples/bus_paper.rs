@@ -1,0 +1,65 @@
+//! Section 6 of Norets and Shimizu (2023): does the posterior find the identified set?
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use ddc_core::{Logit, Model};
+use ddc_examples::{Outcome, Output, finish};
+use ddc_io::{ProgressBar, ToJson};
+use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
+use ddc_models::StylisedBus;
+
+/// Samples the bus model's posterior on choices in exactly their true proportions, and compares it
+/// with the identified set of Norets and Tang.
+#[derive(Parser)]
+struct Arguments {
+    /// The observations of each state; 0 gives the prior
+    #[arg(long, default_value_t = 10.0, value_name = "N", allow_negative_numbers = true)]
+    per_state: f64,
+    /// Use the paper's Algorithm 1 in place of the default moves
+    #[arg(long)]
+    algorithm_1: bool,
+    /// The seed of the sampler
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Print one JSON object in place of the tables
+    #[arg(long)]
+    json: bool,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    finish(arguments.json, |output| run(&arguments, output))
+}
+
+fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
+    let bus = StylisedBus::new().compile()?;
+    let counts =
+        ddc_solve::solve(&bus, &bus.parameters().values(), &Logit)?.expected_counts(arguments.per_state)?;
+    let prior = Prior::new()
+        .locations(NormalMixture::new(&[(0.5, 2.5, 1.0), (0.5, -3.0, 7.0)]))
+        .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
+    let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
+
+    let sampler = Sampler::new(&bus, &counts).prior(prior).algorithm(algorithm).seed(arguments.seed);
+    let prior = sampler.clone().draws(2500).prior_draws()?;
+    let posterior = sampler.effective_draws(5000).observer(&ProgressBar::new()).run()?;
+    output.say(&posterior);
+    output.set("posterior", posterior.to_json());
+
+    let (before, after) = (share_inside(&prior), share_inside(&posterior));
+    output.say(format!(
+        "Inside the hull of the identified set: {:.1}% of the prior, {:.1}% of the posterior.",
+        100.0 * before,
+        100.0 * after
+    ));
+    output.set("share_inside_hull", serde_json::json!({ "prior": before, "posterior": after }));
+    Ok(())
+}
+
+fn share_inside(posterior: &Posterior) -> f64 {
+    let inside = posterior
+        .draws()
+        .filter(|draw| StylisedBus::identified_hull_contains(draw.theta()[0], draw.theta()[1]));
+    inside.count() as f64 / (posterior.chain_count() * posterior.draws_per_chain()) as f64
+}

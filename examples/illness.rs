@@ -1,0 +1,133 @@
+//! Section 7 of Norets and Shimizu (2023): doctor visits when they are free.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use ddc_core::{Logit, Model, Shocks};
+use ddc_examples::{Outcome, Output, finish};
+use ddc_fit::Nfxp;
+use ddc_fit::text::Table;
+use ddc_io::{DataFile, ProgressBar, ToJson};
+use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
+use ddc_models::{Health, Illness};
+use ddc_solve::{Evaluator, Scenario, Simulation, solve};
+
+/// Estimates Gilleskie's model of an illness under logit shocks and under a Gumbel mixture, and
+/// prints the paper's Table I.
+#[derive(Parser)]
+struct Arguments {
+    /// A CSV file with the columns day, visits, absences, choice (0 work, 1 visit, 2 rest, 3 both)
+    /// and count. Default: 100 simulated people, for 8 days from falling ill
+    file: Option<PathBuf>,
+    /// Take the truth to be the logit of the paper's Table V, in place of its mixture
+    #[arg(long)]
+    logit_truth: bool,
+    /// Also sample under the two priors of appendix E.5, and under logit shocks
+    #[arg(long)]
+    priors: bool,
+    /// Use the paper's Algorithm 1 in place of the default moves
+    #[arg(long)]
+    algorithm_1: bool,
+    /// The seed of the simulation and of the sampler
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Print one JSON object in place of the tables
+    #[arg(long)]
+    json: bool,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    finish(arguments.json, |output| run(&arguments, output))
+}
+
+fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
+    let (illness, free) = (Illness::new().compile()?, Illness::new().visit_price(0.0).compile()?);
+    let visits = [
+        Illness::visits(&Scenario::new(&illness), "visits")?,
+        Illness::visits(&Scenario::new(&free), "visits_if_free")?,
+    ];
+
+    let (mut truth, mixture) = (illness.parameters().clone(), Illness::true_shocks()?);
+    let true_shocks: &dyn Shocks = if arguments.logit_truth { &Logit } else { &mixture };
+    if arguments.logit_truth {
+        truth.set("theta6", 0.0058)?;
+    }
+    let counts = match &arguments.file {
+        Some(path) => DataFile::open(path)?.counts(&illness, |row| {
+            let health = Health {
+                day: row.whole("day")?,
+                visits: row.whole("visits")?,
+                absences: row.whole("absences")?,
+            };
+            Ok((health, row.one_of("choice", illness.choices())?, row.number("count")?))
+        })?,
+        None => {
+            let simulation =
+                Simulation::new(100, 8).start(illness.state_index(&Illness::FIRST_DAY)?).seed(arguments.seed);
+            simulation.run(&solve(&illness, &truth.values(), true_shocks)?)?.counts()
+        }
+    };
+
+    let logit = Nfxp::new(&illness, &counts).run()?.with_quantities(&visits)?;
+    output.say(&logit);
+    output.set("logit", logit.to_json());
+
+    // As in the paper, the intercepts are held at the model's own values and not at the fit's.
+    let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
+    let sampler =
+        Sampler::new(&illness, &counts).quantities(&visits).algorithm(algorithm).seed(arguments.seed);
+    let normal = |sd| NormalMixture::normal(0.0, sd);
+    let prior = |locations, theta6| Prior::new().locations(locations).parameter("theta6", normal(theta6));
+    let sample =
+        |prior| sampler.clone().prior(prior).observer(&ProgressBar::new()).run()?.with_identified_sets();
+    let posterior = sample(prior(normal(2.0), 4.0))?;
+    output.say(&posterior);
+    output.set("posterior", posterior.to_json());
+
+    let true_values = Evaluator::new(&illness, &visits)?.evaluate(&truth.values(), true_shocks)?;
+    let mut table = Table::new([
+        "Visits in one illness",
+        "true",
+        "logit",
+        "95% interval",
+        "mixture",
+        "95% HPD",
+        "95% identified set",
+    ]);
+    let span = |interval: Option<(f64, f64)>| {
+        interval.map_or("none".into(), |(low, high)| format!("[{low:.2}, {high:.2}]"))
+    };
+    for ((label, quantity), true_value) in
+        ["at the price", "if free"].into_iter().zip(&visits).zip(true_values)
+    {
+        let (estimate, summary) = (logit.estimate(quantity.name())?, posterior.summary(quantity.name())?);
+        let true_value = if arguments.file.is_some() { "?".into() } else { format!("{true_value:.2}") };
+        let of_logit = [format!("{:.2}", estimate.value), span(estimate.interval(0.95))];
+        let of_mixture =
+            [format!("{:.2}", summary.mean), span(Some(summary.hpd95)), span(summary.identified_set95)];
+        table.row([label.into(), true_value].into_iter().chain(of_logit).chain(of_mixture));
+    }
+    output.say(table);
+
+    if arguments.priors {
+        let wider = sample(prior(normal(3.0), 5.0))?;
+        let two_humps = prior(NormalMixture::new(&[(0.5, 2.0, 2.0), (0.5, -3.0, 2.0)]), 3.0);
+        let two_humps =
+            sample(two_humps.log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -1.0, 1.0)])))?;
+        let under_logit = sampler.clone().around(&logit).known_shocks(&Logit).run()?;
+        let all = [
+            ("section 7", &posterior),
+            ("appendix E.5.1", &wider),
+            ("appendix E.5.2", &two_humps),
+            ("Bayesian logit", &under_logit),
+        ];
+        output.say(Posterior::side_by_side(&all));
+        output.set(
+            "priors",
+            serde_json::Map::from_iter(all.map(|(label, posterior)| (label.into(), posterior.to_json()))),
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,53 @@
+//! What the examples share: how a program reports and ends.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use serde_json::{Map, Value};
+
+/// A result with any of the library's errors.
+pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+/// An example's results, as text and as one JSON object.
+#[derive(Debug, Default)]
+pub struct Output {
+    paragraphs: Vec<String>,
+    object: Map<String, Value>,
+}
+
+impl Output {
+    /// Adds a paragraph to the text.
+    pub fn say(&mut self, text: impl Display) {
+        self.paragraphs.push(text.to_string().trim_end().into());
+    }
+
+    /// Adds a key to the JSON object.
+    pub fn set(&mut self, key: &str, value: impl Into<Value>) {
+        self.object.insert(key.into(), value.into());
+    }
+}
+
+/// Runs an example and prints its results. On an error it prints the text so far, and the message
+/// on standard error.
+pub fn finish(json: bool, run: impl FnOnce(&mut Output) -> Outcome) -> ExitCode {
+    let mut output = Output::default();
+    let outcome = run(&mut output);
+    let printed = match (json, &outcome) {
+        (true, Ok(())) => writeln!(std::io::stdout(), "{:#}", Value::from(output.object)),
+        (false, _) if !output.paragraphs.is_empty() => {
+            writeln!(std::io::stdout(), "{}", output.paragraphs.join("\n\n"))
+        }
+        _ => Ok(()),
+    };
+    // A reader that has seen enough, such as `head`, is no fault.
+    let printed =
+        printed.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) });
+    match outcome.and(printed.map_err(Into::into)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
