@@ -178,15 +178,16 @@ fn runaways(
     bounds: &[(f64, f64)],
 ) -> Result<Vec<usize>, Error> {
     let (x, step) = (&maximum.x, newton_step(information, maximum, bounds)?);
-    let mut suspects: Vec<usize> = (0..x.len()).filter(|&i| step[i].abs() > 1e-4 * x[i].abs()).collect();
-    if !suspects.is_empty() {
+    let mut runaways: Vec<usize> = (0..x.len()).filter(|&i| step[i].abs() > 1e-4 * x[i].abs()).collect();
+    if !runaways.is_empty() {
         let further: Vec<f64> =
             (0..x.len()).map(|i| (x[i] + step[i]).clamp(bounds[i].0, bounds[i].1)).collect();
         if let Ok(there) = objective.value(&further).and_then(|_| objective.information()) {
-            suspects.retain(|&i| there[[i, i]] < 0.9 * information[[i, i]]);
+            // A coordinate that hardly moves can lose its information along with those that do.
+            runaways = (0..x.len()).filter(|&i| there[[i, i]] < 0.9 * information[[i, i]]).collect();
         }
         objective.value(x)?;
         objective.information()?;
     }
-    Ok(suspects)
+    Ok(runaways)
 }

@@ -188,8 +188,8 @@ fn line_search(
     bounds: &[(f64, f64)],
     trial: &mut Maximum,
 ) -> Option<bool> {
-    // So close to the maximum, rounding hides the gain and only the gradient can guide.
-    let noise = 1e-12 * (1.0 + at.value.abs());
+    // Close to the maximum, rounding and the solver's tolerance hide the gain, and only the gradient can guide.
+    let noise = 1e-9 * (1.0 + at.value.abs());
     let mut length = 1.0;
     for _ in 0..100 {
         let mut predicted = 0.0;
@@ -197,17 +197,18 @@ fn line_search(
             trial.x[i] = (at.x[i] + length * step[i]).clamp(bounds[i].0, bounds[i].1);
             predicted += at.gradient[i] * (trial.x[i] - at.x[i]);
         }
-        if trial.x == at.x || length < 1e-3 && predicted.abs() < noise {
+        if trial.x == at.x || length < 1e-3 && predicted.abs() < 1e-3 * noise {
             return None;
         }
         let value = objective.value(&trial.x);
         let gain = value.as_ref().map_or(f64::NEG_INFINITY, |value| value - at.value);
-        if predicted > 0.0
-            && gain >= 1e-4 * predicted - noise
-            && objective.gradient(&mut trial.gradient).is_ok()
-        {
-            trial.value = value.ok()?;
-            return Some(length == 1.0);
+        if predicted > 0.0 && gain >= -noise && objective.gradient(&mut trial.gradient).is_ok() {
+            let slope: f64 = (0..step.len()).map(|i| trial.gradient[i] * (trial.x[i] - at.x[i])).sum();
+            let enough = if predicted < noise { slope >= -0.8 * predicted } else { gain >= 1e-4 * predicted };
+            if enough {
+                trial.value = value.ok()?;
+                return Some(length == 1.0);
+            }
         }
         at.search.failed_trials += usize::from(value.is_err());
         // The top of the parabola through what is known, within limits.

@@ -41,7 +41,8 @@ fn far_starts_reach_the_same_maximum() {
     let bus = Bus::group4().compile().unwrap();
     let counts = Bus::group4_counts(&bus).unwrap();
     for (cost, slope) in [(0.0, 0.0), (50.0, 0.1), (1.0, 300.0), (-5.0, -5.0), (200.0, 50.0)] {
-        let fit = Nfxp::new(&bus, &counts).start("RC", cost).start("theta11", slope).run().unwrap();
+        let fit = Nfxp::new(&bus, &counts).start("RC", cost).start("theta11", slope).run();
+        let fit = fit.unwrap_or_else(|error| panic!("from {cost}, {slope}: {error}"));
         assert_close(&fit.theta(), &[10.074942, 2.293093], 1e-5, &format!("from {cost}, {slope}"));
     }
 }

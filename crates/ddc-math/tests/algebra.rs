@@ -47,7 +47,7 @@ proptest! {
         prop_assert!(small(&(Array2::from_shape_vec(a.dim(), columns).unwrap() - &lower)));
         let mut sum = Array2::zeros(a.dim());
         add_outer_products(sum.as_slice_mut().unwrap(), &lower.t().iter().copied().collect::<Vec<_>>(), a.nrows());
-        prop_assert!(sum.indexed_iter().all(|((i, j), x)| small([&(x - if j <= i { a[[i, j]] } else { 0.0 })])));
+        prop_assert!(sum.indexed_iter().all(|((i, j), x)| small([&(x - if j <= i { a[[i, j]] } else { 0.0 })])), "outer products");
         let (values, vectors) = symmetric_eigen(a.view()).unwrap();
         prop_assert!(small(&((&vectors * &values).dot(&vectors.t()) - &a)) && values.iter().is_sorted());
         prop_assert!(small([&(values.ln().sum() - cholesky.log_determinant())]));

@@ -91,9 +91,16 @@ fn differentiate<V: Vector>(zero: V, at: Evaluated<'_>, counts: &[f64], in_value
         for choice in 0..at.tile.choices() {
             total = total + V::load(counts, choice * width + lane);
         }
-        for choice in 0..at.tile.choices() {
-            let option = choice * width + lane;
-            (V::load(counts, option) - total * V::load(at.probabilities, option)).store(in_values, option);
+        let mut excess = zero;
+        for option in (0..at.tile.choices()).map(|choice| choice * width + lane) {
+            let slope = V::load(counts, option) - total * V::load(at.probabilities, option);
+            slope.store(in_values, option);
+            excess = excess + slope;
+        }
+        // The slopes sum to zero. That of a choice whose probability rounds to one has lost its
+        // digits, and this restores them.
+        for option in (0..at.tile.choices()).map(|choice| choice * width + lane) {
+            (-excess * V::load(at.probabilities, option)).add_to(in_values, option);
         }
     }
 }

@@ -1,0 +1,70 @@
+//! The examples as a user runs them. `cargo test` builds them beside this test.
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use ddc_testkit::{assert_close, numbers};
+use serde_json::Value;
+
+fn launch(name: &str, arguments: &[&str]) -> Output {
+    let program = std::env::current_exe().unwrap().parent().unwrap().with_file_name("examples").join(name);
+    Command::new(program)
+        .args(arguments)
+        .output()
+        .expect("the examples are built: run `cargo test --workspace`")
+}
+
+fn json(name: &str, arguments: &[&str]) -> Value {
+    let output = launch(name, &[arguments, &["--json"]].concat());
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+fn refusal(name: &str, arguments: &[&str]) -> String {
+    let output = launch(name, arguments);
+    assert_eq!(output.status.code(), Some(1));
+    String::from_utf8(output.stderr).unwrap()
+}
+
+fn file(name: &str, text: &str) -> String {
+    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
+    std::fs::write(&path, text).unwrap();
+    path.to_str().unwrap().into()
+}
+
+#[test]
+fn bus_gives_rusts_estimates_and_a_wider_posterior() {
+    let got = json("bus", &[]);
+    assert_close(&numbers(&got["logit"]["estimates"]["RC"]), &[10.074942], 1e-6, "RC");
+    assert_eq!(got["posterior"]["mixed"], true);
+    let sd = numbers(&got["posterior"]["quantities"]["RC"]["sd"])[0];
+    assert!(sd > 2.0 * numbers(&got["logit"]["std_errors"]["RC"])[0]);
+}
+
+#[test]
+fn the_data_pull_the_stylised_bus_into_its_identified_set() {
+    let shares = &json("bus_paper", &[])["share_inside_hull"];
+    assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");
+}
+
+#[test]
+fn the_identified_set_of_free_visits_holds_the_truth() {
+    let set = numbers(&json("illness", &[])["posterior"]["quantities"]["visits_if_free"]["identified_set95"]);
+    assert!(set[0] < 2.317 && 2.317 < set[1], "{set:?}");
+}
+
+#[test]
+fn bad_input_gets_one_message() {
+    let far = file("far.csv", "bus,period,state,choice\n1,1,3,0\n1,2,90,0\n");
+    let well = file("well.csv", "day,visits,absences,choice,count\n0,0,0,2,5\n");
+    for (name, arguments, words) in [
+        ("bus", &["--discount", "1"][..], "a discount of 1 needs a finite horizon"),
+        ("bus", &["no such file.csv"], "cannot read no such file.csv"),
+        ("bus", &[&far], "line 3, column state"),
+        ("bus_paper", &["--per-state", "-1"], "not negative"),
+        ("illness", &[&well], "line 2: choice Rest is not available"),
+    ] {
+        let message = refusal(name, arguments);
+        assert!(message.contains(words) && message.lines().count() == 1, "{message}");
+    }
+}
