@@ -133,7 +133,7 @@ impl Optimiser {
             };
             // Where scoring overshoots or crawls for long, only the updates can learn why.
             let near = at.search.distance < 1.0 && (whole || !updated)
-                || at.search.iterations >= 30 && at.search.iterations % 30 != 0;
+                || at.search.iterations >= 30 && !at.search.iterations.is_multiple_of(30);
             updated = near && bfgs_update(&mut curvature, &at, &trial);
             if !updated {
                 curvature = objective.information()?;

@@ -63,7 +63,7 @@ impl RandomModel {
                 return None;
             }
             let ends = shape == Shape::Acyclic && state + 1 == states
-                || shape == Shape::Exit && last && state % 3 == 0;
+                || shape == Shape::Exit && last && state.is_multiple_of(3);
             let mut outcome = |i: usize| {
                 let next = match shape {
                     Shape::Ladder if last => return (i, 1.0 + i as f64, i as f64),

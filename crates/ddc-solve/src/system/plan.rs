@@ -97,9 +97,9 @@ impl Plan {
         let mut local = vec![u32::MAX; graph.node_count()];
         for members in (0..components.node_count()).map(|i| components.successors(i)) {
             let start = ids.len();
-            let kind = match members {
-                &[node] if links.is_padding(problem, node) => continue,
-                &[node] => {
+            let kind = match *members {
+                [node] if links.is_padding(problem, node) => continue,
+                [node] => {
                     ids.push(node);
                     Kind::Sweep { hubs: 0 }
                 }
