@@ -14,7 +14,7 @@ use ddc_solve::{Scenario, Simulation, solve};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
-const SEEDS: u64 = 3;
+const SEEDS: u64 = 6;
 
 fn mixes() -> Vec<(String, Algorithm)> {
     use Move::{Affine, BirthOrDeath, GaussianJump, Hamiltonian, Redraw, SplitOrMerge, Walk};
@@ -23,6 +23,10 @@ fn mixes() -> Vec<(String, Algorithm)> {
         vec![("default".into(), Algorithm::adaptive()), ("Algorithm 1".into(), Algorithm::norets_shimizu())];
     mixes.push(("with GaussianJump".into(), Algorithm::of(&[&all[..], &[GaussianJump]].concat())));
     mixes.push(("Hamiltonian and BirthOrDeath".into(), Algorithm::of(&[Hamiltonian, BirthOrDeath])));
+    mixes.push((
+        "Hamiltonian, BirthOrDeath and Affine".into(),
+        Algorithm::of(&[Hamiltonian, BirthOrDeath, Affine]),
+    ));
     for kind in all {
         mixes.push((
             format!("without {kind:?}"),
@@ -37,7 +41,7 @@ fn measure(model: &str, sampler: &Sampler<'_>, name: &str, words: &[String], tab
         if !words.iter().all(|word| format!("mixing {model} {mix}").contains(word)) {
             continue;
         }
-        let (start, mut totals) = (Instant::now(), [0.0; 3]);
+        let (start, mut totals, mut work) = (Instant::now(), [0.0; 3], 0);
 
         for seed in 0..SEEDS {
             let posterior = sampler.clone().algorithm(algorithm.clone()).draws(1500).seed(seed).run()?;
@@ -49,12 +53,14 @@ fn measure(model: &str, sampler: &Sampler<'_>, name: &str, words: &[String], tab
                 posterior.components().map_or(0.0, |components| components.ess_bulk),
             ];
             totals.iter_mut().zip(sizes).for_each(|(total, size)| *total += size);
+            work += posterior.moves().map(|record| record.work).sum::<u64>();
         }
         let seconds = start.elapsed().as_secs_f64();
         table.row(
             [format!("{model}, {mix}")]
                 .into_iter()
-                .chain(totals.map(|total| format!("{:.0}", total / seconds))),
+                .chain(totals.map(|total| format!("{:.0}", total / seconds)))
+                .chain([format!("{:.0}", totals[1] * 1e6 / work as f64)]),
         );
     }
     Ok(())
@@ -66,7 +72,13 @@ fn main() -> Outcome {
         return Ok(());
     }
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
-    let mut table = Table::new(["effective draws per second", "headline", "worst quantity", "components"]);
+    let mut table = Table::new([
+        "effective draws per second",
+        "headline",
+        "worst quantity",
+        "components",
+        "worst per million solver steps",
+    ]);
 
     let bus = Bus::group4().compile()?;
     let counts = Bus::group4_counts(&bus)?;
