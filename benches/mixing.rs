@@ -94,19 +94,17 @@ fn main() -> Outcome {
 
     let (illness, free) = (Illness::new().compile()?, Illness::new().visit_price(0.0).compile()?);
     let truth = solve(&illness, &illness.parameters().values(), &Illness::true_shocks()?)?;
-    let counts =
-        Simulation::new(100, 8).start(illness.state_index(&Illness::FIRST_DAY)?).run(&truth)?.counts();
     let visits = Illness::visits(&Scenario::new(&free), "visits_if_free")?;
     let prior = Prior::new()
         .locations(NormalMixture::normal(0.0, 2.0))
         .parameter("theta6", NormalMixture::normal(0.0, 4.0));
-    measure(
-        "illness",
-        &Sampler::new(&illness, &counts).prior(prior).quantities(&[visits]),
-        "visits_if_free",
-        &words,
-        &mut table,
-    )?;
+    for (label, people) in [("illness", 100), ("large", 2000)] {
+        let counts =
+            Simulation::new(people, 8).start(illness.state_index(&Illness::FIRST_DAY)?).run(&truth)?.counts();
+        let sampler =
+            Sampler::new(&illness, &counts).prior(prior.clone()).quantities(std::slice::from_ref(&visits));
+        measure(label, &sampler, "visits_if_free", &words, &mut table)?;
+    }
     print!("{table}");
     Ok(())
 }

@@ -11,11 +11,15 @@ use rustc_hash::FxBuildHasher;
 use crate::problem::Names;
 use crate::{CountsBuilder, Error, PanelBuilder, Problem};
 
+const RECENT: usize = 1 << 13;
+
 /// The states and choices of a model, and their numbers.
 pub(crate) struct Space<S, C> {
     choices: Vec<C>,
     states: Vec<S>,
     index: HashTable<u32>,
+    /// By hash: states interned lately. A model mostly names neighbours, and this stays in cache.
+    recent: Vec<u32>,
     initial_states: usize,
 }
 
@@ -29,7 +33,14 @@ impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
         if let Some(i) = (1..choices.len()).find(|&i| choices[..i].contains(&choices[i])) {
             return Err(Error::RepeatedChoice { choice: format!("{:?}", choices[i]) });
         }
-        let mut space = Self { choices, states: Vec::new(), index: HashTable::new(), initial_states: 0 };
+        let mut space = Self {
+            choices,
+            states: Vec::new(),
+            index: HashTable::new(),
+            recent: vec![u32::MAX; RECENT],
+            initial_states: 0,
+        };
+        space.index = HashTable::with_capacity(initial_states.len());
         for state in initial_states {
             space.intern(state);
         }
@@ -53,13 +64,18 @@ impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
     /// The number of a state, which is new if the state is.
     #[inline]
     pub(crate) fn intern(&mut self, state: S) -> u32 {
-        self.find(&state).unwrap_or_else(|| {
+        let slot = FxBuildHasher.hash_one(&state) as usize % RECENT;
+        if self.states.get(self.recent[slot] as usize) == Some(&state) {
+            return self.recent[slot];
+        }
+        self.recent[slot] = self.find(&state).unwrap_or_else(|| {
             let new = self.states.len() as u32;
             self.states.push(state);
             let hash = |&i: &u32| FxBuildHasher.hash_one(&self.states[i as usize]);
             self.index.insert_unique(hash(&new), new, hash);
             new
-        })
+        });
+        self.recent[slot]
     }
 }
 

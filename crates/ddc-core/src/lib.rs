@@ -28,4 +28,4 @@ pub use model::{Horizon, Model, Next};
 pub use parameters::{Parameter, Parameters};
 pub use problem::{Intercept, Problem, Role};
 pub use progress::{Observer, Progress};
-pub use shocks::{Logit, Shocks};
+pub use shocks::{Logit, NestedLogit, Normal, Shocks};

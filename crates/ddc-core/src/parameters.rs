@@ -84,6 +84,13 @@ impl Parameters {
         self
     }
 
+    /// Fixes the parameter added last, if `fixed`. It keeps its bounds for when it is freed.
+    #[must_use]
+    pub fn fixed_if(mut self, fixed: bool) -> Self {
+        self.list.last_mut().into_iter().for_each(|last| last.fixed |= fixed);
+        self
+    }
+
     /// Adds probabilities to estimate that sum to one, named `name_0`, `name_1` and so on.
     #[must_use]
     pub fn simplex(mut self, name: impl Into<String>, start: &[f64]) -> Self {
@@ -152,6 +159,48 @@ impl Parameters {
         let position = self.position(name)?;
         self.list[position].value = value;
         Ok(())
+    }
+
+    /// Changes the bounds of a parameter.
+    ///
+    /// # Errors
+    /// [`Error::UnknownParameter`].
+    pub fn set_bounds(&mut self, name: &str, lower: f64, upper: f64) -> Result<(), Error> {
+        let position = self.position(name)?;
+        self.list[position].bounds = (lower, upper);
+        Ok(())
+    }
+
+    /// Adds those of `other` whose names are new, and returns the position of each of `other`.
+    ///
+    /// # Errors
+    /// [`Error::InvalidParameter`] if a name is declared differently in the two.
+    pub fn merge(&mut self, other: &Self) -> Result<Vec<usize>, Error> {
+        let known: rustc_hash::FxHashMap<&str, usize> = self.iter().map(Parameter::name).zip(0..).collect();
+        let found: Vec<Option<usize>> =
+            other.iter().map(|parameter| known.get(parameter.name()).copied()).collect();
+        let differs =
+            |parameter: &Parameter| parameter.invalid("it is declared twice, in different ways".into());
+        let mut positions = Vec::with_capacity(other.len());
+        for (parameter, found) in other.iter().zip(found) {
+            match found {
+                Some(position) if self.list[position] != *parameter => return Err(differs(parameter)),
+                Some(_) => {}
+                None => self.list.push(parameter.clone()),
+            }
+            positions.push(found.unwrap_or(self.len() - 1));
+        }
+        for (name, range) in other.simplexes.iter().filter(|simplex| !simplex.1.is_empty()) {
+            let simplex = (name.clone(), positions[range.start]..positions[range.start] + range.len());
+            match self.simplexes.iter().find(|known| known.0 == *name) {
+                Some(known) if *known == simplex => {}
+                None if positions[range.clone()].iter().copied().eq(simplex.1.clone()) => {
+                    self.simplexes.push(simplex)
+                }
+                _ => return Err(differs(&other[range.start])),
+            }
+        }
+        Ok(positions)
     }
 
     /// Changes all values.

@@ -20,6 +20,18 @@ pub enum Error {
         /// Its number of rows.
         order: usize,
     },
+    /// An iterative method did not solve a linear system.
+    #[error(
+        "a linear system of order {order} still had a relative residual of {residual:.1e} after {iterations} Krylov iterations"
+    )]
+    NotConverged {
+        /// Its number of rows.
+        order: usize,
+        /// The iterations made.
+        iterations: usize,
+        /// The largest residual over the largest right side.
+        residual: f64,
+    },
     /// A matrix that must be square is not.
     #[error("a matrix of {rows} rows and {columns} columns is not square")]
     NotSquare {

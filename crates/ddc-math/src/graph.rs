@@ -53,6 +53,24 @@ impl Graph {
         &self.targets[self.starts[node]..self.starts[node + 1]]
     }
 
+    /// Each edge as its two ends, in the order of the nodes and their successors.
+    pub fn edges(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+        (0..self.node_count())
+            .flat_map(|from| self.successors(from).iter().map(move |&to| (from, to as usize)))
+    }
+
+    /// The graph among `members`, numbered by their places. `places` is scratch: a `u32::MAX` for
+    /// each node, before and after.
+    pub fn among(&self, members: &[u32], places: &mut [u32]) -> Self {
+        (0..).zip(members).for_each(|(place, &node)| places[node as usize] = place);
+        let inside = Self::build(members.len(), |place, successors| {
+            let all = self.successors(members[place] as usize).iter().map(|&next| places[next as usize]);
+            successors.extend(all.filter(|&place| place != u32::MAX));
+        });
+        members.iter().for_each(|&node| places[node as usize] = u32::MAX);
+        inside
+    }
+
     /// The graph with every edge turned round. It has a node for every target.
     pub fn reversed(&self) -> Self {
         let nodes =

@@ -3,7 +3,10 @@
 //! - [`simd`]: a vector of `f64` whose width is chosen at run time, with exp, log and Ein.
 //! - [`slice`](mod@slice): the same functions, and sums, over whole slices.
 //! - [`special`]: scalar special functions.
+//! - [`quadrature`]: Gaussian rules.
+//! - [`orthant`]: the multivariate normal distribution function.
 //! - [`linalg`]: dense factorisations.
+//! - [`sparse`]: sparse LU and a Krylov method, for diagonally dominant matrices.
 //! - [`graph`]: strongly connected components.
 //!
 //! All the library's `unsafe` code is in this crate.
@@ -12,8 +15,11 @@ mod aligned;
 mod error;
 pub mod graph;
 pub mod linalg;
+pub mod orthant;
+pub mod quadrature;
 pub mod simd;
 pub mod slice;
+pub mod sparse;
 pub mod special;
 
 pub use aligned::AlignedVec;

@@ -3,19 +3,24 @@
 use std::ops::RangeInclusive;
 
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
-use ddc_core::{Error, Shocks};
+use ddc_core::{Error, Parameters, Shocks};
 
 use crate::{kernel, tails};
 
 /// Within these limits no intermediate result of the kernels overflows.
 const LOG_SCALES: RangeInclusive<f64> = -100.0..=100.0;
 const LARGEST_LOCATION: f64 = 1e50;
+/// A narrower component than this part of the widest would let the likelihood fit single states.
+const NARROWEST_ESTIMATED: f64 = 0.05;
 
 /// A location-scale mixture of Gumbel distributions for the shocks of choices 1 to J; see the
 /// [crate](crate) for its formulas.
 ///
 /// Its [`parameters`](Shocks::parameters), in which it gives derivatives, are for one component
 /// after another: the log of its unnormalised weight, the log of its scale, and its J locations.
+/// For component k and choice j they are named `log_weight_k`, `log_scale_k` and `location_k_j`.
+/// Maximum likelihood holds component 0, which sets the location and the scale, and keeps every
+/// scale above a twentieth of the widest starting one.
 ///
 /// ```
 /// use ddc_core::Shocks;
@@ -102,50 +107,11 @@ impl GumbelMixture {
     /// A mixture for `dimension` + 1 choices from its [`parameters`](Shocks::parameters).
     ///
     /// # Errors
-    /// As [`set_parameters`](Self::set_parameters).
+    /// As [`set_parameters`](Shocks::set_parameters).
     pub fn from_parameters(dimension: usize, parameters: &[f64]) -> Result<Self, Error> {
         let mut mixture = Self { dimension, parameters: Vec::new(), derived: Vec::new() };
         mixture.set_parameters(parameters)?;
         Ok(mixture)
-    }
-
-    /// Replaces the parameters, and with them perhaps the number of components. It allocates only
-    /// for more components than ever before.
-    ///
-    /// # Errors
-    /// [`Error::InvalidShocks`] if they are not those of a whole number of components, or are
-    /// outside the limits of [`new`](Self::new). The mixture is then unchanged.
-    pub fn set_parameters(&mut self, parameters: &[f64]) -> Result<(), Error> {
-        let stride = self.dimension + 2;
-        if self.dimension == 0 || parameters.is_empty() || !parameters.len().is_multiple_of(stride) {
-            return Err(invalid(
-                "a mixture needs one or more components, each with one or more locations".into(),
-            ));
-        }
-        let components = parameters.chunks_exact(stride);
-        for (k, component) in components.clone().enumerate() {
-            let located = component[2..].iter().all(|location| location.abs() < LARGEST_LOCATION);
-            if !(component[0].is_finite() && LOG_SCALES.contains(&component[1]) && located) {
-                return Err(invalid(format!(
-                    "the log weight, log scale and locations of component {k} are out of range: {component:?}"
-                )));
-            }
-        }
-        self.parameters.clear();
-        self.parameters.extend_from_slice(parameters);
-        let heaviest = components.clone().map(|component| component[0]).fold(f64::NEG_INFINITY, f64::max);
-        self.derived.clear();
-        self.derived.extend(components.map(|component| {
-            let (log_weight, scale) = (component[0] - heaviest, component[1].exp());
-            Derived { weight: log_weight.exp(), log_weight, scale, precision: 1.0 / scale }
-        }));
-        let total: f64 = self.derived.iter().map(|derived| derived.weight).sum();
-        let log_total = total.ln();
-        for derived in &mut self.derived {
-            derived.weight /= total;
-            derived.log_weight -= log_total;
-        }
-        Ok(())
     }
 
     /// The number of choices that have a shock: all but the first.
@@ -189,6 +155,61 @@ impl Shocks for GumbelMixture {
 
     fn parameters(&self) -> &[f64] {
         &self.parameters
+    }
+
+    fn named_parameters(&self) -> Parameters {
+        let widest = self.components().map(|component| component.scale).fold(0.0, f64::max);
+        let mut named = Parameters::new();
+        for (k, component) in self.parameters.chunks_exact(self.dimension + 2).enumerate() {
+            let narrowest = (NARROWEST_ESTIMATED * widest).ln().min(component[1]);
+            named = named.free(format!("log_weight_{k}"), component[0]).fixed_if(k == 0);
+            named = named
+                .bounded(format!("log_scale_{k}"), component[1], narrowest, f64::INFINITY)
+                .fixed_if(k == 0);
+            for (choice, &location) in (1..).zip(&component[2..]) {
+                named = named.free(format!("location_{k}_{choice}"), location).fixed_if(k == 0);
+            }
+        }
+        named
+    }
+
+    /// Replaces the parameters, and with them perhaps the number of components. It allocates only
+    /// for more components than ever before.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`] if they are not those of a whole number of components, or are
+    /// outside the limits of [`new`](GumbelMixture::new). The mixture is then unchanged.
+    fn set_parameters(&mut self, parameters: &[f64]) -> Result<(), Error> {
+        let stride = self.dimension + 2;
+        if self.dimension == 0 || parameters.is_empty() || !parameters.len().is_multiple_of(stride) {
+            return Err(invalid(
+                "a mixture needs one or more components, each with one or more locations".into(),
+            ));
+        }
+        let components = parameters.chunks_exact(stride);
+        for (k, component) in components.clone().enumerate() {
+            let located = component[2..].iter().all(|location| location.abs() < LARGEST_LOCATION);
+            if !(component[0].is_finite() && LOG_SCALES.contains(&component[1]) && located) {
+                return Err(invalid(format!(
+                    "the log weight, log scale and locations of component {k} are out of range: {component:?}"
+                )));
+            }
+        }
+        self.parameters.clear();
+        self.parameters.extend_from_slice(parameters);
+        let heaviest = components.clone().map(|component| component[0]).fold(f64::NEG_INFINITY, f64::max);
+        self.derived.clear();
+        self.derived.extend(components.map(|component| {
+            let (log_weight, scale) = (component[0] - heaviest, component[1].exp());
+            Derived { weight: log_weight.exp(), log_weight, scale, precision: 1.0 / scale }
+        }));
+        let total: f64 = self.derived.iter().map(|derived| derived.weight).sum();
+        let log_total = total.ln();
+        for derived in &mut self.derived {
+            derived.weight /= total;
+            derived.log_weight -= log_total;
+        }
+        Ok(())
     }
 
     fn memo_rows(&self, _: usize) -> usize {

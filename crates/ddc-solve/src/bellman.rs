@@ -4,8 +4,12 @@ use std::ops::Range;
 
 use ddc_core::engine::{Stretch, Transitions};
 use ddc_math::slice::sum;
+use rayon::prelude::*;
 
 use crate::levels::Groups;
+
+/// With fewer transition probabilities than this, threads cost more than they save.
+const PARALLEL_ENTRIES: usize = 1 << 17;
 
 /// Products with the transition rows at given probabilities.
 #[derive(Clone, Copy)]
@@ -50,6 +54,10 @@ impl Expectation<'_> {
 
     /// Writes the mean of `values` over each row.
     pub(crate) fn by_row(&self, values: &[f64], rows: &mut [f64]) {
+        if self.probabilities.len() > PARALLEL_ENTRIES {
+            let rows = rows.par_iter_mut().enumerate().with_min_len(256);
+            return rows.for_each(|(row, mean)| *mean = self.of_row(row, values));
+        }
         for run in self.transitions.runs() {
             match self.transitions.entries(run.start).len() {
                 1 => self.by_short_row::<1>(run, values, rows),

@@ -13,6 +13,9 @@ pub enum Error {
         "{method} did not converge in {iterations} iterations: the Bellman residual is {residual:.2e}, and {target:.2e} was asked for"
     )]
     NotConverged { method: Method, iterations: usize, residual: f64, target: f64 },
+    /// The Krylov method failed on a linear system.
+    #[error("{0}; the states mix too slowly for that method, so try `Method::NewtonSparse`")]
+    Krylov(ddc_math::Error),
     /// A solver was asked for a solution that it does not hold.
     #[error("the solver holds no solution; solve first")]
     NotSolved,

@@ -9,6 +9,8 @@ use std::ops::Range;
 
 use ddc_core::{Horizon, Problem};
 
+use crate::system::Links;
+
 /// An option, or an entry of a row, that leads from one group to another.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Crossing {
@@ -43,30 +45,29 @@ pub(crate) struct Groups {
 impl Groups {
     pub(crate) fn of(problem: &Problem) -> Self {
         let (states, transitions) = (problem.state_count(), problem.transitions());
-        let mut group_of = vec![0u32; states + transitions.row_count()];
-        let mut pins = Vec::new();
-        let mut acyclic = true;
+        let (mut group_of, mut pins, mut acyclic) = (vec![0u32; states], Vec::new(), true);
         if problem.horizon() == Horizon::Infinite {
-            let graph = problem.graph();
-            let components = graph.components();
-            for members in (0..components.node_count()).map(|i| components.successors(i)) {
+            let links = Links::of(problem);
+            group_of.resize(links.node_count(), 0);
+            for members in links.classes(problem).filter(|members| !links.is_padding(problem, members[0])) {
                 let mut own_states = members.iter().filter(|&&node| (node as usize) < states);
-                let mut successors = members.iter().flat_map(|&node| graph.successors(node as usize));
+                let (first, mut exit) = (own_states.next().map(|&state| state as usize), None);
                 acyclic &= members.len() == 1;
                 // A single state with a self-loop needs a level only if it cannot be left.
-                let exit = own_states
-                    .clone()
-                    .nth(1)
-                    .is_none()
-                    .then(|| successors.find(|node| !members.contains(node)));
-                let group = match (exit.flatten(), own_states.next()) {
-                    (Some(&node), _) => group_of[node as usize],
-                    (None, Some(&pin)) => {
-                        pins.push(pin as usize);
-                        pins.len() as u32
+                if own_states.next().is_none() {
+                    for &node in members {
+                        links.for_each(problem, node as usize, |link| {
+                            acyclic &= link.to != node;
+                            exit = exit.or((!members.contains(&link.to)).then(|| group_of[link.to as usize]));
+                        });
                     }
-                    (None, None) => 0,
-                };
+                    exit =
+                        exit.or_else(|| problem.rows_of_state(first?).any(|(_, row)| row == 0).then_some(0));
+                }
+                let group = exit.unwrap_or_else(|| {
+                    pins.extend(first);
+                    pins.len() as u32
+                });
                 members.iter().for_each(|&node| group_of[node as usize] = group);
             }
         }
@@ -74,14 +75,17 @@ impl Groups {
         let group_of_row =
             |row| transitions.next_states_of(row).first().map_or(0, |&state| group_of[state as usize]);
         let crossing = |at: usize, from, to| (from != to).then_some(Crossing { at: at as u32, from, to });
-        let options = (0..states).flat_map(|state| {
+        // With one group and no end nothing crosses, and a large model is spared the search.
+        let can_end = problem.has_terminal_choice();
+        let crosses = can_end || pins.len() > 1;
+        let options = (0..if crosses { states } else { 0 }).flat_map(|state| {
             let from = group_of[state];
             let rows = problem.rows_of_state(state);
             rows.filter_map(move |(choice, row)| {
                 crossing(problem.layout().option(state, choice), from, group_of_row(row))
             })
         });
-        let entries = (1..transitions.row_count()).flat_map(|row| {
+        let entries = (1..if crosses { transitions.row_count() } else { 0 }).flat_map(|row| {
             let to = |entry: usize| group_of[transitions.next_states()[entry] as usize];
             let entries = transitions.entries(row);
             entries
@@ -97,7 +101,7 @@ impl Groups {
             pins,
             options: options.collect(),
             entries: entries.collect(),
-            can_end: problem.has_terminal_choice(),
+            can_end,
             acyclic,
         }
     }

@@ -14,8 +14,14 @@ pub enum Method {
     /// Newton-Kantorovich steps, each one sweep over the transitions. It needs a graph that has no
     /// cycles, self-loops aside, once a few *hubs* are cut out: up to 31 in each class of states.
     NewtonSweep,
-    /// Newton-Kantorovich steps by dense LU factorisation of each class of states.
+    /// Newton-Kantorovich steps by dense LU factorisation of each class of up to 5,000 states.
     NewtonDense,
+    /// Newton-Kantorovich steps by sparse LU factorisation, in an order found by nested dissection.
+    /// It suits grids, and its work does not depend on the discount.
+    NewtonSparse,
+    /// Newton-Kantorovich steps by preconditioned BiCGSTAB, for graphs on which LU fills in. Those
+    /// mostly mix fast, and then it needs few iterations at any discount.
+    NewtonKrylov,
 }
 
 impl fmt::Display for Method {
@@ -25,6 +31,8 @@ impl fmt::Display for Method {
             Self::BackwardInduction => "backward induction",
             Self::NewtonSweep => "Newton's method with the hub sweep",
             Self::NewtonDense => "Newton's method with dense LU",
+            Self::NewtonSparse => "Newton's method with sparse LU",
+            Self::NewtonKrylov => "Newton's method with BiCGSTAB",
         })
     }
 }

@@ -1,5 +1,6 @@
 //! A solved model.
 
+use std::fmt;
 use std::ops::{AddAssign, Range};
 use std::sync::Arc;
 
@@ -27,6 +28,8 @@ pub struct Work {
     pub linear_solves: u64,
     /// LU factorisations of a class of states.
     pub factorisations: u64,
+    /// Iterations of the Krylov method, each of two products with the matrix.
+    pub krylov_iterations: u64,
 }
 
 impl AddAssign for Work {
@@ -34,6 +37,7 @@ impl AddAssign for Work {
         self.bellman_steps += other.bellman_steps;
         self.linear_solves += other.linear_solves;
         self.factorisations += other.factorisations;
+        self.krylov_iterations += other.krylov_iterations;
     }
 }
 
@@ -41,7 +45,7 @@ impl AddAssign for Work {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
-    /// The method that ran. If classes of states needed different ones, this is the costliest.
+    /// The method that ran. If classes of states needed different ones, this is the last in the order of [`Method`].
     pub method: Method,
     /// Its work.
     pub work: Work,
@@ -50,6 +54,31 @@ pub struct Report {
     /// A bound on the error of every value: the residual and an allowance for rounding, times the
     /// discounted number of periods. Differences between values are usually far more accurate.
     pub error_bound: f64,
+    /// For shocks that are integrated numerically, an estimate of the largest error in a choice
+    /// probability, which the bound leaves out; otherwise zero.
+    pub integration_error: f64,
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Work { bellman_steps, linear_solves, factorisations, krylov_iterations } = self.work;
+        write!(f, "Solved by {}: {bellman_steps} Bellman steps", self.method)?;
+        let work = [
+            (linear_solves, "linear solves"),
+            (factorisations, "factorisations"),
+            (krylov_iterations, "Krylov iterations"),
+        ];
+        work.iter().filter(|work| work.0 > 0).try_for_each(|(count, what)| write!(f, ", {count} {what}"))?;
+        write!(f, ". Every value is within {:.1e} of the fixed point", self.error_bound)?;
+        if self.integration_error > 0.0 {
+            write!(
+                f,
+                ", apart from errors of about {:.0e} in integrating the shocks",
+                self.integration_error
+            )?;
+        }
+        f.write_str(".")
+    }
 }
 
 /// The values and choice probabilities of a model at one set of parameters and shocks.
@@ -100,6 +129,7 @@ impl Solution {
                 work: Work::default(),
                 residual: f64::INFINITY,
                 error_bound: f64::INFINITY,
+                integration_error: 0.0,
             },
         }
     }

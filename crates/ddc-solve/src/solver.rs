@@ -192,6 +192,8 @@ impl Solver {
         };
         let rounding = 4.0 * f64::EPSILON * scale;
         self.solution.report.residual = residual;
+        self.solution.report.integration_error =
+            self.solution.tiles().map(|at| shocks.integration_error(at)).fold(0.0, f64::max);
         self.solution.report.error_bound = (residual + rounding) * periods.min(1.0 / (1.0 - discount));
         Ok(())
     }
@@ -222,8 +224,16 @@ impl Solver {
             match &mut self.system {
                 Some(system) if !matches!(method, Method::ValueIteration | Method::BackwardInduction) => {
                     system.factor_at(solution)?;
-                    system.solve(&solution.probabilities, &mut self.step, Direction::Forward)?;
+                    // A step need be no more exact than Newton's method can use, or than the target asks.
+                    let tolerance = (residual / scale).max(0.1 * target / residual).min(1e-3);
+                    system.solve_within(
+                        &solution.probabilities,
+                        &mut self.step,
+                        Direction::Forward,
+                        tolerance,
+                    )?;
                     solution.report.work += system.take_work();
+                    solution.report.method = system.method();
                 }
                 _ if solution.groups.shift_is_free() => {
                     centre_between_bounds(&mut self.step[..states], solution.primitives.discount());

@@ -4,9 +4,10 @@ use ddc_core::{Logit, Model, Next, Parameters, Problem, Real, Shocks};
 use ddc_mix::GumbelMixture;
 use ddc_models::{Bus, Illness};
 use ddc_solve::{Error, Method, Solution, Solver, SolverSettings, WarmStart, bellman_operator, solve};
-use ddc_testkit::{BruteForce, RandomModel, SHAPES, Shape, assert_close, message};
+use ddc_testkit::{BruteForce, Grid, RandomModel, SHAPES, Shape, assert_close, message};
 
-const NEWTON: [Method; 2] = [Method::NewtonSweep, Method::NewtonDense];
+const NEWTON: [Method; 4] =
+    [Method::NewtonSweep, Method::NewtonDense, Method::NewtonSparse, Method::NewtonKrylov];
 
 fn mixture() -> GumbelMixture {
     GumbelMixture::new(&[0.3, 0.7], &[[1.0, -0.5], [-0.4, 0.2]], &[0.3, 1.2]).unwrap()
@@ -76,7 +77,53 @@ fn the_method_follows_the_graph() {
     assert_eq!(method(Shape::Acyclic, 40), Method::BackwardInduction);
     assert_eq!(method(Shape::Finite, 40), Method::BackwardInduction);
     assert_eq!(method(Shape::Ladder, 2000), Method::NewtonSweep);
-    assert_eq!(method(Shape::Tangle, 200), Method::NewtonDense);
+    assert_eq!(method(Shape::Tangle, 120), Method::NewtonDense);
+    assert_eq!(method(Shape::Tangle, 2000), Method::NewtonKrylov);
+    assert_eq!(
+        solve_with(&Grid { side: 60, discount: 0.999 }.compile().unwrap(), &Logit, SolverSettings::new())
+            .unwrap()
+            .report()
+            .method,
+        Method::NewtonSparse
+    );
+}
+
+#[test]
+fn lu_and_krylov_agree_on_every_graph_at_every_discount() {
+    for discount in [0.0, 0.9, 0.999, 0.999999] {
+        let random = [Shape::Tangle, Shape::Exit, Shape::Islands, Shape::Periodic]
+            .map(|shape| Problem::clone(&RandomModel::new(shape, 400, 3, discount, 5).compile().unwrap()));
+        for problem in random.iter().chain([&*Grid { side: 25, discount }.compile().unwrap()]) {
+            let with = |method| solve_with(problem, &Logit, SolverSettings::new().method(method)).unwrap();
+            let want = with(Method::NewtonDense);
+            for got in [Method::NewtonSparse, Method::NewtonKrylov].map(with) {
+                let (report, what) = (got.report(), format!("{}, discount {discount}", got.report()));
+                let errors = got.values() - want.values();
+                assert!(
+                    errors.iter().all(|error| error.abs()
+                        <= report.error_bound + want.report().error_bound + 1e-15 * want.values()[0].abs()),
+                    "{what}"
+                );
+                assert_close(&got.choice_probabilities(), &want.choice_probabilities(), 1e-9, &what);
+                assert!(report.work.linear_solves <= want.report().work.linear_solves + 3, "{what}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_work_of_a_random_graph_hardly_grows_with_its_size_or_discount() {
+    for (states, discount) in [(1000, 0.95), (1000, 0.999999), (80_000, 0.999999)] {
+        let problem = RandomModel::new(Shape::Tangle, states, 2, discount, 1).compile().unwrap();
+        let solution = solve(&problem, &problem.parameters().values(), &Logit).unwrap();
+        let work = solution.report().work;
+        assert!(
+            work.linear_solves <= 7 && work.krylov_iterations <= 80 && work.factorisations == 0,
+            "{work:?}"
+        );
+        let shares = solution.long_run_choice_shares().unwrap();
+        assert!((shares.sum() - 1.0).abs() < 1e-9 && (shares[0] - 0.5).abs() < 0.05);
+    }
 }
 
 #[test]

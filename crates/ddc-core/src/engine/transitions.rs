@@ -101,7 +101,11 @@ impl Transitions {
 /// Collects rows while a model is compiled.
 pub(crate) struct TransitionsBuilder {
     rows: Rows,
-    index: HashTable<u32>,
+    /// By state: the first few rows that end in it, each with its hash. Most models fill these in
+    /// order, which a hash table of a million rows would turn into as many cache misses.
+    by_last_state: Vec<[(u32, u32); 3]>,
+    /// The other rows.
+    index: HashTable<(u32, u32)>,
     /// The row of every choice of one state after another.
     row_of: Vec<u32>,
 }
@@ -122,12 +126,12 @@ impl Rows {
         (&self.next_states[entries.clone()], &self.constants[entries], &self.terms[range(&self.term_starts)])
     }
 
-    fn hash(&self, row: u32) -> u64 {
+    fn hash(&self, row: u32) -> u32 {
         let (next_states, constants, terms) = self.get(row);
         let mut hasher = FxBuildHasher.build_hasher();
         (next_states, terms).hash(&mut hasher);
         constants.iter().for_each(|constant| hasher.write_u64(constant.to_bits()));
-        hasher.finish()
+        hasher.finish() as u32
     }
 }
 
@@ -140,7 +144,7 @@ impl TransitionsBuilder {
             term_starts: vec![0, 0],
             terms: Vec::new(),
         };
-        Self { rows, index: HashTable::new(), row_of: Vec::new() }
+        Self { rows, by_last_state: Vec::new(), index: HashTable::new(), row_of: Vec::new() }
     }
 
     pub(crate) fn entry_count(&self) -> usize {
@@ -164,17 +168,27 @@ impl TransitionsBuilder {
         rows.term_starts.push(rows.terms.len() as u32);
 
         let new = rows.starts.len() as u32 - 2;
-        let hash = rows.hash(new);
-        if let Some(&known) = self.index.find(hash, |&row| rows.get(row) == rows.get(new)) {
+        let (hash, last_state) = (rows.hash(new), outcomes[outcomes.len() - 1].0 as usize);
+        self.by_last_state.resize(self.by_last_state.len().max(last_state + 1), Default::default());
+        let is_same =
+            |&(row, other): &(u32, u32)| row != 0 && other == hash && rows.get(row) == rows.get(new);
+        let spread = |&(_, hash): &(u32, u32)| FxBuildHasher.hash_one(hash);
+        let known = match self.by_last_state[last_state].iter_mut().find(|slot| slot.0 == 0 || is_same(slot))
+        {
+            Some(slot) if slot.0 == 0 => {
+                *slot = (new, hash);
+                new
+            }
+            Some(slot) => slot.0,
+            None => self.index.entry(spread(&(new, hash)), is_same, spread).or_insert((new, hash)).get().0,
+        };
+        self.row_of.push(known);
+        if known != new {
             rows.starts.pop();
             rows.term_starts.pop();
             rows.next_states.truncate(first_entry);
             rows.constants.truncate(first_entry);
             rows.terms.truncate(first_term);
-            self.row_of.push(known);
-        } else {
-            self.index.insert_unique(hash, new, |&row| rows.hash(row));
-            self.row_of.push(new);
         }
     }
 

@@ -25,7 +25,8 @@ pub(crate) struct LinearMap {
 impl LinearMap {
     /// `entries` are pairs of an output and one of its terms, in any order.
     pub(crate) fn new(offset: AlignedVec, mut entries: Vec<(u32, Term)>) -> Self {
-        entries.sort_unstable_by_key(|(output, term)| u64::from(term.atom) << 32 | u64::from(*output));
+        // They come in long sorted stretches, which a merge sort uses.
+        entries.sort_by_key(|(output, term)| u64::from(term.atom) << 32 | u64::from(*output));
         let runs = entries.chunk_by(|a, b| a.1.atom == b.1.atom && a.0 + 1 == b.0);
         Self {
             offset,

@@ -91,16 +91,22 @@ fn differentiate<V: Vector>(zero: V, at: Evaluated<'_>, counts: &[f64], in_value
         for choice in 0..at.tile.choices() {
             total = total + V::load(counts, choice * width + lane);
         }
-        let mut excess = zero;
         for option in (0..at.tile.choices()).map(|choice| choice * width + lane) {
-            let slope = V::load(counts, option) - total * V::load(at.probabilities, option);
-            slope.store(in_values, option);
-            excess = excess + slope;
+            (V::load(counts, option) - total * V::load(at.probabilities, option)).store(in_values, option);
         }
-        // The slopes sum to zero. That of a choice whose probability rounds to one has lost its
-        // digits, and this restores them.
-        for option in (0..at.tile.choices()).map(|choice| choice * width + lane) {
-            (-excess * V::load(at.probabilities, option)).add_to(in_values, option);
-        }
+        balance(zero, at, lane, in_values);
+    }
+}
+
+/// Makes the slopes of some states sum to zero. That restores the digits which the slope of a
+/// choice loses when its probability rounds to one.
+#[inline(always)]
+pub(super) fn balance<V: Vector>(zero: V, at: Evaluated<'_>, lane: usize, in_values: &mut [f64]) {
+    let (width, mut excess) = (at.tile.width(), zero);
+    for choice in 0..at.tile.choices() {
+        excess = excess + V::load(in_values, choice * width + lane);
+    }
+    for choice in 0..at.tile.choices() {
+        (-excess * V::load(at.probabilities, choice * width + lane)).add_to(in_values, choice * width + lane);
     }
 }

@@ -1,15 +1,19 @@
 //! The distribution of the utility shocks.
 
 mod logit;
+mod nested_logit;
+mod normal;
 
 use std::any::Any;
 use std::fmt::Debug;
 
 use ddc_math::simd::PADDING;
 pub use logit::Logit;
+pub use nested_logit::NestedLogit;
+pub use normal::Normal;
 
-use crate::Error;
 use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::{Error, Parameters};
 
 /// The joint distribution of the shocks ε that are added to the choices' utilities, independently
 /// in each period.
@@ -39,6 +43,26 @@ pub trait Shocks: Any + Debug + Send + Sync {
     /// The family's own parameters, in the coordinates in which it gives derivatives.
     fn parameters(&self) -> &[f64] {
         &[]
+    }
+
+    /// The same with their names and bounds. Those are free that can be estimated together beside
+    /// a model's intercepts and scale; an estimator frees them only when it is asked to.
+    fn named_parameters(&self) -> Parameters {
+        Parameters::new()
+    }
+
+    /// Replaces the [`parameters`](Self::parameters).
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`] or [`Error::ParameterCount`]. The shocks are then unchanged.
+    fn set_parameters(&mut self, parameters: &[f64]) -> Result<(), Error> {
+        check_count(parameters, 0)
+    }
+
+    /// If the family is integrated numerically, an estimate of the largest error in a tile's probabilities.
+    fn integration_error(&self, at: Evaluated<'_>) -> f64 {
+        let _ = at;
+        0.0
     }
 
     /// How many rows of [`Evaluation::memo`] it wants.
@@ -89,12 +113,23 @@ pub trait Shocks: Any + Debug + Send + Sync {
     }
 }
 
+fn invalid(reason: String) -> Error {
+    Error::InvalidShocks { reason }
+}
+
+fn check_count(parameters: &[f64], expected: usize) -> Result<(), Error> {
+    if parameters.len() == expected {
+        Ok(())
+    } else {
+        Err(Error::ParameterCount { given: parameters.len(), expected })
+    }
+}
+
 /// The values of one state in every lane of the narrowest tile.
 fn repeated<S: Shocks + ?Sized>(shocks: &S, values: &[f64]) -> Result<Vec<f64>, Error> {
     shocks.check(values.len())?;
     if !(values.iter().all(|&value| value < f64::INFINITY) && values.iter().any(|value| value.is_finite())) {
-        let reason = format!("the values {values:?} must be finite or −∞, and at least one finite");
-        return Err(Error::InvalidShocks { reason });
+        return Err(invalid(format!("the values {values:?} must be finite or −∞, and at least one finite")));
     }
     Ok(values.iter().flat_map(|&value| [value; PADDING]).collect())
 }

@@ -1,5 +1,7 @@
 //! The non-zeros of β·P.
 
+use std::sync::{Arc, OnceLock};
+
 use ddc_core::Problem;
 use ddc_math::graph::Graph;
 
@@ -8,8 +10,8 @@ pub(super) const EXTRA_WEIGHTS: [f64; 2] = [1.0, 0.0];
 
 /// A non-zero: the choice probability at `option` times the weight of `entry`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Link {
-    pub(super) to: u32,
+pub(crate) struct Link {
+    pub(crate) to: u32,
     pub(super) option: u32,
     pub(super) entry: u32,
 }
@@ -18,16 +20,22 @@ pub(super) struct Link {
 /// share. Such a row's expected value is an unknown of its own: its entries are then stored once,
 /// and one hub cuts all cycles through it.
 #[derive(Debug)]
-pub(super) struct Links {
+pub(crate) struct Links {
     first_row_node: usize,
     shared_rows: Vec<u32>,
     /// 0 for a row that is no node.
     node_of_row: Vec<u32>,
     entries: u32,
+    /// The strongly connected components of the [`graph`](Self::graph), each after all that it leads to.
+    components: OnceLock<Graph>,
 }
 
 impl Links {
-    pub(super) fn of(problem: &Problem) -> Self {
+    pub(crate) fn of(problem: &Problem) -> Arc<Self> {
+        problem.analysis(|| Self::new(problem))
+    }
+
+    fn new(problem: &Problem) -> Self {
         let (transitions, first_row_node) = (problem.transitions(), problem.layout().state_len());
         let mut users = vec![0usize; transitions.row_count()];
         transitions.row_of_option().iter().for_each(|&row| users[row as usize] += 1);
@@ -40,10 +48,16 @@ impl Links {
                 shared_rows.push(row as u32);
             }
         }
-        Self { first_row_node, shared_rows, node_of_row, entries: transitions.next_states().len() as u32 }
+        Self {
+            first_row_node,
+            shared_rows,
+            node_of_row,
+            entries: transitions.next_states().len() as u32,
+            components: OnceLock::new(),
+        }
     }
 
-    pub(super) fn node_count(&self) -> usize {
+    pub(crate) fn node_count(&self) -> usize {
         self.first_row_node + self.shared_rows.len()
     }
 
@@ -57,13 +71,13 @@ impl Links {
         self.entries + 1
     }
 
-    pub(super) fn is_padding(&self, problem: &Problem, node: u32) -> bool {
+    pub(crate) fn is_padding(&self, problem: &Problem, node: u32) -> bool {
         (problem.state_count()..self.first_row_node).contains(&(node as usize))
     }
 
     /// Visits the links from a node, self-loops included.
     #[inline]
-    pub(super) fn for_each(&self, problem: &Problem, node: usize, mut visit: impl FnMut(Link)) {
+    pub(crate) fn for_each(&self, problem: &Problem, node: usize, mut visit: impl FnMut(Link)) {
         let (layout, transitions) = (problem.layout(), problem.transitions());
         let entries = |row: usize, option: usize| {
             let entries = transitions.entries(row).zip(transitions.next_states_of(row));
@@ -81,6 +95,12 @@ impl Links {
                 }
             }
         }
+    }
+
+    /// The nodes of each class whose members all lead to each other, after all classes that it leads to.
+    pub(crate) fn classes(&self, problem: &Problem) -> impl Iterator<Item = &[u32]> {
+        let components = self.components.get_or_init(|| self.graph(problem).components());
+        (0..components.node_count()).map(|i| components.successors(i))
     }
 
     /// The graph of the links, without self-loops.

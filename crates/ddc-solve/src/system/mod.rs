@@ -2,9 +2,10 @@
 //!
 //! The matrix is never formed whole. Its graph is cut into strongly connected *blocks*, which are
 //! solved one after another, each in the cheapest way that its shape allows. [`links`] lists the
-//! non-zeros, [`hubs`] finds the nodes that break a block's cycles, [`plan`] fixes the order, and
-//! [`sweep`] does the arithmetic.
+//! non-zeros, [`hubs`] finds the nodes that break a block's cycles, [`plan`] fixes the order,
+//! [`sweep`] does the arithmetic, and [`blocks`] takes over where there are too many hubs.
 
+mod blocks;
 mod hubs;
 mod links;
 mod plan;
@@ -12,12 +13,19 @@ mod sweep;
 
 use std::sync::Arc;
 
+use blocks::BlockSolver;
 use ddc_core::Problem;
 use ddc_math::AlignedVec;
-use ddc_math::linalg::Lu;
+pub(crate) use links::Links;
 use plan::{Plan, Plans};
+use rayon::prelude::*;
 
 use crate::{Error, Method, Solution, Work};
+
+/// The relative residual of an iterative solve whose result is final.
+const EXACT: f64 = 1e-13;
+/// With fewer nodes than this, threads cost more than they save.
+const PARALLEL_NODES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
@@ -32,6 +40,7 @@ pub(crate) enum Direction {
 pub(crate) struct PolicySystem {
     problem: Problem,
     plan: Arc<Plan>,
+    wanted: Option<Method>,
     /// β times each transition probability, then the weights of the links that have no entry.
     entry_weights: Vec<f64>,
     /// Which version of the solution's dynamics `entry_weights` holds.
@@ -44,7 +53,7 @@ pub(crate) struct PolicySystem {
     inverse_diagonal: AlignedVec,
     /// By position: the solution, with its slopes in the hubs.
     lanes: AlignedVec,
-    factors: Vec<Lu>,
+    factors: Vec<BlockSolver>,
     block_scratch: Vec<f64>,
     work: Work,
 }
@@ -58,13 +67,18 @@ impl PolicySystem {
         let self_loops = if plan.self_loops.is_empty() { 0 } else { problem.layout().option_len() };
         Ok(Self {
             problem: problem.clone(),
+            wanted: method,
             entry_weights: Vec::new(),
             version: None,
             edge_weights: Default::default(),
             self_weights: AlignedVec::zeros(self_loops),
             inverse_diagonal,
             lanes: AlignedVec::zeros(plan.forward.nodes.len() * plan.lanes),
-            factors: plan.factored_blocks().map(|block| Lu::new(block.positions.len())).collect(),
+            factors: plan
+                .factored_blocks()
+                .zip(&plan.strategies)
+                .map(|(block, strategy)| BlockSolver::new(strategy, block.positions.len(), method.is_none()))
+                .collect(),
             block_scratch: Vec::new(),
             work: Work::default(),
             plan,
@@ -72,10 +86,12 @@ impl PolicySystem {
     }
 
     pub(crate) fn method(&self) -> Method {
-        self.plan.method
+        let used = || self.factors.iter().map(BlockSolver::method).max_by_key(|&method| method as u8);
+        self.wanted.or_else(used).unwrap_or(Method::NewtonSweep)
     }
 
     pub(crate) fn take_work(&mut self) -> Work {
+        self.factors.iter_mut().for_each(|block| self.work += std::mem::take(&mut block.work));
         std::mem::take(&mut self.work)
     }
 
@@ -128,14 +144,13 @@ impl PolicySystem {
             probabilities,
             inverse_diagonal: &self.inverse_diagonal,
         };
-        for (block, lu) in self.plan.factored_blocks().zip(&mut self.factors) {
-            let order = block.positions.len();
-            lu.factor(|columns| {
-                matrix.for_each_inside(block, |row, column, value| columns[column * order + row] += value)
-            })?;
-            self.work.factorisations += 1;
+        let mut blocks = self.plan.factored_blocks().zip(&mut self.factors);
+        if self.plan.strategies.len() == 1 || self.plan.forward.nodes.len() < PARALLEL_NODES {
+            return blocks.try_for_each(|(block, solver)| solver.factor(matrix, block));
         }
-        Ok(())
+        let factored =
+            blocks.collect::<Vec<_>>().into_par_iter().map(|(block, solver)| solver.factor(matrix, block));
+        factored.find_first(Result::is_err).unwrap_or(Ok(()))
     }
 
     /// Replaces `x`, by state, by the solution of the system last factored.
@@ -145,6 +160,17 @@ impl PolicySystem {
         x: &mut [f64],
         direction: Direction,
     ) -> Result<(), Error> {
+        self.solve_within(probabilities, x, direction, EXACT)
+    }
+
+    /// As [`solve`](Self::solve), where an iterative method may stop at this relative residual.
+    pub(crate) fn solve_within(
+        &mut self,
+        probabilities: &[f64],
+        x: &mut [f64],
+        direction: Direction,
+        tolerance: f64,
+    ) -> Result<(), Error> {
         self.refresh_weights(direction);
         let matrix = sweep::Matrix {
             order: self.plan.order(&self.problem, direction),
@@ -152,13 +178,8 @@ impl PolicySystem {
             probabilities,
             inverse_diagonal: &self.inverse_diagonal,
         };
-        let mut solve_block = |factor: usize, x: &mut [f64]| {
-            match direction {
-                Direction::Forward => self.factors[factor].solve(x),
-                Direction::Transposed => self.factors[factor].solve_transposed(x),
-            }
-            Ok(())
-        };
+        let mut solve_block =
+            |block: usize, x: &mut [f64]| self.factors[block].solve(x, direction, tolerance.max(EXACT));
         self.work.linear_solves += 1;
         matrix.solve(self.plan.lanes, &mut self.lanes, x, &mut self.block_scratch, &mut solve_block)
     }

@@ -4,23 +4,21 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use ddc_core::Problem;
-use ddc_math::graph::Graph;
 
 use super::Direction;
+use super::blocks::Strategy;
 use super::hubs::order_around_hubs;
 use super::links::{Link, Links};
 use crate::{Error, Method};
 
 /// A sweep carries one number for each hub and one for the right side.
 pub(super) const MOST_LANES: usize = 32;
-/// A dense block of this order takes 200 MB.
-const LARGEST_DENSE: usize = 5000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     /// The last `hubs` positions are hubs. Each other leads only to hubs and to earlier positions.
     Sweep { hubs: usize },
-    /// Solved by the factorisation of this number.
+    /// Solved by the strategy of this number.
     Factored(usize),
 }
 
@@ -62,25 +60,27 @@ pub(super) struct Order {
 
 #[derive(Debug)]
 pub(super) struct Plan {
-    pub(super) links: Links,
+    pub(super) links: Arc<Links>,
     /// The option and the entry of each link from a state to itself.
     pub(super) self_loops: Vec<(u32, u32)>,
     pub(super) forward: Order,
+    pub(super) strategies: Vec<Strategy>,
     transposed: OnceLock<Order>,
     /// A power of two above the most hubs of any block.
     pub(super) lanes: usize,
-    pub(super) method: Method,
 }
 
 /// A problem's plans, each made when it is first asked for.
 #[derive(Default)]
-pub(super) struct Plans([OnceLock<Result<Arc<Plan>, Error>>; 3]);
+pub(super) struct Plans([OnceLock<Result<Arc<Plan>, Error>>; 5]);
 
 impl Plans {
     pub(super) fn get(&self, problem: &Problem, method: Option<Method>) -> Result<Arc<Plan>, Error> {
         let slot = match method {
             Some(Method::NewtonSweep) => 1,
             Some(Method::NewtonDense) => 2,
+            Some(Method::NewtonSparse) => 3,
+            Some(Method::NewtonKrylov) => 4,
             _ => 0,
         };
         self.0[slot].get_or_init(|| Plan::new(problem, method).map(Arc::new)).clone()
@@ -91,11 +91,11 @@ impl Plan {
     fn new(problem: &Problem, wanted: Option<Method>) -> Result<Self, Error> {
         let links = Links::of(problem);
         let graph = links.graph(problem);
-        let components = graph.components();
+
         let (mut ids, mut blocks): (Vec<u32>, Vec<Block>) = Default::default();
-        let (mut most_hubs, mut factored) = (0, 0);
+        let (mut most_hubs, mut strategies) = (0, Vec::new());
         let mut local = vec![u32::MAX; graph.node_count()];
-        for members in (0..components.node_count()).map(|i| components.successors(i)) {
+        for members in links.classes(problem) {
             let start = ids.len();
             let kind = match *members {
                 [node] if links.is_padding(problem, node) => continue,
@@ -104,17 +104,21 @@ impl Plan {
                     Kind::Sweep { hubs: 0 }
                 }
                 _ => {
-                    let swept = (wanted != Some(Method::NewtonDense))
-                        .then(|| order_around_hubs(&subgraph(&graph, members, &mut local), MOST_LANES - 1));
-                    if let Some((order, hubs)) = swept.flatten() {
+                    // The model's own order keeps neighbours close in memory.
+                    let mut members = members.to_vec();
+                    members.sort_unstable();
+                    let inside = graph.among(&members, &mut local);
+                    let may_sweep = matches!(wanted, None | Some(Method::NewtonSweep));
+                    if let Some((order, hubs)) =
+                        may_sweep.then(|| order_around_hubs(&inside, MOST_LANES - 1)).flatten()
+                    {
                         ids.extend(order.into_iter().map(|i| members[i as usize]));
                         most_hubs = most_hubs.max(hubs);
                         Kind::Sweep { hubs }
                     } else {
-                        check_factorable(members.len(), wanted)?;
+                        strategies.push(Strategy::choose(inside, wanted)?);
                         ids.extend(members);
-                        factored += 1;
-                        Kind::Factored(factored - 1)
+                        Kind::Factored(strategies.len() - 1)
                     }
                 }
             };
@@ -125,6 +129,7 @@ impl Plan {
                 _ => blocks.push(Block { positions: start..ids.len(), kind, runs: Vec::new() }),
             }
         }
+        drop((graph, local));
         let mut self_loops = Vec::new();
         for state in 0..problem.state_count() {
             links.for_each(problem, state, |link| {
@@ -135,7 +140,7 @@ impl Plan {
             forward: Order::new(problem, &links, &ids, blocks, Direction::Forward),
             transposed: OnceLock::new(),
             lanes: (most_hubs + 1).next_power_of_two(),
-            method: wanted.unwrap_or(if factored > 0 { Method::NewtonDense } else { Method::NewtonSweep }),
+            strategies,
             links,
             self_loops,
         })
@@ -162,33 +167,6 @@ impl Plan {
             Order::new(problem, &self.links, &ids, blocks, direction)
         })
     }
-}
-
-fn check_factorable(order: usize, wanted: Option<Method>) -> Result<(), Error> {
-    match wanted {
-        Some(method @ Method::NewtonSweep) => {
-            Err(Error::MethodDoesNotApply { method, reason: "its cycles need more than 31 hubs" })
-        }
-        _ if order > LARGEST_DENSE => Err(Error::MethodDoesNotApply {
-            method: Method::NewtonDense,
-            reason: "more than 5,000 of its states lead to each other; value iteration can solve it",
-        }),
-        _ => Ok(()),
-    }
-}
-
-/// The graph among `members`, numbered by their places. `local` is all `u32::MAX` before and after.
-fn subgraph(graph: &Graph, members: &[u32], local: &mut [u32]) -> Graph {
-    (0..).zip(members).for_each(|(place, &node)| local[node as usize] = place);
-    let inside = Graph::from_successors(members.iter().map(|&node| {
-        graph
-            .successors(node as usize)
-            .iter()
-            .map(|&next| local[next as usize])
-            .filter(|&place| place != u32::MAX)
-    }));
-    members.iter().for_each(|&node| local[node as usize] = u32::MAX);
-    inside
 }
 
 impl Order {

@@ -14,7 +14,7 @@ use super::plan::{Block, Edge, Kind, MOST_LANES, Node, Order};
 use crate::Error;
 
 /// Replaces the right side of the block with this factorisation by its solution.
-pub(super) type BlockSolver<'a> = dyn FnMut(usize, &mut [f64]) -> Result<(), Error> + 'a;
+pub(super) type SolveBlock<'a> = dyn FnMut(usize, &mut [f64]) -> Result<(), Error> + 'a;
 
 /// Writes 1/(1 − β·P(x | x)) for each state.
 pub(super) fn invert_diagonal(
@@ -83,7 +83,7 @@ impl Matrix<'_> {
         work: &mut [f64],
         x: &mut [f64],
         scratch: &mut Vec<f64>,
-        solve_block: &mut BlockSolver<'_>,
+        solve_block: &mut SolveBlock<'_>,
     ) -> Result<(), Error> {
         match lanes {
             1 => self.solve_in::<1>(work, x, scratch, solve_block),
@@ -100,7 +100,7 @@ impl Matrix<'_> {
         work: &mut [f64],
         x: &mut [f64],
         scratch: &mut Vec<f64>,
-        solve_block: &mut BlockSolver<'_>,
+        solve_block: &mut SolveBlock<'_>,
     ) -> Result<(), Error> {
         let work = work.as_chunks_mut::<LANES>().0;
         for block in &self.order.blocks {

@@ -1,0 +1,144 @@
+//! The blocks that no few hubs can break: which method suits one, and its workspace.
+
+use std::sync::Arc;
+
+use ddc_math::graph::Graph;
+use ddc_math::linalg::Lu;
+use ddc_math::sparse::{Dissection, Krylov, SparseLu, Splitting};
+
+use super::Direction;
+use super::plan::Block;
+use super::sweep::Matrix;
+use crate::{Error, Method, Work};
+
+/// A dense block of this order takes 200 MB.
+const LARGEST_DENSE: usize = 5000;
+/// A factorisation of so few operations, about a millisecond's, is always worth its exactness.
+const CHEAP: f64 = 2e7;
+/// A Krylov solve takes as long as about this many operations of a factorisation, for each entry
+/// of the matrix and each step across its graph.
+const KRYLOV_COST: f64 = 200.0;
+
+/// Where the Krylov method fails, a factorisation of up to about a minute's operations takes over.
+const LAST_RESORT: f64 = 1e12;
+
+/// How a block is solved.
+#[derive(Debug)]
+pub(super) enum Strategy {
+    Dense,
+    Sparse(Arc<Dissection>),
+    Krylov(Arc<Splitting>),
+}
+
+impl Strategy {
+    /// For the block with this pattern: the method wanted, or else the cheapest.
+    pub(super) fn choose(pattern: Graph, wanted: Option<Method>) -> Result<Self, Error> {
+        let (order, entries) = (pattern.node_count(), (pattern.node_count() + pattern.edge_count()) as f64);
+        let refusal = |method, reason| Error::MethodDoesNotApply { method, reason };
+        match wanted {
+            Some(Method::NewtonDense) if order <= LARGEST_DENSE => Ok(Self::Dense),
+            Some(method @ Method::NewtonDense) => {
+                Err(refusal(method, "more than 5,000 of its states lead to each other"))
+            }
+            Some(method @ Method::NewtonSweep) => Err(refusal(method, "its cycles need more than 31 hubs")),
+            Some(method @ Method::NewtonSparse) => Dissection::new(&pattern, |_| f64::INFINITY)
+                .map(|plan| Self::Sparse(plan.into()))
+                .ok_or(refusal(method, "its factors would take more than 4 GB")),
+            Some(_) => Ok(Self::Krylov(Splitting::new(pattern).into())),
+            None => {
+                Ok(match Dissection::new(&pattern, |depth| CHEAP.max(KRYLOV_COST * depth as f64 * entries)) {
+                    // Dense arithmetic is several times faster for each operation.
+                    Some(plan)
+                        if order <= LARGEST_DENSE && (order as f64).powi(3) < 10.0 * plan.operations() =>
+                    {
+                        Self::Dense
+                    }
+                    Some(plan) => Self::Sparse(plan.into()),
+                    None => Self::Krylov(Splitting::new(pattern).into()),
+                })
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+enum Factors {
+    Dense(Lu),
+    Sparse(SparseLu),
+    Krylov(Krylov),
+}
+
+/// The workspace of one block.
+#[derive(Debug)]
+pub(super) struct BlockSolver {
+    factors: Factors,
+    diagonal: Vec<f64>,
+    others: Vec<f64>,
+    /// Whether the method was left to the library.
+    may_switch: bool,
+    pub(super) work: Work,
+}
+
+impl BlockSolver {
+    pub(super) fn new(strategy: &Strategy, order: usize, may_switch: bool) -> Self {
+        let factors = match strategy {
+            Strategy::Dense => Factors::Dense(Lu::new(order)),
+            Strategy::Sparse(plan) => Factors::Sparse(SparseLu::new(plan.clone())),
+            Strategy::Krylov(splitting) => Factors::Krylov(Krylov::new(splitting.clone())),
+        };
+        Self { factors, diagonal: Vec::new(), others: Vec::new(), may_switch, work: Work::default() }
+    }
+
+    pub(super) fn factor(&mut self, matrix: Matrix<'_>, block: &Block) -> Result<(), Error> {
+        let Self { factors, diagonal, others, work, .. } = self;
+        work.factorisations += u64::from(!matches!(factors, Factors::Krylov(_)));
+        if let Factors::Dense(lu) = factors {
+            let order = block.positions.len();
+            return Ok(lu.factor(|columns| {
+                matrix.for_each_inside(block, |row, column, value| columns[column * order + row] += value);
+            })?);
+        }
+        diagonal.clear();
+        others.clear();
+        matrix.for_each_inside(block, |row, column, value| {
+            (if row == column { &mut *diagonal } else { &mut *others }).push(value);
+        });
+        match factors {
+            Factors::Sparse(lu) => lu.factor(diagonal, others)?,
+            Factors::Krylov(krylov) => krylov.set(diagonal, others),
+            Factors::Dense(_) => {}
+        }
+        Ok(())
+    }
+
+    /// Only a Krylov method uses the `tolerance`, which is relative to `x`.
+    pub(super) fn solve(&mut self, x: &mut [f64], direction: Direction, tolerance: f64) -> Result<(), Error> {
+        let transposed = direction == Direction::Transposed;
+        match &mut self.factors {
+            Factors::Dense(lu) if transposed => lu.solve_transposed(x),
+            Factors::Dense(lu) => lu.solve(x),
+            Factors::Sparse(lu) if transposed => lu.solve_transposed(x),
+            Factors::Sparse(lu) => lu.solve(x),
+            Factors::Krylov(krylov) => match krylov.solve(x, transposed, tolerance) {
+                Ok(iterations) => self.work.krylov_iterations += iterations as u64,
+                Err(failure) => {
+                    let plan = self.may_switch.then(|| Dissection::new(krylov.pattern(), |_| LAST_RESORT));
+                    let mut lu = SparseLu::new(plan.flatten().ok_or(Error::Krylov(failure))?.into());
+                    lu.factor(&self.diagonal, &self.others)?;
+                    (self.factors, self.work.factorisations) =
+                        (Factors::Sparse(lu), self.work.factorisations + 1);
+                    return self.solve(x, direction, tolerance);
+                }
+            },
+        }
+        Ok(())
+    }
+
+    pub(super) fn method(&self) -> Method {
+        match self.factors {
+            Factors::Dense(_) => Method::NewtonDense,
+            Factors::Sparse(_) => Method::NewtonSparse,
+            Factors::Krylov(_) => Method::NewtonKrylov,
+        }
+    }
+}
