@@ -14,24 +14,21 @@ use ddc_solve::{Scenario, Simulation, solve};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
-const SEEDS: u64 = 6;
+const SEEDS: u64 = 4;
 
 fn mixes() -> Vec<(String, Algorithm)> {
     use Move::{Affine, BirthOrDeath, GaussianJump, Hamiltonian, Redraw, SplitOrMerge, Walk};
-    let all = [Hamiltonian, BirthOrDeath, SplitOrMerge, Redraw, Walk, Affine];
+    let all = [Hamiltonian, BirthOrDeath, SplitOrMerge, Redraw, Affine];
     let mut mixes =
         vec![("default".into(), Algorithm::adaptive()), ("Algorithm 1".into(), Algorithm::norets_shimizu())];
-    mixes.push(("with GaussianJump".into(), Algorithm::of(&[&all[..], &[GaussianJump]].concat())));
-    mixes.push(("Hamiltonian and BirthOrDeath".into(), Algorithm::of(&[Hamiltonian, BirthOrDeath])));
-    mixes.push((
-        "Hamiltonian, BirthOrDeath and Affine".into(),
-        Algorithm::of(&[Hamiltonian, BirthOrDeath, Affine]),
-    ));
+    for kind in [GaussianJump, Walk] {
+        mixes.push((format!("with {kind:?}"), Algorithm::of(&[&all[..], &[kind]].concat())));
+    }
     for kind in all {
-        mixes.push((
-            format!("without {kind:?}"),
-            Algorithm::of(&all.into_iter().filter(|&other| other != kind).collect::<Vec<_>>()),
-        ));
+        // Without Hamiltonian moves, only a walk can change the weights.
+        let others =
+            all.into_iter().filter(|&other| other != kind).chain((kind == Hamiltonian).then_some(Walk));
+        mixes.push((format!("without {kind:?}"), Algorithm::of(&others.collect::<Vec<_>>())));
     }
     mixes
 }

@@ -1,34 +1,61 @@
 //! Rust's bus engines, under logit shocks and under a Gumbel mixture.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::Parser;
-use ddc_core::{Compiled, Counts, Model};
+use clap::{Parser, ValueEnum};
+use ddc_core::{Compiled, Model, Panel};
 use ddc_examples::{Outcome, Output, finish};
 use ddc_fit::text::{Table, interval, significant};
-use ddc_fit::{Nfxp, StandardErrors};
+use ddc_fit::{Data, Nfxp, StandardErrors, Transitions};
 use ddc_io::{DataFile, ProgressBar, Row, ToJson};
 use ddc_mcmc::Sampler;
 use ddc_models::{Bus, Engine};
 use ddc_solve::Scenario;
 
-const BINS: usize = 90;
+#[derive(Clone, Copy, ValueEnum)]
+enum Errors {
+    Bhhh,
+    Hessian,
+    Sandwich,
+    /// By bus
+    Clustered,
+    /// 500 samples of buses
+    Bootstrap,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Increments {
+    /// First, and the other errors allow for that
+    TwoStage,
+    /// Together with the costs
+    Joint,
+}
 
 /// Estimates Rust's (1987) model of bus engine replacement, and asks what halving the cost of an
 /// engine would do.
 #[derive(Parser)]
 struct Arguments {
-    /// A CSV file with the columns bus, period, state (the mileage bin, 0 to 89), choice (0 keep,
+    /// A CSV file with the columns bus, period, state (the mileage bin, from 0), choice (0 keep,
     /// 1 replace) and, optionally, increment. Default: the totals of Rust's group 4
     file: Option<PathBuf>,
     /// The monthly discount factor
     #[arg(long, default_value_t = 0.9999, allow_negative_numbers = true)]
     discount: f64,
+    /// The number of mileage bins in the file
+    #[arg(long, default_value_t = 90, requires = "file", value_parser = clap::value_parser!(u16).range(1..))]
+    bins: u16,
+    /// The kind of the logit's standard errors
+    #[arg(long, value_enum, default_value = "bhhh")]
+    errors: Errors,
+    /// Estimate the probabilities in the file's column increment, in place of taking their frequencies as known
+    #[arg(long, value_enum, requires = "file")]
+    increments: Option<Increments>,
     /// Fit the logit alone
     #[arg(long)]
     no_bayes: bool,
-    /// The seed of the sampler
+    /// The seed of the sampler and of the bootstrap
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Print one JSON object in place of the tables
@@ -42,13 +69,11 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
-    let (bus, counts) = match &arguments.file {
-        Some(path) => read(path, arguments.discount)?,
-        None => {
-            let bus = Bus::group4().discount(arguments.discount).compile()?;
-            (bus.clone(), Bus::group4_counts(&bus)?)
-        }
+    let (bus, panel) = match &arguments.file {
+        Some(path) => read(path, arguments).map(|(bus, panel)| (bus, Some(panel)))?,
+        None => (Bus::group4().discount(arguments.discount).compile()?, None),
     };
+    let counts = panel.as_ref().map_or_else(|| Bus::group4_counts(&bus), |panel| Ok(panel.counts()))?;
     let yearly = |scenario: Scenario<_, _>, name| {
         scenario.long_run_share(name, Engine::Replace).map(|share| share.map(|monthly| 12.0 * monthly))
     };
@@ -57,7 +82,20 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         yearly(Scenario::new(&bus).scale("RC", 0.5), "replacements_per_year_at_half_cost")?,
     ];
 
-    let logit = Nfxp::new(&bus, &counts).standard_errors(StandardErrors::Bhhh).run()?;
+    let mut estimator =
+        Nfxp::new(&bus, panel.as_ref().map_or(Data::from(&counts), Data::from)).seed(arguments.seed);
+    if let Some(Increments::Joint) = arguments.increments {
+        estimator = estimator.transitions(Transitions::Joint);
+    }
+    let logit = estimator
+        .standard_errors(match arguments.errors {
+            Errors::Bhhh => StandardErrors::Bhhh,
+            Errors::Hessian => StandardErrors::Hessian,
+            Errors::Sandwich => StandardErrors::Sandwich,
+            Errors::Clustered => StandardErrors::Clustered,
+            Errors::Bootstrap => StandardErrors::Bootstrap(500),
+        })
+        .run()?;
     output.say(&logit);
     let logit = logit.with_quantities(&replacements)?;
     output.set("observations", counts.total());
@@ -65,8 +103,15 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 
     let mut posterior = None;
     if !arguments.no_bayes {
-        let sampler =
+        let transitions = panel
+            .filter(|_| arguments.increments.is_some())
+            .map(|panel| panel.transition_counts())
+            .transpose()?;
+        let mut sampler =
             Sampler::new(&bus, &counts).around(&logit).quantities(&replacements).seed(arguments.seed);
+        if let Some(transitions) = &transitions {
+            sampler = sampler.transitions(transitions);
+        }
         let mixture = posterior.insert(sampler.observer(&ProgressBar::new()).run()?);
         output.say(&mixture);
         output.set("posterior", mixture.to_json());
@@ -92,26 +137,36 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     Ok(())
 }
 
-/// The model with the file's increments, and the file's choices.
-fn read(path: &Path, discount: f64) -> Outcome<(Compiled<usize, Engine>, Counts)> {
-    let file = DataFile::open(path)?;
+/// The model with the file's increments, and the file's panel.
+fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>, Panel)> {
+    let (file, bins) = (DataFile::open(path)?, usize::from(arguments.bins));
     let bin = |row: &Row<'_>, column| match row.whole(column)? {
-        bin @ ..BINS => Ok(bin),
-        _ => Err(row.unexpected(column, "a number of bins from 0 to 89")),
+        bin if bin < bins => Ok(bin),
+        _ => Err(row.unexpected(column, &format!("a number of bins from 0 to {}", bins - 1))),
     };
-    // The increments are not known yet, but any model with all the bins can read the choices.
-    let all_bins = Bus::group4().compile()?;
-    let panel = file.panel(&all_bins, "bus", "period", |row| {
-        Ok((bin(row, "state")?, row.one_of("choice", all_bins.choices())?))
-    })?;
-    let mut increments = vec![0.0; BINS];
-    if file.has_column("increment") {
-        file.for_each(|row| bin(row, "increment").map(|increment| increments[increment] += 1.0))?;
-    } else {
-        increments = Bus::count_increments(&panel)?;
+    let (mut recorded, mut increments) = (HashMap::new(), Vec::new());
+    if file.has_column("increment") || arguments.increments.is_some() {
+        file.for_each(|row| {
+            let increment = bin(row, "increment")?;
+            increments.resize(increments.len().max(increment + 1), 0.0);
+            increments[increment] += 1.0;
+            recorded.insert((row.text("bus")?.to_owned(), row.whole("period")?), increment);
+            Ok(())
+        })?;
     }
-    if increments.iter().all(|&count| count == 0.0) {
+    let read_panel = |bus: &Compiled<usize, Engine>| {
+        file.panel(bus, "bus", "period", |row| Ok((bin(row, "state")?, row.one_of("choice", bus.choices())?)))
+    };
+    if recorded.is_empty() {
+        // Any model with all the bins can read the states.
+        increments = Bus::count_increments(&read_panel(&Bus::group4().bins(bins).compile()?)?)?;
+    }
+    if increments.is_empty() {
         return Err("the file shows no increment of the mileage: it needs rows of consecutive periods, or a column increment".into());
     }
-    Ok((Bus::new(&increments).discount(discount).compile()?, panel.counts()))
+    let bus = Bus::new(&increments).bins(bins).discount(arguments.discount);
+    let bus = if arguments.increments.is_some() { bus.free_increments() } else { bus }.compile()?;
+    let panel = read_panel(&bus)?
+        .with_outcomes("increment", |id, period| recorded.get(&(id.into(), period)).copied());
+    Ok((bus, panel))
 }

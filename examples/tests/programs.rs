@@ -68,3 +68,24 @@ fn bad_input_gets_one_message() {
         assert!(message.contains(words) && message.lines().count() == 1, "{message}");
     }
 }
+
+#[test]
+fn table_solves_fits_and_keeps_raw_draws() {
+    assert_eq!(json("table", &[])["ccp"][0], serde_json::json!([1.0, 0.0]));
+    let rows = (0..400).map(|i| format!("{i},0,{},{}\n", 1 + i % 2, u8::from(i % 5 < 2 + 2 * (i % 2))));
+    let data = file("machines.csv", &format!("id,period,state,choice\n{}", rows.collect::<String>()));
+    let model = concat!(env!("CARGO_MANIFEST_DIR"), "/table.json");
+    // Two parameters fit the two shares exactly.
+    let want = 200.0 * [0.4f64, 0.6, 0.8, 0.2].map(|share| share * share.ln()).iter().sum::<f64>();
+    assert_close(
+        &numbers(&json("table", &[model, &data])["fit"]["log_likelihood"]),
+        &[want],
+        1e-10,
+        "log likelihood",
+    );
+    assert!(
+        json("table", &[model, &data, "--method", "bayes"])["posterior"]["warnings"]
+            .to_string()
+            .contains("raw draws")
+    );
+}

@@ -77,6 +77,12 @@ pub enum Error {
     /// A count or weight is negative or not finite.
     #[error("the {what} is {value}, but must be finite and not negative")]
     InvalidCount { what: &'static str, value: f64 },
+    /// A sampling weight is missing or not positive.
+    #[error("the weight is {found}, but must be positive and finite")]
+    InvalidWeight { found: String },
+    /// A model given as arrays is at fault.
+    #[error("{place}: {reason}")]
+    InvalidTable { place: String, reason: String },
     /// A person has two rows for one period.
     #[error("person {id} has period {period} twice, in rows {first_row} and {second_row}")]
     RepeatedPeriod { id: String, period: i64, first_row: usize, second_row: usize },

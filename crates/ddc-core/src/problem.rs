@@ -317,6 +317,20 @@ impl Problem {
         self.0.fingerprint == other.0.fingerprint
     }
 
+    /// Whether their formulas prove that the two have equal transitions at equal parameters of the same names.
+    pub fn has_same_transitions(&self, other: &Self) -> bool {
+        let (a, b) = (self.arrays(), other.arrays());
+        let moving = |arrays: &Arrays| {
+            let positions = (0..arrays.roles.len()).filter(|&i| arrays.roles[i].in_transitions());
+            positions.map(|i| arrays.parameters[i].name().to_owned()).collect::<Vec<_>>()
+        };
+        let linear = a.probabilities.runs().all(|run| run.0 < a.roles.len().min(b.roles.len()));
+        a.transitions == b.transitions
+            && a.probabilities == b.probabilities
+            && moving(a) == moving(b)
+            && (linear || a.atoms == b.atoms)
+    }
+
     /// Whether the two are clones of one compilation.
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)

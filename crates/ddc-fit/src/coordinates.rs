@@ -20,12 +20,13 @@ pub(crate) struct Coordinates {
 }
 
 impl Coordinates {
-    pub(crate) fn new(parameters: &Parameters) -> Self {
-        let origin = parameters.values();
-        let free = (0..origin.len()).filter(|&i| !parameters[i].is_fixed());
+    /// Those of the free parameters that are `wanted`, with all others held at `origin`.
+    pub(crate) fn new(parameters: &Parameters, origin: &[f64], wanted: impl Fn(usize) -> bool) -> Self {
+        let (origin, moves) = (origin.to_vec(), |&i: &usize| !parameters[i].is_fixed() && wanted(i));
+        let free = (0..origin.len()).filter(moves);
         let mut axes: Vec<Axis> = free.map(|parameter| Axis { parameter, remainder: None }).collect();
         for (_, range) in parameters.simplexes() {
-            let members = range.clone().filter(|&i| !parameters[i].is_fixed());
+            let members = range.clone().filter(moves);
             let remainder = members.max_by(|&a, &b| origin[a].total_cmp(&origin[b]));
             axes.retain(|axis| Some(axis.parameter) != remainder);
             axes.iter_mut()
@@ -45,15 +46,16 @@ impl Coordinates {
         self.axes[coordinate].parameter
     }
 
-    /// Writes all parameters at the coordinates `x`.
-    pub(crate) fn write(&self, x: &[f64], values: &mut [f64]) {
-        values.copy_from_slice(&self.origin);
+    /// All parameters at the coordinates `x`.
+    pub(crate) fn values(&self, x: &[f64]) -> Vec<f64> {
+        let mut values = self.origin.clone();
         for (axis, &x) in self.axes.iter().zip(x) {
             values[axis.parameter] = x;
             if let Some(remainder) = axis.remainder {
                 values[remainder] -= x - self.origin[axis.parameter];
             }
         }
+        values
     }
 
     /// Turns a gradient in all parameters into one in the coordinates.
@@ -63,26 +65,13 @@ impl Coordinates {
         }
     }
 
-    /// How all parameters move with each coordinate.
-    pub(crate) fn directions(&self) -> Vec<Vec<f64>> {
-        let direction = |axis: &Axis| {
-            let moves = |i| {
-                if i == axis.parameter {
-                    1.0
-                } else if Some(i) == axis.remainder {
-                    -1.0
-                } else {
-                    0.0
-                }
-            };
-            (0..self.origin.len()).map(moves).collect()
-        };
-        self.axes.iter().map(direction).collect()
-    }
-
-    /// The derivatives of all parameters, in rows, in the coordinates.
-    pub(crate) fn jacobian(&self) -> Array2<f64> {
-        let directions = self.directions();
-        Array2::from_shape_fn((self.origin.len(), self.axes.len()), |(i, k)| directions[k][i])
+    /// How all parameters move with each coordinate, in rows.
+    pub(crate) fn directions(&self) -> Array2<f64> {
+        let mut directions = Array2::zeros((self.axes.len(), self.origin.len()));
+        for (k, axis) in self.axes.iter().enumerate() {
+            directions[[k, axis.parameter]] = 1.0;
+            axis.remainder.into_iter().for_each(|remainder| directions[[k, remainder]] = -1.0);
+        }
+        directions
     }
 }

@@ -14,6 +14,12 @@ pub enum Error {
     /// An observed choice has probability zero, even as a logarithm.
     #[error("choice {choice} is observed in state {state}, but has probability zero at these parameters")]
     ImpossibleObservation { state: String, choice: String },
+    /// No latent type could have a person's data.
+    #[error("the data of person {id} have probability zero under every type at these parameters")]
+    ImpossiblePerson { id: String },
+    /// What was asked for cannot be had from this model, these data or this fit.
+    #[error("{reason}")]
+    InvalidRequest { reason: String },
     /// A derivative is infinite or NaN.
     #[error("the derivative of the log likelihood in {parameter} is not finite at these parameters")]
     DerivativeNotFinite { parameter: String },
@@ -47,6 +53,10 @@ impl From<ddc_math::Error> for Error {
 }
 
 impl Error {
+    pub(crate) fn cannot(reason: impl Into<String>) -> Self {
+        Self::InvalidRequest { reason: reason.into() }
+    }
+
     /// The position of `name` among `names`, for any crate of the library.
     ///
     /// # Errors

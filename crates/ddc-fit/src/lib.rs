@@ -18,20 +18,24 @@
 //! ```
 
 mod coordinates;
-mod covariance;
-mod delta;
+mod criterion;
+mod data;
 mod error;
 mod fit;
+mod identification;
 mod likelihood;
 mod nfxp;
 mod optimiser;
+mod setup;
 pub mod text;
+mod types;
 mod warning;
 
-pub use covariance::StandardErrors;
+pub use data::{Data, Transitions};
 pub use error::Error;
-pub use fit::{Estimate, Fit};
+pub use fit::{ChoiceShares, Estimate, Fit, Restriction, Test};
 pub use likelihood::{Gradient, Likelihood};
-pub use nfxp::Nfxp;
+pub use nfxp::{Diagnosis, GradientCheck, Maximiser, Nfxp, ProfilePoint, StandardErrors};
 pub use optimiser::{Search, Stop};
+pub use types::{LatentTypes, TypeProbabilities};
 pub use warning::Warning;

@@ -64,7 +64,8 @@ impl fmt::Display for Search {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Optimiser {
     pub(crate) tolerance: f64,
-    pub(crate) max_iterations: usize,
+    /// By default 500.
+    pub(crate) max_iterations: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -77,7 +78,7 @@ pub(crate) struct Maximum {
 
 impl Default for Optimiser {
     fn default() -> Self {
-        Self { tolerance: 1e-6, max_iterations: 500 }
+        Self { tolerance: 1e-6, max_iterations: None }
     }
 }
 
@@ -118,7 +119,7 @@ impl Optimiser {
             if at.search.distance <= self.tolerance {
                 return Ok(at);
             }
-            if at.search.iterations == self.max_iterations {
+            if at.search.iterations == self.max_iterations.unwrap_or(500) {
                 at.search.stop = Stop::IterationLimit;
                 return Ok(at);
             }

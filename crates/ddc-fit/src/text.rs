@@ -25,6 +25,14 @@ pub fn interval((low, high): (f64, f64)) -> String {
     format!("[{}, {}]", significant(low, 4), significant(high, 4))
 }
 
+/// Names between commas: the first twelve, and then how many more there are.
+pub(crate) fn list(names: &[String]) -> String {
+    match names.split_at_checked(12) {
+        Some((first, rest)) if !rest.is_empty() => format!("{} and {} more", first.join(", "), rest.len()),
+        _ => names.join(", "),
+    }
+}
+
 /// A table whose first column is aligned left and the others right.
 ///
 /// ```

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::StandardErrors;
+use crate::text::list;
 
 /// A reason not to take a [`Fit`](crate::Fit) at face value. A printed fit shows these first.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +23,20 @@ pub enum Warning {
     NearlyCollinear { inflation: f64 },
     /// The matrix behind the standard errors is not positive definite.
     NoCovariance { kind: StandardErrors },
+    /// Only one of several starts reached the highest maximum, or a search that failed `surpassed` it.
+    MaximumInDoubt { starts: usize, surpassed: bool },
+    /// A choice is available in the data, but never made.
+    NeverChosen { choice: String },
+    /// The people have sampling weights, for which these standard errors do not allow.
+    WeightsIgnored { kind: StandardErrors },
+    /// Errors by person rest on fewer than 30 people.
+    FewPeople { people: usize },
+    /// There are latent types, and so many people have a missing period.
+    Gaps { people: usize },
+    /// Some bootstrap samples gave no estimates.
+    FailedSamples { failed: usize, samples: usize },
+    /// The shocks are integrated to no better than this.
+    Integration { error: f64 },
 }
 
 impl fmt::Display for Warning {
@@ -31,25 +46,58 @@ impl fmt::Display for Warning {
             Self::NotIdentified { parameters } => write!(
                 f,
                 "The data do not identify {}: other values fit as well. Fix or remove one of them.",
-                parameters.join(", ")
+                list(parameters)
             ),
             Self::NoFiniteMaximum { parameters } => write!(
                 f,
                 "The likelihood has no maximum in {}, and the value shown means nothing. Is some choice never, or always, made where it applies?",
-                parameters.join(", ")
+                list(parameters)
             ),
             Self::AtBound { parameters } => write!(
                 f,
                 "At a bound, and so without a standard error: {}. The other standard errors treat it as known.",
-                parameters.join(", ")
+                list(parameters)
             ),
             Self::NearlyCollinear { inflation } => write!(
                 f,
                 "The parameters are nearly collinear: one variance is {inflation:.0e} times what it would be if the others were known."
             ),
+            Self::MaximumInDoubt { starts, surpassed: false } => write!(
+                f,
+                "Only one of {starts} starts reached this maximum, so there may be a higher one. Try more `starts`."
+            ),
+            Self::MaximumInDoubt { .. } => f.write_str(
+                "A search that did not converge found a higher likelihood, so this is only a local maximum.",
+            ),
+            Self::NeverChosen { choice } => write!(
+                f,
+                "Choice {choice} is never made. Its fitted probability, and all that depends on it, rests on the model's form alone."
+            ),
+            Self::WeightsIgnored { kind } => write!(
+                f,
+                "These {kind} standard errors do not allow for the sampling weights. Ask for clustered ones, from the panel."
+            ),
+            Self::FewPeople { people } => {
+                write!(f, "Standard errors by person are too small with only {people} people.")
+            }
+            Self::Gaps { people } => write!(
+                f,
+                "{people} people have a missing period. The state after it is taken to say nothing of their type, which can bias the estimates."
+            ),
+            Self::FailedSamples { failed, samples } => write!(
+                f,
+                "{failed} of {samples} bootstrap samples gave no estimates. Leaving them out makes the standard errors too small."
+            ),
+            Self::Integration { error } => write!(
+                f,
+                "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points`."
+            ),
+            Self::NoCovariance { kind: StandardErrors::Bootstrap(_) } => {
+                f.write_str("There are no standard errors: fewer than two bootstrap samples gave estimates.")
+            }
             Self::NoCovariance { kind } => write!(
                 f,
-                "There are no standard errors: the {kind} matrix is not positive definite. This may be no maximum; try other starting values."
+                "There are no {kind} standard errors, since the likelihood does not curve down in every direction. This may be no maximum; try other starting values."
             ),
         }
     }

@@ -15,7 +15,11 @@ fn data_without_noise_give_back_the_truth_and_equal_kinds_of_error() {
         let truth = problem.parameters().values();
         for shocks in [&Logit as &dyn Shocks, &mixture] {
             let counts = solve(&problem, &truth, shocks).unwrap().expected_counts(1000.0).unwrap();
-            let all = Nfxp::new(&problem, &counts).shocks(shocks).free("drift").free("discount");
+            let all = Nfxp::new(&problem, &counts)
+                .shocks(shocks)
+                .free("drift")
+                .free("discount")
+                .transitions(ddc_fit::Transitions::FromChoices);
             let all = all
                 .start("a", 0.0)
                 .start("b", 0.0)
@@ -178,5 +182,107 @@ fn failures_are_errors() {
     assert!(
         message(Nfxp::new(&Bus::group4().bins(100).compile().unwrap(), &counts).run())
             .contains("other states")
+    );
+}
+
+#[test]
+fn the_parameters_of_every_family_of_shocks_are_recovered() {
+    use ddc_core::{NestedLogit, Normal};
+    let nested = |scales: [f64; 2]| NestedLogit::new(&[[0, 1], [2, 3]], &scales).unwrap().boxed();
+    let normal = |choices: usize, sd: f64, correlation: f64| {
+        let entry = |a: usize, b: usize| match (a.min(b), a.max(b)) {
+            (2, 2) => sd * sd,
+            (1, 2) => correlation * sd,
+            _ => f64::from(a == b),
+        };
+        Normal::new(
+            &(0..choices).map(|a| (0..choices).map(|b| entry(a, b)).collect()).collect::<Vec<Vec<_>>>(),
+        )
+        .unwrap()
+        .boxed()
+    };
+    let mixture = |weight: f64, location: f64, scale| {
+        GumbelMixture::new(&[1.0 - weight, weight], &[[-0.5], [location]], &[1.0, scale]).unwrap().boxed()
+    };
+    let cases = [
+        (4, nested([0.4, 0.7]), nested([1.0, 1.0]), 1e-6),
+        (3, normal(3, 1.6, 0.5), normal(3, 1.0, 0.0), 1e-6),
+        (4, normal(4, 0.8, -0.4), normal(4, 1.0, 0.0), 1e-5),
+        (2, mixture(0.4, 1.5, 0.4), mixture(0.5, 1.0, 0.8), 1e-5),
+    ];
+    for (choices, truth, start, tolerance) in cases {
+        let problem =
+            RandomModel::new(ddc_testkit::Shape::Tangle, if choices == 2 { 40 } else { 8 }, choices, 0.8, 1)
+                .compile()
+                .unwrap();
+        let counts =
+            solve(&problem, &problem.parameters().values(), &*truth).unwrap().expected_counts(1e4).unwrap();
+        let fit = Nfxp::new(&problem, &counts).estimate_shocks(&*start).starts(1).run().unwrap();
+        let probabilities =
+            |shocks: &dyn Shocks| shocks.choice_probabilities(&[0.3, -0.2, 0.5, 0.0][..choices]).unwrap();
+        assert_close(&probabilities(fit.shocks()), &probabilities(&*truth), tolerance, &fit.to_string());
+        assert_close(&fit.theta(), &problem.parameters().values(), tolerance, &fit.to_string());
+        assert!(fit.warnings().is_empty() && fit.covariance().is_some(), "{fit}");
+    }
+}
+
+#[test]
+fn a_mixtures_scale_stops_at_its_lower_bound() {
+    let mixture = |scale| GumbelMixture::new(&[0.5, 0.5], &[[-0.5], [0.5]], &[1.0, scale]).unwrap();
+    let problem = RandomModel::new(ddc_testkit::Shape::Tangle, 200, 2, 0.5, 1).compile().unwrap();
+    let counts = solve(&problem, &problem.parameters().values(), &mixture(0.02))
+        .unwrap()
+        .expected_counts(100.0)
+        .unwrap();
+    let fit = Nfxp::new(&problem, &counts).estimate_shocks(&mixture(0.5)).run().unwrap();
+    assert_eq!(fit.estimate("log_scale_1").unwrap().value, 0.05f64.ln());
+    assert_eq!(fit.warnings(), [Warning::AtBound { parameters: vec!["log_scale_1".into()] }]);
+}
+
+#[test]
+fn a_choice_never_made_is_named_also_if_no_parameter_is_its_own() {
+    let problem = RandomModel::new(ddc_testkit::Shape::Tangle, 24, 3, 0.8, 1).compile().unwrap();
+    let mut counts = problem.counts();
+    let options = (0..24).flat_map(|state| [(state, 0), (state, 1)]);
+    options
+        .filter(|&(state, choice)| problem.is_available(state, choice))
+        .for_each(|(state, choice)| counts.add(&state, choice, 9.0).unwrap());
+    assert_eq!(
+        Nfxp::new(&problem, &counts.build()).run().unwrap().warnings(),
+        [Warning::NeverChosen { choice: "2".into() }]
+    );
+}
+
+#[test]
+fn a_diagnosis_finds_kinks_and_collinearity() {
+    let diagnose = |term| {
+        let model = Variant(Parameters::new().free("RC", 10.0).free("theta11", 2.0).free("extra", 0.0), term)
+            .compile()
+            .unwrap();
+        Nfxp::new(&model, &Bus::group4_counts(&model).unwrap()).diagnose().unwrap()
+    };
+    let kinked = diagnose(|bin, engine, theta| {
+        if engine == Engine::Keep { 1e-5 * bin * bin * (theta[2].abs() - 2.0 * theta[2]) } else { Real::ZERO }
+    });
+    assert_eq!(kinked.gradient.iter().map(|check| check.agrees).collect::<Vec<_>>(), [true, true, false]);
+    let collinear =
+        diagnose(|_, engine, theta| if engine == Engine::Keep { 3.0 * theta[2] } else { Real::ZERO });
+    assert!(
+        collinear.condition_number > 1e6
+            && collinear.weakest == ["RC", "extra"]
+            && !collinear.warnings.is_empty(),
+        "{collinear}"
+    );
+
+    // For two parameters the condition follows from their correlation.
+    let bus = Bus::group4().compile().unwrap();
+    let counts = Bus::group4_counts(&bus).unwrap();
+    let c = Nfxp::new(&bus, &counts).run().unwrap().covariance().unwrap();
+    let correlation = c[[0, 1]] / (c[[0, 0]] * c[[1, 1]]).sqrt();
+    assert_close(
+        [&Nfxp::new(&bus, &counts).diagnose().unwrap().condition_number],
+        [&((1.0 + correlation) / (1.0 - correlation))],
+        1e-5,
+        "condition",
     );
 }

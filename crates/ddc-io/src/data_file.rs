@@ -27,23 +27,27 @@ fn not_a_table(reason: impl ToString) -> Error {
     Error::NotATable { reason: reason.to_string() }
 }
 
+/// The text of a file in UTF-8, or in UTF-16 with a byte-order mark.
+pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
+    let bytes = std::fs::read(path).map_err(|cause| Error::Read { path: path.into(), cause })?;
+    let (text, encoding, malformed) = encoding_rs::UTF_8.decode(&bytes);
+    if let Some(at) = text.find(|c| c == '\0' || malformed && c == char::REPLACEMENT_CHARACTER) {
+        let line = 1 + text[..at].matches('\n').count();
+        return Err(not_a_table(format!(
+            "line {line} is not {} text; save the file in UTF-8",
+            encoding.name()
+        )));
+    }
+    Ok(text.into())
+}
+
 impl DataFile {
     /// Reads a file.
     ///
     /// # Errors
     /// If it cannot be read, is in another encoding, or has no header.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let bytes =
-            std::fs::read(&path).map_err(|cause| Error::Read { path: path.as_ref().into(), cause })?;
-        let (text, encoding, malformed) = encoding_rs::UTF_8.decode(&bytes);
-        if let Some(at) = text.find(|c| c == '\0' || malformed && c == char::REPLACEMENT_CHARACTER) {
-            let line = 1 + text[..at].matches('\n').count();
-            return Err(not_a_table(format!(
-                "line {line} is not {} text; save the file as CSV in UTF-8",
-                encoding.name()
-            )));
-        }
-        Self::from_text(text)
+        Self::from_text(read_text(path.as_ref())?)
     }
 
     /// Takes the text of a file.

@@ -26,6 +26,9 @@ pub enum Error {
     /// A person has two lines for one period.
     #[error("person {id} has period {period} twice, in lines {first_line} and {second_line}")]
     RepeatedPeriod { id: String, period: i64, first_line: u64, second_line: u64 },
+    /// A model file is not JSON of the right form.
+    #[error("the model file is invalid: {reason}")]
+    ModelFile { reason: String },
     /// The model is at fault.
     #[error(transparent)]
     Model(#[from] ddc_core::Error),

@@ -42,7 +42,8 @@ impl ToJson for Fit {
             "std_errors": by_name(|estimate| estimate.std_error.into()),
             "std_error_kind": self.standard_errors().to_string(),
             "log_likelihood": self.log_likelihood(),
-            "observations": self.observations(),
+            "transition_log_likelihood": self.transition_log_likelihood(),
+        "observations": self.observations(),
             "converged": self.converged(),
             "iterations": self.search().iterations,
         })

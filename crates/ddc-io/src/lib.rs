@@ -20,6 +20,7 @@
 mod data_file;
 mod error;
 mod json;
+mod model_file;
 #[cfg(feature = "progress")]
 mod progress;
 mod row;
@@ -27,6 +28,7 @@ mod row;
 pub use data_file::DataFile;
 pub use error::Error;
 pub use json::ToJson;
+pub use model_file::ModelFile;
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;
 pub use row::Row;

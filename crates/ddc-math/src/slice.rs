@@ -126,3 +126,20 @@ pub fn log_sum_exp(x: impl Iterator<Item = f64>) -> f64 {
     }
     largest + f64::ln(total)
 }
+
+/// A sorted copy.
+pub fn sorted(x: &[f64]) -> Vec<f64> {
+    let mut sorted = x.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted
+}
+
+/// A quantile of sorted numbers, interpolated between them. The probability is cut to [0, 1].
+///
+/// # Panics
+/// If there are none.
+pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
+    let place = probability.clamp(0.0, 1.0) * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[place as usize], sorted[place.ceil() as usize]);
+    below + place.fract() * (above - below)
+}

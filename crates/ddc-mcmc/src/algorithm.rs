@@ -18,7 +18,8 @@ pub enum Move {
     SplitOrMerge,
     /// One location, or one scale, is drawn afresh from its prior.
     Redraw,
-    /// One component's weight, scale or locations take a random step.
+    /// One component's weight, scale or locations take a random step. It stands in for
+    /// [`Hamiltonian`](Self::Hamiltonian) where that is left out; beside it, it does not pay.
     Walk,
     /// All locations, scales and utility coefficients are shifted and rescaled together. Warm-up
     /// learns which combinations the data leave free, such as a coefficient with the shift of the
@@ -51,7 +52,12 @@ impl Algorithm {
     /// The default: the moves that pay, in shares that each chain learns during warm-up from how
     /// far each move takes it for its count of work.
     pub fn adaptive() -> Self {
-        Self::of(&MOVES.into_iter().filter(|&kind| kind != Move::GaussianJump).collect::<Vec<_>>())
+        Self::of(
+            &MOVES
+                .into_iter()
+                .filter(|kind| !matches!(kind, Move::GaussianJump | Move::Walk))
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// Algorithm 1 of Norets and Shimizu: for each draw, one [`Move::GaussianJump`] and one

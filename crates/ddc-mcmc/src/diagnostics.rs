@@ -10,7 +10,7 @@
 //! # Ok::<(), ddc_mcmc::Error>(())
 //! ```
 
-use ddc_math::slice::dot;
+use ddc_math::slice::{dot, quantile, sorted};
 use ddc_math::special::normal_quantile;
 
 use crate::Error;
@@ -145,18 +145,6 @@ fn mean(x: &[f64]) -> f64 {
 fn variance(x: &[f64]) -> f64 {
     let mean = mean(x);
     x.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (x.len() - 1).max(1) as f64
-}
-
-pub(crate) fn sorted(x: &[f64]) -> Vec<f64> {
-    let mut sorted = x.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
-    sorted
-}
-
-pub(crate) fn quantile(sorted: &[f64], probability: f64) -> f64 {
-    let place = probability.clamp(0.0, 1.0) * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[place as usize], sorted[place.ceil() as usize]);
-    below + place.fract() * (above - below)
 }
 
 /// The normal quantiles of the ranks; ties share their mean rank.

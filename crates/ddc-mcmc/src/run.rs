@@ -58,6 +58,7 @@ impl Run<'_> {
             chain.advance();
             chain.current.clone()
         })?;
+        posterior.run_warnings.extend(data.counts.is_weighted().then_some(Warning::Weighted));
         for chain in &chains {
             posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures);
         }

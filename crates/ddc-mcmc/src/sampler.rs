@@ -189,7 +189,10 @@ impl<'a> Sampler<'a> {
     }
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
-        if self.fit.is_some_and(|fit| !fit.problem().is_same(self.problem)) {
+        if self
+            .fit
+            .is_some_and(|fit| !fit.problem().is_same(self.problem) || fit.type_probabilities().is_some())
+        {
             return Err(ddc_core::Error::OtherModel.into());
         }
         let mut parameters = self.fit.map_or(self.problem.parameters(), Fit::parameters).clone();

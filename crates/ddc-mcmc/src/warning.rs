@@ -19,6 +19,8 @@ pub enum Warning {
     FailedSolves { failed: u64, proposals: u64 },
     /// More than one draw in a thousand has as many components as the prior allows.
     AtMostComponents { limit: usize },
+    /// The counts have sampling weights.
+    Weighted,
 }
 
 impl fmt::Display for Warning {
@@ -28,6 +30,7 @@ impl fmt::Display for Warning {
                 f,
                 "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws). Do not use these numbers; run longer."
             ),
+Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ShortOfTarget { target } => {
                 write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
             }

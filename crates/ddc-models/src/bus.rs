@@ -32,6 +32,7 @@ pub struct Bus {
     bins: usize,
     discount: f64,
     increments: Vec<f64>,
+    free_increments: bool,
 }
 
 impl Model for Bus {
@@ -47,7 +48,8 @@ impl Model for Bus {
     }
 
     fn parameters(&self) -> Parameters {
-        Parameters::new().free("RC", 10.0).free("theta11", 2.0)
+        let costs = Parameters::new().free("RC", 10.0).free("theta11", 2.0);
+        if self.free_increments { costs.simplex("increment", &self.increments) } else { costs }
     }
 
     fn discount(&self, _: &[Real]) -> Real {
@@ -61,9 +63,10 @@ impl Model for Bus {
         }
     }
 
-    fn transition(&self, &bin: &usize, engine: Engine, _: &[Real], next: &mut Next<usize>) {
+    fn transition(&self, &bin: &usize, engine: Engine, theta: &[Real], next: &mut Next<usize>) {
         let from = if engine == Engine::Keep { bin } else { 0 };
         for (increment, &probability) in self.increments.iter().enumerate() {
+            let probability = if self.free_increments { theta[2 + increment] } else { probability.into() };
             next.push((from + increment).min(self.bins - 1), probability);
         }
     }
@@ -78,6 +81,7 @@ impl Bus {
             bins: 90,
             discount: 0.9999,
             increments: increments.iter().map(|count| count / total).collect(),
+            free_increments: false,
         }
     }
 
@@ -90,6 +94,13 @@ impl Bus {
     #[must_use]
     pub fn bins(mut self, bins: usize) -> Self {
         self.bins = bins.max(1);
+        self
+    }
+
+    /// Makes the increment probabilities parameters to estimate: the simplex `increment`.
+    #[must_use]
+    pub fn free_increments(mut self) -> Self {
+        self.free_increments = true;
         self
     }
 

@@ -3,11 +3,13 @@
 mod brute_force;
 mod checks;
 mod large;
+mod plant;
 mod random_model;
 mod workshop;
 
 pub use brute_force::{BruteForce, Process};
 pub use checks::{assert_close, assert_mean, derivative, message, numbers, rows};
 pub use large::{Grid, Renewal, Scatter};
+pub use plant::Plant;
 pub use random_model::{RandomModel, SHAPES, Shape};
 pub use workshop::Workshop;

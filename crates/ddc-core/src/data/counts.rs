@@ -7,7 +7,7 @@ use ddc_math::AlignedVec;
 use ndarray::Array2;
 
 use super::{check_count, in_row, solution_period};
-use crate::{Compiled, Error, Horizon, Problem};
+use crate::{Compiled, Error, Horizon, Panel, Problem};
 
 /// How often each choice was made in each state, and in each period if the horizon is finite.
 /// Without latent types this is all that the likelihood of the choices needs. Counts may be fractional.
@@ -27,6 +27,7 @@ use crate::{Compiled, Error, Horizon, Problem};
 pub struct Counts {
     problem: Problem,
     by_option: AlignedVec,
+    weighted: bool,
 }
 
 impl Counts {
@@ -36,6 +37,7 @@ impl Counts {
         Self {
             problem: problem.clone(),
             by_option: AlignedVec::zeros(layout.periods() * layout.option_len()),
+            weighted: false,
         }
     }
 
@@ -50,15 +52,31 @@ impl Counts {
         // A full table has a row for every choice, with zeros for those that cannot be made.
         if count > 0.0 || state >= self.problem.state_count() || choice >= self.problem.choice_count() {
             self.problem.check_available(state, choice)?;
-            self.add_unchecked(period, state, choice, count);
+            let layout = self.problem.layout();
+            self.by_option[period * layout.option_len() + layout.option(state, choice)] += count;
         }
         Ok(())
     }
 
-    #[inline]
-    pub(super) fn add_unchecked(&mut self, period: usize, state: usize, choice: usize, count: f64) {
-        let layout = self.problem.layout();
-        self.by_option[period * layout.option_len() + layout.option(state, choice)] += count;
+    /// Replaces the counts by those of a panel, with one of `weights` for each person.
+    ///
+    /// # Panics
+    /// If the panel has other states or choices.
+    pub fn recount(&mut self, panel: &Panel, weights: impl Iterator<Item = f64>) {
+        assert!(self.problem.has_same_states(panel.problem()));
+        self.by_option.fill(0.0);
+        self.weighted = panel.is_weighted();
+        for (person, weight) in panel.people().zip(weights) {
+            person
+                .observations
+                .iter()
+                .for_each(|&row| self.by_option[self.problem.layout().observed(row)] += weight);
+        }
+    }
+
+    /// Whether these come from a panel with sampling weights, and so are not numbers of observations.
+    pub fn is_weighted(&self) -> bool {
+        self.weighted
     }
 
     /// The number of observations.

@@ -1,10 +1,12 @@
 //! Observed states and choices.
 
 mod counts;
+mod moves;
 mod panel;
 mod transition_counts;
 
 pub use counts::{Counts, CountsBuilder};
+pub use moves::Moves;
 pub use panel::{Observation, Panel, PanelBuilder, Person};
 pub use transition_counts::TransitionCounts;
 

@@ -6,7 +6,7 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use super::{Counts, in_row, solution_period};
-use crate::{Compiled, Error, Horizon, Problem};
+use crate::{Compiled, Error, Problem};
 
 /// One person's state and choice in one period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,10 +16,14 @@ pub struct Observation {
     choice: u32,
 }
 
+/// A number too large for any model stays too large.
+fn narrow(index: usize) -> u32 {
+    u32::try_from(index).unwrap_or(u32::MAX)
+}
+
 impl Observation {
     /// An observation by the numbers of its state and choice.
     pub fn new(period: i64, state: usize, choice: usize) -> Self {
-        let narrow = |index: usize| u32::try_from(index).unwrap_or(u32::MAX);
         Self { period, state: narrow(state), choice: narrow(choice) }
     }
 
@@ -50,6 +54,26 @@ pub struct Person<'a> {
     pub id: &'a str,
     /// The observations, in the order of their periods. There is at least one.
     pub observations: &'a [Observation],
+    /// The position of the first of them among [`Panel::observations`].
+    pub first: usize,
+    /// The sampling weight; 1 unless the panel [has weights](Panel::with_weights).
+    pub weight: f64,
+}
+
+impl Person<'_> {
+    /// Whether some period between the first and the last is missing.
+    pub fn has_gap(&self) -> bool {
+        self.observations.windows(2).any(|pair| pair[0].period + 1 != pair[1].period)
+    }
+
+    /// An error at one of the person's observations.
+    pub(super) fn fault(&self, observation: usize, cause: Error) -> Error {
+        Error::Person {
+            id: self.id.into(),
+            period: self.observations[observation].period,
+            cause: Box::new(cause),
+        }
+    }
 }
 
 /// The states and choices of people over time. It may be unbalanced and have gaps.
@@ -71,6 +95,10 @@ pub struct Panel {
     ids: Vec<String>,
     starts: Vec<usize>,
     observations: Vec<Observation>,
+    /// Empty without weights.
+    weights: Vec<f64>,
+    /// For each recorded simplex, by observation: its outcome, if that is known.
+    pub(super) outcomes: Vec<(String, Vec<Option<u32>>)>,
 }
 
 impl Panel {
@@ -111,8 +139,54 @@ impl Panel {
 
     /// The people, in the order in which they first appeared.
     pub fn people(&self) -> impl ExactSizeIterator<Item = Person<'_>> + Clone {
-        let people = self.ids.iter().zip(self.starts.windows(2));
-        people.map(|(id, range)| Person { id, observations: &self.observations[range[0]..range[1]] })
+        self.ids.iter().zip(self.starts.windows(2)).enumerate().map(|(person, (id, range))| Person {
+            id,
+            observations: &self.observations[range[0]..range[1]],
+            first: range[0],
+            weight: self.weights.get(person).copied().unwrap_or(1.0),
+        })
+    }
+
+    /// Gives each person, by identifier, a sampling weight: one over the probability of being in the
+    /// sample. The weights are rescaled to a mean of one. They are not frequencies; for those use [`Counts`].
+    ///
+    /// # Errors
+    /// [`Error::Person`] for a weight that is missing, not positive, or not finite.
+    pub fn with_weights(mut self, mut weight: impl FnMut(&str) -> Option<f64>) -> Result<Self, Error> {
+        let of_person = |person: Person<'_>| match weight(person.id) {
+            Some(weight) if weight > 0.0 && weight.is_finite() => Ok(weight),
+            weight => Err(person.fault(
+                0,
+                Error::InvalidWeight { found: weight.map_or("missing".into(), |weight| weight.to_string()) },
+            )),
+        };
+        let weights = self.people().map(of_person).collect::<Result<Vec<_>, _>>()?;
+        let mean: f64 = weights.iter().map(|weight| weight / weights.len() as f64).sum();
+        self.weights = weights.iter().map(|weight| weight / mean).collect();
+        Ok(self)
+    }
+
+    /// Whether the people have different weights.
+    pub fn is_weighted(&self) -> bool {
+        self.weights.iter().any(|&weight| weight != self.weights[0])
+    }
+
+    /// Records, by identifier and period, which outcome of a [simplex](crate::Parameters::simplex)
+    /// led to each observation, such as a mileage increment. Estimators then take the transitions'
+    /// likelihood from such records alone, and not from consecutive states.
+    #[must_use]
+    pub fn with_outcomes(
+        mut self,
+        simplex: &str,
+        mut outcome: impl FnMut(&str, i64) -> Option<usize>,
+    ) -> Self {
+        let rows = self
+            .people()
+            .flat_map(|person| person.observations.iter().map(move |row| (person.id, row.period)));
+        let outcomes = rows.map(|(id, period)| outcome(id, period).map(narrow)).collect();
+        self.outcomes.retain(|known| known.0 != simplex);
+        self.outcomes.push((simplex.into(), outcomes));
+        self
     }
 
     /// All observations, person after person.
@@ -120,14 +194,10 @@ impl Panel {
         &self.observations
     }
 
-    /// How often each choice was made in each state.
+    /// How often each choice was made in each state, with the people's weights.
     pub fn counts(&self) -> Counts {
         let mut counts = Counts::none(&self.problem);
-        let finite = self.problem.horizon() != Horizon::Infinite;
-        for observation in &self.observations {
-            let period = if finite { observation.period as usize } else { 0 };
-            counts.add_unchecked(period, observation.state(), observation.choice(), 1.0);
-        }
+        counts.recount(self, self.people().map(|person| person.weight));
         counts
     }
 }
@@ -174,7 +244,14 @@ impl Rows {
             starts.push(starts[starts.len() - 1] + person.len());
         }
         let observations = order.iter().map(|&row| self.list[row].1).collect();
-        Ok(Panel { problem: problem.clone(), ids: self.ids, starts, observations })
+        Ok(Panel {
+            problem: problem.clone(),
+            ids: self.ids,
+            starts,
+            observations,
+            weights: Vec::new(),
+            outcomes: Vec::new(),
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! How often each move between states was seen.
 
-use crate::engine::{Primitives, Sensitivities};
+use crate::engine::{Moves, Primitives, Sensitivities};
 use crate::{Error, Panel, Problem};
 
 use super::check_count;
@@ -22,20 +22,14 @@ use super::check_count;
 #[derive(Clone, Debug)]
 pub struct TransitionCounts {
     problem: Problem,
-    by_entry: Vec<f64>,
-    /// The count of the outcome whose probability each parameter is.
-    by_parameter: Vec<f64>,
+    by_event: Vec<f64>,
 }
 
 impl TransitionCounts {
     /// No observed transitions.
     pub fn none(problem: &Problem) -> Self {
-        let entries = problem.transitions().next_states().len();
-        Self {
-            problem: problem.clone(),
-            by_entry: vec![0.0; entries],
-            by_parameter: vec![0.0; problem.parameters().len()],
-        }
+        let events = problem.transitions().next_states().len() + problem.parameters().len();
+        Self { problem: problem.clone(), by_event: vec![0.0; events] }
     }
 
     /// Adds to the count of a move, by the numbers of its states and choice.
@@ -44,7 +38,7 @@ impl TransitionCounts {
     /// If the choice is unavailable, the model rules the move out, or the count is negative or not finite.
     pub fn add(&mut self, state: usize, choice: usize, next: usize, count: f64) -> Result<(), Error> {
         check_count("count", count)?;
-        self.by_entry[self.problem.entry(state, choice, next)?] += count;
+        self.by_event[self.problem.entry(state, choice, next)?] += count;
         Ok(())
     }
 
@@ -55,13 +49,32 @@ impl TransitionCounts {
     pub fn add_outcomes(&mut self, simplex: &str, counts: &[f64]) -> Result<(), Error> {
         let range = self.problem.parameters().simplex_positions(simplex, counts.len())?;
         counts.iter().try_for_each(|&count| check_count("count", count))?;
-        self.by_parameter[range].iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+        let first = self.problem.transitions().next_states().len() + range.start;
+        self.by_event[first..].iter_mut().zip(counts).for_each(|(total, count)| *total += count);
         Ok(())
     }
 
     /// The number of observed transitions.
     pub fn total(&self) -> f64 {
-        self.by_entry.iter().chain(&self.by_parameter).sum()
+        self.by_event.iter().sum()
+    }
+
+    /// The count of each [event](Moves).
+    pub fn by_event(&self) -> &[f64] {
+        &self.by_event
+    }
+
+    /// Replaces the counts by the moves of a panel, with one of `weights` for each person. Moves
+    /// that the model rules out are left out.
+    ///
+    /// # Panics
+    /// If the moves are of another panel or another model.
+    pub fn recount(&mut self, panel: &Panel, moves: &Moves, weights: impl Iterator<Item = f64>) {
+        self.by_event.fill(0.0);
+        for (person, weight) in panel.people().zip(weights) {
+            let events = moves.events(person.first..person.first + person.observations.len());
+            events.flatten().for_each(|event| self.by_event[event] += weight);
+        }
     }
 
     /// Checks that these were counted for this very compilation, whose rows they refer to.
@@ -74,11 +87,7 @@ impl TransitionCounts {
 
     /// Their log likelihood; −∞ if one has probability zero.
     pub fn log_likelihood(&self, primitives: &Primitives) -> f64 {
-        let terms = self
-            .by_entry
-            .iter()
-            .zip(primitives.probabilities())
-            .chain(self.by_parameter.iter().zip(primitives.theta()));
+        let terms = self.by_event.iter().zip(primitives.event_probabilities());
         terms.filter(|term| *term.0 > 0.0).map(|(count, probability)| count * probability.max(0.0).ln()).sum()
     }
 
@@ -87,29 +96,25 @@ impl TransitionCounts {
         let slope = |(count, probability): (&f64, &f64)| if *count > 0.0 { count / probability } else { 0.0 };
         scratch.utilities.fill(0.0);
         scratch.discount = 0.0;
-        let slopes = self.by_entry.iter().zip(primitives.probabilities()).map(slope);
+        let (by_entry, by_parameter) = self.by_event.split_at(primitives.probabilities().len());
+        let slopes = by_entry.iter().zip(primitives.probabilities()).map(slope);
         scratch.probabilities.iter_mut().zip(slopes).for_each(|(to, slope)| *to = slope);
         primitives.pull_back(scratch, gradient);
-        let slopes = self.by_parameter.iter().zip(primitives.theta()).map(slope);
+        let slopes = by_parameter.iter().zip(primitives.theta()).map(slope);
         gradient.iter_mut().zip(slopes).for_each(|(to, slope)| *to += slope);
     }
 }
 
 impl Panel {
-    /// The moves between each person's consecutive periods. Nothing is counted across a gap.
+    /// The moves between each person's consecutive periods, or the [recorded outcomes](Self::with_outcomes),
+    /// with the people's weights. Nothing is counted across a gap.
     ///
     /// # Errors
-    /// [`Error::Person`], if the model rules a move out.
+    /// As [`Moves::new`] and [`Moves::check`].
     pub fn transition_counts(&self) -> Result<TransitionCounts, Error> {
-        let mut counts = TransitionCounts::none(self.problem());
-        for person in self.people() {
-            for pair in person.observations.windows(2).filter(|pair| pair[0].period() + 1 == pair[1].period())
-            {
-                counts.add(pair[0].state(), pair[0].choice(), pair[1].state(), 1.0).map_err(|cause| {
-                    Error::Person { id: person.id.into(), period: pair[0].period(), cause: Box::new(cause) }
-                })?;
-            }
-        }
+        let (moves, mut counts) = (Moves::new(self, self.problem())?, TransitionCounts::none(self.problem()));
+        moves.check()?;
+        counts.recount(self, &moves, self.people().map(|person| person.weight));
         Ok(counts)
     }
 }

@@ -2,6 +2,8 @@
 
 use ddc_math::simd::PADDING;
 
+use crate::Observation;
+
 /// A tile of this many states, with what the shocks note about it, stays in cache.
 const WIDEST_TILE: usize = 1024;
 
@@ -77,6 +79,13 @@ impl Layout {
             return choice * self.width + state;
         }
         (state / self.width * self.choices + choice) * self.width + state % self.width
+    }
+
+    /// The position of an observation in an array by option, its period included.
+    #[inline]
+    pub fn observed(&self, observation: Observation) -> usize {
+        let period = if self.periods > 1 { observation.period() as usize } else { 0 };
+        period * self.option_len() + self.option(observation.state(), observation.choice())
     }
 
     /// The state and the choice at a position of an array by option, in whichever period.

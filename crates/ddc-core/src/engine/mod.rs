@@ -15,3 +15,5 @@ pub use random::{Purpose, Random, categorical, stream};
 pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub(crate) use transitions::TransitionsBuilder;
 pub use transitions::{Stretch, Transitions};
+
+pub use crate::data::Moves;

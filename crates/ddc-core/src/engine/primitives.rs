@@ -164,6 +164,11 @@ impl Primitives {
         }
     }
 
+    /// The probability of each [event](super::Moves).
+    pub fn event_probabilities(&self) -> impl Iterator<Item = &f64> {
+        self.probabilities().iter().chain(self.theta())
+    }
+
     /// The discount.
     #[inline]
     pub fn discount(&self) -> f64 {

@@ -18,6 +18,10 @@ pub enum Purpose {
     Chain = 3,
     /// Independent draws from a prior.
     Prior = 4,
+    /// One starting point of a search.
+    Start = 5,
+    /// One bootstrap sample.
+    Bootstrap = 6,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not

@@ -45,7 +45,7 @@ fn stretches(rows: &[u32]) -> Vec<Stretch> {
 ///
 /// Options with the same distribution of the next state, at all parameter values, share a *row*.
 /// Row 0 is empty: it serves the options that end the problem, and those that are unavailable.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Transitions {
     row_of_option: Vec<u32>,
     starts: Vec<u32>,

@@ -73,7 +73,7 @@ impl Operation {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 struct Node {
     operation: Operation,
     constants: [f64; 2],
@@ -82,7 +82,7 @@ struct Node {
 }
 
 /// The parameters, then the operations in an order in which each needs only earlier atoms.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Atoms {
     parameters: usize,
     nodes: Vec<Node>,

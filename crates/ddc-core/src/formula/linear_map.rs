@@ -6,7 +6,7 @@ use ddc_math::slice::{add_scaled, dot};
 use super::Term;
 
 /// Consecutive outputs in which one atom has a weight.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 struct Run {
     atom: u32,
     first_output: u32,
@@ -14,7 +14,7 @@ struct Run {
 }
 
 /// output = offset + matrix·atoms.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct LinearMap {
     offset: AlignedVec,
     runs: Vec<Run>,

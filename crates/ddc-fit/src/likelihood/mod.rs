@@ -7,7 +7,7 @@ use ddc_core::{Counts, Problem, Shocks};
 use ddc_math::simd::{Mask, Vector};
 use ddc_math::{AlignedVec, dispatch};
 use ddc_solve::{Adjoint, Solution, Solver, SolverSettings};
-pub(crate) use scores::Scores;
+pub(crate) use scores::{Scores, weighted_products};
 
 use crate::Error;
 
@@ -132,6 +132,30 @@ impl Likelihood {
 
     pub(crate) fn counts(&self) -> &Counts {
         &self.counts
+    }
+
+    pub(crate) fn counts_mut(&mut self) -> &mut Counts {
+        &mut self.counts
+    }
+
+    /// Solves, and writes ln p by option wherever `observed` has a count.
+    pub(crate) fn log_probabilities(
+        &mut self,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        observed: &Counts,
+        logs: &mut Vec<f64>,
+    ) -> Result<(), Error> {
+        let solution = self.solver.solve(theta, shocks)?;
+        logs.clear();
+        logs.extend(solution.probabilities_by_option());
+        ddc_math::slice::ln(logs);
+        for (tile, (at, counts)) in tiles_with_counts(solution, observed).enumerate() {
+            for (option, term) in tiny_terms(at, counts, shocks) {
+                logs[tile * counts.len() + option] = term / counts[option];
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn finite_value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {

@@ -3,7 +3,7 @@
 use ddc_core::Shocks;
 use ddc_core::engine::{Derivatives, TINY};
 use ddc_math::AlignedVec;
-use ddc_math::slice::{dot, max_abs};
+use ddc_math::slice::{add_scaled, dot, max_abs};
 use ddc_solve::Tangent;
 use ndarray::Array2;
 
@@ -89,18 +89,14 @@ impl Scores {
         let (width, choices) = (solution.problem().layout().width(), solution.problem().choice_count());
         let (len, tile_len, shock_len) =
             (self.expected_counts.len(), width * choices, width * shocks.parameters().len());
-        self.scratch.set_len(width + (2 + directions.len()) * tile_len + 2 * shock_len);
-        let (visits, rest) = self.scratch.split_at_mut(width);
-        let (ones, rest) = rest.split_at_mut(tile_len);
+        Self::write_expected_counts(likelihood, &mut self.expected_counts)?;
+        self.scratch.set_len((2 + directions.len()) * tile_len + 2 * shock_len);
+        let (ones, rest) = self.scratch.split_at_mut(tile_len);
         let (in_values, rest) = rest.split_at_mut(tile_len);
         let (value_changes, rest) = rest.split_at_mut(directions.len() * tile_len);
         let (in_parameters, emax_in_parameters) = rest.split_at_mut(shock_len);
 
         for (tile, (at, counts)) in tiles_with_counts(solution, &likelihood.counts).enumerate() {
-            visits.fill(0.0);
-            counts
-                .chunks_exact(width)
-                .for_each(|row| visits.iter_mut().zip(row).for_each(|(visits, count)| *visits += count));
             for (copy, scores) in
                 value_changes.chunks_exact_mut(tile_len).zip(self.scores.chunks_exact_mut(len))
             {
@@ -110,16 +106,10 @@ impl Scores {
             }
             for choice in 0..choices {
                 let (row, first) = (choice * width..(choice + 1) * width, tile * tile_len + choice * width);
-                let (counts, probabilities) = (&counts[row.clone()], &at.probabilities[row.clone()]);
-                let expected = &mut self.expected_counts[first..][..width];
+                let (counts, expected) = (&counts[row.clone()], &self.expected_counts[first..][..width]);
                 ones.fill(0.0);
                 for (lane, one) in ones[row].iter_mut().enumerate() {
-                    expected[lane] = visits[lane] * probabilities[lane];
-                    *one = if (counts[lane] > 0.0) | ((visits[lane] > 0.0) & (probabilities[lane] >= TINY)) {
-                        1.0
-                    } else {
-                        0.0
-                    };
+                    *one = f64::from((counts[lane] > 0.0) | (expected[lane] >= TINY));
                 }
                 shocks.differentiate(at, ones, Derivatives { in_values, in_parameters, emax_in_parameters });
                 let each = directions
@@ -153,25 +143,50 @@ impl Scores {
 
     /// Σ weight·score·scoreᵀ over the options.
     pub(crate) fn outer_product(&self, weights: &[f64]) -> Array2<f64> {
-        let count = self.by_direction().len();
-        let (mut product, mut weighted) = (Array2::zeros((count, count)), AlignedVec::zeros(weights.len()));
-        for (i, first) in self.by_direction().enumerate() {
-            weighted
-                .iter_mut()
-                .zip(first.iter().zip(weights))
-                .for_each(|(to, (score, weight))| *to = score * weight);
-            for (j, second) in self.by_direction().enumerate().take(i + 1) {
-                product[[i, j]] = dot(&weighted, second);
-                product[[j, i]] = product[[i, j]];
+        weighted_products(&self.scores, weights)
+    }
+
+    /// The number of observations of each state times the choice probability, by option.
+    pub(crate) fn write_expected_counts(likelihood: &Likelihood, expected: &mut [f64]) -> Result<(), Error> {
+        let solution = likelihood.solver.solution()?;
+        let (width, tile_len) = (solution.problem().layout().width(), solution.tile(0).probabilities.len());
+        let mut visits = vec![0.0; width];
+        for ((at, counts), expected) in
+            tiles_with_counts(solution, &likelihood.counts).zip(expected.chunks_exact_mut(tile_len))
+        {
+            visits.fill(0.0);
+            counts.chunks_exact(width).for_each(|row| add_scaled(&mut visits, 1.0, row));
+            for (expected, probabilities) in
+                expected.chunks_exact_mut(width).zip(at.probabilities.chunks_exact(width))
+            {
+                (0..width).for_each(|lane| expected[lane] = visits[lane] * probabilities[lane]);
             }
         }
-        product
+        Ok(())
     }
+}
+
+/// Σ weight·score·scoreᵀ, for the scores along one direction after another.
+pub(crate) fn weighted_products(scores: &[f64], weights: &[f64]) -> Array2<f64> {
+    let rows = scores.chunks_exact(weights.len());
+    let (mut product, mut weighted) =
+        (Array2::zeros((rows.len(), rows.len())), AlignedVec::zeros(weights.len()));
+    for (i, first) in rows.clone().enumerate() {
+        weighted
+            .iter_mut()
+            .zip(first.iter().zip(weights))
+            .for_each(|(to, (score, weight))| *to = score * weight);
+        for (j, second) in rows.clone().enumerate().take(i + 1) {
+            product[[i, j]] = dot(&weighted, second);
+            product[[j, i]] = product[[i, j]];
+        }
+    }
+    product
 }
 
 /// Adds Σᵢ weightᵢ·rowᵢ to `total`.
 fn add_combination(total: &mut [f64], weights: &[f64], rows: &[f64]) {
     for (&weight, row) in weights.iter().zip(rows.chunks_exact(total.len())).filter(|pair| *pair.0 != 0.0) {
-        ddc_math::slice::add_scaled(total, weight, row);
+        add_scaled(total, weight, row);
     }
 }

@@ -1,11 +1,11 @@
 //! The posterior of the density of a shock.
 
+use ddc_math::slice::{quantile, sorted};
 use ddc_mix::GumbelMixture;
 use rayon::prelude::*;
 
 use super::Posterior;
 use crate::Error;
-use crate::diagnostics::{quantile, sorted};
 use crate::run::in_order;
 
 /// The posterior of a shock's density at one point.

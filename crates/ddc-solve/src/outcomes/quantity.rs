@@ -58,11 +58,11 @@ struct Stage {
 }
 
 impl Stage {
-    fn new(world: &World, estimated: &Problem) -> Result<Self, Error> {
+    fn new(world: &World, estimated: &Parameters) -> Result<Self, Error> {
         let parameters = world.problem.parameters().clone();
         let mut sources = Vec::new();
         for parameter in &parameters {
-            let source = estimated.parameters().position(parameter.name()).ok();
+            let source = estimated.position(parameter.name()).ok();
             if source.is_none() && !parameter.is_fixed() {
                 let reason = "the scenario's model leaves it free, but the estimated model has none of that name; fix it".into();
                 return Err(
@@ -70,7 +70,7 @@ impl Stage {
                 );
             }
             // A changed model may fix a parameter at a new value, such as a price.
-            let redefined = |&i: &usize| parameter.is_fixed() && *parameter != estimated.parameters()[i];
+            let redefined = |&i: &usize| parameter.is_fixed() && *parameter != estimated[i];
             sources.push(source.filter(|i| !redefined(i)));
         }
         for change in &world.changes {
@@ -120,11 +120,16 @@ impl Evaluator {
     /// [`Error::Quantity`], if a scenario changes a parameter that its model lacks, or has a free
     /// parameter that was not estimated.
     pub fn new(estimated: &Problem, quantities: &[Quantity]) -> Result<Self, Error> {
-        let mut evaluator = Self {
-            parameter_count: estimated.parameters().len(),
-            stages: Vec::new(),
-            quantities: Vec::new(),
-        };
+        Self::for_parameters(estimated.parameters(), quantities)
+    }
+
+    /// As [`new`](Self::new), for the parameters as one or several models declare them.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn for_parameters(estimated: &Parameters, quantities: &[Quantity]) -> Result<Self, Error> {
+        let mut evaluator =
+            Self { parameter_count: estimated.len(), stages: Vec::new(), quantities: Vec::new() };
         for quantity in quantities {
             let mut stages = [0; 2];
             for (stage, world) in stages.iter_mut().zip(&quantity.worlds) {

@@ -1,36 +1,13 @@
-//! What the data identify, and the covariance of that.
-
-use std::fmt;
+//! What the data identify.
 
 use ddc_math::linalg::{Cholesky, symmetric_eigen};
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2};
 
 use crate::Error;
 use crate::optimiser::{Maximum, Objective, newton_step};
 
 /// An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat.
 const FLAT: f64 = 1e-10;
-/// The step of the Hessian's differences, in standard errors.
-const HESSIAN_STEP: f64 = 3e-4;
-
-/// How the covariance of the estimates is computed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum StandardErrors {
-    /// The inverse of minus the Hessian, which is found by central differences of the exact gradient.
-    Hessian,
-    /// The inverse of the sum of the scores' outer products (Berndt, Hall, Hall and Hausman, 1974).
-    Bhhh,
-}
-
-impl fmt::Display for StandardErrors {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Hessian => "Hessian",
-            Self::Bhhh => "BHHH",
-        })
-    }
-}
 
 /// Why a coordinate has no standard error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,40 +74,6 @@ impl Identification {
         }
         Ok(Self { basis, unknown, troubles, inflation })
     }
-
-    /// A matrix in the coordinates, seen in the basis.
-    pub(crate) fn restrict(&self, matrix: &Array2<f64>) -> Array2<f64> {
-        self.basis.t().dot(&matrix.dot(&self.basis))
-    }
-
-    /// Minus the Hessian in the basis. It leaves the objective elsewhere.
-    pub(crate) fn hessian(
-        &self,
-        objective: &mut dyn Objective,
-        x: &[f64],
-        bounds: &[(f64, f64)],
-    ) -> Result<Array2<f64>, Error> {
-        let mut changes = Array2::zeros(self.basis.dim());
-        let mut gradient = vec![0.0; x.len()];
-        for (direction, mut change) in self.basis.axis_iter(Axis(1)).zip(changes.axis_iter_mut(Axis(1))) {
-            let step = step_within(x, direction.iter().copied(), bounds, HESSIAN_STEP);
-            for signed in [step, -step] {
-                objective.value(&x.iter().zip(direction).map(|(x, d)| x + signed * d).collect::<Vec<_>>())?;
-                objective.gradient(&mut gradient)?;
-                change
-                    .iter_mut()
-                    .zip(&gradient)
-                    .for_each(|(change, gradient)| *change -= gradient / (2.0 * signed));
-            }
-        }
-        let hessian = self.basis.t().dot(&changes);
-        Ok((&hessian + &hessian.t()) * 0.5)
-    }
-
-    /// Columns whose outer products sum to the inverse of `precision`, which is in the basis.
-    pub(crate) fn spread(&self, precision: &Array2<f64>) -> Option<Array2<f64>> {
-        times_inverse_factor(self.basis.clone(), &Cholesky::new(precision.view()).ok()?)
-    }
 }
 
 /// Values d and columns V whose V·diag(1/d)·Vᵀ is the inverse of a matrix with a unit diagonal.
@@ -147,7 +90,7 @@ fn axes(matrix: &Array2<f64>) -> Result<(Array1<f64>, Array2<f64>), Error> {
 }
 
 /// `matrix`·L⁻ᵀ.
-fn times_inverse_factor(mut matrix: Array2<f64>, factor: &Cholesky) -> Option<Array2<f64>> {
+pub(crate) fn times_inverse_factor(mut matrix: Array2<f64>, factor: &Cholesky) -> Option<Array2<f64>> {
     for mut row in matrix.rows_mut() {
         factor.solve_lower(row.as_slice_mut()?);
     }

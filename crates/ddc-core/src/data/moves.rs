@@ -1,0 +1,86 @@
+//! What led to each observation of a panel.
+
+use std::ops::Range;
+
+use crate::{Error, Panel, Problem};
+
+const NOTHING: u32 = u32::MAX;
+const IMPOSSIBLE: u32 = u32::MAX - 1;
+
+/// The transitions of a panel as *events* of a model. The events are the entries of its
+/// [`Transitions`](crate::engine::Transitions), and then its parameters, for recorded outcomes of a
+/// simplex. An event belongs to the observation that it leads to.
+#[derive(Clone, Debug)]
+pub struct Moves {
+    per_observation: usize,
+    events: Vec<u32>,
+    first_impossible: Option<Error>,
+}
+
+impl Moves {
+    /// The events of `panel` under a model with its states.
+    ///
+    /// # Errors
+    /// If the model has other states, or lacks a recorded simplex or one of its outcomes.
+    pub fn new(panel: &Panel, problem: &Problem) -> Result<Self, Error> {
+        if !panel.problem().has_same_states(problem) {
+            return Err(Error::OtherModel);
+        }
+        let per_observation = panel.outcomes.len().max(1);
+        let mut moves = Self {
+            per_observation,
+            events: vec![NOTHING; per_observation * panel.observations().len()],
+            first_impossible: None,
+        };
+        for (k, (name, outcomes)) in panel.outcomes.iter().enumerate() {
+            let invalid = |reason| Error::InvalidParameter { name: name.clone(), reason };
+            let simplex = problem.parameters().simplexes().find(|simplex| simplex.0 == name);
+            let positions = simplex.ok_or_else(|| invalid("the model has no simplex of that name".into()))?.1;
+            for (person, i) in
+                panel.people().flat_map(|person| (0..person.observations.len()).map(move |i| (person, i)))
+            {
+                let Some(outcome) = outcomes[person.first + i] else { continue };
+                let parameter = positions.clone().nth(outcome as usize);
+                let parameter = parameter
+                    .ok_or_else(|| person.fault(i, invalid(format!("it has no outcome {outcome}"))))?;
+                moves.events[(person.first + i) * per_observation + k] =
+                    (problem.transitions().next_states().len() + parameter) as u32;
+            }
+        }
+        for person in panel.people().filter(|_| panel.outcomes.is_empty()) {
+            for (i, pair) in person
+                .observations
+                .windows(2)
+                .enumerate()
+                .filter(|(_, pair)| pair[0].period() + 1 == pair[1].period())
+            {
+                let entry = problem.entry(pair[0].state(), pair[0].choice(), pair[1].state());
+                moves.events[person.first + i + 1] =
+                    entry.map(|entry| entry as u32).unwrap_or_else(|cause| {
+                        moves.first_impossible.get_or_insert_with(|| person.fault(i, cause));
+                        IMPOSSIBLE
+                    });
+            }
+        }
+        Ok(moves)
+    }
+
+    /// Checks that the model allows every move. One of several latent types need not.
+    ///
+    /// # Errors
+    /// [`Error::Person`], for the first that it rules out.
+    pub fn check(&self) -> Result<(), Error> {
+        self.first_impossible.clone().map_or(Ok(()), Err)
+    }
+
+    /// The events that led to these observations; `None` is a move that the model rules out.
+    #[inline]
+    pub fn events(&self, observations: Range<usize>) -> impl Iterator<Item = Option<usize>> {
+        let events =
+            &self.events[observations.start * self.per_observation..observations.end * self.per_observation];
+        events
+            .iter()
+            .filter(|&&event| event != NOTHING)
+            .map(|&event| (event != IMPOSSIBLE).then_some(event as usize))
+    }
+}

@@ -1,0 +1,233 @@
+//! The result of an estimation.
+
+mod display;
+mod functions;
+mod hypotheses;
+mod shares;
+
+use ddc_core::{Counts, Parameters, Problem, Shocks};
+use ddc_math::special::normal_quantile;
+use ddc_solve::{Solution, Work};
+pub(crate) use functions::centred;
+pub use hypotheses::{Restriction, Test};
+use ndarray::Array2;
+pub use shares::ChoiceShares;
+
+use crate::setup::Structure;
+use crate::{Error, Search, StandardErrors, Stop, TypeProbabilities, Warning};
+
+/// An estimated parameter, or a function of the estimates.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Its name.
+    pub name: String,
+    /// Its value.
+    pub value: f64,
+    /// Its standard error. If there is none, a [`Warning`] of the fit says why.
+    pub std_error: Option<f64>,
+}
+
+impl Estimate {
+    /// The normal confidence interval of a level such as 0.95. There is none without a standard
+    /// error, or for a level outside (0, 1).
+    pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
+        let half =
+            self.std_error.filter(|_| level > 0.0 && level < 1.0)? * normal_quantile(0.5 + 0.5 * level);
+        Some((self.value - half, self.value + half))
+    }
+}
+
+/// How far the estimates may be from the truth.
+#[derive(Clone, Debug)]
+pub(crate) struct Sampling {
+    /// With a row for every parameter: columns whose outer products sum to the covariance.
+    pub(crate) spread: Array2<f64>,
+    /// Directions, in columns, of which the data say nothing.
+    pub(crate) unknown: Array2<f64>,
+    /// As `spread`, with a row for every estimate.
+    pub(crate) rows: Array2<f64>,
+    /// From a bootstrap: all parameters, and all estimates, with a column for each sample.
+    pub(crate) draws: Option<(Array2<f64>, Array2<f64>)>,
+}
+
+/// An estimated model. It prints as a table, warnings first. The [crate](crate) has an example.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    pub(crate) method: String,
+    pub(crate) structure: Structure,
+    /// Those of the models, and all.
+    pub(crate) parameters: Parameters,
+    pub(crate) all: Parameters,
+    pub(crate) shocks: Box<dyn Shocks>,
+    pub(crate) estimates: Vec<Estimate>,
+    pub(crate) sampling: Option<Sampling>,
+    pub(crate) standard_errors: StandardErrors,
+    pub(crate) log_likelihood: f64,
+    pub(crate) transition_log_likelihood: Option<f64>,
+    pub(crate) two_stage: bool,
+    /// Whether `log_likelihood` includes transitions that differ by type.
+    pub(crate) includes_moves: bool,
+    pub(crate) dimension: usize,
+    pub(crate) counts: Counts,
+    /// By option: the counts that the fit expects in the observed states.
+    pub(crate) expected: Vec<f64>,
+    pub(crate) types: Option<TypeProbabilities>,
+    pub(crate) search: Search,
+    pub(crate) starts: Vec<Option<f64>>,
+    pub(crate) work: Work,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl Fit {
+    /// The free parameters, the shares of any latent types, and then the quantities added by
+    /// [`with_quantities`](Self::with_quantities).
+    pub fn estimates(&self) -> &[Estimate] {
+        &self.estimates
+    }
+
+    fn position(&self, name: &str) -> Result<usize, Error> {
+        Error::find_name(name, self.estimates.iter().map(|estimate| &*estimate.name))
+    }
+
+    /// One of the [`estimates`](Self::estimates).
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`].
+    pub fn estimate(&self, name: &str) -> Result<&Estimate, Error> {
+        Ok(&self.estimates[self.position(name)?])
+    }
+
+    /// All parameters of the model, at the estimates. With latent types, those of type 0 are
+    /// followed by the other types' own.
+    pub fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
+    /// The values of the [`parameters`](Self::parameters): the `theta` that solvers take.
+    pub fn theta(&self) -> Vec<f64> {
+        self.parameters.values()
+    }
+
+    /// The covariance of the [`estimates`](Self::estimates). There is none unless all have a standard error.
+    pub fn covariance(&self) -> Option<Array2<f64>> {
+        let complete = self.estimates.iter().all(|estimate| estimate.std_error.is_some());
+        self.sampling.as_ref().filter(|_| complete).map(|sampling| sampling.rows.dot(&sampling.rows.t()))
+    }
+
+    /// The kind of the standard errors.
+    pub fn standard_errors(&self) -> StandardErrors {
+        self.standard_errors
+    }
+
+    /// An estimate's value in each bootstrap sample that did not fail.
+    ///
+    /// # Errors
+    /// If nothing has that name, or there was no bootstrap.
+    pub fn bootstrap_draws(&self, name: &str) -> Result<Vec<f64>, Error> {
+        let draws = self.sampling.as_ref().and_then(|sampling| sampling.draws.as_ref());
+        Ok(draws
+            .ok_or_else(|| Error::cannot("the fit has no bootstrap samples"))?
+            .1
+            .row(self.position(name)?)
+            .to_vec())
+    }
+
+    /// The percentile interval of the [`bootstrap_draws`](Self::bootstrap_draws), at a level such as 0.95.
+    ///
+    /// # Errors
+    /// As for those, or if the level is not between 0 and 1.
+    pub fn bootstrap_interval(&self, name: &str, level: f64) -> Result<(f64, f64), Error> {
+        use ddc_math::slice::{quantile, sorted};
+        ddc_core::Error::check_setting("level", level, level > 0.0 && level < 1.0, "between 0 and 1")?;
+        let draws = sorted(&self.bootstrap_draws(name)?);
+        Ok((quantile(&draws, 0.5 - 0.5 * level), quantile(&draws, 0.5 + 0.5 * level)))
+    }
+
+    /// The name of the estimator.
+    pub fn method(&self) -> &str {
+        &self.method
+    }
+
+    /// The model; with latent types, that of type 0.
+    pub fn problem(&self) -> &Problem {
+        &self.structure.problems[0]
+    }
+
+    /// The shocks, at the estimates.
+    pub fn shocks(&self) -> &dyn Shocks {
+        &*self.shocks
+    }
+
+    /// The model solved at the estimates.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`], or if there are latent types; see [`solutions`](Self::solutions).
+    pub fn solution(&self) -> Result<Solution, Error> {
+        match <[Solution; 1]>::try_from(self.solutions()?) {
+            Ok([only]) => Ok(only),
+            Err(_) => Err(Error::cannot("each latent type has a solution of its own; use `solutions`")),
+        }
+    }
+
+    /// The model of each latent type, solved at the estimates.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`].
+    pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
+        let solve = |(s, problem)| {
+            Ok(ddc_solve::solve(problem, &self.structure.theta(s, &self.theta()), self.shocks())?)
+        };
+        self.structure.problems.iter().enumerate().map(solve).collect()
+    }
+
+    /// Each person's probability of each latent type, if there are types.
+    pub fn type_probabilities(&self) -> Option<&TypeProbabilities> {
+        self.types.as_ref()
+    }
+
+    /// The log likelihood of the choices. Transitions that differ by latent type cannot be taken
+    /// apart from those, and are included.
+    pub fn log_likelihood(&self) -> f64 {
+        self.log_likelihood
+    }
+
+    /// The log likelihood of the other transitions, if they were estimated.
+    pub fn transition_log_likelihood(&self) -> Option<f64> {
+        self.transition_log_likelihood
+    }
+
+    pub(crate) fn total_log_likelihood(&self) -> f64 {
+        self.log_likelihood + self.transition_log_likelihood.unwrap_or(0.0)
+    }
+
+    /// The number of observations, with their weights.
+    pub fn observations(&self) -> f64 {
+        self.counts.total()
+    }
+
+    /// Whether the search reached a maximum. Only the fit inside [`Error::NotConverged`] has not.
+    pub fn converged(&self) -> bool {
+        self.search.stop == Stop::Converged
+    }
+
+    /// How the search went.
+    pub fn search(&self) -> &Search {
+        &self.search
+    }
+
+    /// The maximum that the search reached from each start; none where it failed.
+    pub fn maxima(&self) -> &[Option<f64>] {
+        &self.starts
+    }
+
+    /// The solver's work. With several starts or a bootstrap, that of the searches is left out.
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// The reasons not to take the fit at face value.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}

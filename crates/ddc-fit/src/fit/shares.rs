@@ -1,0 +1,65 @@
+//! Fitted against observed choices.
+
+use std::collections::BTreeMap;
+
+use super::Fit;
+
+/// How often each choice was made in some states, and how often the fit expects it there.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ChoiceShares {
+    /// The number of observations, with their weights.
+    pub observations: f64,
+    /// Each choice's share of them.
+    pub observed: Vec<f64>,
+    /// Each choice's mean probability. Latent types count by each person's posterior probabilities.
+    pub fitted: Vec<f64>,
+}
+
+impl Fit {
+    /// The observed and the fitted choice shares in groups of observations. `group` takes the
+    /// number of a state and the period, which is 0 unless the horizon is finite.
+    ///
+    /// ```
+    /// use ddc_core::Model;
+    /// use ddc_models::Bus;
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let fit = ddc_fit::Nfxp::new(&bus, &Bus::group4_counts(&bus)?).run()?;
+    /// for (decade, shares) in fit.choice_shares(|state, _| bus.states()[state] / 10) {
+    ///     println!("{decade}: {:.4} replaced, {:.4} fitted", shares.observed[1], shares.fitted[1]);
+    /// }
+    /// assert_eq!(fit.choice_shares(|_, _| ())[&()].observed[1], 33.0 / 4292.0);
+    /// # Ok::<(), ddc_fit::Error>(())
+    /// ```
+    pub fn choice_shares<K: Ord>(
+        &self,
+        mut group: impl FnMut(usize, usize) -> K,
+    ) -> BTreeMap<K, ChoiceShares> {
+        let (layout, counts, mut groups) =
+            (self.problem().layout(), self.counts.by_option(), BTreeMap::new());
+        for (period, state) in
+            (0..layout.periods()).flat_map(|period| (0..layout.states()).map(move |state| (period, state)))
+        {
+            let options = (0..layout.choices())
+                .map(|choice| period * layout.option_len() + layout.option(state, choice));
+            if options.clone().any(|option| counts[option] > 0.0) {
+                let zeros = || vec![0.0; layout.choices()];
+                let shares = groups.entry(group(state, period)).or_insert_with(|| ChoiceShares {
+                    observations: 0.0,
+                    observed: zeros(),
+                    fitted: zeros(),
+                });
+                for (choice, option) in options.enumerate() {
+                    shares.observations += counts[option];
+                    shares.observed[choice] += counts[option];
+                    shares.fitted[choice] += self.expected[option];
+                }
+            }
+        }
+        for ChoiceShares { observations, observed, fitted } in groups.values_mut() {
+            observed.iter_mut().chain(fitted).for_each(|share| *share /= *observations);
+        }
+        groups
+    }
+}

@@ -1,0 +1,183 @@
+//! From starting values to a maximum: the stages, EM, and several starts.
+
+use ddc_core::engine::{Purpose, stream};
+use rand::Rng;
+use rand_distr::StandardNormal;
+
+use crate::coordinates::Coordinates;
+use crate::criterion::{Criterion, Restricted, Terms};
+use crate::identification::Identification;
+use crate::optimiser::{Maximum, Objective, Optimiser};
+use crate::setup::Setup;
+use crate::{Error, Stop};
+
+/// How the likelihood of latent types is maximised.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Maximiser {
+    /// Quasi-Newton steps on the likelihood itself. This is usually much the faster.
+    Direct,
+    /// The EM algorithm, in which every step raises the likelihood. It stops by the same test.
+    Em,
+}
+
+/// One maximisation.
+#[derive(Clone, Debug)]
+pub(crate) struct Stage {
+    pub(crate) coordinates: Coordinates,
+    pub(crate) terms: Terms,
+    pub(crate) maximum: Maximum,
+}
+
+impl Stage {
+    pub(crate) fn objective<'c, 'a>(&'c self, criterion: &'c mut Criterion<'a>) -> Restricted<'c, 'a> {
+        Restricted { criterion, coordinates: &self.coordinates, terms: self.terms }
+    }
+
+    /// Takes the criterion at the maximum, and leaves it there.
+    pub(crate) fn identify(&self, criterion: &mut Criterion<'_>) -> Result<Identification, Error> {
+        Identification::at(&mut self.objective(criterion), &self.maximum, &self.coordinates.bounds)
+    }
+}
+
+/// Where a search ended.
+#[derive(Clone, Debug)]
+pub(crate) struct Found {
+    pub(crate) first: Option<Stage>,
+    pub(crate) last: Stage,
+}
+
+impl Found {
+    pub(crate) fn values(&self) -> Vec<f64> {
+        self.last.coordinates.values(&self.last.maximum.x)
+    }
+
+    pub(crate) fn stages(&self) -> impl Iterator<Item = &Stage> + Clone {
+        self.first.iter().chain([&self.last])
+    }
+
+    pub(crate) fn converged(&self) -> bool {
+        self.stages().all(|stage| stage.maximum.search.stop == Stop::Converged)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Searcher {
+    pub(crate) optimiser: Optimiser,
+    pub(crate) maximiser: Maximiser,
+}
+
+impl Searcher {
+    /// Searches from `start`, with the parameter at `held` left there. It leaves the criterion where it ends.
+    pub(crate) fn search(
+        &self,
+        criterion: &mut Criterion<'_>,
+        mut start: Vec<f64>,
+        held: Option<usize>,
+    ) -> Result<Found, Error> {
+        let setup = criterion.setup;
+        if criterion.has_common_transitions() {
+            move_to_frequencies(criterion, &mut start)?;
+        }
+        let mut stage = |start: &[f64], terms: Terms| {
+            let wanted = |i| {
+                Some(i) != held
+                    && (terms == Terms::Both || setup.in_transitions[i] == (terms == Terms::Transitions))
+            };
+            let coordinates = Coordinates::new(&setup.parameters, start, wanted);
+            let by_em =
+                self.maximiser == Maximiser::Em && criterion.is_latent() && terms != Terms::Transitions;
+            let mut objective = Restricted { criterion, coordinates: &coordinates, terms };
+            let maximum = if by_em {
+                self.em(&mut objective)
+            } else {
+                self.optimiser.maximise(&mut objective, coordinates.start(), &coordinates.bounds)
+            }?;
+            Ok::<_, Error>(Stage { coordinates, terms, maximum })
+        };
+        if !setup.two_stage {
+            return Ok(Found { first: None, last: stage(&start, Terms::Both)? });
+        }
+        let first = stage(&start, Terms::Transitions)?;
+        let last = stage(&first.coordinates.values(&first.maximum.x), Terms::Choices)?;
+        Ok(Found { first: Some(first), last })
+    }
+
+    /// Each M step is a few steps of scoring, which is all that convergence needs.
+    fn em(&self, objective: &mut Restricted<'_, '_>) -> Result<Maximum, Error> {
+        let (bounds, mut x) = (&objective.coordinates.bounds, objective.coordinates.start());
+        let (look, improve) = (
+            Optimiser { max_iterations: Some(0), ..self.optimiser },
+            Optimiser { tolerance: 0.0, max_iterations: Some(2) },
+        );
+        let (mut iterations, mut failed_trials, mut stuck) = (0, 0, false);
+        loop {
+            let mut at = look.maximise(objective, x, bounds)?;
+            (at.search.iterations, at.search.failed_trials) = (iterations, failed_trials);
+            if at.search.stop == Stop::Converged
+                || iterations == self.optimiser.max_iterations.unwrap_or(5000)
+            {
+                return Ok(at);
+            }
+            if stuck {
+                at.search.stop = Stop::NoProgress;
+                return Ok(at);
+            }
+            objective.criterion.frozen = true;
+            let better = improve.maximise(objective, at.x.clone(), bounds);
+            objective.criterion.frozen = false;
+            let better = better?;
+            (iterations, failed_trials) = (iterations + 1, failed_trials + better.search.failed_trials);
+            (stuck, x) = (better.x == at.x, better.x);
+        }
+    }
+}
+
+/// Moves each free simplex to its outcomes' frequencies, which are p·∂L/∂p, if that fits better.
+fn move_to_frequencies(criterion: &mut Criterion<'_>, values: &mut Vec<f64>) -> Result<(), Error> {
+    let parameters = &criterion.setup.parameters;
+    let before = criterion.value(values, Terms::Transitions)?;
+    let (gradient, mut moved) = (criterion.gradient(Terms::Transitions)?, values.clone());
+    for (_, range) in parameters.simplexes() {
+        let free = range.filter(|&i| !parameters[i].is_fixed());
+        let (mass, count) =
+            free.clone().fold((0.0, 0.0), |sums, i| (sums.0 + values[i], sums.1 + values[i] * gradient[i]));
+        free.filter(|_| count > 0.0)
+            .for_each(|i| moved[i] = (mass * values[i] * gradient[i] / count).min(1.0));
+    }
+    let within = moved
+        .iter()
+        .zip(parameters)
+        .all(|(value, parameter)| (parameter.bounds().0..=parameter.bounds().1).contains(value));
+    if within && criterion.value(&moved, Terms::Transitions).is_ok_and(|after| after > before) {
+        *values = moved;
+    }
+    Ok(())
+}
+
+/// Random starting values around the given ones. A parameter's spread is what changes the scores of
+/// a typical observation by about one, up to its own size plus one.
+pub(crate) fn scatter(setup: &Setup<'_>, seed: u64, index: usize) -> Result<Vec<f64>, Error> {
+    let (origin, mut random) = (setup.parameters.values(), stream(seed, Purpose::Start, index as u64));
+    let coordinates =
+        Coordinates::new(&setup.parameters, &origin, |i| !(setup.two_stage && setup.in_transitions[i]));
+    let mut objective = Restricted {
+        criterion: &mut Criterion::new(setup, None)?,
+        coordinates: &coordinates,
+        terms: Terms::Both,
+    };
+    let x = coordinates.start();
+    let information = objective.value(&x).and_then(|_| objective.information())?;
+    let step = |i: usize| {
+        let (spread, (lower, upper)) = (
+            (setup.counts.total() / information[[i, i]]).sqrt().min(1.0 + x[i].abs()),
+            coordinates.bounds[i],
+        );
+        (spread * random.sample::<f64, _>(StandardNormal)).clamp(0.8 * (lower - x[i]), 0.8 * (upper - x[i]))
+    };
+    let steps: Vec<f64> = (0..x.len()).map(step).collect();
+    let mut trials = (0..20).map(|halvings| {
+        x.iter().zip(&steps).map(|(x, step)| x + step * 0.5f64.powi(halvings)).collect::<Vec<_>>()
+    });
+    Ok(trials.find(|trial| objective.value(trial).is_ok()).map_or(origin, |trial| coordinates.values(&trial)))
+}

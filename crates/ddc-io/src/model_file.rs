@@ -1,0 +1,164 @@
+//! A model as JSON.
+
+use std::path::Path;
+
+use ddc_core::{Logit, NestedLogit, Normal, Parameters, Shocks, TableModel};
+use ddc_mix::GumbelMixture;
+use serde::Deserialize;
+
+use crate::Error;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Fields {
+    #[serde(rename = "format_version")]
+    _version: Option<u32>,
+    discount: f64,
+    horizon: Option<Whole>,
+    parameters: Vec<String>,
+    theta: Vec<f64>,
+    shocks: Family,
+    options: Vec<OptionFields>,
+}
+
+/// A count, which R and NumPy may write as `3.0`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "f64")]
+struct Whole(usize);
+
+impl TryFrom<f64> for Whole {
+    type Error = String;
+
+    fn try_from(number: f64) -> Result<Self, String> {
+        let is_whole = number.fract() == 0.0 && (0.0..1e15).contains(&number);
+        if is_whole {
+            Ok(Self(number as usize))
+        } else {
+            Err(format!("found {number}, but expected a whole number from 0"))
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OptionFields {
+    state: Whole,
+    choice: Whole,
+    #[serde(default)]
+    offset: f64,
+    features: Vec<f64>,
+    next: Vec<(Whole, f64)>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "family", rename_all = "snake_case", deny_unknown_fields)]
+enum Family {
+    Logit {},
+    GumbelMixture { weights: Vec<f64>, locations: Vec<Vec<f64>>, scales: Vec<f64> },
+    NestedLogit { nests: Vec<Vec<Whole>>, scales: Vec<f64> },
+    Normal { covariance: Vec<Vec<f64>> },
+}
+
+impl Family {
+    fn shocks(&self) -> Result<Box<dyn Shocks>, ddc_core::Error> {
+        Ok(match self {
+            Self::Logit {} => Box::new(Logit),
+            Self::GumbelMixture { weights, locations, scales } => {
+                Box::new(GumbelMixture::new(weights, locations, scales)?)
+            }
+            Self::NestedLogit { nests, scales } => {
+                let nests: Vec<Vec<usize>> =
+                    nests.iter().map(|nest| nest.iter().map(|choice| choice.0).collect()).collect();
+                Box::new(NestedLogit::new(&nests, scales)?)
+            }
+            Self::Normal { covariance } => Box::new(Normal::new(covariance)?),
+        })
+    }
+}
+
+/// A [`TableModel`] with its shocks, read from JSON.
+///
+/// | Field | Content |
+/// |---|---|
+/// | `format_version` | 1; optional |
+/// | `discount` | the discount factor |
+/// | `horizon` | the number of periods; optional |
+/// | `parameters`, `theta` | the names, and the values to solve at and to start from |
+/// | `shocks` | `family`: `logit`; `gumbel_mixture` with `weights`, `locations` and `scales`; `nested_logit` with `nests` and `scales`; or `normal` with `covariance` |
+/// | `options` | a list, each with `state`, `choice`, an optional `offset`, `features`, and `next` as pairs of state and probability |
+///
+/// ```
+/// use ddc_core::Model;
+/// let file = ddc_io::ModelFile::from_text(r#"{
+///     "discount": 0.9, "parameters": ["wage"], "theta": [1.0], "shocks": {"family": "logit"},
+///     "options": [
+///         {"state": 0, "choice": 0, "features": [0], "next": [[0, 1]]},
+///         {"state": 0, "choice": 1, "features": [1], "next": []}
+///     ]
+/// }"#)?;
+/// assert_eq!(file.model.compile()?.choice_count(), 2);
+/// # Ok::<(), ddc_io::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ModelFile {
+    /// The model. Its parameters start at `theta`.
+    pub model: TableModel,
+    /// The shocks.
+    pub shocks: Box<dyn Shocks>,
+}
+
+impl ModelFile {
+    /// Reads a file.
+    ///
+    /// # Errors
+    /// If it cannot be read, or as [`from_text`](Self::from_text).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_text(&crate::data_file::read_text(path.as_ref())?)
+    }
+
+    /// Takes the text of a file.
+    ///
+    /// # Errors
+    /// [`Error::ModelFile`], with the line, for a field that is unknown, missing, repeated or of
+    /// the wrong kind; or [`Error::Model`], naming the option, if the table or the shocks are invalid.
+    pub fn from_text(text: &str) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: Option<u32>,
+        }
+        let invalid = |reason: String| Error::ModelFile { reason };
+        let version = serde_json::from_str::<Version>(text).ok().and_then(|file| file.format_version);
+        if let Some(version) = version.filter(|&version| version != FORMAT_VERSION) {
+            return Err(invalid(format!(
+                "it has format version {version}, and this library reads version {FORMAT_VERSION}"
+            )));
+        }
+        let fields: Fields = serde_json::from_str(text).map_err(|error| invalid(error.to_string()))?;
+        if fields.theta.len() != fields.parameters.len() {
+            return Err(invalid(format!(
+                "there are {} parameters, but theta has {} values",
+                fields.parameters.len(),
+                fields.theta.len()
+            )));
+        }
+        let parameters = fields
+            .parameters
+            .iter()
+            .zip(&fields.theta)
+            .fold(Parameters::new(), |all, (name, &value)| all.free(name, value));
+        let mut table = TableModel::builder(parameters, fields.discount);
+        for option in &fields.options {
+            let next: Vec<(usize, f64)> =
+                option.next.iter().map(|&(state, probability)| (state.0, probability)).collect();
+            table.option(option.state.0, option.choice.0, option.offset, &option.features, &next)?;
+        }
+        let model = table.build()?;
+        Ok(Self {
+            model: if let Some(periods) = fields.horizon { model.periods(periods.0) } else { model },
+            shocks: fields.shocks.shocks()?,
+        })
+    }
+}
