@@ -1,5 +1,8 @@
 //! What the examples share: how a program reports and ends.
 
+#[cfg(doctest)]
+mod manual;
+
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;

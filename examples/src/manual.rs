@@ -1,0 +1,15 @@
+//! The listings of the README and the manual, compiled and run as doctests.
+
+macro_rules! pages {
+    ($($name:ident = $path:literal),* $(,)?) => {$(
+        #[doc = include_str!($path)]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    readme = "../../README.md",
+    bayes = "../../docs/bayes.md",
+    likelihood = "../../docs/likelihood.md",
+    solving = "../../docs/solving.md",
+}
