@@ -15,12 +15,6 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 const GRAPHS: [&str; 3] = ["hub", "grid", "random"];
 
-/// Linux alone reports it.
-fn peak_megabytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
-}
-
 /// Prints the cells of one row, separated by tabs.
 fn measure(graph: &str, states: usize) -> Outcome {
     let (start, discount) = (Instant::now(), 0.999);
@@ -32,7 +26,7 @@ fn measure(graph: &str, states: usize) -> Outcome {
     let compiled = start.elapsed().as_secs_f64();
     let report = *ddc_solve::solve(&problem, &problem.parameters().values(), &Logit)?.report();
     let (solved, work) = (start.elapsed().as_secs_f64() - compiled, report.work);
-    let memory = peak_megabytes().map_or("?".into(), |size| format!("{size:.0}"));
+    let memory = ddc_testkit::peak_megabytes();
     print!("{graph}\t{}\t{compiled:.3}\t{solved:.3}\t{memory}\t", Problem::state_count(&problem));
     print!(
         "{:?}\t{}\t{}\t{:.0e}",

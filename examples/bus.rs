@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use ddc_core::{Compiled, Model, Panel};
-use ddc_examples::{Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::text::{Table, interval, significant};
 use ddc_fit::{Data, Nfxp, StandardErrors, Transitions};
 use ddc_io::{DataFile, ProgressBar, Row, ToJson};
@@ -55,17 +55,13 @@ struct Arguments {
     /// Fit the logit alone
     #[arg(long)]
     no_bayes: bool,
-    /// The seed of the sampler and of the bootstrap
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Print one JSON object in place of the tables
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    options: Options,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    finish(arguments.json, |output| run(&arguments, output))
+    finish(arguments.options.json, |output| run(&arguments, output))
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
@@ -83,19 +79,25 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     ];
 
     let mut estimator =
-        Nfxp::new(&bus, panel.as_ref().map_or(Data::from(&counts), Data::from)).seed(arguments.seed);
+        Nfxp::new(&bus, panel.as_ref().map_or(Data::from(&counts), Data::from)).seed(arguments.options.seed);
     if let Some(Increments::Joint) = arguments.increments {
         estimator = estimator.transitions(Transitions::Joint);
     }
-    let logit = estimator
-        .standard_errors(match arguments.errors {
-            Errors::Bhhh => StandardErrors::Bhhh,
-            Errors::Hessian => StandardErrors::Hessian,
-            Errors::Sandwich => StandardErrors::Sandwich,
-            Errors::Clustered => StandardErrors::Clustered,
-            Errors::Bootstrap => StandardErrors::Bootstrap(500),
-        })
-        .run()?;
+    let estimator = estimator.standard_errors(match arguments.errors {
+        Errors::Bhhh => StandardErrors::Bhhh,
+        Errors::Hessian => StandardErrors::Hessian,
+        Errors::Sandwich => StandardErrors::Sandwich,
+        Errors::Clustered => StandardErrors::Clustered,
+        Errors::Bootstrap => StandardErrors::Bootstrap(500),
+    });
+    let logit = match arguments.errors {
+        Errors::Bootstrap if arguments.no_bayes => arguments.options.bootstrap(estimator)?,
+        _ if arguments.no_bayes && arguments.options.is_long_run() => {
+            return Err("there is no sampler or bootstrap to keep".into());
+        }
+        _ => Some(estimator.observer(&ProgressBar::new()).run()?),
+    };
+    let Some(logit) = logit else { return Ok(()) };
     output.say(&logit);
     let logit = logit.with_quantities(&replacements)?;
     output.set("observations", counts.total());
@@ -107,12 +109,12 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             .filter(|_| arguments.increments.is_some())
             .map(|panel| panel.transition_counts())
             .transpose()?;
-        let mut sampler =
-            Sampler::new(&bus, &counts).around(&logit).quantities(&replacements).seed(arguments.seed);
+        let mut sampler = Sampler::new(&bus, &counts).around(&logit).quantities(&replacements);
         if let Some(transitions) = &transitions {
             sampler = sampler.transitions(transitions);
         }
-        let mixture = posterior.insert(sampler.observer(&ProgressBar::new()).run()?);
+        let Some(mixture) = arguments.options.sample(sampler)? else { return Ok(()) };
+        let mixture = posterior.insert(mixture);
         output.say(&mixture);
         output.set("posterior", mixture.to_json());
     }
@@ -134,12 +136,15 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         table.row(row);
     }
     output.say(table);
-    Ok(())
+    arguments.options.save("Bus engine replacement", Some(&logit), posterior.as_ref())
 }
 
 /// The model with the file's increments, and the file's panel.
 fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>, Panel)> {
-    let (file, bins) = (DataFile::open(path)?, usize::from(arguments.bins));
+    let (file, bins) = (
+        DataFile::open(path)?.or_named(&["bus", "period", "state", "choice", "increment"])?,
+        usize::from(arguments.bins),
+    );
     let bin = |row: &Row<'_>, column| match row.whole(column)? {
         bin if bin < bins => Ok(bin),
         _ => Err(row.unexpected(column, &format!("a number of bins from 0 to {}", bins - 1))),
@@ -150,7 +155,7 @@ fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>,
             let increment = bin(row, "increment")?;
             increments.resize(increments.len().max(increment + 1), 0.0);
             increments[increment] += 1.0;
-            recorded.insert((row.text("bus")?.to_owned(), row.whole("period")?), increment);
+            recorded.insert((row.identifier("bus")?.into_owned(), row.whole("period")?), increment);
             Ok(())
         })?;
     }

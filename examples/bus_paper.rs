@@ -4,8 +4,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use ddc_core::{Logit, Model};
-use ddc_examples::{Outcome, Output, finish};
-use ddc_io::{ProgressBar, ToJson};
+use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_io::ToJson;
 use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
 use ddc_models::StylisedBus;
 
@@ -19,17 +19,13 @@ struct Arguments {
     /// Use the paper's Algorithm 1 in place of the default moves
     #[arg(long)]
     algorithm_1: bool,
-    /// The seed of the sampler
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Print one JSON object in place of the tables
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    options: Options,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    finish(arguments.json, |output| run(&arguments, output))
+    finish(arguments.options.json, |output| run(&arguments, output))
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
@@ -41,9 +37,9 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
     let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
 
-    let sampler = Sampler::new(&bus, &counts).prior(prior).algorithm(algorithm).seed(arguments.seed);
+    let sampler = Sampler::new(&bus, &counts).prior(prior).algorithm(algorithm).seed(arguments.options.seed);
     let prior = sampler.clone().draws(2500).prior_draws()?;
-    let posterior = sampler.effective_draws(5000).observer(&ProgressBar::new()).run()?;
+    let Some(posterior) = arguments.options.sample(sampler.effective_draws(5000))? else { return Ok(()) };
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
 
@@ -54,7 +50,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         100.0 * after
     ));
     output.set("share_inside_hull", serde_json::json!({ "prior": before, "posterior": after }));
-    Ok(())
+    arguments.options.save("The stylised bus", None, Some(&posterior))
 }
 
 fn share_inside(posterior: &Posterior) -> f64 {

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use ddc_core::{Logit, Model, Shocks};
-use ddc_examples::{Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::Nfxp;
 use ddc_fit::text::Table;
 use ddc_io::{DataFile, ProgressBar, ToJson};
@@ -29,17 +29,13 @@ struct Arguments {
     /// Use the paper's Algorithm 1 in place of the default moves
     #[arg(long)]
     algorithm_1: bool,
-    /// The seed of the simulation and of the sampler
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Print one JSON object in place of the tables
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    options: Options,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    finish(arguments.json, |output| run(&arguments, output))
+    finish(arguments.options.json, |output| run(&arguments, output))
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
@@ -55,17 +51,20 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         truth.set("theta6", 0.0058)?;
     }
     let counts = match &arguments.file {
-        Some(path) => DataFile::open(path)?.counts(&illness, |row| {
-            let health = Health {
-                day: row.whole("day")?,
-                visits: row.whole("visits")?,
-                absences: row.whole("absences")?,
-            };
-            Ok((health, row.one_of("choice", illness.choices())?, row.number("count")?))
-        })?,
+        Some(path) => DataFile::open(path)?
+            .or_named(&["day", "visits", "absences", "choice", "count"])?
+            .counts(&illness, None, |row| {
+                let health = Health {
+                    day: row.whole("day")?,
+                    visits: row.whole("visits")?,
+                    absences: row.whole("absences")?,
+                };
+                Ok((health, row.one_of("choice", illness.choices())?, row.number("count")?))
+            })?,
         None => {
-            let simulation =
-                Simulation::new(100, 8).start(illness.state_index(&Illness::FIRST_DAY)?).seed(arguments.seed);
+            let simulation = Simulation::new(100, 8)
+                .start(illness.state_index(&Illness::FIRST_DAY)?)
+                .seed(arguments.options.seed);
             simulation.run(&solve(&illness, &truth.values(), true_shocks)?)?.counts()
         }
     };
@@ -77,12 +76,15 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     // As in the paper, the intercepts are held at the model's own values and not at the fit's.
     let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
     let sampler =
-        Sampler::new(&illness, &counts).quantities(&visits).algorithm(algorithm).seed(arguments.seed);
+        Sampler::new(&illness, &counts).quantities(&visits).algorithm(algorithm).seed(arguments.options.seed);
     let normal = |sd| NormalMixture::normal(0.0, sd);
     let prior = |locations, theta6| Prior::new().locations(locations).parameter("theta6", normal(theta6));
     let sample =
         |prior| sampler.clone().prior(prior).observer(&ProgressBar::new()).run()?.with_identified_sets();
-    let posterior = sample(prior(normal(2.0), 4.0))?;
+    let Some(posterior) = arguments.options.sample(sampler.clone().prior(prior(normal(2.0), 4.0)))? else {
+        return Ok(());
+    };
+    let posterior = posterior.with_identified_sets()?;
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
 
@@ -129,5 +131,5 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             serde_json::Map::from_iter(all.map(|(label, posterior)| (label.into(), posterior.to_json()))),
         );
     }
-    Ok(())
+    arguments.options.save("Doctor visits during an illness", Some(&logit), Some(&posterior))
 }

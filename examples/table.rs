@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use ddc_core::Model;
-use ddc_examples::{Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::Nfxp;
 use ddc_fit::text::{Table, significant};
-use ddc_io::{DataFile, ModelFile, ProgressBar, ToJson};
+use ddc_io::{DataFile, ModelFile, ToJson};
 use ddc_mcmc::Sampler;
 
 /// The most states that are printed as text.
@@ -32,17 +32,13 @@ struct Arguments {
     /// How to estimate
     #[arg(long, value_enum, default_value = "nfxp", requires = "data")]
     method: Method,
-    /// The seed of the sampler
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Print one JSON object in place of the tables
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    options: Options,
 }
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    finish(arguments.json, |output| run(&arguments, output))
+    finish(arguments.options.json, |output| run(&arguments, output))
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
@@ -72,9 +68,16 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let rest = if values.len() > SHOWN { "--json prints the other states.\n" } else { "" };
     output.say(format!("{table}{rest}{}", solution.report()));
 
-    let Some(path) = &arguments.data else { return Ok(()) };
-    let panel = DataFile::open(path)?
-        .panel(&model, "id", "period", |row| Ok((row.whole("state")?, row.whole("choice")?)))?;
+    if arguments.options.is_long_run() && !matches!(arguments.method, Method::Bayes) {
+        return Err("only --method bayes has work to keep".into());
+    }
+    let Some(path) = &arguments.data else { return arguments.options.save("", None, None) };
+    let panel = DataFile::open(path)?.or_named(&["id", "period", "state", "choice"])?.panel(
+        &model,
+        "id",
+        "period",
+        |row| Ok((row.whole("state")?, row.whole("choice")?)),
+    )?;
     match arguments.method {
         Method::Nfxp => {
             let fit = Nfxp::new(&model, &panel).shocks(&*file.shocks).run()?;
@@ -86,17 +89,17 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
                 table.row([choice.to_string(), format!("{observed:.4}"), format!("{fitted:.4}")]);
             }
             output.say(table);
+            arguments.options.save("A model as a table", Some(&fit), None)
         }
         Method::Bayes => {
             let (logit, counts) = (Nfxp::new(&model, &panel).run()?, panel.counts());
-            let posterior = Sampler::new(&model, &counts)
-                .around(&logit)
-                .seed(arguments.seed)
-                .observer(&ProgressBar::new())
-                .run()?;
+            let Some(posterior) = arguments.options.sample(Sampler::new(&model, &counts).around(&logit))?
+            else {
+                return Ok(());
+            };
             output.say(&posterior);
             output.set("posterior", posterior.to_json());
+            arguments.options.save("A model as a table", Some(&logit), Some(&posterior))
         }
     }
-    Ok(())
 }

@@ -2,11 +2,13 @@
 
 #[cfg(doctest)]
 mod manual;
+mod options;
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
+pub use options::Options;
 use serde_json::{Map, Value};
 
 /// A result with any of the library's errors.

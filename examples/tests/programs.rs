@@ -6,12 +6,12 @@ use std::process::{Command, Output};
 use ddc_testkit::{assert_close, numbers};
 use serde_json::Value;
 
+fn command(name: &str) -> Command {
+    Command::new(std::env::current_exe().unwrap().parent().unwrap().with_file_name("examples").join(name))
+}
+
 fn launch(name: &str, arguments: &[&str]) -> Output {
-    let program = std::env::current_exe().unwrap().parent().unwrap().with_file_name("examples").join(name);
-    Command::new(program)
-        .args(arguments)
-        .output()
-        .expect("the examples are built: run `cargo test --workspace`")
+    command(name).args(arguments).output().expect("the examples are built: run `cargo test --workspace`")
 }
 
 fn json(name: &str, arguments: &[&str]) -> Value {
@@ -88,4 +88,34 @@ fn table_solves_fits_and_keeps_raw_draws() {
             .to_string()
             .contains("raw draws")
     );
+}
+
+#[test]
+fn a_sampler_killed_at_random_moments_gives_the_identical_draws() {
+    let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR"));
+    let [checkpoint, killed, whole] =
+        ["killed.ddc", "killed", "whole"].map(|name| folder.join(name).to_str().unwrap().to_owned());
+    let _ = std::fs::remove_file(&checkpoint);
+    let start = std::time::Instant::now();
+    assert!(launch("bus", &["--draws", "600", "--save-draws", &whole]).status.success());
+    let (length, mut kills) = (start.elapsed(), 0);
+    loop {
+        let arguments =
+            ["--draws", "600", "--save-draws", &killed, "--checkpoint", &checkpoint, "--every", "5"];
+        let mut child = command("bus").args(arguments).stdout(std::process::Stdio::null()).spawn().unwrap();
+        // Multiples of the golden ratio spread the moments evenly; they grow so that a slow machine ends too.
+        std::thread::sleep(
+            length.mul_f64((f64::from(kills + 1) * 0.618034).fract() * (0.15 + 0.005 * f64::from(kills))),
+        );
+        child.kill().unwrap();
+        match child.wait().unwrap() {
+            status if status.success() => break,
+            status => assert!(kills < 500 && (cfg!(windows) || status.code().is_none()), "{status}"),
+        }
+        kills += 1;
+    }
+    let draws = |prefix: &str| {
+        (1..=4).map(|chain| std::fs::read(format!("{prefix}_{chain}.csv")).unwrap()).collect::<Vec<_>>()
+    };
+    assert!(kills >= 2 && draws(&killed) == draws(&whole), "{kills} kills");
 }

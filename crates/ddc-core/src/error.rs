@@ -97,6 +97,15 @@ pub enum Error {
     /// A setting is outside its range.
     #[error("the setting {name} is {value}, but must be {allowed}")]
     InvalidSetting { name: &'static str, value: f64, allowed: &'static str },
+    /// A checkpoint cannot be read or written, or is not this run's.
+    #[error("checkpoint {name}: {reason}")]
+    Checkpoint { name: String, reason: String },
+    /// The shards of a run do not fit together.
+    #[error("{reason}")]
+    Shards { reason: String },
+    /// The observer cancelled a run. [`Job::resume`](crate::Job::resume) goes on from `checkpoint`.
+    #[error("the run was cancelled; its work so far is kept in {kept}")]
+    Cancelled { checkpoint: Box<crate::Checkpoint>, kept: String },
     /// A numerical routine failed.
     #[error(transparent)]
     Math(#[from] ddc_math::Error),

@@ -14,10 +14,10 @@ pub mod engine;
 mod error;
 mod formula;
 mod free_transitions;
+mod job;
 mod model;
 mod parameters;
 mod problem;
-mod progress;
 mod shocks;
 mod table;
 
@@ -27,9 +27,9 @@ pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, 
 pub use error::Error;
 pub use formula::Real;
 pub use free_transitions::FreeTransitions;
+pub use job::{Checkpoint, Job, Observer, Progress, Shard};
 pub use model::{Horizon, Model, Next};
 pub use parameters::{Parameter, Parameters};
 pub use problem::{Intercept, Problem, Role};
-pub use progress::{Observer, Progress};
 pub use shocks::{Logit, NestedLogit, Normal, Shocks};
 pub use table::{TableBuilder, TableModel};

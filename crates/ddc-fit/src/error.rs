@@ -57,6 +57,15 @@ impl Error {
         Self::InvalidRequest { reason: reason.into() }
     }
 
+    /// The work so far, if this says that the run was cancelled.
+    pub fn checkpoint(&self) -> Option<&ddc_core::Checkpoint> {
+        if let Self::Model(ddc_core::Error::Cancelled { checkpoint, .. }) = self {
+            Some(checkpoint)
+        } else {
+            None
+        }
+    }
+
     /// The position of `name` among `names`, for any crate of the library.
     ///
     /// # Errors

@@ -1,7 +1,8 @@
 //! Data in, and results out.
 //!
-//! [`DataFile`] reads delimited text into panels and counts, [`ToJson`] exports results, and
-//! `ProgressBar`, behind the default feature `progress`, shows a long run in the terminal.
+//! [`DataFile`] reads delimited text and Stata files into panels and counts, and [`ModelFile`] reads a
+//! model as JSON. [`ResultTable`], [`ToJson`] and [`save_draws`] export results, and [`Report`] makes a
+//! page with plots. `ProgressBar`, behind the default feature `progress`, shows a long run in the terminal.
 //!
 //! ```
 //! use ddc_core::Model;
@@ -9,7 +10,7 @@
 //! use ddc_models::{Bus, Engine};
 //!
 //! let bus = Bus::group4().compile()?;
-//! let file = DataFile::from_text("bus,period,state,choice\n7,1,0,0\n7,2,1,1\n")?;
+//! let file = DataFile::from_bytes("bus,period,state,choice\n7,1,0,0\n7,2,1,1\n")?;
 //! let panel = file.panel(&bus, "bus", "period", |row| {
 //!     Ok((row.whole("state")?, row.one_of("choice", &[Engine::Keep, Engine::Replace])?))
 //! })?;
@@ -17,18 +18,18 @@
 //! # Ok::<(), ddc_io::Error>(())
 //! ```
 
-mod data_file;
 mod error;
-mod json;
+mod export;
 mod model_file;
 #[cfg(feature = "progress")]
 mod progress;
-mod row;
+mod read;
+mod report;
 
-pub use data_file::DataFile;
-pub use error::Error;
-pub use json::ToJson;
+pub use error::{Error, Place};
+pub use export::{ResultTable, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;
-pub use row::Row;
+pub use read::{Bins, DataFile, Histories, Row};
+pub use report::{Figure, Report};

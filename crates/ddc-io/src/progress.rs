@@ -1,6 +1,7 @@
 //! A progress bar.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ddc_core::{Observer, Progress};
 use indicatif::{ProgressFinish, ProgressStyle};
@@ -17,6 +18,7 @@ use indicatif::{ProgressFinish, ProgressStyle};
 pub struct ProgressBar {
     bar: indicatif::ProgressBar,
     stage: Mutex<&'static str>,
+    interrupted: Arc<AtomicBool>,
 }
 
 impl ProgressBar {
@@ -27,7 +29,21 @@ impl ProgressBar {
         Self {
             bar: indicatif::ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear),
             stage: Mutex::new(""),
+            interrupted: Arc::default(),
         }
+    }
+
+    /// Cancels the run on Ctrl-C, or on the SIGTERM of a batch system, so that it saves its work.
+    /// A second signal ends the process at once, and so does the first once any such bar has been dropped.
+    ///
+    /// # Errors
+    /// If the handlers cannot be set.
+    pub fn cancel_on_interrupt(self) -> std::io::Result<Self> {
+        for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
+            signal_hook::flag::register_conditional_default(signal, self.interrupted.clone())?;
+            signal_hook::flag::register(signal, self.interrupted.clone())?;
+        }
+        Ok(self)
     }
 }
 
@@ -46,5 +62,16 @@ impl Observer for ProgressBar {
             self.bar.set_length(progress.total);
         }
         self.bar.set_position(progress.done);
+    }
+
+    fn cancels(&self) -> bool {
+        self.interrupted.cancels()
+    }
+}
+
+impl Drop for ProgressBar {
+    /// With no run left to cancel, the next signal ends the process.
+    fn drop(&mut self) {
+        self.interrupted.store(true, std::sync::atomic::Ordering::Relaxed);
     }
 }

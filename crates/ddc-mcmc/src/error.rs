@@ -23,6 +23,13 @@ pub enum Error {
     InvalidDraws { reason: &'static str },
 }
 
+impl Error {
+    /// The work so far, if this says that the run was cancelled.
+    pub fn checkpoint(&self) -> Option<&ddc_core::Checkpoint> {
+        if let Self::Fit(error) = self { error.checkpoint() } else { None }
+    }
+}
+
 macro_rules! from_lower_layer {
     ($($error:ty),*) => {$(
         impl From<$error> for Error {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ddc_core::{Counts, Observer, Problem, Shocks, TransitionCounts};
+use ddc_core::{Counts, Job, Observer, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
 use ddc_solve::Quantity;
 
@@ -37,6 +37,7 @@ use crate::{Algorithm, Error, Posterior, Prior};
 /// | [`effective_draws`](Self::effective_draws) | 2,000 | |
 /// | [`max_draws`](Self::max_draws), [`draws`](Self::draws) | at most 25,000 per chain | 8 to 10⁷ |
 /// | [`seed`](Self::seed) | 0 | |
+/// | [`observer`](Self::observer), [`job`](Self::job) | none | |
 #[derive(Clone)]
 pub struct Sampler<'a> {
     problem: &'a Problem,
@@ -52,6 +53,7 @@ pub struct Sampler<'a> {
     length: Length,
     seed: u64,
     observer: Option<&'a dyn Observer>,
+    job: Job,
 }
 
 impl<'a> Sampler<'a> {
@@ -70,6 +72,7 @@ impl<'a> Sampler<'a> {
             length: Length { chains: 4, warm_up: 400, effective_draws: Some(2000), max_draws: 25_000 },
             seed: 0,
             observer: None,
+            job: Job::new(),
         }
     }
 
@@ -181,10 +184,18 @@ impl<'a> Sampler<'a> {
         self
     }
 
-    /// Reports progress to this observer.
+    /// Reports progress to this observer, which can also cancel the run.
     #[must_use]
     pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
         self.observer = Some(observer);
+        self
+    }
+
+    /// Where the work is kept, and what it starts from. Only the length of a run may change when it
+    /// is taken up again, so a finished one can be made longer.
+    #[must_use]
+    pub fn job(mut self, job: Job) -> Self {
+        self.job = job;
         self
     }
 
@@ -223,6 +234,9 @@ impl<'a> Sampler<'a> {
         )?;
         Ok(Run {
             space: self.space()?,
+            data: self.data,
+            algorithm: Some(&self.algorithm),
+            job: &self.job,
             quantities: &self.quantities,
             length: self.length,
             seed: self.seed,
@@ -234,10 +248,31 @@ impl<'a> Sampler<'a> {
     ///
     /// # Errors
     /// Before sampling, if the prior, a setting or a name is invalid, or the model cannot be solved
-    /// at the start. Later, [`Error::Draw`] if a quantity cannot be computed. Chains that have not
-    /// mixed are no error: see [`Posterior::warnings`].
+    /// at the start. Later, [`Error::Draw`] if a quantity cannot be computed, or an error of the
+    /// checkpoint or of cancelling. Chains that have not mixed are no error: see [`Posterior::warnings`].
     pub fn run(&self) -> Result<Posterior, Error> {
-        self.prepare()?.posterior(self.data, &self.algorithm)
+        self.prepare()?.posterior()
+    }
+
+    /// Runs one shard's chains into the checkpoint of the [`job`](Self::job), for [`Job::merge`].
+    ///
+    /// With a fixed number of [`draws`](Self::draws) the shards do all the work. Otherwise they do
+    /// warm-up and the first round, and the merging run draws whatever more the chains need.
+    ///
+    /// ```
+    /// # use ddc_core::{Job, Shard};
+    /// # use ddc_mcmc::{Error, Posterior, Sampler};
+    /// fn in_two_parts(sampler: Sampler<'_>) -> Result<Posterior, Error> {
+    ///     sampler.clone().job(Job::new().checkpoint("0.ddc")).run_shard(Shard::new(0, 2)?)?;
+    ///     sampler.clone().job(Job::new().checkpoint("1.ddc")).run_shard(Shard::new(1, 2)?)?;
+    ///     sampler.job(Job::new().merge(["0.ddc", "1.ddc"])).run()
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the job has no file.
+    pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
+        self.prepare()?.shard(shard)
     }
 
     /// Independent draws from the prior, with the same normalisation and quantities: what the
@@ -247,7 +282,7 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn prior_draws(&self) -> Result<Posterior, Error> {
-        self.prepare()?.prior()
+        Run { algorithm: None, ..self.prepare()? }.posterior()
     }
 }
 

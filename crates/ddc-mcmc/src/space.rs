@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ddc_core::engine::Random;
+use ddc_core::engine::{Digest, Random};
 use ddc_core::{Parameters, Problem, Shocks};
 use ddc_fit::Fit;
 use ddc_math::slice::log_sum_exp;
@@ -21,6 +21,8 @@ pub(crate) struct Point {
     /// In the coordinates of [`MixturePrior`]; empty if the shocks are known.
     pub(crate) components: Vec<f64>,
 }
+
+ddc_core::stored!(Point { theta, log_common_scale, components });
 
 impl Point {
     pub(crate) fn copy_from(&mut self, other: &Self) {
@@ -158,6 +160,21 @@ impl Space {
             held,
             warnings,
         })
+    }
+
+    /// Takes in all that defines the posterior, but for the model and the data.
+    pub(crate) fn digest(&self, digest: &mut Digest) {
+        digest.add(&self.reference).add(&self.reported);
+        for sampled in &self.sampled {
+            sampled.prior.digest(digest.add(&(sampled.position, sampled.scale)).add(&sampled.bounds));
+        }
+        for simplex in &self.simplexes {
+            digest.add(&simplex.positions.start).add(&simplex.concentrations);
+        }
+        match &self.family {
+            Family::Known(shocks) => _ = digest.add_shocks(&**shocks, self.problem.choice_count()),
+            Family::Mixture { prior, .. } => prior.digest(digest),
+        }
     }
 
     pub(crate) fn mixture(&self) -> Option<&MixturePrior> {

@@ -10,7 +10,7 @@ use ddc_math::AlignedVec;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
-use crate::bellman::{Expectation, add_rises, add_rows};
+use crate::bellman::{Expectation, add_choice_flows, add_rises, add_rows};
 use crate::error::check_index;
 use crate::levels::Groups;
 use crate::{Error, Method};
@@ -202,6 +202,20 @@ impl Solution {
             }
         }
         Ok(counts)
+    }
+
+    /// Adds to each option `factor` times its probability times the observations of its state.
+    ///
+    /// # Panics
+    /// Unless the counts and `fitted` are in the layout of this problem.
+    pub fn add_fitted_counts(&self, counts: &Counts, factor: f64, fitted: &mut [f64]) {
+        assert!(counts.by_option().len() == fitted.len() && fitted.len() == self.choice_values.len());
+        let (width, tile_len) = (self.problem().layout().width(), self.tile(0).probabilities.len());
+        let mut visits = vec![0.0; fitted.len() / self.problem().choice_count()];
+        for (visits, tile) in visits.chunks_exact_mut(width).zip(counts.by_option().chunks_exact(tile_len)) {
+            tile.chunks_exact(width).for_each(|row| ddc_math::slice::add_scaled(visits, factor, row));
+        }
+        add_choice_flows(width, self.probabilities_by_option(), &visits, fitted);
     }
 
     /// The choice probabilities of all periods, by option; see [`Layout`](ddc_core::engine::Layout).

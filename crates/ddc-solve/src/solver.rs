@@ -76,6 +76,8 @@ pub struct WarmStart {
     discount: f64,
 }
 
+ddc_core::stored!(WarmStart { relative, levels, discount });
+
 /// Solves one problem many times. Each solve starts from the last, and after the first none allocates.
 ///
 /// ```

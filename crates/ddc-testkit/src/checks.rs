@@ -51,3 +51,11 @@ pub fn numbers(value: &Value) -> Vec<f64> {
 pub fn rows(value: &Value) -> Vec<Vec<f64>> {
     value.as_array().expect("an array").iter().map(numbers).collect()
 }
+
+/// The most memory that this process has used, or "?" on another system than Linux.
+pub fn peak_megabytes() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes =
+        status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse::<u64>().ok());
+    kilobytes.map_or("?".into(), |size| (size / 1024).to_string())
+}

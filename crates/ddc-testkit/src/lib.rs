@@ -8,7 +8,7 @@ mod random_model;
 mod workshop;
 
 pub use brute_force::{BruteForce, Process};
-pub use checks::{assert_close, assert_mean, derivative, message, numbers, rows};
+pub use checks::{assert_close, assert_mean, derivative, message, numbers, peak_megabytes, rows};
 pub use large::{Grid, Renewal, Scatter};
 pub use plant::Plant;
 pub use random_model::{RandomModel, SHAPES, Shape};

@@ -98,7 +98,7 @@ pub struct Panel {
     /// Empty without weights.
     weights: Vec<f64>,
     /// For each recorded simplex, by observation: its outcome, if that is known.
-    pub(super) outcomes: Vec<(String, Vec<Option<u32>>)>,
+    pub(crate) outcomes: Vec<(String, Vec<Option<u32>>)>,
 }
 
 impl Panel {
@@ -227,8 +227,16 @@ impl Rows {
 
     fn into_panel(self, problem: &Problem) -> Result<Panel, Error> {
         let key = |&row: &usize| (self.list[row].0, self.list[row].1.period);
-        let mut order: Vec<usize> = (0..self.list.len()).collect();
-        order.sort_by_key(key);
+        let mut starts = vec![0; self.ids.len() + 2];
+        self.list.iter().for_each(|row| starts[row.0 as usize + 2] += 1);
+        (2..starts.len()).for_each(|person| starts[person] += starts[person - 1]);
+        let mut order = vec![0; self.list.len()];
+        for (row, &(person, _)) in self.list.iter().enumerate() {
+            order[starts[person as usize + 1]] = row;
+            starts[person as usize + 1] += 1;
+        }
+        starts.pop();
+        starts.windows(2).for_each(|range| order[range[0]..range[1]].sort_by_key(key));
         if let Some(pair) = order.windows(2).find(|pair| key(&pair[0]) == key(&pair[1])) {
             let (person, period) = key(&pair[0]);
             let id = self.ids[person as usize].clone();
@@ -238,10 +246,6 @@ impl Rows {
                 first_row: pair[0] + 1,
                 second_row: pair[1] + 1,
             });
-        }
-        let mut starts = vec![0];
-        for person in order.chunk_by(|a, b| key(a).0 == key(b).0) {
-            starts.push(starts[starts.len() - 1] + person.len());
         }
         let observations = order.iter().map(|&row| self.list[row].1).collect();
         Ok(Panel {

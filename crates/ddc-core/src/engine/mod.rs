@@ -17,3 +17,4 @@ pub(crate) use transitions::TransitionsBuilder;
 pub use transitions::{Stretch, Transitions};
 
 pub use crate::data::Moves;
+pub use crate::job::{Digest, Identity, Ledger, Stored};

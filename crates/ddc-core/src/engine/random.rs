@@ -22,6 +22,8 @@ pub enum Purpose {
     Start = 5,
     /// One bootstrap sample.
     Bootstrap = 6,
+    /// One replication of a Monte Carlo study.
+    Replication = 7,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not

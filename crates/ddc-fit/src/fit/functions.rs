@@ -55,6 +55,7 @@ impl Fit {
                 Ok(evaluator.evaluate(&all[..structure.declared.len()], &*structure.shocks_at(all)?)?)
             })
         })?;
+        self.quantities += quantities.len();
         Ok(self)
     }
 

@@ -61,6 +61,8 @@ pub struct Fit {
     pub(crate) all: Parameters,
     pub(crate) shocks: Box<dyn Shocks>,
     pub(crate) estimates: Vec<Estimate>,
+    /// How many of the estimates are of quantities.
+    pub(crate) quantities: usize,
     pub(crate) sampling: Option<Sampling>,
     pub(crate) standard_errors: StandardErrors,
     pub(crate) log_likelihood: f64,
@@ -84,6 +86,11 @@ impl Fit {
     /// [`with_quantities`](Self::with_quantities).
     pub fn estimates(&self) -> &[Estimate] {
         &self.estimates
+    }
+
+    /// The [`estimates`](Self::estimates) that are of quantities.
+    pub fn quantities(&self) -> &[Estimate] {
+        &self.estimates[self.estimates.len() - self.quantities..]
     }
 
     fn position(&self, name: &str) -> Result<usize, Error> {

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use ddc_core::{Counts, Problem};
+
 use super::Fit;
 
 /// How often each choice was made in some states, and how often the fit expects it there.
@@ -32,12 +34,23 @@ impl Fit {
     /// assert_eq!(fit.choice_shares(|_, _| ())[&()].observed[1], 33.0 / 4292.0);
     /// # Ok::<(), ddc_fit::Error>(())
     /// ```
-    pub fn choice_shares<K: Ord>(
-        &self,
+    pub fn choice_shares<K: Ord>(&self, group: impl FnMut(usize, usize) -> K) -> BTreeMap<K, ChoiceShares> {
+        ChoiceShares::by_group(self.problem(), &self.counts, &self.expected, group)
+    }
+}
+
+impl ChoiceShares {
+    /// The shares of any estimator, from its [fitted counts](ddc_solve::Solution::add_fitted_counts).
+    ///
+    /// # Panics
+    /// Unless both counts are in the layout of `problem`.
+    pub fn by_group<K: Ord>(
+        problem: &Problem,
+        counts: &Counts,
+        fitted: &[f64],
         mut group: impl FnMut(usize, usize) -> K,
-    ) -> BTreeMap<K, ChoiceShares> {
-        let (layout, counts, mut groups) =
-            (self.problem().layout(), self.counts.by_option(), BTreeMap::new());
+    ) -> BTreeMap<K, Self> {
+        let (layout, counts, mut groups) = (problem.layout(), counts.by_option(), BTreeMap::new());
         for (period, state) in
             (0..layout.periods()).flat_map(|period| (0..layout.states()).map(move |state| (period, state)))
         {
@@ -53,7 +66,7 @@ impl Fit {
                 for (choice, option) in options.enumerate() {
                     shares.observations += counts[option];
                     shares.observed[choice] += counts[option];
-                    shares.fitted[choice] += self.expected[option];
+                    shares.fitted[choice] += fitted[option];
                 }
             }
         }

@@ -89,7 +89,8 @@ impl Scores {
         let (width, choices) = (solution.problem().layout().width(), solution.problem().choice_count());
         let (len, tile_len, shock_len) =
             (self.expected_counts.len(), width * choices, width * shocks.parameters().len());
-        Self::write_expected_counts(likelihood, &mut self.expected_counts)?;
+        self.expected_counts.fill(0.0);
+        solution.add_fitted_counts(&likelihood.counts, 1.0, &mut self.expected_counts);
         self.scratch.set_len((2 + directions.len()) * tile_len + 2 * shock_len);
         let (ones, rest) = self.scratch.split_at_mut(tile_len);
         let (in_values, rest) = rest.split_at_mut(tile_len);
@@ -144,25 +145,6 @@ impl Scores {
     /// Σ weight·score·scoreᵀ over the options.
     pub(crate) fn outer_product(&self, weights: &[f64]) -> Array2<f64> {
         weighted_products(&self.scores, weights)
-    }
-
-    /// The number of observations of each state times the choice probability, by option.
-    pub(crate) fn write_expected_counts(likelihood: &Likelihood, expected: &mut [f64]) -> Result<(), Error> {
-        let solution = likelihood.solver.solution()?;
-        let (width, tile_len) = (solution.problem().layout().width(), solution.tile(0).probabilities.len());
-        let mut visits = vec![0.0; width];
-        for ((at, counts), expected) in
-            tiles_with_counts(solution, &likelihood.counts).zip(expected.chunks_exact_mut(tile_len))
-        {
-            visits.fill(0.0);
-            counts.chunks_exact(width).for_each(|row| add_scaled(&mut visits, 1.0, row));
-            for (expected, probabilities) in
-                expected.chunks_exact_mut(width).zip(at.probabilities.chunks_exact(width))
-            {
-                (0..width).for_each(|lane| expected[lane] = visits[lane] * probabilities[lane]);
-            }
-        }
-        Ok(())
     }
 }
 

@@ -1,12 +1,9 @@
 //! The bootstrap by person.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use ddc_core::Progress;
-use ddc_core::engine::{Purpose, stream};
+use ddc_core::Shard;
+use ddc_core::engine::{Identity, Ledger, Purpose, stream};
 use ndarray::Array2;
 use rand::Rng;
-use rayon::prelude::*;
 
 use super::Nfxp;
 use crate::Error;
@@ -18,17 +15,42 @@ fn unidentified(identification: &Identification) -> usize {
     identification.troubles.iter().flatten().filter(|&&trouble| trouble != Trouble::AtBound).count()
 }
 
+/// Whether two results of one unit of work are the same, but for the rounding of another release.
+pub(crate) fn agree(kept: &[f64], again: &[f64]) -> bool {
+    let close = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a - b).abs() <= 1e-5 * (1e-3 + a.abs());
+    kept.len() == again.len() && kept.iter().zip(again).all(close)
+}
+
 impl Nfxp<'_> {
-    /// All parameters, in columns, for each sample that gave estimates. A sample fails if its search
-    /// does, or if it identifies less than the data did, whose last stage is `identified`.
+    fn identity(&self, setup: &Setup<'_>, samples: usize) -> Result<Identity, Error> {
+        let (panel, problems) = (setup.panel_for("a bootstrap needs")?, &setup.structure.problems);
+        Ok(problems
+            .iter()
+            .try_fold(Identity::new("bootstrap"), Identity::with_model)?
+            .with("other data", |digest| {
+                _ = digest.add_panel(panel).add(&setup.covariates.iter().copied().collect::<Vec<_>>())
+            })
+            .with("other shocks, parameters or stages", |digest| {
+                digest
+                    .add_parameters(&setup.parameters)
+                    .add_shocks(self.shocks, problems[0].choice_count())
+                    .add(&setup.two_stage);
+            })
+            .with("another seed or number of samples", |digest| _ = digest.add(&(self.seed, samples))))
+    }
+
+    /// All parameters, in columns, for each of this process's samples that gave estimates. A sample
+    /// fails if its search does, or if it identifies less than the data did, whose last stage is `identified`.
     pub(super) fn bootstrap(
         &self,
         setup: &Setup<'_>,
         estimates: &[f64],
         identified: &Identification,
         samples: usize,
-    ) -> Array2<f64> {
-        let (weights, done) = (setup.weights(), AtomicU64::new(0));
+        shard: Option<Shard>,
+    ) -> Result<Array2<f64>, Error> {
+        let (weights, ledger) =
+            (setup.weights(), Ledger::open(&self.job, self.observer, self.identity(setup, samples)?, shard)?);
         let refit = |sample: usize| {
             let (mut random, mut drawn) =
                 (stream(self.seed, Purpose::Bootstrap, sample as u64), vec![0.0; weights.len()]);
@@ -42,13 +64,13 @@ impl Nfxp<'_> {
                 && unidentified(&found.last.identify(&mut criterion)?) <= unidentified(identified);
             Ok::<_, Error>(sound.then(|| found.values()))
         };
-        let tick = || {
-            let progress =
-                Progress::new("bootstrap", done.fetch_add(1, Ordering::Relaxed) + 1, samples as u64);
-            self.observer.inspect(|observer| observer.observe(progress));
-        };
-        let draws: Vec<Vec<f64>> =
-            (0..samples).into_par_iter().map(refit).inspect(|_| tick()).flatten().flatten().collect();
-        Array2::from_shape_fn((estimates.len(), draws.len()), |(i, draw)| draws[draw][i])
+        let mut draws = ledger.replicate(
+            "bootstrap",
+            samples,
+            |sample| refit(sample).ok().flatten().unwrap_or_default(),
+            |a, b| agree(a, b),
+        )?;
+        draws.retain(|draw| draw.len() == estimates.len());
+        Ok(Array2::from_shape_fn((estimates.len(), draws.len()), |(i, draw)| draws[draw][i]))
     }
 }

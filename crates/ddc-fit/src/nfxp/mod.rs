@@ -9,8 +9,9 @@ mod search;
 
 use std::fmt;
 
+pub(crate) use bootstrap::agree;
 pub use covariance::StandardErrors;
-use ddc_core::{Logit, Observer, Panel, Problem, Shocks, TransitionCounts};
+use ddc_core::{Job, Logit, Observer, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_solve::SolverSettings;
 pub use diagnosis::{Diagnosis, GradientCheck};
 pub use profile::ProfilePoint;
@@ -65,6 +66,7 @@ pub struct Nfxp<'a> {
     seed: u64,
     solver: SolverSettings,
     observer: Option<&'a dyn Observer>,
+    job: Job,
 }
 
 impl<'a> Nfxp<'a> {
@@ -91,6 +93,7 @@ impl<'a> Nfxp<'a> {
             seed: 0,
             solver: SolverSettings::new(),
             observer: None,
+            job: Job::new(),
         }
     }
 
@@ -210,10 +213,17 @@ impl<'a> Nfxp<'a> {
         self
     }
 
-    /// Reports the progress of a bootstrap to this observer.
+    /// Reports the progress of a bootstrap to this observer, which can also cancel it.
     #[must_use]
     pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
         self.observer = Some(observer);
+        self
+    }
+
+    /// Where the samples of a bootstrap are kept, and what it starts from.
+    #[must_use]
+    pub fn job(mut self, job: Job) -> Self {
+        self.job = job;
         self
     }
 
@@ -243,10 +253,32 @@ impl<'a> Nfxp<'a> {
         } else {
             StandardErrors::Hessian
         };
-        self.fit(&setup, self.standard_errors.unwrap_or(default))
+        self.fit(&setup, self.standard_errors.unwrap_or(default), None)
     }
 
-    fn fit(&self, setup: &Setup<'_>, kind: StandardErrors) -> Result<Fit, Error> {
+    /// Runs one shard's bootstrap samples into the checkpoint of the [`job`](Self::job), for [`Job::merge`].
+    ///
+    /// ```
+    /// # use ddc_core::{Job, Shard};
+    /// # use ddc_fit::{Error, Nfxp, StandardErrors};
+    /// fn one_task(estimator: Nfxp<'_>, task: usize) -> Result<(), Error> {
+    ///     let job = Job::new().checkpoint(format!("{task}.ddc"));
+    ///     estimator.standard_errors(StandardErrors::Bootstrap(1000)).job(job).run_shard(Shard::new(task, 50)?)
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the errors are not by the bootstrap or the job has no file.
+    pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
+        match self.standard_errors {
+            Some(kind @ StandardErrors::Bootstrap(_)) => {
+                self.fit(&self.setup()?, kind, Some(shard)).map(drop)
+            }
+            _ => Err(Error::cannot("only a bootstrap can be cut into shards")),
+        }
+    }
+
+    fn fit(&self, setup: &Setup<'_>, kind: StandardErrors, shard: Option<Shard>) -> Result<Fit, Error> {
         if let StandardErrors::Bootstrap(samples) = kind {
             ddc_core::Error::check_setting(
                 "bootstrap samples",
@@ -274,7 +306,8 @@ impl<'a> Nfxp<'a> {
             report::identification_warnings(setup, &found, &identified).into_iter().chain(warning),
         );
         let (spread, draws) = if let StandardErrors::Bootstrap(samples) = kind {
-            let draws = self.bootstrap(setup, &found.values(), &identified[identified.len() - 1], samples);
+            let draws =
+                self.bootstrap(setup, &found.values(), &identified[identified.len() - 1], samples, shard)?;
             fit.warnings.extend(
                 (draws.ncols() < samples)
                     .then(|| Warning::FailedSamples { failed: samples - draws.ncols(), samples }),

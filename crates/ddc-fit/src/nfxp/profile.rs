@@ -37,7 +37,7 @@ impl<'a> Walk<'a> {
         {
             return Err(Error::cannot(format!("{name} is fixed or part of a simplex, so it has no profile")));
         }
-        let fit = estimator.fit(setup, crate::StandardErrors::Bhhh)?;
+        let fit = estimator.fit(setup, crate::StandardErrors::Bhhh, None)?;
         fit.check_likelihood_ratio()?;
         let (estimates, criterion) = (fit.all.values(), Criterion::new(setup, None)?);
         let scale = fit.estimate(name)?.std_error.unwrap_or(0.1 * (1.0 + estimates[position].abs()));

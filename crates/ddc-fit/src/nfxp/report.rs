@@ -1,6 +1,5 @@
 //! From a maximum to a [`Fit`].
 
-use ddc_math::slice::add_scaled;
 use ddc_solve::Work;
 use ndarray::{Array2, Axis};
 
@@ -9,7 +8,6 @@ use super::search::Found;
 use crate::criterion::Criterion;
 use crate::fit::Sampling;
 use crate::identification::{Identification, Trouble};
-use crate::likelihood::Scores;
 use crate::setup::{Observed, Setup};
 use crate::types::log_type_probabilities;
 use crate::{Error, Estimate, Fit, StandardErrors, Stop, TypeProbabilities, Warning};
@@ -40,11 +38,9 @@ pub(super) fn point_estimates(
         std_error: None,
     });
 
-    let (mut expected, mut own) =
-        (vec![0.0; setup.counts.by_option().len()], vec![0.0; setup.counts.by_option().len()]);
+    let mut expected = vec![0.0; setup.counts.by_option().len()];
     for likelihood in criterion.likelihoods() {
-        Scores::write_expected_counts(likelihood, &mut own)?;
-        add_scaled(&mut expected, 1.0, &own);
+        likelihood.solver().solution()?.add_fitted_counts(likelihood.counts(), 1.0, &mut expected);
     }
     let types = setup.panel.filter(|_| criterion.is_latent()).map(|panel| TypeProbabilities {
         ids: panel.people().map(|person| person.id.into()).collect(),
@@ -63,6 +59,7 @@ pub(super) fn point_estimates(
         shocks: setup.structure.shocks_at(&values)?,
         parameters,
         all,
+        quantities: 0,
         sampling: None,
         standard_errors,
         log_likelihood: criterion.values[0],

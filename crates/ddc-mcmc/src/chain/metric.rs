@@ -1,5 +1,6 @@
 //! What warm-up learns: step lengths, and the shape of the posterior.
 
+use ddc_core::engine::Stored;
 use ddc_math::linalg::Cholesky;
 use ddc_math::slice::dot;
 use ndarray::Array2;
@@ -10,6 +11,8 @@ pub(crate) struct StepLength {
     log_length: f64,
     updates: u32,
 }
+
+ddc_core::stored!(StepLength { log_length, updates });
 
 impl StepLength {
     pub(crate) fn new(length: f64) -> Self {
@@ -42,6 +45,19 @@ pub(crate) struct Metric {
     factor: Cholesky,
     /// The gradients since the last fit, one after another.
     gradients: Vec<f64>,
+}
+
+impl Stored for Metric {
+    fn write(&self, to: &mut Vec<u8>) {
+        self.precision.iter().copied().collect::<Vec<_>>().write(to);
+        self.gradients.write(to);
+    }
+
+    fn read(from: &mut &[u8]) -> Option<Self> {
+        let (entries, gradients): (Vec<f64>, _) = Stored::read(from)?;
+        let precision = Array2::from_shape_vec([entries.len().isqrt(); 2], entries).ok()?;
+        Some(Self { factor: Cholesky::new(precision.view()).ok()?, precision, gradients })
+    }
 }
 
 impl Metric {

@@ -16,7 +16,7 @@ mod warm_up;
 use std::sync::Arc;
 
 use centring::Centring;
-use ddc_core::engine::Random;
+use ddc_core::engine::{Random, Stored};
 use moves::Tuning;
 use rand::Rng;
 use rand_distr::{Exp1, StandardNormal};
@@ -35,7 +35,7 @@ pub(crate) struct Chain {
     centring: Option<Centring>,
     random: Random,
     pub(crate) current: Point,
-    log_density: f64,
+    pub(crate) log_density: f64,
     /// The centre of the current point; empty until it is needed.
     centre: Vec<f64>,
     proposal: Point,
@@ -43,6 +43,9 @@ pub(crate) struct Chain {
     tuning: Tuning,
     schedule: Schedule,
     learning: bool,
+    /// The draws of warm-up so far.
+    pub(crate) warmed: usize,
+    journey: warm_up::Journey,
     /// By move, since warm-up ended.
     pub(crate) records: [MoveRecord; MOVES.len()],
     scratch: [Vec<f64>; 3],
@@ -73,11 +76,42 @@ impl Chain {
             tuning,
             schedule: Schedule::new(space, algorithm)?,
             learning: false,
+            warmed: 0,
+            journey: warm_up::Journey::default(),
             records: MOVES.map(MoveRecord::new),
             scratch: Default::default(),
         };
         chain.jump_to(point);
         Ok(chain)
+    }
+
+    /// Appends all that later draws depend on. Every move starts its solve from the saved solution.
+    pub(crate) fn write(&self, to: &mut Vec<u8>) {
+        self.random.write(to);
+        self.current.write(to);
+        (self.log_density, self.centre.clone()).write(to);
+        self.tuning.write(to);
+        (self.schedule.probabilities.clone(), (self.schedule.moves_per_draw, self.warmed)).write(to);
+        self.journey.write(to);
+        self.target.warm_start.write(to);
+        (self.target.evaluations, self.target.failures).write(to);
+        self.records
+            .iter()
+            .map(|record| (record.proposed, (record.accepted, record.work)))
+            .collect::<Vec<_>>()
+            .write(to);
+    }
+
+    pub(crate) fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
+        (self.random, self.current) = Stored::read(from)?;
+        ((self.log_density, self.centre), self.tuning) = Stored::read(from)?;
+        (self.schedule.probabilities, (self.schedule.moves_per_draw, self.warmed)) = Stored::read(from)?;
+        ((self.journey, self.target.warm_start), (self.target.evaluations, self.target.failures)) =
+            Stored::read(from)?;
+        for (record, counts) in self.records.iter_mut().zip(Vec::read(from)?) {
+            (record.proposed, (record.accepted, record.work)) = counts;
+        }
+        Some(())
     }
 
     fn jump_to(&mut self, point: Point) {
@@ -90,7 +124,7 @@ impl Chain {
     /// Makes the moves that lead to the next draw.
     pub(crate) fn advance(&mut self) {
         self.refresh();
-        for step in 0..self.schedule.moves_per_draw() {
+        for step in 0..self.schedule.moves_per_draw {
             let kind = self.schedule.pick(step, &mut self.random);
             self.make(kind);
         }

@@ -15,8 +15,8 @@ const WORK_PER_DRAW: f64 = 200.0;
 pub(crate) struct Schedule {
     pub(super) moves: Vec<Move>,
     /// Empty if the moves are made in turn.
-    probabilities: Vec<f64>,
-    moves_per_draw: usize,
+    pub(super) probabilities: Vec<f64>,
+    pub(super) moves_per_draw: usize,
 }
 
 impl Schedule {
@@ -76,10 +76,6 @@ impl Schedule {
         let count: f64 = counts.iter().sum();
         self.probabilities = counts.iter().map(|own| own / count).collect();
         self.moves_per_draw = count.ceil() as usize;
-    }
-
-    pub(super) fn moves_per_draw(&self) -> usize {
-        self.moves_per_draw
     }
 
     pub(super) fn pick(&self, step: usize, random: &mut Random) -> Move {

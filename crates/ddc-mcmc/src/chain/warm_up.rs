@@ -13,13 +13,15 @@ const LEAST_SHARE: f64 = 0.25;
 
 /// How far the moves of one window took the chain, in numbers that do not depend on the labels of
 /// the components.
-#[derive(Default)]
-struct Journey {
+#[derive(Debug, Default)]
+pub(super) struct Journey {
     /// The monitors at the start and after each accepted move, one set after another.
     monitors: Vec<f64>,
     /// The place in the schedule of each accepted move.
     movers: Vec<usize>,
 }
+
+ddc_core::stored!(Journey { monitors, movers });
 
 impl Journey {
     fn record(
@@ -69,48 +71,43 @@ impl Journey {
 }
 
 impl Chain {
-    /// Runs and adapts for as long as `draws` draws would take, calling `tick` after each.
-    pub(crate) fn warm_up(&mut self, draws: usize, tick: &(dyn Fn() + Sync)) -> Result<(), Error> {
-        self.learning = true;
-        let mut done = 0;
-        for part in REFITS.into_iter().chain([1.0]) {
-            let end = (part * draws as f64) as usize;
-            let journey = self.run_window(end - done, tick)?;
-            done = end;
-            if part < 1.0 {
-                self.tuning.refit(&self.space);
-            }
-            self.reschedule((part == 1.0).then_some(&journey));
-            self.records = MOVES.map(MoveRecord::new);
+    /// Runs and adapts for as long as one draw would take, of a warm-up of `total`.
+    pub(crate) fn warm_up(&mut self, total: usize) -> Result<(), Error> {
+        let refits = REFITS.map(|part| (part * total as f64) as usize);
+        let judging = self.warmed >= refits[REFITS.len() - 1] && self.schedule.is_adaptive();
+        let (mut mixture, mut scratch) = (self.space.blank_mixture()?, Vec::new());
+        if judging && self.journey.monitors.is_empty() {
+            self.journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
         }
-        self.learning = false;
-        self.tuning.freeze();
-        (self.target.evaluations, self.target.failures) = (0, 0);
+        self.learning = true;
+        self.refresh();
+        for step in 0..self.schedule.moves_per_draw {
+            let kind = self.schedule.pick(step, &mut self.random);
+            if self.make(kind) && judging {
+                self.journey.movers.extend(self.schedule.moves.iter().position(|&known| known == kind));
+                self.journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
+            }
+        }
+        self.observe_gradient();
+        (self.learning, self.warmed) = (false, self.warmed + 1);
+
+        if self.warmed == total {
+            let journey = std::mem::take(&mut self.journey);
+            self.reschedule(Some(&journey));
+            self.tuning.freeze();
+            (self.target.evaluations, self.target.failures) = (0, 0);
+        } else if refits.contains(&self.warmed) {
+            self.tuning.refit(&self.space);
+            self.reschedule(None);
+        }
         Ok(())
     }
 
-    fn run_window(&mut self, draws: usize, tick: &(dyn Fn() + Sync)) -> Result<Journey, Error> {
-        let (mut journey, mut mixture, mut scratch) =
-            (Journey::default(), self.space.blank_mixture()?, Vec::new());
-        journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
-        for _ in 0..draws {
-            self.refresh();
-            for step in 0..self.schedule.moves_per_draw() {
-                let kind = self.schedule.pick(step, &mut self.random);
-                if self.make(kind) && self.schedule.is_adaptive() {
-                    journey.movers.extend(self.schedule.moves.iter().position(|&known| known == kind));
-                    journey.record(&self.space, &self.current, &mut mixture, &mut scratch);
-                }
-            }
-            self.observe_gradient();
-            tick();
-        }
-        Ok(journey)
-    }
-
+    /// Ends a window.
     fn reschedule(&mut self, journey: Option<&Journey>) {
         let records: Vec<MoveRecord> =
             self.schedule.moves.iter().map(|&kind| self.records[kind as usize]).collect();
+        self.records = MOVES.map(MoveRecord::new);
         if self.schedule.is_adaptive() && records.iter().all(|record| record.proposed >= 5) {
             // A proposal costs something even when it needs no solve.
             let work: Vec<f64> =

@@ -62,7 +62,13 @@ pub(crate) struct Trace {
     pub(crate) points: Vec<Point>,
     /// For each reported quantity, its draws.
     pub(crate) columns: Vec<Vec<f64>>,
+    pub(crate) log_densities: Vec<f64>,
 }
+
+ddc_core::stored!(Trace { points, columns, log_densities });
+
+/// The solvers start cold after so many draws, so that a checkpoint need not hold them.
+const BLOCK: usize = 64;
 
 /// Turns one chain's points into what is reported. It has its own solvers, and so its own warm starts.
 #[derive(Debug)]
@@ -115,8 +121,26 @@ impl Recorder {
         Ok(row)
     }
 
-    pub(crate) fn record(&mut self, point: &Point, trace: &mut Trace) -> Result<(), Error> {
+    /// Brings the solvers to where they were after the last draw of a trace, and says whether the
+    /// quantities are still those that it recorded.
+    pub(crate) fn catch_up(&mut self, trace: &Trace) -> Result<bool, Error> {
+        let mut same = true;
+        for draw in trace.points.len().saturating_sub(1) / BLOCK * BLOCK..trace.points.len() {
+            let row = self.row(&trace.points[draw])?;
+            same &= row
+                .iter()
+                .zip(&trace.columns)
+                .all(|(now, then)| (now - then[draw]).abs() <= 1e-6 * now.abs() + 1e-10);
+        }
+        Ok(same)
+    }
+
+    pub(crate) fn record(&mut self, point: &Point, log_density: f64, trace: &mut Trace) -> Result<(), Error> {
+        if trace.points.len().is_multiple_of(BLOCK) {
+            self.evaluator.forget();
+        }
         let row = self.row(point).map_err(at_draw(self.chain, trace.points.len()))?;
+        trace.log_densities.push(log_density);
         trace.columns.resize(row.len(), Vec::new());
         trace.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
         trace.points.push(point.clone());

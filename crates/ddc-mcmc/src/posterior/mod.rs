@@ -6,8 +6,11 @@ mod identified_set;
 mod shock_density;
 mod summary;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use ddc_core::{Counts, Problem};
+use ddc_fit::ChoiceShares;
 use ddc_math::simd::Level;
 use ddc_solve::{Evaluator, Quantity};
 pub use draw::Draw;
@@ -28,7 +31,9 @@ use crate::{Error, Warning};
 #[derive(Clone, Debug)]
 pub struct Posterior {
     space: Arc<Space>,
+    counts: Counts,
     traces: Vec<Trace>,
+    first_quantity: usize,
     summaries: Vec<Summary>,
     components: Option<Summary>,
     identified_sets: Option<IdentifiedSets>,
@@ -48,7 +53,13 @@ fn summarise(names: &[String], columns: &[&[Vec<f64>]]) -> Result<Vec<Summary>, 
 }
 
 impl Posterior {
-    pub(crate) fn new(space: &Arc<Space>, names: &[String], traces: Vec<Trace>) -> Result<Self, Error> {
+    pub(crate) fn new(
+        space: &Arc<Space>,
+        names: &[String],
+        quantities: usize,
+        traces: Vec<Trace>,
+        observed: &Counts,
+    ) -> Result<Self, Error> {
         let counts = |trace: &Trace| {
             trace.points.iter().map(|point| space.component_count(point) as f64).collect::<Vec<_>>()
         };
@@ -58,6 +69,8 @@ impl Posterior {
             .transpose()?;
         Ok(Self {
             space: space.clone(),
+            counts: observed.clone(),
+            first_quantity: names.len() - quantities,
             summaries: summarise(names, &traces.iter().map(|trace| &trace.columns[..]).collect::<Vec<_>>())?,
             components: counts.map(|counts| Summary::new("the number of components", counts)),
             traces,
@@ -69,10 +82,6 @@ impl Posterior {
             run_warnings: Vec::new(),
             is_prior: false,
         })
-    }
-
-    pub(crate) fn into_traces(self) -> Vec<Trace> {
-        self.traces
     }
 
     /// About how many times longer the run must be. The number of components is not reported for
@@ -95,6 +104,42 @@ impl Posterior {
     /// The parameters that vary, and then the quantities.
     pub fn summaries(&self) -> &[Summary] {
         &self.summaries
+    }
+
+    /// The [`summaries`](Self::summaries) that are of quantities.
+    pub fn quantities(&self) -> &[Summary] {
+        &self.summaries[self.first_quantity..]
+    }
+
+    /// The model.
+    pub fn problem(&self) -> &Problem {
+        &self.space.problem
+    }
+
+    /// The log posterior of each draw, one chain after another, up to a constant and in the sampler's own coordinates.
+    pub fn log_densities(&self) -> impl Iterator<Item = f64> {
+        self.traces.iter().flat_map(|trace| &trace.log_densities).copied()
+    }
+
+    /// As [`Fit::choice_shares`](ddc_fit::Fit::choice_shares), with the mean probabilities of about 200 evenly spaced draws.
+    ///
+    /// # Errors
+    /// If the model cannot be solved at one of them.
+    pub fn choice_shares<K: Ord>(
+        &self,
+        group: impl FnMut(usize, usize) -> K,
+    ) -> Result<BTreeMap<K, ChoiceShares>, Error> {
+        let points = self
+            .traces
+            .iter()
+            .flat_map(|trace| &trace.points)
+            .step_by((self.chain_count() * self.draws_per_chain()).div_ceil(200));
+        let (share, mut fitted) =
+            (1.0 / points.clone().count() as f64, vec![0.0; self.counts.by_option().len()]);
+        for point in points {
+            Draw::new(&self.space, point)?.solution()?.add_fitted_counts(&self.counts, share, &mut fitted);
+        }
+        Ok(ChoiceShares::by_group(self.problem(), &self.counts, &fitted, group))
     }
 
     /// One of the [`summaries`](Self::summaries).

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use ddc_core::Error as CoreError;
-use ddc_core::engine::{Random, categorical};
+use ddc_core::engine::{Digest, Random, categorical};
 use ddc_math::slice::log_sum_exp;
 use ddc_math::special::ln_gamma;
 use rand::Rng;
@@ -22,6 +22,7 @@ pub(crate) struct MixturePrior {
     pub(crate) log_common_scale: NormalMixture,
     pub(crate) concentration: f64,
     pub(crate) components: RangeInclusive<usize>,
+    penalty: (f64, f64),
     /// By the number of components, from 0.
     log_probabilities: Vec<f64>,
     /// The same, less the normalising constants of the weights.
@@ -75,9 +76,19 @@ impl MixturePrior {
             log_common_scale: prior.log_common_scale.clone(),
             concentration,
             components: least..=most,
+            penalty: prior.penalty,
             log_constants: (0..=most).map(constant).collect(),
             log_probabilities,
         })
+    }
+
+    pub(crate) fn digest(&self, digest: &mut Digest) {
+        [&self.locations, &self.log_scales, &self.log_common_scale]
+            .into_iter()
+            .for_each(|prior| prior.digest(digest));
+        digest
+            .add(&(self.concentration, self.penalty))
+            .add(&(*self.components.start(), *self.components.end()));
     }
 
     /// The length of one component.

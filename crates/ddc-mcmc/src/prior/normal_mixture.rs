@@ -1,6 +1,6 @@
 //! The prior of one number.
 
-use ddc_core::engine::{Random, categorical};
+use ddc_core::engine::{Digest, Random, categorical};
 use ddc_math::special::{LN_SQRT_2PI, normal_cdf};
 use rand::Rng;
 use rand_distr::StandardNormal;
@@ -64,6 +64,10 @@ impl NormalMixture {
     /// The probability of a value up to `x`.
     pub fn cdf(&self, x: f64) -> f64 {
         self.parts.iter().map(|part| part.weight * normal_cdf((x - part.mean) / part.sd)).sum()
+    }
+
+    pub(crate) fn digest(&self, digest: &mut Digest) {
+        digest.add(&self.parts.iter().map(|part| (part.weight, (part.mean, part.sd))).collect::<Vec<_>>());
     }
 
     pub(crate) fn check(&self, what: &str) -> Result<(), Error> {

@@ -146,6 +146,11 @@ impl Evaluator {
         Ok(evaluator)
     }
 
+    /// Starts the next solves from nothing, so that they do not depend on earlier ones even by rounding.
+    pub fn forget(&mut self) {
+        self.stages.iter_mut().for_each(|stage| stage.solver.restore(&crate::WarmStart::default()));
+    }
+
     /// The quantities, in their order, at the estimated model's parameters `theta`.
     ///
     /// # Errors

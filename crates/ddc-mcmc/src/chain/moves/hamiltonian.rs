@@ -1,7 +1,5 @@
 //! Hamiltonian Monte Carlo, given the number of components.
 
-use std::collections::BTreeMap;
-
 use ddc_math::slice::{add_scaled, dot};
 use rand::Rng;
 use rand_distr::{Exp1, StandardNormal};
@@ -21,33 +19,36 @@ const DIVERGENCE: f64 = 100.0;
 /// A mass matrix and a step length for each number of components.
 #[derive(Clone, Debug)]
 pub(super) struct Tuning {
-    by_components: BTreeMap<usize, (Metric, StepLength)>,
+    by_components: Vec<Option<(Metric, StepLength)>>,
     /// The step length for numbers of components that are first met after warm-up.
     untuned_step: StepLength,
     as_printed: bool,
 }
 
+ddc_core::stored!(Tuning { by_components, untuned_step, as_printed });
+
 impl Tuning {
     pub(super) fn new(as_printed: bool) -> Self {
-        Self { by_components: BTreeMap::new(), untuned_step: StepLength::new(0.2), as_printed }
+        Self { by_components: Vec::new(), untuned_step: StepLength::new(0.2), as_printed }
     }
 
     pub(super) fn for_point(&mut self, space: &Space, point: &Point) -> Option<&mut (Metric, StepLength)> {
         let count = space.component_count(point);
-        if !self.by_components.contains_key(&count) {
+        self.by_components.resize(self.by_components.len().max(count + 1), None);
+        if self.by_components[count].is_none() {
             let of_mixture = space.mixture().into_iter().flat_map(|prior| {
                 std::iter::once(prior.log_common_scale.sd().min(0.3))
                     .chain(std::iter::repeat_n(0.3, point.components.len()))
             });
             let metric =
                 Metric::new(space.sampled.iter().map(|sampled| sampled.scale).chain(of_mixture)).ok()?;
-            self.by_components.insert(count, (metric, self.untuned_step));
+            self.by_components[count] = Some((metric, self.untuned_step));
         }
-        self.by_components.get_mut(&count)
+        self.by_components[count].as_mut()
     }
 
     pub(super) fn refit(&mut self, space: &Space) {
-        for (metric, step) in self.by_components.values_mut() {
+        for (metric, step) in self.by_components.iter_mut().flatten() {
             let refitted = metric.refit(|matrix| {
                 make_exchangeable(
                     matrix,
@@ -65,8 +66,12 @@ impl Tuning {
     }
 
     pub(super) fn freeze(&mut self) {
-        let shortest =
-            self.by_components.values().map(|tuned| tuned.1.get()).fold(self.untuned_step.get(), f64::min);
+        let shortest = self
+            .by_components
+            .iter()
+            .flatten()
+            .map(|tuned| tuned.1.get())
+            .fold(self.untuned_step.get(), f64::min);
         self.untuned_step = StepLength::new(shortest);
     }
 }

@@ -23,9 +23,11 @@ pub(super) struct Tuning {
     hamiltonian: hamiltonian::Tuning,
     affine: (Metric, StepLength),
     /// For a weight, a scale and the locations.
-    walk: [StepLength; 3],
+    walk: Vec<StepLength>,
     probabilities: Vec<probabilities::Tuning>,
 }
+
+ddc_core::stored!(Tuning { hamiltonian, affine, walk, probabilities });
 
 impl Tuning {
     pub(super) fn new(
@@ -37,7 +39,7 @@ impl Tuning {
         Ok(Self {
             hamiltonian: hamiltonian::Tuning::new(algorithm.as_printed),
             affine: (affine::first_metric(space)?, StepLength::new(1.0)),
-            walk: [StepLength::new(0.5); 3],
+            walk: vec![StepLength::new(0.5); 3],
             probabilities: probabilities::Tuning::of_all(space, target, reference)?,
         })
     }

@@ -17,6 +17,8 @@ pub(super) struct Tuning {
     step: StepLength,
 }
 
+ddc_core::stored!(Tuning { concentrations, step });
+
 impl Tuning {
     /// The count of an outcome is p·∂L/∂p. That is exact if each transition probability is one of
     /// the simplex's, and otherwise is the expected count, which is good enough for a proposal.

@@ -88,3 +88,10 @@ impl ToJson for Posterior {
         })
     }
 }
+
+/// Several results by their labels.
+impl<T: ToJson> ToJson for [(&str, &T)] {
+    fn to_json(&self) -> Value {
+        self.iter().map(|(label, result)| json!({ "label": label, "result": result.to_json() })).collect()
+    }
+}

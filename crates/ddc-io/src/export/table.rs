@@ -1,0 +1,278 @@
+//! Tables of results for papers and spreadsheets.
+
+use std::fmt;
+use std::path::Path;
+
+use ddc_fit::Fit;
+use ddc_fit::text::{Table, significant};
+use ddc_mcmc::Posterior;
+
+use super::escape;
+use crate::Error;
+use crate::error::{invalid, write_file};
+
+#[derive(Clone, Debug, PartialEq)]
+enum Cell {
+    Empty,
+    Text(String),
+    /// With the significant digits that people read; 0 for a count.
+    Number(f64, usize),
+    /// A standard error beside other fits' columns.
+    Error(f64),
+}
+
+fn figure(number: Option<f64>) -> Cell {
+    number.map_or(Cell::Empty, |number| Cell::Number(number, 4))
+}
+
+fn ends(interval: Option<(f64, f64)>) -> [Cell; 2] {
+    [figure(interval.map(|interval| interval.0)), figure(interval.map(|interval| interval.1))]
+}
+
+/// Results as a table in CSV, Markdown, LaTeX or plain text. Each form carries the warnings,
+/// and keeps users' names as text. CSV has all digits.
+///
+/// ```
+/// use ddc_core::Model;
+/// use ddc_fit::Nfxp;
+/// use ddc_models::Bus;
+///
+/// let (bus, myopic) = (Bus::group4().compile()?, Bus::group4().discount(0.0).compile()?);
+/// let counts = Bus::group4_counts(&bus)?;
+/// let (dynamic, myopic) = (Nfxp::new(&bus, &counts).run()?, Nfxp::new(&myopic, &counts).run()?);
+/// let table = ddc_io::ResultTable::of_fits(&[("dynamic", &dynamic), ("myopic", &myopic)]);
+/// assert!(table.to_latex().contains(r"RC & $10.07$ & $(1.351)$ & $7.636$ & $(0.5820)$ \\"));
+/// # Ok::<(), ddc_fit::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct ResultTable {
+    /// The headings first.
+    rows: Vec<Vec<Cell>>,
+    warnings: Vec<String>,
+    notes: Vec<String>,
+}
+
+impl ResultTable {
+    fn new(headings: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            rows: vec![headings.into_iter().map(|heading| Cell::Text(heading.into())).collect()],
+            warnings: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    fn row(&mut self, name: &str, cells: impl IntoIterator<Item = Cell>) {
+        self.rows.push(std::iter::once(Cell::Text(name.into())).chain(cells).collect());
+    }
+
+    /// A row for each estimate, with its standard error and 95% interval.
+    pub fn of_fit(fit: &Fit) -> Self {
+        let mut table = Self::new(["name", "estimate", "std. error", "95% from", "95% to"]);
+        for estimate in fit.estimates() {
+            table.row(
+                &estimate.name,
+                [figure(Some(estimate.value)), figure(estimate.std_error)]
+                    .into_iter()
+                    .chain(ends(estimate.interval(0.95))),
+            );
+        }
+        table.warnings = fit.warnings().iter().map(ToString::to_string).collect();
+        table.notes.push(format!(
+            "{}, {} shocks; {}. Log likelihood {:.4}, {:.0} observations.",
+            fit.method(),
+            fit.shocks().name(),
+            fit.standard_errors_label(),
+            fit.log_likelihood(),
+            fit.observations()
+        ));
+        table
+    }
+
+    /// Fits side by side, each with a label, a column of estimates and one of standard errors.
+    pub fn of_fits(fits: &[(&str, &Fit)]) -> Self {
+        let headings = fits.iter().flat_map(|(label, _)| [label.to_string(), format!("{label} s.e.")]);
+        let (mut table, mut names) =
+            (Self::new(std::iter::once("name".to_owned()).chain(headings)), Vec::new());
+        for estimate in fits.iter().flat_map(|(_, fit)| fit.estimates()) {
+            names.extend(Some(&estimate.name).filter(|name| !names.contains(name)));
+        }
+        for name in names {
+            let found = fits.iter().map(|(_, fit)| fit.estimate(name).ok());
+            table.row(
+                name,
+                found.flat_map(|own| {
+                    [
+                        figure(own.map(|own| own.value)),
+                        own.and_then(|own| own.std_error).map_or(Cell::Empty, Cell::Error),
+                    ]
+                }),
+            );
+        }
+        table.row(
+            "log likelihood",
+            fits.iter().flat_map(|(_, fit)| [Cell::Number(fit.log_likelihood(), 7), Cell::Empty]),
+        );
+        table.row(
+            "observations",
+            fits.iter().flat_map(|(_, fit)| [Cell::Number(fit.observations(), 0), Cell::Empty]),
+        );
+        for (label, fit) in fits {
+            table.warnings.extend(fit.warnings().iter().map(|warning| format!("{label}: {warning}")));
+            table.notes.push(format!(
+                "{label}: {}, {} shocks; {}.",
+                fit.method(),
+                fit.shocks().name(),
+                fit.standard_errors_label()
+            ));
+        }
+        table
+    }
+
+    /// A row for each summary, with its intervals and diagnostics.
+    pub fn of_posterior(posterior: &Posterior) -> Self {
+        let sets = if posterior.identified_sets().is_some() { 2 } else { 0 };
+        let headings = ["name", "mean", "sd", "median", "95% HPD from", "95% HPD to"]
+            .into_iter()
+            .chain(["set from", "set to"].into_iter().take(sets));
+        let mut table = Self::new(headings.chain(["bulk ESS", "tail ESS", "R-hat"]));
+        for summary in posterior.summaries() {
+            let figures =
+                [summary.mean, summary.sd, summary.chains.quantile(0.5), summary.hpd95.0, summary.hpd95.1]
+                    .map(|number| figure(Some(number)));
+            let mixing = [
+                Cell::Number(summary.ess_bulk, 0),
+                Cell::Number(summary.ess_tail, 0),
+                figure(Some(summary.r_hat)),
+            ];
+            table.row(
+                &summary.name,
+                figures
+                    .into_iter()
+                    .chain(ends(summary.identified_set95).into_iter().take(sets))
+                    .chain(mixing),
+            );
+        }
+        table.warnings = posterior.warnings().iter().map(ToString::to_string).collect();
+        table.notes.push(format!(
+            "{} chains of {} draws.",
+            posterior.chain_count(),
+            posterior.draws_per_chain()
+        ));
+        table.notes.extend((sets > 0).then(|| "The 95% interval of an identified set is a range over draws, so it widens with the length of the run.".into()));
+        table
+    }
+
+    /// The cells as people read them.
+    fn cells(&self, text: impl Fn(&str) -> String, number: impl Fn(String) -> String) -> Vec<Vec<String>> {
+        let cell = |cell: &Cell| match *cell {
+            Cell::Empty => String::new(),
+            Cell::Text(ref own) => text(own),
+            Cell::Number(count, 0) => number(format!("{count:.0}")),
+            Cell::Number(value, digits) => number(significant(value, digits)),
+            Cell::Error(error) => number(format!("({})", significant(error, 4))),
+        };
+        self.rows.iter().map(|row| row.iter().map(cell).collect()).collect()
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        self.warnings.iter().map(|warning| format!("WARNING: {warning}"))
+    }
+
+    /// CSV in UTF-8. Warnings and notes are in a last column, so that they cannot be lost on the way.
+    pub fn to_csv(&self) -> String {
+        let cell = |cell: &Cell| match cell {
+            Cell::Empty => String::new(),
+            Cell::Text(text) => escape::csv(text),
+            Cell::Number(number, _) | Cell::Error(number) => format!("{number:?}"),
+        };
+        let notes =
+            escape::csv(&self.warnings().chain(self.notes.iter().cloned()).collect::<Vec<_>>().join(" "));
+        let last = ["notes", &notes].into_iter().chain(std::iter::repeat(""));
+        self.rows
+            .iter()
+            .zip(last)
+            .map(|(row, last)| row.iter().map(|own| cell(own) + ",").collect::<String>() + last + "\n")
+            .collect()
+    }
+
+    /// A Markdown table, between its warnings and its notes.
+    pub fn to_markdown(&self) -> String {
+        let mut lines: Vec<String> = self
+            .cells(escape::markdown, |number| number)
+            .iter()
+            .map(|row| format!("| {} |\n", row.join(" | ")))
+            .collect();
+        lines.insert(1, format!("|:--|{}\n", "--:|".repeat(self.rows[0].len() - 1)));
+        let warnings = self.warnings().map(|warning| format!("**{}**\n\n", escape::markdown(&warning)));
+        warnings
+            .chain(lines)
+            .chain(self.notes.iter().map(|note| format!("\nNote. {}\n", escape::markdown(note))))
+            .collect()
+    }
+
+    /// A LaTeX `tabular`, which needs no package, followed by its warnings and notes.
+    pub fn to_latex(&self) -> String {
+        let math = |number: String| match number.trim_end_matches(')').split_once('e') {
+            Some((digits, power)) => {
+                format!(r"${digits} \times 10^{{{power}}}{}$", if number.ends_with(')') { ")" } else { "" })
+            }
+            None => format!("${number}$"),
+        };
+        let mut lines: Vec<String> =
+            self.cells(escape::latex, math).iter().map(|row| format!("{} \\\\\n", row.join(" & "))).collect();
+        lines[0].push_str("\\hline\n");
+        let remarks: String = self
+            .warnings()
+            .chain(self.notes.iter().cloned())
+            .map(|remark| format!("\n{{\\small {}}}\n", escape::latex(&remark)))
+            .collect();
+        format!(
+            "\\begin{{tabular}}{{l{}}}\n\\hline\n{}\\hline\n\\end{{tabular}}\n{remarks}",
+            "r".repeat(self.rows[0].len() - 1),
+            lines.concat()
+        )
+    }
+
+    /// An HTML table with its notes. The page that holds it shows the warnings.
+    pub(crate) fn to_html(&self) -> String {
+        let row = |(i, cells): (usize, Vec<String>)| {
+            let tag = if i == 0 { "th" } else { "td" };
+            format!(
+                "<tr>{}</tr>\n",
+                cells.iter().map(|cell| format!("<{tag}>{cell}</{tag}>")).collect::<String>()
+            )
+        };
+        let rows: String =
+            self.cells(escape::markup, |number| number).into_iter().enumerate().map(row).collect();
+        format!(
+            "<div class=\"wide\"><table>\n{rows}</table></div>\n<p class=\"note\">{}</p>\n",
+            escape::markup(&self.notes.join(" "))
+        )
+    }
+
+    /// Writes the form that the extension names: `csv`, `md`, `tex` or `txt`.
+    ///
+    /// # Errors
+    /// For another extension, or [`Error::Write`].
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let text = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("csv") => self.to_csv(),
+            Some("md") => self.to_markdown(),
+            Some("tex") => self.to_latex(),
+            Some("txt") => format!("{self}\n"),
+            _ => return Err(invalid(format!("{} must end in .csv, .md, .tex or .txt", path.display()))),
+        };
+        write_file(path, &text)
+    }
+}
+
+impl fmt::Display for ResultTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.warnings().try_for_each(|warning| writeln!(f, "{warning}"))?;
+        let mut rows = self.cells(str::to_owned, |number| number).into_iter();
+        let mut table = Table::new(rows.next().unwrap_or_default());
+        rows.for_each(|row| table.row(row));
+        write!(f, "{table}{}", self.notes.join("\n"))
+    }
+}

@@ -1,0 +1,79 @@
+//! Numbers and missing values as programs write them.
+
+const MISSING: [&str; 10] = ["", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "NULL", "#NULL!"];
+
+/// Whether a field is a missing value, Stata's `.a` to `.z` among them.
+#[inline]
+pub(super) fn is_missing(field: &str) -> bool {
+    match field.as_bytes() {
+        [b'0'..=b'9', ..] => false,
+        [b'.', b'a'..=b'z'] => true,
+        _ => MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(field)),
+    }
+}
+
+/// Whether the only mark could as well separate thousands, as in 12,345.
+fn may_be_thousands(field: &str) -> bool {
+    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    field.trim_start_matches(['-', '+']).split_once(['.', ',']).is_some_and(|(whole, rest)| {
+        (1..=3).contains(&whole.len())
+            && !whole.starts_with('0')
+            && rest.len() == 3
+            && digits(whole)
+            && digits(rest)
+    })
+}
+
+/// The number with either mark, and the mark if it has one.
+fn with_either_mark(field: &str) -> Option<(f64, Option<char>)> {
+    let mark = field.chars().find(|mark| matches!(mark, '.' | ','));
+    let number = if mark == Some(',') || field.starts_with('−') {
+        field.replace('−', "-").replacen(',', ".", 1).parse()
+    } else {
+        field.parse()
+    };
+    number.ok().filter(|number: &f64| number.is_finite()).map(|number| (number, mark))
+}
+
+pub(super) fn is_number(field: &str) -> bool {
+    with_either_mark(field).is_some()
+}
+
+/// The decimal mark that a field proves.
+pub(super) fn proven_mark(field: &str) -> Option<char> {
+    with_either_mark(field)?.1.filter(|_| !may_be_thousands(field))
+}
+
+/// A finite number, in a file whose decimal mark is `known`. An error says what was expected.
+#[inline]
+pub(super) fn parse(field: &str, known: Option<char>) -> Result<f64, &'static str> {
+    if (1..16).contains(&field.len()) && field.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Ok(field.bytes().fold(0u64, |number, digit| 10 * number + u64::from(digit - b'0')) as f64);
+    }
+    let is_grouped = |c: char| c.is_ascii_digit() || c.is_whitespace() || "-.,'".contains(c);
+    match with_either_mark(field) {
+        Some((number, mark))
+            if mark.is_none() || mark == known || known.is_none() && !may_be_thousands(field) =>
+        {
+            Ok(number)
+        }
+        Some(_) if known.is_none() => Err(
+            "a number whose mark cannot separate thousands; save the file without thousands separators, or set `decimal_mark`",
+        ),
+        Some(_) if known == Some(',') => {
+            Err("a number with a decimal comma, like the file's others, and without thousands separators")
+        }
+        Some(_) => Err("a number with a decimal point, and without thousands separators"),
+        None if field.chars().all(is_grouped) && field.chars().any(|c| c.is_ascii_digit()) => {
+            Err("a number, without thousands separators")
+        }
+        None => Err("a number"),
+    }
+}
+
+/// An identifier written as `3.0` or `3e+00` is the same as 3. All other text stays as it is.
+pub(super) fn whole_identifier(field: &str) -> Option<i64> {
+    let as_float = field.contains(['.', ',']) || field.contains("e+") || field.contains("E+");
+    let (number, _) = as_float.then(|| with_either_mark(field))??;
+    (number.fract() == 0.0 && number.abs() < 1e15 && !may_be_thousands(field)).then_some(number as i64)
+}

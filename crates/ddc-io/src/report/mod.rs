@@ -1,0 +1,228 @@
+//! One page with all results.
+
+mod figures;
+mod plot;
+
+use std::path::Path;
+
+use ddc_fit::Fit;
+use ddc_mcmc::Posterior;
+
+use crate::error::{invalid, write_file};
+use crate::export::escape::markup;
+use crate::{Error, ResultTable};
+
+/// The tables hold every estimate; these many are also plotted, and these many in pairs.
+const PLOTTED: usize = 40;
+const PAIRED: usize = 5;
+
+const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:940px;margin:2em auto;padding:0 1em}\
+h2{margin:1.6em 0 .2em;border-bottom:1px solid #ccc}svg{max-width:100%;height:auto;vertical-align:top;margin:4px 2px}\
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}td,th{padding:2px 9px;text-align:right}th{border-bottom:1px solid #999}\
+td:first-child,th:first-child{text-align:left}.wide{overflow-x:auto}.note{color:#555;margin:.4em 0}\
+.warning{background:#fdf0e6;border-left:5px solid #d55e00;padding:.5em 1em;overflow-wrap:anywhere}";
+
+/// One plot of a [`Report`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Figure {
+    /// The heading that it stands under.
+    pub section: &'static str,
+    /// A whole SVG document.
+    pub svg: String,
+}
+
+struct Section {
+    heading: &'static str,
+    explanation: &'static str,
+    plots: Vec<String>,
+}
+
+/// A self-contained HTML page for a fit, a posterior, or both: warnings first, then tables and
+/// plots. It has no script and loads nothing.
+///
+/// ```
+/// use ddc_core::Model;
+/// use ddc_models::Bus;
+///
+/// let bus = Bus::group4().compile()?;
+/// let fit = ddc_fit::Nfxp::new(&bus, &Bus::group4_counts(&bus)?).run()?;
+/// let page = ddc_io::Report::new("Bus engines").fit(&fit).to_html()?;
+/// assert!(page.contains("<svg"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Report<'a> {
+    title: &'a str,
+    fit: Option<&'a Fit>,
+    posterior: Option<&'a Posterior>,
+}
+
+/// The names in order, each once.
+fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<&'a str> {
+    let mut seen = std::collections::HashSet::new();
+    names.map(String::as_str).filter(|&name| seen.insert(name)).collect()
+}
+
+impl<'a> Report<'a> {
+    /// A report with this title, and nothing in it yet.
+    pub fn new(title: &'a str) -> Self {
+        Self { title, fit: None, posterior: None }
+    }
+
+    /// Shows this fit.
+    #[must_use]
+    pub fn fit(mut self, fit: &'a Fit) -> Self {
+        self.fit = Some(fit);
+        self
+    }
+
+    /// Shows this posterior, beside the fit where their names agree.
+    #[must_use]
+    pub fn posterior(mut self, posterior: &'a Posterior) -> Self {
+        self.posterior = Some(posterior);
+        self
+    }
+
+    fn sections(&self) -> Result<Vec<Section>, Error> {
+        let Self { fit, posterior, .. } = *self;
+        if fit.is_none() && posterior.is_none() {
+            return Err(invalid("a report needs a fit or a posterior"));
+        }
+        let quantities = distinct(
+            fit.into_iter()
+                .flat_map(Fit::quantities)
+                .map(|own| &own.name)
+                .chain(posterior.into_iter().flat_map(Posterior::quantities).map(|own| &own.name)),
+        );
+        let mut parameters = distinct(
+            fit.into_iter()
+                .flat_map(Fit::estimates)
+                .map(|own| &own.name)
+                .chain(posterior.into_iter().flat_map(Posterior::summaries).map(|own| &own.name)),
+        );
+        parameters.retain(|name| !quantities.contains(name));
+        let intervals = |names: &[&str]| {
+            names.iter().take(PLOTTED).map(|name| figures::intervals(name, fit, posterior)).collect()
+        };
+
+        let (mut calibration, mut chains, mut shocks) = (Vec::new(), Vec::new(), Vec::new());
+        if let Some(fit) = fit {
+            let shares: Vec<_> = fit.choice_shares(|state, period| (state, period)).into_values().collect();
+            calibration.extend(figures::calibration(fit.shocks().name(), fit.problem(), &shares));
+        }
+        if let Some(posterior) = posterior {
+            let shares: Vec<_> =
+                posterior.choice_shares(|state, period| (state, period))?.into_values().collect();
+            calibration.extend(
+                figures::calibration("posterior", posterior.problem(), &shares)
+                    .into_iter()
+                    .filter(|_| !shares.is_empty()),
+            );
+            chains.extend(posterior.summaries().iter().take(PLOTTED).flat_map(figures::trace_and_density));
+            if posterior.components().is_some() {
+                shocks.push(figures::components(&posterior.component_probabilities()));
+                (1..posterior.problem().choice_count().min(12)).try_for_each(|choice| {
+                    figures::shock_density(posterior, choice).map(|plot| shocks.push(plot))
+                })?;
+            }
+        }
+        let paired = &parameters[..parameters.len().min(PAIRED)];
+        let pairs = (0..paired.len())
+            .flat_map(|j| (0..j).filter_map(move |i| figures::pair([paired[i], paired[j]], fit, posterior)))
+            .collect();
+
+        let sections = [
+            (
+                "Estimates",
+                "A dot is the estimate, or the posterior median. Up to 40 are plotted.",
+                intervals(&parameters),
+            ),
+            (
+                "Counterfactuals",
+                "A confidence interval assumes the shocks' distribution. An HPD interval leans on the prior. The interval of an identified set does neither, and widens with the length of the run.",
+                intervals(&quantities),
+            ),
+            (
+                "Observed and fitted choices",
+                "States with similar fitted probabilities are pooled. If the model fits, about 19 in 20 bars cross the line.",
+                calibration,
+            ),
+            (
+                "The shocks",
+                "The logit assumes the logistic density. Renormalised draws have its mean and scale; raw draws need not.",
+                shocks,
+            ),
+            (
+                "Chains",
+                "Each colour is a chain. Chains that have mixed cover the same band, without trends.",
+                chains,
+            ),
+            (
+                "Pairs of parameters",
+                "Dots are posterior draws, and a curve is the fit's 95% confidence region. The first five parameters are shown.",
+                pairs,
+            ),
+        ];
+        Ok(sections
+            .into_iter()
+            .filter(|section| !section.2.is_empty())
+            .map(|(heading, explanation, plots)| Section { heading, explanation, plots })
+            .collect())
+    }
+
+    /// The plots alone, for a paper or a slide.
+    ///
+    /// # Errors
+    /// As [`to_html`](Self::to_html).
+    pub fn figures(&self) -> Result<Vec<Figure>, Error> {
+        let figures = |Section { heading, plots, .. }| {
+            plots.into_iter().map(move |svg| Figure { section: heading, svg })
+        };
+        Ok(self.sections()?.into_iter().flat_map(figures).collect())
+    }
+
+    /// The page.
+    ///
+    /// # Errors
+    /// If it has neither a fit nor a posterior, or the model cannot be solved at a draw.
+    pub fn to_html(&self) -> Result<String, Error> {
+        let (sections, title) = (self.sections()?, markup(self.title));
+        let mut page = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\
+             <title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n"
+        );
+        let of_fit =
+            self.fit.into_iter().flat_map(Fit::warnings).map(|warning| ("the fit", warning.to_string()));
+        let warnings: Vec<_> = of_fit
+            .chain(
+                self.posterior
+                    .into_iter()
+                    .flat_map(Posterior::warnings)
+                    .map(|warning| ("the posterior", warning.to_string())),
+            )
+            .collect();
+        page.extend(warnings.iter().map(|(of, warning)| {
+            format!("<p class=\"warning\"><b>Warning, of {of}.</b> {}</p>\n", markup(warning))
+        }));
+        page.extend(warnings.is_empty().then_some("<p class=\"note\">There are no warnings.</p>\n"));
+        page.extend(self.fit.map(|fit| format!("<h2>The fit</h2>\n{}", ResultTable::of_fit(fit).to_html())));
+        page.extend(self.posterior.map(|posterior| {
+            format!("<h2>The posterior</h2>\n{}", ResultTable::of_posterior(posterior).to_html())
+        }));
+        for Section { heading, explanation, plots } in sections {
+            page +=
+                &format!("<h2>{heading}</h2>\n<p class=\"note\">{explanation}</p>\n{}\n", plots.join("\n"));
+        }
+        Ok(page + "</body></html>\n")
+    }
+
+    /// Writes the page to a file.
+    ///
+    /// # Errors
+    /// As [`to_html`](Self::to_html), or [`Error::Write`].
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        write_file(path.as_ref(), &self.to_html()?)
+    }
+}

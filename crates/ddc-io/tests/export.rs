@@ -1,0 +1,108 @@
+//! Tables, draws and reports, with names that would break each format.
+
+use ddc_core::Logit;
+use ddc_fit::{Fit, Nfxp};
+use ddc_io::{DataFile, Report, ResultTable, draws_csv};
+use ddc_mcmc::{Posterior, Sampler};
+use ddc_solve::Scenario;
+use ddc_testkit::{Plant, assert_close, message};
+
+const NAMES: [&str; 3] = ["=1+1,\"x\"", "</svg><script>a&b", "[a_b]|\\50%\n"];
+
+fn results() -> (Fit, Posterior) {
+    let model = Plant::compiled((NAMES[0], 3.0), (NAMES[1], 0.5), ("drift", 0.4));
+    let counts = ddc_solve::solve(&model, &model.parameters().values(), &Logit)
+        .unwrap()
+        .expected_counts(100.0)
+        .unwrap();
+    let quantities = [Scenario::new(&model).long_run_share(NAMES[2], true).unwrap()];
+    let fit = Nfxp::new(&model, &counts).fix("drift", 0.4).run().unwrap();
+    let posterior = Sampler::new(&model, &counts)
+        .around(&fit)
+        .quantities(&quantities)
+        .warm_up(20)
+        .draws(20)
+        .run()
+        .unwrap();
+    (fit.with_quantities(&quantities).unwrap(), posterior.with_identified_sets().unwrap())
+}
+
+fn column(text: String, name: &str) -> Vec<f64> {
+    let mut numbers = Vec::new();
+    DataFile::from_bytes(text)
+        .unwrap()
+        .for_each(|row| row.number(name).map(|number| numbers.push(number)))
+        .unwrap();
+    numbers
+}
+
+#[test]
+fn tables_keep_names_as_text_and_carry_their_warnings() {
+    let (fit, posterior) = results();
+    let table = ResultTable::of_fit(&fit);
+    assert_eq!(
+        column(table.to_csv(), "estimate"),
+        fit.estimates().iter().map(|estimate| estimate.value).collect::<Vec<_>>()
+    );
+    assert!(
+        table.to_csv().lines().nth(1).unwrap().starts_with("\"'=1+1,\"\"x\"\"\",")
+            && table.to_csv().lines().count() == 4
+    );
+    assert!(
+        table.to_latex().contains(r"{[}a\_b{]}\textbar{}\textbackslash{}50\%  & $")
+            && table.to_latex().contains(r"a\&b")
+    );
+    assert!(
+        table.to_markdown().contains(r"| \</svg\>\<script\>a\&b |")
+            && table.to_markdown().contains(r"\[a\_b\]\|\\50%")
+    );
+
+    let table = ResultTable::of_posterior(&posterior);
+    assert!(
+        [table.to_csv(), table.to_latex(), table.to_markdown(), table.to_string()]
+            .iter()
+            .all(|text| text.contains("have not mixed"))
+    );
+    assert_eq!(column(table.to_csv(), "set to")[2], posterior.summaries()[2].identified_set95.unwrap().1);
+    assert!(message(table.save("table.doc")).contains(".csv, .md"));
+}
+
+#[test]
+fn draws_are_exact_and_keep_the_frozen_layout() {
+    let posterior = results().1;
+    let files = draws_csv(&posterior);
+    assert_eq!(
+        column(files[3].clone(), "x_a_b___50"),
+        posterior.summaries()[2].chains.by_chain().nth(3).unwrap()
+    );
+    let layout = |text: &str| {
+        text.lines()
+            .filter(|line| line.contains(" = ") || line.starts_with("lp__"))
+            .map(str::to_owned)
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(layout(&files[0]), layout(include_str!("frozen/draws_v1.csv")));
+    assert!(files[0].lines().filter(|line| line.starts_with('#')).all(|line| !line.contains(',')));
+}
+
+#[test]
+fn a_report_has_its_warnings_first_and_every_kind_of_plot() {
+    let (fit, posterior) = results();
+    let report = Report::new("<b>title").fit(&fit).posterior(&posterior);
+    let (page, figures) = (report.to_html().unwrap(), report.figures().unwrap());
+    assert!(page.find("have not mixed").unwrap() < page.find("<table").unwrap());
+    assert!(
+        !page.contains("<script")
+            && !page.contains("<b>title")
+            && !page.contains("NaN")
+            && !page.contains("inf,")
+    );
+    assert_eq!([page.matches("<svg").count(), page.matches("</svg>").count()], [figures.len(); 2]);
+    let counts: Vec<usize> = figures.chunk_by(|a, b| a.section == b.section).map(<[_]>::len).collect();
+    assert_eq!(counts, [2, 1, 2, 2, 6, 1]);
+    assert!(["logit, 95%", "HPD", "identified set"].iter().all(|label| figures[2].svg.contains(label)));
+    assert!(Report::new("").fit(&fit).to_html().unwrap().contains("There are no warnings"));
+
+    let shares = &posterior.choice_shares(|_, _| ()).unwrap()[&()];
+    assert_close(&shares.fitted, &shares.observed, 0.02, "fitted shares");
+}

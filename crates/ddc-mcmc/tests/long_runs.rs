@@ -1,0 +1,241 @@
+//! However a run is cut up, it gives the same bits.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ddc_core::{Compiled, Counts, Horizon, Job, Logit, Model, Observer, Panel, Progress, Shard};
+use ddc_fit::{Fit, MonteCarlo, Nfxp, StandardErrors};
+use ddc_math::simd::Level;
+use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
+use ddc_solve::{Scenario, Simulation, solve};
+use ddc_testkit::{Workshop, message};
+
+/// Cancels after so many reports.
+struct After(AtomicU64);
+
+impl Observer for After {
+    fn observe(&self, progress: Progress) {
+        assert!(progress.done <= progress.total);
+        let _ = self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
+    }
+
+    fn cancels(&self) -> bool {
+        self.0.load(Ordering::Relaxed) == 0
+    }
+}
+
+/// Every test of this program runs at the level that all machines have.
+fn sample(seed: u64) -> (Compiled<usize, usize>, Panel) {
+    Level::Scalar.select().unwrap();
+    let model = Workshop(Horizon::Infinite).compile().unwrap();
+    let solution = solve(&model, &model.parameters().values(), &Logit).unwrap();
+    (model, Simulation::new(40, 5).seed(seed).run(&solution).unwrap())
+}
+
+fn sampler<'a>(model: &'a Compiled<usize, usize>, counts: &'a Counts) -> Sampler<'a> {
+    let mending = Scenario::new(model).long_run_share("mending", 1).unwrap();
+    Sampler::new(model, counts)
+        .prior(Prior::new().parameter("labour", NormalMixture::normal(0.3, 0.5)))
+        .quantities(&[mending])
+        .chains(3)
+        .warm_up(30)
+}
+
+fn fresh(name: &str) -> PathBuf {
+    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let _ = std::fs::remove_file(&path);
+    path
+}
+
+fn everything(posterior: &Posterior) -> String {
+    let draws: Vec<&[f64]> = posterior.summaries().iter().map(|summary| summary.chains.draws()).collect();
+    format!(
+        "{posterior}{draws:?}{:?}{}",
+        posterior.moves().collect::<Vec<_>>(),
+        posterior.likelihood_evaluations()
+    )
+}
+
+#[test]
+fn a_sampler_cancelled_again_and_again_gives_the_same_draws() {
+    let (model, panel) = sample(1);
+    let (counts, transitions) = (panel.counts(), panel.transition_counts().unwrap());
+    let sampler = sampler(&model, &counts).effective_draws(400).max_draws(400);
+    for sampler in [
+        sampler.clone().free("wear").transitions(&transitions),
+        sampler.algorithm(Algorithm::norets_shimizu()),
+    ] {
+        let (mut job, mut stops) = (Job::new(), 0);
+        let resumed = loop {
+            match sampler.clone().job(job).observer(&After((7 + 6 * stops).into())).run() {
+                Ok(posterior) => break posterior,
+                Err(error) => {
+                    (job, stops) = (Job::new().resume(error.checkpoint().unwrap().clone()), stops + 1)
+                }
+            }
+        };
+        assert!(
+            stops > 10
+                && resumed.draws_per_chain() > 266
+                && everything(&resumed) == everything(&sampler.run().unwrap())
+        );
+    }
+}
+
+#[test]
+fn a_finished_run_can_be_made_longer() {
+    let ((model, panel), path) = (sample(1), fresh("longer.ddc"));
+    let counts = panel.counts();
+    let kept = |draws| {
+        everything(&sampler(&model, &counts).draws(draws).job(Job::new().checkpoint(&path)).run().unwrap())
+    };
+    assert!(
+        kept(20) == kept(20) && kept(70) == everything(&sampler(&model, &counts).draws(70).run().unwrap())
+    );
+}
+
+#[test]
+fn shards_merge_to_the_one_machine_result_and_faults_are_named() {
+    let (model, panel) = sample(1);
+    let counts = panel.counts();
+    let (sampler, paths) = (
+        sampler(&model, &counts).effective_draws(400).max_draws(400),
+        ["a.ddc", "b.ddc", "c.ddc"].map(fresh),
+    );
+    let shard = |i: usize| sampler.clone().job(Job::new().checkpoint(&paths[i]));
+    let merge =
+        |which: &[usize]| sampler.clone().job(Job::new().merge(which.iter().map(|&i| &paths[i]))).run();
+    shard(0).run_shard(Shard::new(0, 2).unwrap()).unwrap();
+    assert!(
+        shard(1)
+            .observer(&After(50.into()))
+            .run_shard(Shard::new(1, 2).unwrap())
+            .unwrap_err()
+            .checkpoint()
+            .is_some()
+    );
+    assert!(message(merge(&[0, 1])).contains("b.ddc, has not finished"));
+    shard(1).run_shard(Shard::new(1, 2).unwrap()).unwrap();
+    assert!(everything(&merge(&[1, 0]).unwrap()) == everything(&sampler.run().unwrap()));
+
+    std::fs::copy(&paths[0], &paths[2]).unwrap();
+    assert_eq!(message(merge(&[0])), "shard 1 of 2 is missing");
+    assert!(message(merge(&[0, 1, 2])).starts_with("shard 0 of 2 is given twice"));
+    assert!(message(shard(0).run_shard(Shard::new(1, 2).unwrap())).contains("it is shard 0 of 2"));
+    assert!(message(sampler.run_shard(Shard::new(1, 2).unwrap())).contains("needs a checkpoint file"));
+}
+
+#[test]
+fn a_damaged_or_foreign_checkpoint_is_refused_and_left_untouched() {
+    let ((model, panel), path) = (sample(1), fresh("foreign.ddc"));
+    let (counts, other_counts, other_model) =
+        (panel.counts(), sample(2).1.counts(), Workshop(Horizon::Finite(5)).compile().unwrap());
+    let run = |sampler: Sampler<'_>| sampler.draws(10).job(Job::new().checkpoint(&path)).run();
+    run(sampler(&model, &counts)).unwrap();
+    let (sound, none, own) =
+        (std::fs::read(&path).unwrap(), Counts::none(&other_model), || sampler(&model, &counts));
+    let same_name = Sampler::new(&model, &counts)
+        .prior(Prior::new().parameter("labour", NormalMixture::normal(0.3, 0.5)))
+        .chains(3)
+        .warm_up(30);
+    let mut flipped = sound.clone();
+    flipped[sound.len() / 2] ^= 1;
+    for (bytes, sampler, words) in [
+        (&sound[..], sampler(&model, &other_counts), "other data"),
+        (&sound, sampler(&other_model, &none), "another model"),
+        (&sound, own().seed(1), "another seed"),
+        (&sound, own().fix("labour", 0.3).prior(Prior::new()), "another prior"),
+        (
+            &sound,
+            same_name.quantities(&[Scenario::new(&model).long_run_share("mending", 2).unwrap()]),
+            "quantities had other values",
+        ),
+        (&flipped, own(), "damaged"),
+        (&sound[..sound.len() - 1], own(), "damaged"),
+        (b"my only copy of the data", own(), "no checkpoint"),
+    ] {
+        std::fs::write(&path, bytes).unwrap();
+        let message = message(run(sampler));
+        assert!(message.contains(words) && std::fs::read(&path).unwrap() == bytes, "{message}");
+    }
+    assert!(message(own().job(Job::new().checkpoint(path.join("x"))).run()).contains("cannot be written"));
+}
+
+fn bootstrap<'a>(model: &Compiled<usize, usize>, panel: &'a Panel) -> Nfxp<'a> {
+    Nfxp::new(model, panel).standard_errors(StandardErrors::Bootstrap(30))
+}
+
+fn replication(seed: u64) -> Result<Fit, ddc_fit::Error> {
+    let (model, panel) = sample(seed);
+    Nfxp::new(&model, &panel).max_iterations(if seed.is_multiple_of(5) { 0 } else { 100 }).run()
+}
+
+#[test]
+fn bootstraps_and_studies_resume_and_merge() {
+    let ((model, panel), paths) = (sample(1), ["0.ddc", "1.ddc", "2.ddc"].map(fresh));
+    let draws = |estimator: Nfxp<'_>| estimator.run().map(|fit| fit.bootstrap_draws("mend").unwrap());
+    let (estimator, stop) = (bootstrap(&model, &panel), After(9.into()));
+    let (want, cancelled) =
+        (draws(estimator.clone()).unwrap(), draws(estimator.clone().observer(&stop)).unwrap_err());
+    // With the first samples kept, the rest fit into fewer reports than all would.
+    assert_eq!(
+        draws(
+            estimator
+                .clone()
+                .job(Job::new().resume(cancelled.checkpoint().unwrap().clone()))
+                .observer(&After(22.into()))
+        )
+        .unwrap(),
+        want
+    );
+    (0..3).for_each(|i| {
+        estimator.clone().job(Job::new().checkpoint(&paths[i])).run_shard(Shard::new(i, 3).unwrap()).unwrap()
+    });
+    assert_eq!(draws(estimator.job(Job::new().merge(&paths))).unwrap(), want);
+    assert!(
+        message(draws(bootstrap(&model, &sample(2).1).job(Job::new().merge(&paths)))).contains("other data")
+    );
+
+    let (study, paths) = (MonteCarlo::new(40).truth("mend", -1.0), ["3.ddc", "4.ddc"].map(fresh));
+    (0..2).for_each(|i| {
+        study
+            .clone()
+            .job(Job::new().checkpoint(&paths[i]))
+            .run_shard(Shard::new(i, 2).unwrap(), replication)
+            .unwrap()
+    });
+    let (merged, whole) = (study.clone().job(Job::new().merge(&paths)), study.run(replication).unwrap());
+    assert!(merged.run(replication).unwrap() == whole && whole.to_string().contains("replications failed"));
+    assert!(message(merged.run(|seed| replication(seed + 1))).contains("its results are not those"));
+    let kept: Vec<f64> =
+        whole.replications().iter().filter_map(|own| Some(own.estimates.first()?.value)).collect();
+    assert_eq!(whole.summary("mend").unwrap().bias, Some(kept.iter().sum::<f64>() / kept.len() as f64 + 1.0));
+}
+
+#[test]
+fn frozen_checkpoints_of_version_1_resume() {
+    let (model, panel) = sample(1);
+    let mut counts = model.counts();
+    (0..4)
+        .flat_map(|wear| [0, 1, 2].map(|choice| (wear, choice)))
+        .for_each(|(wear, choice)| counts.add(&wear, choice, (5 + wear * choice) as f64).unwrap());
+    let (counts, frozen) = (counts.build(), |name: &str| {
+        Job::new().resume(
+            ddc_core::Checkpoint::open(format!("{}/tests/frozen/{name}_v1.ddc", env!("CARGO_MANIFEST_DIR")))
+                .unwrap(),
+        )
+    });
+    // Each holds so much that the rest fits into these reports.
+    assert_eq!(
+        sampler(&model, &counts)
+            .draws(10)
+            .job(frozen("sampler"))
+            .observer(&After(16.into()))
+            .run()
+            .unwrap()
+            .draws_per_chain(),
+        10
+    );
+    assert!(bootstrap(&model, &panel).job(frozen("bootstrap")).observer(&After(11.into())).run().is_ok());
+    assert!(MonteCarlo::new(10).job(frozen("study")).observer(&After(5.into())).run(replication).is_ok());
+}

@@ -1,0 +1,122 @@
+//! The flags that every estimating example has.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use ddc_core::{Job, Shard};
+use ddc_fit::{Fit, Nfxp};
+use ddc_io::{ProgressBar, Report, ResultTable};
+use ddc_mcmc::{Posterior, Sampler};
+
+use crate::Outcome;
+
+/// How results are written, and how a long run is kept.
+#[derive(Args, Debug)]
+pub struct Options {
+    /// The seed of all random numbers
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// Print one JSON object in place of the tables
+    #[arg(long)]
+    pub json: bool,
+    /// Write an HTML report
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    report: Option<PathBuf>,
+    /// Write the posterior, or else the fit, as a table: .csv, .md, .tex or .txt
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    table: Option<PathBuf>,
+    /// Write each chain as CmdStan does, to PREFIX_1.csv and so on
+    #[arg(long, value_name = "PREFIX", help_heading = "Files")]
+    save_draws: Option<PathBuf>,
+    /// The number of chains
+    #[arg(long, default_value_t = 4, help_heading = "Long runs")]
+    chains: usize,
+    /// Make exactly this many draws in each chain, in place of running until they have mixed
+    #[arg(long, help_heading = "Long runs")]
+    draws: Option<usize>,
+    /// Keep the work of the sampler, or else of the bootstrap, in this file, and go on from it
+    #[arg(long, value_name = "FILE", help_heading = "Long runs")]
+    checkpoint: Option<PathBuf>,
+    /// How often to write the checkpoint
+    #[arg(long, value_name = "MILLISECONDS", default_value_t = 30_000, help_heading = "Long runs")]
+    every: u64,
+    /// Do only this part of the work, such as 2/8, into the checkpoint
+    #[arg(long, requires = "checkpoint", conflicts_with = "merge", help_heading = "Long runs")]
+    shard: Option<Shard>,
+    /// Finish from the checkpoints of all shards
+    #[arg(long, num_args = 1.., value_name = "FILE", help_heading = "Long runs")]
+    merge: Vec<PathBuf>,
+}
+
+impl Options {
+    fn job(&self) -> Job {
+        let job = Job::new().every(std::time::Duration::from_millis(self.every));
+        let job = if let Some(path) = &self.checkpoint { job.checkpoint(path) } else { job };
+        if self.merge.is_empty() { job } else { job.merge(&self.merge) }
+    }
+
+    /// Without a checkpoint an interrupt has nothing to keep, and just ends the program.
+    fn bar(&self) -> Outcome<ProgressBar> {
+        Ok(if self.checkpoint.is_some() {
+            ProgressBar::new().cancel_on_interrupt()?
+        } else {
+            ProgressBar::new()
+        })
+    }
+
+    /// Whether a flag asks for work to be kept or merged.
+    pub fn is_long_run(&self) -> bool {
+        self.checkpoint.is_some() || !self.merge.is_empty()
+    }
+
+    /// Runs a sampler as the flags say. A shard gives no posterior.
+    ///
+    /// # Errors
+    /// Those of the sampler.
+    pub fn sample(&self, sampler: Sampler<'_>) -> Outcome<Option<Posterior>> {
+        let bar = self.bar()?;
+        let sampler = sampler.seed(self.seed).chains(self.chains).job(self.job()).observer(&bar);
+        let sampler = if let Some(draws) = self.draws { sampler.draws(draws) } else { sampler };
+        Ok(if let Some(shard) = self.shard {
+            sampler.run_shard(shard).map(|()| None)
+        } else {
+            sampler.run().map(Some)
+        }?)
+    }
+
+    /// Runs an estimator whose bootstrap is the program's long run. A shard gives no fit.
+    ///
+    /// # Errors
+    /// Those of the estimator.
+    pub fn bootstrap(&self, estimator: Nfxp<'_>) -> Outcome<Option<Fit>> {
+        let bar = self.bar()?;
+        let estimator = estimator.seed(self.seed).job(self.job()).observer(&bar);
+        Ok(if let Some(shard) = self.shard {
+            estimator.run_shard(shard).map(|()| None)
+        } else {
+            estimator.run().map(Some)
+        }?)
+    }
+
+    /// Writes the files that the flags ask for.
+    ///
+    /// # Errors
+    /// If one cannot be written, or is of a result that the run does not have.
+    pub fn save(&self, title: &str, fit: Option<&Fit>, posterior: Option<&Posterior>) -> Outcome {
+        if let Some(path) = &self.report {
+            let report = fit.into_iter().fold(Report::new(title), Report::fit);
+            posterior.into_iter().fold(report, Report::posterior).save(path)?;
+        }
+        if let Some(path) = &self.table {
+            posterior
+                .map(ResultTable::of_posterior)
+                .or(fit.map(ResultTable::of_fit))
+                .ok_or("--table needs estimates")?
+                .save(path)?;
+        }
+        if let Some(prefix) = &self.save_draws {
+            ddc_io::save_draws(posterior.ok_or("--save-draws needs a posterior")?, prefix)?;
+        }
+        Ok(())
+    }
+}
