@@ -10,6 +10,9 @@ macro_rules! pages {
 pages! {
     readme = "../../README.md",
     bayes = "../../docs/bayes.md",
+    data = "../../docs/data.md",
+    long_runs = "../../docs/long-runs.md",
+    reports = "../../docs/reports.md",
     likelihood = "../../docs/likelihood.md",
     solving = "../../docs/solving.md",
 }

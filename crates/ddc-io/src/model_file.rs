@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::Error;
 
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: usize = 1;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -127,10 +127,11 @@ impl ModelFile {
     pub fn from_text(text: &str) -> Result<Self, Error> {
         #[derive(Deserialize)]
         struct Version {
-            format_version: Option<u32>,
+            format_version: Option<Whole>,
         }
         let invalid = |reason: String| Error::ModelFile { reason };
-        let version = serde_json::from_str::<Version>(text).ok().and_then(|file| file.format_version);
+        let version =
+            serde_json::from_str::<Version>(text).ok().and_then(|file| Some(file.format_version?.0));
         if let Some(version) = version.filter(|&version| version != FORMAT_VERSION) {
             return Err(invalid(format!(
                 "it has format version {version}, and this library reads version {FORMAT_VERSION}"

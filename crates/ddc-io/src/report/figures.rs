@@ -55,8 +55,10 @@ pub(super) fn intervals(name: &str, fit: Option<&Fit>, posterior: Option<&Poster
 /// probabilities are pooled into up to 20 groups that expect the choice about equally often.
 pub(super) fn calibration(label: &str, problem: &Problem, by_state: &[ChoiceShares]) -> Vec<String> {
     let plot = |choice: usize| {
-        let mut states: Vec<&ChoiceShares> =
-            by_state.iter().filter(|own| own.fitted[choice] > 0.0 && own.fitted[choice] < 1.0).collect();
+        let mut states: Vec<&ChoiceShares> = by_state
+            .iter()
+            .filter(|own| own.fitted[choice] > 0.0 && own.fitted[choice] < 1.0 - 1e-9)
+            .collect();
         states.sort_by(|a, b| a.fitted[choice].total_cmp(&b.fitted[choice]));
         let variance =
             |own: &ChoiceShares| own.observations * own.fitted[choice] * (1.0 - own.fitted[choice]);
@@ -72,6 +74,12 @@ pub(super) fn calibration(label: &str, problem: &Problem, by_state: &[ChoiceShar
                 variance(own),
             ];
             groups.last_mut().into_iter().flatten().zip(counts).for_each(|(sum, count)| *sum += count);
+        }
+        if let [.., before, last] = &mut groups[..]
+            && last[3] < 0.5 * enough
+        {
+            before.iter_mut().zip(*last).for_each(|(sum, count)| *sum += count);
+            groups.pop();
         }
         let points: Vec<[f64; 3]> = groups
             .iter()
@@ -135,7 +143,7 @@ pub(super) fn trace_and_density(summary: &Summary) -> [String; 2] {
     let curve: Vec<(f64, f64)> = (0..=STEPS).map(|i| (low + i as f64 * step, smooth(i))).collect();
     let top = span(curve.iter().map(|point| point.1)).1;
     let mut density = Plot::with_axes(
-        &format!("{}: density, with the 95% HPD shaded", summary.name),
+        &format!("{}: density", summary.name),
         (HALF, 180.0),
         ("", (low, high)),
         ("", (0.0, top)),

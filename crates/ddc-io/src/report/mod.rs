@@ -155,7 +155,7 @@ impl<'a> Report<'a> {
             ),
             (
                 "Chains",
-                "Each colour is a chain. Chains that have mixed cover the same band, without trends.",
+                "Each colour is a chain. Chains that have mixed cover the same band, without trends. The 95% HPD interval is shaded.",
                 chains,
             ),
             (

@@ -65,7 +65,7 @@ impl Plot {
     ) -> Self {
         let frame = [left, size.0 - 16.0, 30.0, size.1 - if x.0.is_empty() { 24.0 } else { 40.0 }];
         let mut plot = Self { size, frame, x: x.1, y, title: title.into(), body: String::new(), legend: 0.0 };
-        plot.text((8.0, 18.0), "font-weight=\"600\" font-size=\"13\"", title, size.0);
+        plot.text((8.0, 18.0), "font-weight=\"600\" font-size=\"13\"", title, 0.8 * size.0);
         for (tick, label) in ticks(x.1, ((frame[1] - frame[0]) / 55.0).floor()) {
             let at = plot.pixel((tick, 0.0)).0;
             plot.grid((at, frame[2]), (at, frame[3]));
