@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
-use ddc_core::{Compiled, Model, Panel};
+use ddc_ccp::{Ccp, FirstStage, Steps};
+use ddc_core::{Compiled, Job, Model, Panel};
 use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::text::{Table, interval, significant};
 use ddc_fit::{Data, Nfxp, StandardErrors, Transitions};
@@ -13,6 +14,16 @@ use ddc_io::{DataFile, ProgressBar, Row, ToJson};
 use ddc_mcmc::Sampler;
 use ddc_models::{Bus, Engine};
 use ddc_solve::Scenario;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Method {
+    /// Maximum likelihood, solving the model at every trial value
+    Nfxp,
+    /// The same estimates by the nested pseudo-likelihood
+    Npl,
+    /// One step, from a logit that is quadratic in the mileage
+    HotzMiller,
+}
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Errors {
@@ -46,6 +57,9 @@ struct Arguments {
     /// The number of mileage bins in the file
     #[arg(long, default_value_t = 90, requires = "file", value_parser = clap::value_parser!(u16).range(1..))]
     bins: u16,
+    /// How to fit the logit
+    #[arg(long, value_enum, default_value = "nfxp")]
+    method: Method,
     /// The kind of the logit's standard errors
     #[arg(long, value_enum, default_value = "bhhh")]
     errors: Errors,
@@ -78,24 +92,41 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         yearly(Scenario::new(&bus).scale("RC", 0.5), "replacements_per_year_at_half_cost")?,
     ];
 
-    let mut estimator =
-        Nfxp::new(&bus, panel.as_ref().map_or(Data::from(&counts), Data::from)).seed(arguments.options.seed);
-    if let Some(Increments::Joint) = arguments.increments {
-        estimator = estimator.transitions(Transitions::Joint);
-    }
-    let estimator = estimator.standard_errors(match arguments.errors {
+    let errors = match arguments.errors {
         Errors::Bhhh => StandardErrors::Bhhh,
         Errors::Hessian => StandardErrors::Hessian,
         Errors::Sandwich => StandardErrors::Sandwich,
         Errors::Clustered => StandardErrors::Clustered,
         Errors::Bootstrap => StandardErrors::Bootstrap(500),
-    });
-    let logit = match arguments.errors {
-        Errors::Bootstrap if arguments.no_bayes => arguments.options.bootstrap(estimator)?,
+    };
+    let (job, bar, shard) = match arguments.errors {
+        Errors::Bootstrap if arguments.no_bayes => arguments.options.long_run()?,
         _ if arguments.no_bayes && arguments.options.is_long_run() => {
             return Err("there is no sampler or bootstrap to keep".into());
         }
-        _ => Some(estimator.observer(&ProgressBar::new()).run()?),
+        _ => (Job::new(), ProgressBar::new(), None),
+    };
+    // The estimators are different types with the same settings.
+    macro_rules! fit {
+        ($estimator:expr) => {{
+            let mut estimator =
+                $estimator.seed(arguments.options.seed).standard_errors(errors).job(job).observer(&bar);
+            if let Some(Increments::Joint) = arguments.increments {
+                estimator = estimator.transitions(Transitions::Joint);
+            }
+            if let Some(shard) = shard {
+                estimator.run_shard(shard).map(|()| None)
+            } else {
+                estimator.run().map(Some)
+            }?
+        }};
+    }
+    let data = panel.as_ref().map_or(Data::from(&counts), Data::from);
+    let quadratic = FirstStage::logit(&bus, |&bin| [1.0, bin as f64, (bin * bin) as f64]);
+    let logit = match arguments.method {
+        Method::Nfxp => fit!(Nfxp::new(&bus, data)),
+        Method::Npl => fit!(Ccp::new(&bus, data).first_stage(quadratic)),
+        Method::HotzMiller => fit!(Ccp::new(&bus, data).first_stage(quadratic).steps(Steps::Fixed(1))),
     };
     let Some(logit) = logit else { return Ok(()) };
     output.say(&logit);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
+use ddc_ccp::{Ccp, Steps};
 use ddc_core::Model;
 use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::Nfxp;
@@ -18,6 +19,10 @@ const SHOWN: usize = 50;
 enum Method {
     /// Maximum likelihood, under the file's shocks
     Nfxp,
+    /// The same by the nested pseudo-likelihood
+    Npl,
+    /// One step of that, from the frequencies of the choices
+    HotzMiller,
     /// The posterior when the shocks are an unknown Gumbel mixture
     Bayes,
 }
@@ -78,19 +83,10 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         "period",
         |row| Ok((row.whole("state")?, row.whole("choice")?)),
     )?;
-    match arguments.method {
-        Method::Nfxp => {
-            let fit = Nfxp::new(&model, &panel).shocks(&*file.shocks).run()?;
-            output.say(&fit);
-            output.set("fit", fit.to_json());
-            let (mut table, shares) =
-                (Table::new(["choice", "observed share", "fitted"]), &fit.choice_shares(|_, _| ())[&()]);
-            for (choice, (observed, fitted)) in shares.observed.iter().zip(&shares.fitted).enumerate() {
-                table.row([choice.to_string(), format!("{observed:.4}"), format!("{fitted:.4}")]);
-            }
-            output.say(table);
-            arguments.options.save("A model as a table", Some(&fit), None)
-        }
+    let fit = match arguments.method {
+        Method::Nfxp => Nfxp::new(&model, &panel).shocks(&*file.shocks).run()?,
+        Method::Npl => Ccp::new(&model, &panel).shocks(&*file.shocks).run()?,
+        Method::HotzMiller => Ccp::new(&model, &panel).shocks(&*file.shocks).steps(Steps::Fixed(1)).run()?,
         Method::Bayes => {
             let (logit, counts) = (Nfxp::new(&model, &panel).run()?, panel.counts());
             let Some(posterior) = arguments.options.sample(Sampler::new(&model, &counts).around(&logit))?
@@ -99,7 +95,16 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             };
             output.say(&posterior);
             output.set("posterior", posterior.to_json());
-            arguments.options.save("A model as a table", Some(&logit), Some(&posterior))
+            return arguments.options.save("A model as a table", Some(&logit), Some(&posterior));
         }
+    };
+    output.say(&fit);
+    output.set("fit", fit.to_json());
+    let (mut table, shares) =
+        (Table::new(["choice", "observed share", "fitted"]), &fit.choice_shares(|_, _| "all")["all"]);
+    for (choice, (observed, fitted)) in shares.observed.iter().zip(&shares.fitted).enumerate() {
+        table.row([choice.to_string(), format!("{observed:.4}"), format!("{fitted:.4}")]);
     }
+    output.say(table);
+    arguments.options.save("A model as a table", Some(&fit), None)
 }

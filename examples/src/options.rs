@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use ddc_core::{Job, Shard};
-use ddc_fit::{Fit, Nfxp};
+use ddc_fit::{Fit, MonteCarlo, Study};
 use ddc_io::{ProgressBar, Report, ResultTable};
 use ddc_mcmc::{Posterior, Sampler};
 
@@ -34,7 +34,7 @@ pub struct Options {
     /// Make exactly this many draws in each chain, in place of running until they have mixed
     #[arg(long, help_heading = "Long runs")]
     draws: Option<usize>,
-    /// Keep the work of the sampler, or else of the bootstrap, in this file, and go on from it
+    /// Keep the work of the sampler, or else of the bootstrap or the study, in this file, and go on from it
     #[arg(long, value_name = "FILE", help_heading = "Long runs")]
     checkpoint: Option<PathBuf>,
     /// How often to write the checkpoint
@@ -84,18 +84,35 @@ impl Options {
         }?)
     }
 
-    /// Runs an estimator whose bootstrap is the program's long run. A shard gives no fit.
+    /// The job, the progress bar and the shard of a bootstrap that is the program's long run.
     ///
     /// # Errors
-    /// Those of the estimator.
-    pub fn bootstrap(&self, estimator: Nfxp<'_>) -> Outcome<Option<Fit>> {
+    /// If interrupts cannot be caught.
+    pub fn long_run(&self) -> Outcome<(Job, ProgressBar, Option<Shard>)> {
+        Ok((self.job(), self.bar()?, self.shard))
+    }
+
+    /// Runs a Monte Carlo study as the flags say. A shard gives no result.
+    ///
+    /// # Errors
+    /// Those of the study.
+    pub fn study(
+        &self,
+        study: MonteCarlo<'_>,
+        replicate: impl Fn(u64) -> Result<Fit, ddc_fit::Error> + Sync,
+    ) -> Outcome<Option<Study>> {
         let bar = self.bar()?;
-        let estimator = estimator.seed(self.seed).job(self.job()).observer(&bar);
+        let study = study.seed(self.seed).job(self.job()).observer(&bar);
         Ok(if let Some(shard) = self.shard {
-            estimator.run_shard(shard).map(|()| None)
+            study.run_shard(shard, replicate).map(|()| None)
         } else {
-            estimator.run().map(Some)
+            study.run(replicate).map(Some)
         }?)
+    }
+
+    /// Whether a flag asks for a file of estimates.
+    pub fn wants_estimates(&self) -> bool {
+        self.report.is_some() || self.table.is_some()
     }
 
     /// Writes the files that the flags ask for.

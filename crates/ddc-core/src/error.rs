@@ -53,6 +53,9 @@ pub enum Error {
     /// The location and scale of the shocks cannot be moved into the model's parameters.
     #[error("the parameters cannot be put on the logit's scale, since {reason}")]
     NotNormalisable { reason: String },
+    /// Choice probabilities are not a distribution, or not one that the shocks can produce.
+    #[error("the choice probabilities in {place} are invalid: {reason}")]
+    InvalidPolicy { place: String, reason: String },
     /// A state is not in the compiled model.
     #[error("state {state} is not in the model: it cannot be reached from the initial states")]
     UnknownState { state: String },

@@ -182,6 +182,13 @@ impl Problem {
         self.0.names.choice(choice)
     }
 
+    /// A state for a message, with its period if the horizon is finite.
+    pub fn place(&self, state: usize, period: usize) -> String {
+        let period =
+            if self.horizon() == Horizon::Infinite { String::new() } else { format!(", period {period}") };
+        format!("state {}{period}", self.state_name(state))
+    }
+
     /// The names of the state and the choice at a position of an array by option.
     pub fn option_names(&self, option: usize) -> (String, String) {
         let (state, choice) = self.0.layout.state_and_choice(option);
@@ -260,6 +267,33 @@ impl Problem {
             }
         }
         intercepts
+    }
+
+    /// The discount and its gradient, without the work of the other primitives.
+    ///
+    /// # Errors
+    /// If `theta` is invalid, or the discount is not from 0 to 1.
+    pub fn discount(&self, theta: &[f64]) -> Result<(f64, Vec<f64>), Error> {
+        self.parameters().check_values(theta)?;
+        let (Arrays { atoms, discount: formula, .. }, mut discount) = (self.arrays(), [0.0]);
+        let (mut values, mut gradient) = (theta.to_vec(), vec![0.0; theta.len()]);
+        if formula.runs().any(|run| run.0 >= theta.len()) {
+            values.resize(atoms.len(), 0.0);
+            gradient.resize(atoms.len(), 0.0);
+            atoms.evaluate(&mut values);
+        }
+        formula.evaluate(&values, &mut discount);
+        formula.add_transposed_product(&[1.0], &mut gradient);
+        if gradient.len() > theta.len() {
+            atoms.pull_back(&values, &mut gradient);
+            gradient.truncate(theta.len());
+        }
+        let [discount] = discount;
+        if (0.0..=1.0).contains(&discount) {
+            Ok((discount, gradient))
+        } else {
+            Err(Error::InvalidDiscount { discount })
+        }
     }
 
     /// The order of the flat arrays.

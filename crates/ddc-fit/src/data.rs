@@ -1,6 +1,10 @@
 //! What an estimator is given.
 
-use ddc_core::{Counts, Panel};
+use std::borrow::Cow;
+
+use ddc_core::{Counts, Panel, Problem};
+
+use crate::Error;
 
 /// Observations in either form; a `&Counts` or a `&Panel` converts by itself. Clustered errors, the
 /// bootstrap and latent types need a panel.
@@ -11,6 +15,19 @@ pub enum Data<'a> {
     Counts(&'a Counts),
     /// People over time.
     Panel(&'a Panel),
+}
+
+impl<'a> Data<'a> {
+    /// The counts, which must be some, and of this model.
+    #[doc(hidden)]
+    pub fn counts_for(self, problem: &Problem) -> Result<Cow<'a, Counts>, Error> {
+        let counts = match self {
+            Self::Counts(counts) => Cow::Borrowed(counts),
+            Self::Panel(panel) => Cow::Owned(panel.counts()),
+        };
+        counts.check(problem)?;
+        if counts.total() > 0.0 { Ok(counts) } else { Err(Error::NoObservations) }
+    }
 }
 
 impl<'a> From<&'a Counts> for Data<'a> {

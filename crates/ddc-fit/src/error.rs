@@ -53,7 +53,8 @@ impl From<ddc_math::Error> for Error {
 }
 
 impl Error {
-    pub(crate) fn cannot(reason: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn cannot(reason: impl Into<String>) -> Self {
         Self::InvalidRequest { reason: reason.into() }
     }
 

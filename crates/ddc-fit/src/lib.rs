@@ -21,12 +21,17 @@ mod coordinates;
 mod criterion;
 mod data;
 mod error;
+#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
+mod estimation;
 mod fit;
 mod identification;
 mod likelihood;
 mod monte_carlo;
 mod nfxp;
+#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
 mod optimiser;
+#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
+mod predictor;
 mod setup;
 pub mod text;
 mod types;
@@ -34,10 +39,21 @@ mod warning;
 
 pub use data::{Data, Transitions};
 pub use error::Error;
-pub use fit::{ChoiceShares, Estimate, Fit, Restriction, Test};
+pub use estimation::{Maximiser, StandardErrors};
+pub use fit::{CcpReport, ChoiceShares, Estimate, Fit, Restriction, Test};
 pub use likelihood::{Gradient, Likelihood};
 pub use monte_carlo::{MonteCarlo, Replication, Study, StudySummary};
-pub use nfxp::{Diagnosis, GradientCheck, Maximiser, Nfxp, ProfilePoint, StandardErrors};
+pub use nfxp::{Diagnosis, GradientCheck, Nfxp, ProfilePoint};
 pub use optimiser::{Search, Stop};
 pub use types::{LatentTypes, TypeProbabilities};
 pub use warning::Warning;
+
+/// What the library's other estimators are built on. It is no part of the public interface.
+#[doc(hidden)]
+pub mod engine {
+    pub use crate::estimation::{Context, Edit, Estimation, Inference, Maximisation, Method, Outcomes};
+    pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
+    pub use crate::likelihood::{Scores, weighted_products};
+    pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};
+    pub use crate::predictor::{Future, OnCells, Predictor};
+}

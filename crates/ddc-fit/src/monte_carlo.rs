@@ -6,7 +6,7 @@ use ddc_core::engine::{Identity, Ledger, Purpose, stream};
 use ddc_core::{Job, Observer, Shard};
 use rand::Rng;
 
-use crate::nfxp::agree;
+use crate::estimation::agree;
 use crate::text::{Table, significant};
 use crate::{Error, Estimate, Fit};
 

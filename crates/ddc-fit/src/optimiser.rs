@@ -13,9 +13,11 @@ use ndarray::Array2;
 use crate::Error;
 
 /// A smooth function to maximise. Derivatives are at the point of the last value.
-pub(crate) trait Objective {
+pub trait Objective {
+    /// Moves to `x`.
     fn value(&mut self, x: &[f64]) -> Result<f64, Error>;
 
+    /// Writes the gradient.
     fn gradient(&mut self, gradient: &mut [f64]) -> Result<(), Error>;
 
     /// A positive semi-definite stand-in for minus the Hessian, which is singular just where the
@@ -61,19 +63,33 @@ impl fmt::Display for Search {
     }
 }
 
+/// When to stop.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Optimiser {
-    pub(crate) tolerance: f64,
+pub struct Optimiser {
+    /// In standard errors.
+    pub tolerance: f64,
     /// By default 500.
-    pub(crate) max_iterations: Option<usize>,
+    pub max_iterations: Option<usize>,
 }
 
+/// Where a search ended.
 #[derive(Clone, Debug)]
-pub(crate) struct Maximum {
-    pub(crate) x: Vec<f64>,
+pub struct Maximum {
+    /// The point.
+    pub x: Vec<f64>,
     pub(crate) value: f64,
     pub(crate) gradient: Vec<f64>,
-    pub(crate) search: Search,
+    /// How it got there.
+    pub search: Search,
+}
+
+impl Maximum {
+    /// A point at which nothing has been computed.
+    pub(crate) fn start(x: Vec<f64>) -> Self {
+        let search =
+            Search { stop: Stop::Converged, iterations: 0, failed_trials: 0, distance: f64::INFINITY };
+        Self { value: f64::NEG_INFINITY, gradient: vec![0.0; x.len()], x, search }
+    }
 }
 
 impl Default for Optimiser {
@@ -93,16 +109,13 @@ impl Optimiser {
     }
 
     /// Leaves the objective at the point that it returns.
-    pub(crate) fn maximise(
+    pub fn maximise(
         &self,
         objective: &mut dyn Objective,
         start: Vec<f64>,
         bounds: &[(f64, f64)],
     ) -> Result<Maximum, Error> {
-        let search =
-            Search { stop: Stop::Converged, iterations: 0, failed_trials: 0, distance: f64::INFINITY };
-        let mut at =
-            Maximum { value: objective.value(&start)?, gradient: vec![0.0; start.len()], x: start, search };
+        let mut at = Maximum { value: objective.value(&start)?, ..Maximum::start(start) };
         objective.gradient(&mut at.gradient)?;
         let (mut curvature, mut updated) = (objective.information()?, false);
         let mut trial = at.clone();
@@ -178,6 +191,12 @@ pub(crate) fn newton_step(
             None => return Ok(step),
         };
     }
+}
+
+/// Solves information·x = b, with x short in the directions that have no information.
+pub fn solve_information(information: &Array2<f64>, b: Vec<f64>) -> Result<Vec<f64>, Error> {
+    let bounds = vec![(f64::NEG_INFINITY, f64::INFINITY); b.len()];
+    newton_step(information, &Maximum { gradient: b, ..Maximum::start(vec![0.0; bounds.len()]) }, &bounds)
 }
 
 /// Backs along the step, bent at the bounds, until the value rises enough. Writes that point to

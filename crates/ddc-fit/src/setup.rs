@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use ddc_core::engine::Moves;
 use ddc_core::{Counts, Panel, Parameters, Problem, Shocks, TransitionCounts};
-use ddc_solve::SolverSettings;
 use ndarray::Array2;
 
+use crate::estimation::{Context, Estimation, Method, Outcomes, Prepare};
 use crate::types::Population;
 use crate::{Data, Error, Transitions};
 
@@ -79,6 +79,11 @@ impl Structure {
         self.positions[of_type].iter().map(|&i| all[i]).collect()
     }
 
+    /// The positions of one type's parameters, and then of the shocks'.
+    pub(crate) fn own(&self, of_type: usize) -> impl Iterator<Item = usize> {
+        self.positions[of_type].iter().copied().chain(self.of_shocks.clone())
+    }
+
     pub(crate) fn shocks_at(&self, all: &[f64]) -> Result<Box<dyn Shocks>, Error> {
         let mut shocks = self.shocks.clone();
         shocks.set_parameters(&all[self.of_shocks.clone()])?;
@@ -125,36 +130,22 @@ pub(crate) struct Setup<'a> {
     pub(crate) two_stage: bool,
     /// By person: a 1, and the covariates of the type probabilities. Empty with one type.
     pub(crate) covariates: Array2<f64>,
-    pub(crate) solver: SolverSettings,
-}
-
-/// What the user said of the data.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sample<'a> {
-    pub(crate) data: Data<'a>,
-    pub(crate) transition_counts: Option<&'a TransitionCounts>,
-    pub(crate) transitions: Option<Transitions>,
+    pub(crate) method: Box<dyn Method>,
+    pub(crate) outcomes: Outcomes,
 }
 
 impl<'a> Setup<'a> {
     pub(crate) fn new(
-        population: &Population,
+        sample: &Estimation<'a>,
         structure: Structure,
         parameters: Parameters,
-        sample: Sample<'a>,
-        solver: SolverSettings,
+        prepare: &Prepare<'_>,
     ) -> Result<Self, Error> {
         parameters.check()?;
         let free = parameters.iter().filter(|parameter| !parameter.is_fixed()).count();
         ddc_core::Error::check_setting("free parameters", free as f64, free <= MOST_FREE, "at most 2000")?;
-        let (panel, counts) = match sample.data {
-            Data::Counts(counts) => (None, Cow::Borrowed(counts)),
-            Data::Panel(panel) => (Some(panel), Cow::Owned(panel.counts())),
-        };
-        counts.check(&structure.problems[0])?;
-        if counts.total() == 0.0 {
-            return Err(Error::NoObservations);
-        }
+        let panel = if let Data::Panel(panel) = sample.data { Some(panel) } else { None };
+        let counts = sample.data.counts_for(&structure.problems[0])?;
         let in_transitions = structure.in_transitions(&parameters);
         let unknown = parameters
             .iter()
@@ -162,10 +153,32 @@ impl<'a> Setup<'a> {
             .any(|(parameter, &moving)| moving && !parameter.is_fixed());
         let observed = observe(&structure.problems, panel, sample, unknown)?;
         let separable = matches!(observed, Observed::Counted(_) | Observed::Common(_));
+        let (two_stage, start) =
+            (separable && sample.transitions != Some(Transitions::Joint), parameters.values());
+        let context = Context {
+            problems: &structure.problems,
+            starts: (0..structure.type_count()).map(|s| structure.theta(s, &start)).collect(),
+            free_discount: structure.problems.iter().zip(&structure.positions).any(|(problem, positions)| {
+                problem
+                    .roles()
+                    .iter()
+                    .zip(positions)
+                    .any(|(role, &i)| role.in_discount() && !parameters[i].is_fixed())
+            }),
+            shocks: structure.shocks_at(&start)?,
+            counts: &counts,
+            panel,
+            choices_move_transitions: unknown && !two_stage,
+            solver: sample.solver,
+            seed: sample.seed,
+        };
+        let method = prepare(&context)?;
         Ok(Self {
-            two_stage: separable && sample.transitions != Some(Transitions::Joint),
+            outcomes: method.outcomes(&context),
+            method,
+            two_stage,
             covariates: match panel.filter(|_| structure.type_count() > 1) {
-                Some(panel) => covariates(population, panel)?,
+                Some(panel) => covariates(&sample.population, panel)?,
                 None => Array2::zeros((0, 0)),
             },
             structure,
@@ -174,7 +187,6 @@ impl<'a> Setup<'a> {
             panel,
             counts,
             observed,
-            solver,
         })
     }
 
@@ -196,7 +208,7 @@ impl<'a> Setup<'a> {
 fn observe<'a>(
     problems: &[Problem],
     panel: Option<&Panel>,
-    sample: Sample<'a>,
+    sample: &Estimation<'a>,
     unknown: bool,
 ) -> Result<Observed<'a>, Error> {
     let common = problems[1..].iter().all(|other| other.has_same_transitions(&problems[0]));

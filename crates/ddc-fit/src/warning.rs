@@ -37,6 +37,10 @@ pub enum Warning {
     FailedSamples { failed: usize, samples: usize },
     /// The shocks are integrated to no better than this.
     Integration { error: f64 },
+    /// The estimates rest on first-stage probabilities that the data do not give.
+    SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
+    /// Simulated paths stopped while this much of the future, discounted, still told the choices apart.
+    ShortPaths { remainder: f64 },
 }
 
 impl fmt::Display for Warning {
@@ -91,6 +95,14 @@ impl fmt::Display for Warning {
             Self::Integration { error } => write!(
                 f,
                 "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points`."
+            ),
+            Self::SparseFirstStage { cells, empty, degenerate } => write!(
+                f,
+                "Of the {cells} cells that the first stage must fill, {empty} have no data and {degenerate} a probability of 0 or 1. What was put there can bias the estimates. Smooth the first stage, or take more steps."
+            ),
+            Self::ShortPaths { remainder } => write!(
+                f,
+                "The simulated paths stop too soon: they leave out a future of weight {remainder:.1e}. Give them more periods."
             ),
             Self::NoCovariance { kind: StandardErrors::Bootstrap(_) } => {
                 f.write_str("There are no standard errors: fewer than two bootstrap samples gave estimates.")

@@ -14,7 +14,7 @@ const FORMAT_VERSION: usize = 1;
 #[serde(deny_unknown_fields)]
 struct Fields {
     #[serde(rename = "format_version")]
-    _version: Option<u32>,
+    _version: Option<Whole>,
     discount: f64,
     horizon: Option<Whole>,
     parameters: Vec<String>,

@@ -16,7 +16,9 @@ const STATA: [&[u8]; 5] = [
 ];
 
 /// The people, their observations, and the miles.
-fn read(bytes: impl Into<Vec<u8>>) -> Result<(Vec<String>, Vec<Observation>, Vec<f64>), Error> {
+type Contents = (Vec<String>, Vec<Observation>, Vec<f64>);
+
+fn read(bytes: impl Into<Vec<u8>>) -> Result<Contents, Error> {
     let (bus, mut miles) = (Bus::group4().compile()?, Vec::new());
     let file = DataFile::from_bytes(bytes)?.or_named(&["bus", "period", "state", "choice", "miles"])?;
     let panel = file.panel(&bus, "bus", "period", |row| {

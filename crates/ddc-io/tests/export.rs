@@ -103,6 +103,6 @@ fn a_report_has_its_warnings_first_and_every_kind_of_plot() {
     assert!(["logit, 95%", "HPD", "identified set"].iter().all(|label| figures[2].svg.contains(label)));
     assert!(Report::new("").fit(&fit).to_html().unwrap().contains("There are no warnings"));
 
-    let shares = &posterior.choice_shares(|_, _| ()).unwrap()[&()];
+    let shares = &posterior.choice_shares(|_, _| "all").unwrap()["all"];
     assert_close(&shares.fitted, &shares.observed, 0.02, "fitted shares");
 }

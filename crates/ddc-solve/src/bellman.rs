@@ -3,13 +3,20 @@
 use std::ops::Range;
 
 use ddc_core::engine::{Stretch, Transitions};
-use ddc_math::slice::sum;
+use ddc_math::slice::{add_scaled, dot, sum};
 use rayon::prelude::*;
 
 use crate::levels::Groups;
 
 /// With fewer transition probabilities than this, threads cost more than they save.
 const PARALLEL_ENTRIES: usize = 1 << 17;
+
+/// The states of a row, if they are many and have consecutive numbers, so that vectors can read them.
+#[inline]
+fn consecutive(states: &[u32]) -> Option<Range<usize>> {
+    let first = *states.first().filter(|_| states.len() >= 16)? as usize;
+    (states[states.len() - 1] as usize + 1 == first + states.len()).then(|| first..first + states.len())
+}
 
 /// Products with the transition rows at given probabilities.
 #[derive(Clone, Copy)]
@@ -23,9 +30,13 @@ impl Expectation<'_> {
     #[inline]
     pub(crate) fn of_row(&self, row: usize, values: &[f64]) -> f64 {
         let entries = self.transitions.entries(row);
-        let pairs = self.transitions.next_states()[entries.clone()].iter().zip(&self.probabilities[entries]);
+        let (states, probabilities) =
+            (&self.transitions.next_states()[entries.clone()], &self.probabilities[entries]);
+        if let Some(states) = consecutive(states) {
+            return dot(probabilities, &values[states]);
+        }
         let mut total = 0.0;
-        for (&state, probability) in pairs {
+        for (&state, probability) in states.iter().zip(probabilities) {
             total += probability * values[state as usize];
         }
         total
@@ -104,6 +115,10 @@ impl Expectation<'_> {
                 _ => {
                     for row in run.clone() {
                         let probabilities = &self.probabilities[self.transitions.entries(row)];
+                        if let Some(range) = consecutive(self.transitions.next_states_of(row)) {
+                            add_scaled(&mut states[range], factor * rows[row], probabilities);
+                            continue;
+                        }
                         for (&state, probability) in
                             self.transitions.next_states_of(row).iter().zip(probabilities)
                         {

@@ -18,6 +18,8 @@ struct Workspace {
     options: AlignedVec,
     states: AlignedVec,
     rows: Vec<f64>,
+    /// By row.
+    means: Vec<f64>,
     primitives: Sensitivities,
     discount_varies: bool,
 }
@@ -29,6 +31,7 @@ impl Workspace {
             options: AlignedVec::zeros(solution.choice_values.len()),
             states: AlignedVec::zeros(solution.emax.len()),
             rows: solution.continuation.clone(),
+            means: solution.continuation.clone(),
             primitives: solution.primitives.sensitivities(),
             discount_varies: solution.problem().roles().iter().any(|role| role.in_discount()),
         }
@@ -110,7 +113,7 @@ impl Adjoint {
 
     /// After [`solve`](Self::solve): writes the gradient in `theta`.
     pub fn gradient(&mut self, solver: &Solver, gradient: &mut [f64]) {
-        let Workspace { options, states, rows, primitives, discount_varies } = &mut self.0;
+        let Workspace { options, states, rows, means, primitives, discount_varies } = &mut self.0;
         let solution = &solver.solution;
         let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
         let (groups, levels, discount) = (&solution.groups, &solution.levels, solution.primitives.discount());
@@ -125,19 +128,21 @@ impl Adjoint {
             }
             sum_by_row(transitions, options, rows);
             // Both enter through β·probability·(next value), entry by entry.
-            let mut add = |entry: usize, weighted_value: f64| {
-                primitives.discount += weighted_value * solution.primitives.probabilities()[entry];
-                if let Some(derivative) = primitives.probabilities.get_mut(entry) {
-                    *derivative += weighted_value * discount;
-                }
-            };
-            for (row, weight) in rows.iter().enumerate() {
-                transitions
-                    .entries(row)
-                    .for_each(|entry| add(entry, weight * next[transitions.next_states()[entry] as usize]));
+            if *discount_varies {
+                solution.expectation().relative_by_row(next, groups, levels, means);
+                primitives.discount += dot(rows, means);
             }
-            for (row, crossing) in &groups.entries {
-                add(crossing.at as usize, rows[*row as usize] * crossing.rise(levels));
+            if !primitives.probabilities.is_empty() {
+                for (row, weight) in rows.iter().enumerate() {
+                    for entry in transitions.entries(row) {
+                        primitives.probabilities[entry] +=
+                            discount * weight * next[transitions.next_states()[entry] as usize];
+                    }
+                }
+                for (row, crossing) in &groups.entries {
+                    primitives.probabilities[crossing.at as usize] +=
+                        discount * rows[*row as usize] * crossing.rise(levels);
+                }
             }
             let rises =
                 groups.options.iter().map(|crossing| options[crossing.at as usize] * crossing.rise(levels));

@@ -36,6 +36,7 @@ mod settings;
 mod solution;
 mod solver;
 mod system;
+mod valuation;
 
 pub use derivatives::{Adjoint, Tangent};
 pub use error::Error;
@@ -43,3 +44,4 @@ pub use outcomes::{Evaluator, Quantity, Scenario, Simulation};
 pub use settings::{Method, SolverSettings};
 pub use solution::{Report, Solution, Work};
 pub use solver::{Solver, WarmStart, bellman_operator, solve};
+pub use valuation::PolicyValuation;

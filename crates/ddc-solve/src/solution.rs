@@ -5,12 +5,12 @@ use std::ops::{AddAssign, Range};
 use std::sync::Arc;
 
 use ddc_core::engine::{Evaluated, Evaluation, Primitives, Tile};
-use ddc_core::{Counts, Problem, Shocks};
+use ddc_core::{Counts, Policy, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
-use crate::bellman::{Expectation, add_choice_flows, add_rises, add_rows};
+use crate::bellman::{Expectation, add_rises, add_rows};
 use crate::error::check_index;
 use crate::levels::Groups;
 use crate::{Error, Method};
@@ -188,6 +188,20 @@ impl Solution {
         Ok(self.table(&self.probabilities, self.own_period(period)?))
     }
 
+    /// The choice probabilities of all periods.
+    ///
+    /// # Errors
+    /// Only if a family of shocks gives probabilities that are not a distribution.
+    pub fn policy(&self) -> Result<Policy, Error> {
+        let layout = self.problem().layout();
+        Ok(Policy::new(self.problem(), |state, period| {
+            let probabilities = self.probabilities_in(period);
+            (0..layout.choices())
+                .map(|choice| probabilities[layout.option(state, choice)])
+                .collect::<Vec<_>>()
+        })?)
+    }
+
     /// The counts to expect from `visits` observations of every state, in every period of a finite
     /// horizon: data without sampling error.
     ///
@@ -210,12 +224,12 @@ impl Solution {
     /// Unless the counts and `fitted` are in the layout of this problem.
     pub fn add_fitted_counts(&self, counts: &Counts, factor: f64, fitted: &mut [f64]) {
         assert!(counts.by_option().len() == fitted.len() && fitted.len() == self.choice_values.len());
-        let (width, tile_len) = (self.problem().layout().width(), self.tile(0).probabilities.len());
-        let mut visits = vec![0.0; fitted.len() / self.problem().choice_count()];
-        for (visits, tile) in visits.chunks_exact_mut(width).zip(counts.by_option().chunks_exact(tile_len)) {
-            tile.chunks_exact(width).for_each(|row| ddc_math::slice::add_scaled(visits, factor, row));
+        let len = self.problem().layout().tile_len();
+        for ((at, counts), fitted) in
+            self.tiles().zip(counts.by_option().chunks(len)).zip(fitted.chunks_mut(len))
+        {
+            at.add_fitted_counts(counts, factor, fitted);
         }
-        add_choice_flows(width, self.probabilities_by_option(), &visits, fitted);
     }
 
     /// The choice probabilities of all periods, by option; see [`Layout`](ddc_core::engine::Layout).
@@ -225,7 +239,7 @@ impl Solution {
     }
 
     /// The tiles of one period after another, as the shocks evaluated them.
-    pub fn tiles(&self) -> impl ExactSizeIterator<Item = Evaluated<'_>> {
+    pub fn tiles(&self) -> impl ExactSizeIterator<Item = Evaluated<'_>> + Clone {
         let layout = self.problem().layout();
         (0..layout.periods() * layout.tiles()).map(|tile| self.tile(tile))
     }
@@ -307,8 +321,8 @@ impl Solution {
         self.memo.set_len(tiles * self.memo_len);
     }
 
-    /// The Bellman operator: from the next values, one period's choice values, Emax and probabilities.
-    pub(crate) fn apply_bellman(&mut self, period: usize, shocks: &dyn Shocks) {
+    /// From the next values, one period's choice values.
+    pub(crate) fn look_ahead(&mut self, period: usize) {
         let mut continuation = std::mem::take(&mut self.continuation);
         self.expectation().relative_by_row(
             self.next_values(period),
@@ -320,12 +334,18 @@ impl Solution {
 
         let problem = self.primitives.problem();
         let (layout, discount) = (problem.layout(), self.primitives.discount());
-        let options = part(period, layout.option_len());
-        let values = &mut self.choice_values[options.clone()];
+        let values = &mut self.choice_values[part(period, layout.option_len())];
         values.copy_from_slice(self.primitives.utilities());
         add_rows(problem.transitions(), &self.continuation, discount, values);
         add_rises(&self.groups, &self.levels, discount, values);
+    }
 
+    /// The Bellman operator: from the next values, one period's choice values, Emax and probabilities.
+    pub(crate) fn apply_bellman(&mut self, period: usize, shocks: &dyn Shocks) {
+        self.look_ahead(period);
+        let layout = self.primitives.problem().layout();
+        let options = part(period, layout.option_len());
+        let values = &mut self.choice_values[options.clone()];
         let (width, choices, memo_len) = (layout.width(), layout.choices(), self.memo_len);
         let emax = &mut self.emax[part(period, layout.state_len())];
         let probabilities = &mut self.probabilities[options];

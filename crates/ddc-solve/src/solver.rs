@@ -171,15 +171,9 @@ impl Solver {
         shocks.check(solution.problem().choice_count())?;
         solution.primitives.update(theta)?;
         solution.make_room_for(shocks);
+        self.follow_discount();
+        let solution = &mut self.solution;
         let discount = solution.primitives.discount();
-        if discount != self.level_discount && discount < 1.0 {
-            // The gain per period, (1 − β)·level, is what changes little with β.
-            solution
-                .levels
-                .iter_mut()
-                .for_each(|level| *level *= (1.0 - self.level_discount) / (1.0 - discount));
-            self.level_discount = discount;
-        }
 
         let (residual, scale, periods) = if solution.is_finite_horizon() {
             let periods = solution.problem().layout().periods();
@@ -198,6 +192,68 @@ impl Solver {
             self.solution.tiles().map(|at| shocks.integration_error(at)).fold(0.0, f64::max);
         self.solution.report.error_bound = (residual + rounding) * periods.min(1.0 / (1.0 - discount));
         Ok(())
+    }
+
+    fn follow_discount(&mut self) {
+        let discount = self.solution.primitives.discount();
+        if discount != self.level_discount && discount < 1.0 {
+            // The gain per period, (1 − β)·level, is what changes little with β.
+            let factor = (1.0 - self.level_discount) / (1.0 - discount);
+            self.solution.levels.iter_mut().for_each(|level| *level *= factor);
+            self.level_discount = discount;
+        }
+    }
+
+    /// Notes that the solution's choice probabilities were replaced.
+    pub(crate) fn forget_policy(&mut self) {
+        (self.factored, self.solved) = (false, false);
+    }
+
+    /// Finds the fixed point of `apply`, which writes a period's Emax as the mean value under the
+    /// solution's choice probabilities. One linear solve does that, and others remove its rounding.
+    pub(crate) fn value_policy(
+        &mut self,
+        theta: &[f64],
+        apply: &dyn Fn(&mut Solution, usize),
+    ) -> Result<(), Error> {
+        let (version, mut step) =
+            (self.solution.primitives.dynamics_version(), std::mem::take(&mut self.step));
+        let mut refine = || {
+            self.solution.primitives.update(theta)?;
+            self.factored &= version == self.solution.primitives.dynamics_version();
+            self.follow_discount();
+            for iterations in 0.. {
+                let solution = &mut self.solution;
+                (0..solution.problem().layout().periods()).rev().for_each(|period| apply(solution, period));
+                let target =
+                    self.settings.tolerance * (1.0 + check_finite(solution.problem(), &solution.emax)?);
+                if !solution.is_finite_horizon() {
+                    solution.residuals(&mut step);
+                }
+                let residual = max_abs(&step);
+                if residual <= target {
+                    break;
+                }
+                if iterations == 20 {
+                    return Err(Error::NotConverged {
+                        method: solution.report.method,
+                        iterations,
+                        residual,
+                        target,
+                    });
+                }
+                self.solve_policy_system(&mut step, Direction::Forward)?;
+                let Solution { groups, relative, levels, .. } = &mut self.solution;
+                groups.add(&step, relative, levels, &mut self.level_moves);
+            }
+            Ok(())
+        };
+        let outcome = refine();
+        (self.step, self.solved) = (step, outcome.is_ok());
+        if !self.solved {
+            self.restore(&WarmStart::default());
+        }
+        outcome
     }
 
     /// Iterates to the fixed point, and returns the last residual and the scale of the values.

@@ -58,20 +58,15 @@ impl Counts {
         Ok(())
     }
 
-    /// Replaces the counts by those of a panel, with one of `weights` for each person.
-    ///
-    /// # Panics
-    /// If the panel has other states or choices.
-    pub fn recount(&mut self, panel: &Panel, weights: impl Iterator<Item = f64>) {
-        assert!(self.problem.has_same_states(panel.problem()));
-        self.by_option.fill(0.0);
-        self.weighted = panel.is_weighted();
-        for (person, weight) in panel.people().zip(weights) {
-            person
-                .observations
-                .iter()
-                .for_each(|&row| self.by_option[self.problem.layout().observed(row)] += weight);
+    /// The counts of a panel, with its people's weights.
+    pub(super) fn of_panel(panel: &Panel) -> Self {
+        let mut counts = Self { weighted: panel.is_weighted(), ..Self::none(panel.problem()) };
+        for person in panel.people() {
+            for &row in person.observations {
+                counts.by_option[panel.problem().layout().observed(row)] += person.weight;
+            }
         }
+        counts
     }
 
     /// Whether these come from a panel with sampling weights, and so are not numbers of observations.

@@ -13,7 +13,7 @@ pub use transition_counts::TransitionCounts;
 use crate::{Error, Horizon, Problem};
 
 /// Which period of the solution governs an observed period.
-fn solution_period(problem: &Problem, period: i64) -> Result<usize, Error> {
+pub(crate) fn solution_period(problem: &Problem, period: i64) -> Result<usize, Error> {
     match problem.horizon() {
         Horizon::Infinite => Ok(0),
         Horizon::Finite(periods) => usize::try_from(period)

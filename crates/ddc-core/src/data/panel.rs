@@ -196,9 +196,7 @@ impl Panel {
 
     /// How often each choice was made in each state, with the people's weights.
     pub fn counts(&self) -> Counts {
-        let mut counts = Counts::none(&self.problem);
-        counts.recount(self, self.people().map(|person| person.weight));
-        counts
+        Counts::of_panel(self)
     }
 }
 

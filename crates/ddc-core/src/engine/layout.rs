@@ -72,10 +72,22 @@ impl Layout {
         self.state_len() * self.choices
     }
 
-    /// The position of an option within a period.
+    /// The length of one tile of an array by option.
+    #[inline]
+    pub fn tile_len(&self) -> usize {
+        self.width * self.choices
+    }
+
+    /// Writes for each state of a tile the sum over its options.
+    pub fn write_totals(&self, options: &[f64], totals: &mut [f64]) {
+        totals.fill(0.0);
+        options.chunks_exact(self.width).for_each(|row| ddc_math::slice::add_scaled(totals, 1.0, row));
+    }
+
+    /// The position of an option. States past the first period's are those of the next.
     #[inline]
     pub fn option(&self, state: usize, choice: usize) -> usize {
-        if self.tiles == 1 {
+        if state < self.width {
             return choice * self.width + state;
         }
         (state / self.width * self.choices + choice) * self.width + state % self.width

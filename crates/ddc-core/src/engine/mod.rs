@@ -3,15 +3,17 @@
 //! Someone who only writes models and estimates them needs nothing here. For speed, functions of
 //! this module take slices in the [`Layout`] of the problem, and panic on other lengths.
 
+mod cells;
 mod layout;
 mod primitives;
 mod random;
 mod tile;
 mod transitions;
 
+pub use cells::{Cells, Choices};
 pub use layout::Layout;
 pub use primitives::{Primitives, Sensitivities};
-pub use random::{Purpose, Random, categorical, stream};
+pub use random::{Purpose, Random, categorical, pick, stream};
 pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub(crate) use transitions::TransitionsBuilder;
 pub use transitions::{Stretch, Transitions};

@@ -24,6 +24,8 @@ pub enum Purpose {
     Bootstrap = 6,
     /// One replication of a Monte Carlo study.
     Replication = 7,
+    /// The paths from one state of a forward simulation.
+    Paths = 8,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not
@@ -40,7 +42,12 @@ pub fn stream(seed: u64, purpose: Purpose, index: u64) -> Random {
 /// Draws a position with the given probabilities, which sum to one. It never draws one of
 /// probability zero.
 pub fn categorical(probabilities: impl Iterator<Item = f64>, random: &mut Random) -> usize {
-    let (mut left, mut drawn) = (random.random::<f64>(), 0);
+    pick(probabilities, random.random())
+}
+
+/// As [`categorical`], for a uniform number that has been drawn.
+pub fn pick(probabilities: impl Iterator<Item = f64>, uniform: f64) -> usize {
+    let (mut left, mut drawn) = (uniform, 0);
     for (i, probability) in probabilities.enumerate().filter(|(_, probability)| *probability > 0.0) {
         (left, drawn) = (left - probability, i);
         if left < 0.0 {

@@ -72,6 +72,21 @@ pub struct Evaluated<'a> {
     pub memo: &'a [f64],
 }
 
+impl Evaluated<'_> {
+    /// Adds to each option `factor` times its probability times the observations of its state.
+    pub fn add_fitted_counts(&self, counts: &[f64], factor: f64, fitted: &mut [f64]) {
+        let width = self.tile.width;
+        for (fitted, probabilities) in
+            fitted.chunks_exact_mut(width).zip(self.probabilities.chunks_exact(width))
+        {
+            for row in counts.chunks_exact(width) {
+                let pairs = probabilities.iter().zip(row);
+                fitted.iter_mut().zip(pairs).for_each(|(fitted, (p, count))| *fitted += factor * count * p);
+            }
+        }
+    }
+}
+
 /// Where [`Shocks::differentiate`](crate::Shocks::differentiate) writes, for each state, the
 /// derivatives of L = Σⱼ nⱼ·ln pⱼ and of the Emax. All rows have the tile's width.
 #[derive(Debug)]

@@ -30,7 +30,13 @@ impl Criterion<'_> {
         }
         for (s, part) in self.parts.iter_mut().enumerate() {
             let theta = structure.theta(s, all);
-            part.likelihood.log_probabilities(&theta, &*self.shocks, &setup.counts, &mut part.logs[0])?;
+            part.logs[0].resize(setup.outcomes.counts.len(), 0.0);
+            part.predictor.log_probabilities(
+                &theta,
+                &*self.shocks,
+                &setup.outcomes.counts,
+                &mut part.logs[0],
+            )?;
             if let Some(dynamics) = &mut part.dynamics {
                 dynamics.primitives.update(&theta)?;
                 part.logs[1] = dynamics
@@ -41,25 +47,29 @@ impl Criterion<'_> {
             }
         }
         let total = self.update_posteriors(panel)?;
+        self.recount_types();
+        Ok(total)
+    }
+
+    /// Weighs each person, in each type's counts, by the probability of that type.
+    pub(crate) fn recount_types(&mut self) {
+        let (setup, Some(panel)) = (self.setup, self.setup.panel) else { return };
         for (s, part) in self.parts.iter_mut().enumerate() {
             let weights = || {
                 self.posteriors.column(s).into_iter().zip(&self.weights).map(|(share, weight)| share * weight)
             };
-            part.likelihood.counts_mut().recount(panel, weights());
+            setup.outcomes.recount(panel, weights(), part.predictor.counts_mut());
             if let (Some(dynamics), Observed::ByType(moves)) = (&mut part.dynamics, &setup.observed) {
                 dynamics.counts.recount(panel, &moves[s], weights());
             }
         }
-        Ok(total)
     }
 
     /// The log probability under one type of some observations, and of the moves that led to them.
-    pub(super) fn log_probability(&self, of_type: usize, panel: &Panel, observations: Range<usize>) -> f64 {
-        let (layout, [of_options, of_events]) = (panel.problem().layout(), &self.parts[of_type].logs);
-        let of_choices: f64 = panel.observations()[observations.clone()]
-            .iter()
-            .map(|&row| of_options[layout.observed(row)])
-            .sum();
+    pub(super) fn log_probability(&self, of_type: usize, observations: Range<usize>) -> f64 {
+        let [of_outcomes, of_events] = &self.parts[of_type].logs;
+        let outcomes = self.setup.outcomes.observed[observations.clone()].iter();
+        let of_choices: f64 = outcomes.map(|&outcome| of_outcomes[outcome as usize]).sum();
         let Observed::ByType(moves) = &self.setup.observed else { return of_choices };
         of_choices
             + moves[of_type]
@@ -77,7 +87,7 @@ impl Criterion<'_> {
             }
             let observations = person.first..person.first + person.observations.len();
             (0..joint.len()).for_each(|s| {
-                joint[s] = self.log_priors[[i, s]] + self.log_probability(s, panel, observations.clone())
+                joint[s] = self.log_priors[[i, s]] + self.log_probability(s, observations.clone())
             });
             let own = log_sum_exp(joint.iter().copied());
             if !own.is_finite() {
@@ -100,7 +110,7 @@ impl Criterion<'_> {
             .sum();
         for (s, part) in self.parts.iter_mut().enumerate() {
             let theta = self.setup.structure.theta(s, all);
-            total += part.likelihood.finite_value(&theta, &*self.shocks)?;
+            total += part.predictor.value(&theta, &*self.shocks)?;
             total += part.dynamics.as_mut().map_or(Ok(0.0), |dynamics| dynamics.value(&theta))?;
         }
         Ok(total)

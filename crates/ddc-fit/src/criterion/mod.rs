@@ -8,16 +8,18 @@ mod dynamics;
 mod mixture;
 mod products;
 
+use std::any::Any;
+
 use ddc_core::{Shocks, TransitionCounts};
 use dynamics::Dynamics;
 use ndarray::Array2;
 pub(crate) use products::Products;
 
+use crate::Error;
 use crate::coordinates::Coordinates;
-use crate::likelihood::Scores;
 use crate::optimiser::Objective;
+use crate::predictor::Predictor;
 use crate::setup::{Observed, Setup};
-use crate::{Error, Likelihood};
 
 /// The parts of the likelihood. Transitions that differ by type cannot be taken apart from the
 /// choices, and count as those.
@@ -31,10 +33,9 @@ pub(crate) enum Terms {
 /// One type.
 #[derive(Debug)]
 struct Part {
-    likelihood: Likelihood,
-    scores: Scores,
+    predictor: Box<dyn Predictor>,
     dynamics: Option<Dynamics>,
-    /// With several types: the log probabilities by option, and by event.
+    /// With several types: the log probabilities by outcome, and by event.
     logs: [Vec<f64>; 2],
 }
 
@@ -59,19 +60,22 @@ pub(crate) struct Criterion<'a> {
 }
 
 impl<'a> Criterion<'a> {
-    /// With `weights` in place of the panel's own.
-    pub(crate) fn new(setup: &'a Setup<'a>, weights: Option<Vec<f64>>) -> Result<Self, Error> {
-        let (problems, reweighted) = (&setup.structure.problems, weights.is_some());
+    /// Of the data, or of a bootstrap sample with its number and its weights.
+    pub(crate) fn new(setup: &'a Setup<'a>, resampled: Option<(usize, Vec<f64>)>) -> Result<Self, Error> {
+        let (problems, (sample, weights)) = (&setup.structure.problems, resampled.unzip());
         let weights = weights.unwrap_or_else(|| setup.weights());
-        let part = |problem| {
-            let mut likelihood = Likelihood::with_settings(problem, &setup.counts, setup.solver)?;
-            setup
-                .panel
-                .filter(|_| reweighted)
-                .inspect(|panel| likelihood.counts_mut().recount(panel, weights.iter().copied()));
+        let part = |(s, problem)| {
+            let mut counts = setup.outcomes.counts.clone();
+            if let Some(panel) = setup.panel.filter(|_| sample.is_some()) {
+                setup.outcomes.recount(panel, weights.iter().copied(), &mut counts);
+            }
             let by_type = matches!(setup.observed, Observed::ByType(_));
             let dynamics = by_type.then(|| Dynamics::new(problem, TransitionCounts::none(problem)));
-            Ok(Part { scores: Scores::new(&likelihood), likelihood, dynamics, logs: Default::default() })
+            Ok(Part {
+                predictor: setup.method.predictor(s, counts, sample)?,
+                dynamics,
+                logs: Default::default(),
+            })
         };
         let common = match (&setup.observed, setup.panel) {
             (&Observed::Counted(counts), _) => Some(counts.clone()),
@@ -84,7 +88,7 @@ impl<'a> Criterion<'a> {
         };
         let by_type = Array2::zeros((setup.covariates.nrows(), problems.len()));
         Ok(Self {
-            parts: problems.iter().map(part).collect::<Result<_, Error>>()?,
+            parts: problems.iter().enumerate().map(part).collect::<Result<_, Error>>()?,
             common: common.map(|counts| Dynamics::new(&problems[0], counts)),
             shocks: setup.structure.shocks_at(&setup.parameters.values())?,
             setup,
@@ -105,8 +109,20 @@ impl<'a> Criterion<'a> {
         self.common.is_some()
     }
 
-    pub(crate) fn likelihoods(&self) -> impl Iterator<Item = &Likelihood> {
-        self.parts.iter().map(|part| &part.likelihood)
+    pub(crate) fn predictors(&self) -> impl Iterator<Item = &dyn Predictor> {
+        self.parts.iter().map(|part| &*part.predictor)
+    }
+
+    pub(crate) fn predictors_mut(&mut self) -> impl Iterator<Item = &mut dyn Any> {
+        self.parts.iter_mut().map(|part| &mut *part.predictor as &mut dyn Any)
+    }
+
+    /// Adds the counts to expect at the last value, and returns the largest error of integration.
+    pub(crate) fn add_fitted_counts(&mut self, fitted: &mut [f64]) -> Result<f64, Error> {
+        let add = |error: f64, part: &mut Part| {
+            Ok(error.max(part.predictor.add_fitted_counts(&*self.shocks, fitted)?))
+        };
+        self.parts.iter_mut().try_fold(0.0, add)
     }
 
     pub(crate) fn value(&mut self, all: &[f64], terms: Terms) -> Result<f64, Error> {
@@ -119,7 +135,7 @@ impl<'a> Criterion<'a> {
             self.scored = None;
             self.shocks.set_parameters(&all[structure.of_shocks.clone()])?;
             self.values[0] = match &mut self.parts[..] {
-                [only] => only.likelihood.finite_value(&all[..structure.declared.len()], &*self.shocks)?,
+                [only] => only.predictor.value(&all[..structure.declared.len()], &*self.shocks)?,
                 _ => self.mixture_value(all)?,
             };
             total += self.values[0];
@@ -129,18 +145,21 @@ impl<'a> Criterion<'a> {
 
     /// At the last value, which had these terms.
     pub(crate) fn gradient(&mut self, terms: Terms) -> Result<Vec<f64>, Error> {
-        let (structure, mut gradient) = (&self.setup.structure, vec![0.0; self.setup.parameters.len()]);
+        let (setup, structure, mut gradient) =
+            (self.setup, &self.setup.structure, vec![0.0; self.setup.parameters.len()]);
         let add = |gradient: &mut [f64], of_type: usize, own: &[f64]| {
-            structure.positions[of_type].iter().zip(own).for_each(|(&i, slope)| gradient[i] += slope);
+            structure.own(of_type).zip(own).for_each(|(i, slope)| gradient[i] += slope);
         };
         if let Some(common) = self.common.as_mut().filter(|_| terms != Terms::Choices) {
             add(&mut gradient, 0, &common.gradient());
         }
         if terms != Terms::Transitions {
             for (s, part) in self.parts.iter_mut().enumerate() {
-                let (in_theta, in_shocks) = part.likelihood.differentiate(&*self.shocks)?;
-                add(&mut gradient, s, in_theta);
-                ddc_math::slice::add_scaled(&mut gradient[structure.of_shocks.clone()], 1.0, in_shocks);
+                let moves = |i: usize| {
+                    !setup.parameters[i].is_fixed() && (terms == Terms::Both || !setup.in_transitions[i])
+                };
+                let wanted: Vec<bool> = structure.own(s).map(moves).collect();
+                add(&mut gradient, s, &part.predictor.gradient(&*self.shocks, &wanted)?);
                 part.dynamics.iter_mut().for_each(|dynamics| add(&mut gradient, s, &dynamics.gradient()));
             }
             self.add_type_gradient(&mut gradient[structure.of_shocks.end..]);

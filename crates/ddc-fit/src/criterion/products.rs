@@ -55,8 +55,7 @@ impl Accumulator {
 impl Criterion<'_> {
     /// One type's view of each direction: its model's parameters, and then the shocks'.
     fn own_directions(&self, of_type: usize, directions: &Array2<f64>) -> Vec<Vec<f64>> {
-        let structure = &self.setup.structure;
-        let positions = || structure.positions[of_type].iter().copied().chain(structure.of_shocks.clone());
+        let positions = || self.setup.structure.own(of_type);
         directions.outer_iter().map(|direction| positions().map(|i| direction[i]).collect()).collect()
     }
 
@@ -68,12 +67,17 @@ impl Criterion<'_> {
         if terms != Terms::Transitions && self.scored.as_ref() != Some(directions) {
             for s in 0..self.parts.len() {
                 let (own, part) = (self.own_directions(s, directions), &mut self.parts[s]);
-                part.scores.update(&mut part.likelihood, &*self.shocks, &own)?;
+                part.predictor.update_scores(&*self.shocks, &own)?;
                 part.dynamics.iter_mut().for_each(|dynamics| dynamics.update_scores(&own));
             }
             self.scored = Some(directions.clone());
         }
         Ok(())
+    }
+
+    /// Makes the scores last computed allow for the first stage, until the next value.
+    pub(crate) fn correct_scores(&mut self) -> Result<(), Error> {
+        self.parts.iter_mut().try_for_each(|part| part.predictor.correct_scores(&*self.shocks))
     }
 
     /// The information along the rows of `directions`, at the last value. It is positive
@@ -96,7 +100,7 @@ impl Criterion<'_> {
             }
             _ => {
                 for part in &self.parts {
-                    information += &part.scores.information();
+                    information += &part.predictor.scores().information();
                     part.dynamics.iter().for_each(|dynamics| information += &dynamics.information());
                 }
                 if self.is_latent() {
@@ -136,7 +140,7 @@ impl Criterion<'_> {
         if let Some(panel) = self.setup.panel.filter(|_| !by_counts) {
             return Ok(self.of_panel(panel, directions, products, true));
         }
-        let of_choices = self.parts[0].scores.outer_product(self.parts[0].likelihood.counts().by_option());
+        let of_choices = self.parts[0].predictor.scores().outer_product(self.parts[0].predictor.counts());
         let Some(common) = &self.common else { return Ok(of_choices) };
         // Counts do not pair a choice with a move, but the product of their scores has mean zero.
         let (count, mut both) =
@@ -155,7 +159,7 @@ impl Criterion<'_> {
         products: Products,
         with_common: bool,
     ) -> Array2<f64> {
-        let (count, types, layout) = (directions.nrows(), self.parts.len(), panel.problem().layout());
+        let (count, types) = (directions.nrows(), self.parts.len());
         let common = match (&self.common, &self.setup.observed) {
             (Some(common), Observed::Common(moves)) if with_common => Some((common, moves)),
             _ => None,
@@ -171,19 +175,18 @@ impl Criterion<'_> {
                 self.write_type_scores(i, directions, &mut of_types);
                 logs.iter_mut().zip(self.log_priors.row(i)).for_each(|(log, prior)| *log = *prior);
             }
-            for (at, &row) in (person.first..).zip(person.observations) {
+            for at in person.first..person.first + person.observations.len() {
                 for (s, (part, scores)) in self.parts.iter().zip(&mut of_types).enumerate() {
-                    let option = layout.observed(row);
+                    let outcome = self.setup.outcomes.observed[at] as usize;
                     scores
                         .iter_mut()
-                        .zip(part.scores.by_direction())
-                        .for_each(|(score, along)| *score += along[option]);
+                        .zip(part.predictor.scores().by_direction())
+                        .for_each(|(score, along)| *score += along[outcome]);
                     if let (Some(dynamics), Observed::ByType(moves)) = (&part.dynamics, &self.setup.observed)
                     {
                         dynamics.add_scores(moves[s].events(at..at + 1), scores);
                     }
-                    logs[s] +=
-                        if self.is_latent() { self.log_probability(s, panel, at..at + 1) } else { 0.0 };
+                    logs[s] += if self.is_latent() { self.log_probability(s, at..at + 1) } else { 0.0 };
                 }
                 step.copy_from_slice(&so_far);
                 so_far[..count].fill(0.0);

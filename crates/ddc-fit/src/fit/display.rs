@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Fit;
-use crate::nfxp::SAME_MAXIMUM;
+use crate::estimation::{Inference, SAME_MAXIMUM};
 use crate::text::{Table, interval, significant};
 
 impl Fit {
@@ -17,11 +17,10 @@ impl Fit {
 
     /// The kind of the standard errors in words, such as "BHHH standard errors, allowing for the first stage".
     pub fn standard_errors_label(&self) -> String {
-        format!(
-            "{} standard errors{}",
-            self.standard_errors,
-            if self.two_stage { ", allowing for the first stage" } else { "" }
-        )
+        let staged = self.two_stage
+            || matches!(self.inference, Inference::CorrectedScores | Inference::BootstrapOnly(_));
+        let allowing = if staged && self.sampling.is_some() { ", allowing for the first stage" } else { "" };
+        format!("{} standard errors{allowing}", self.standard_errors)
     }
 }
 
@@ -45,7 +44,8 @@ impl fmt::Display for Fit {
                 &estimate.interval(0.95).map_or(String::new(), interval),
             ]);
         }
-        write!(f, "\n{table}log likelihood {:.4}", self.log_likelihood)?;
+        let pseudo = if self.inference == Inference::Likelihood { "" } else { "pseudo " };
+        write!(f, "\n{table}{pseudo}log likelihood {:.4}", self.log_likelihood)?;
         match self.transition_log_likelihood {
             Some(of_transitions) => write!(f, " of the choices and {of_transitions:.4} of the transitions")?,
             None if self.includes_moves => f.write_str(" of choices and transitions")?,

@@ -7,7 +7,7 @@ use ddc_math::special::chi_square_tail;
 use ndarray::Array2;
 
 use super::Fit;
-use crate::nfxp::SAME_MAXIMUM;
+use crate::estimation::{Inference, SAME_MAXIMUM};
 use crate::text::significant;
 use crate::{Error, Warning};
 
@@ -112,6 +112,8 @@ impl Fit {
     pub(crate) fn check_likelihood_ratio(&self) -> Result<(), Error> {
         let reason = if !self.converged() {
             "a fit has not converged"
+        } else if self.inference != Inference::Likelihood {
+            "a ratio of pseudo-likelihoods is not chi-square; use a Wald test"
         } else if self.counts.is_weighted() {
             "a likelihood ratio is not chi-square with sampling weights; use a Wald test"
         } else if self.two_stage {

@@ -13,6 +13,7 @@ pub use hypotheses::{Restriction, Test};
 use ndarray::Array2;
 pub use shares::ChoiceShares;
 
+use crate::estimation::Inference;
 use crate::setup::Structure;
 use crate::{Error, Search, StandardErrors, Stop, TypeProbabilities, Warning};
 
@@ -36,6 +37,23 @@ impl Estimate {
             self.std_error.filter(|_| level > 0.0 && level < 1.0)? * normal_quantile(0.5 + 0.5 * level);
         Some((self.value - half, self.value + half))
     }
+}
+
+/// What a CCP estimator did with its choice probabilities. A *cell* is a state, in a period if the
+/// horizon is finite. The cells of latent types are added up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CcpReport {
+    /// The cells whose first-stage probabilities were needed.
+    pub cells: usize,
+    /// Those of which the data say nothing.
+    pub empty_cells: usize,
+    /// The others in which a probability of 0 or 1, or next to it, was moved inward.
+    pub degenerate_cells: usize,
+    /// How often the pseudo-likelihood was maximised.
+    pub steps: usize,
+    /// The part of each update that was taken in the end: 1 unless the steps cycled.
+    pub step_length: f64,
 }
 
 /// How far the estimates may be from the truth.
@@ -79,6 +97,8 @@ pub struct Fit {
     pub(crate) starts: Vec<Option<f64>>,
     pub(crate) work: Work,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) ccps: Option<CcpReport>,
+    pub(crate) inference: Inference,
 }
 
 impl Fit {
@@ -194,7 +214,7 @@ impl Fit {
     }
 
     /// The log likelihood of the choices. Transitions that differ by latent type cannot be taken
-    /// apart from those, and are included.
+    /// apart from those, and are included. From a CCP estimator it is the pseudo-likelihood.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood
     }
@@ -216,6 +236,11 @@ impl Fit {
     /// Whether the search reached a maximum. Only the fit inside [`Error::NotConverged`] has not.
     pub fn converged(&self) -> bool {
         self.search.stop == Stop::Converged
+    }
+
+    /// What became of the first-stage choice probabilities, if the estimator has any.
+    pub fn ccps(&self) -> Option<&CcpReport> {
+        self.ccps.as_ref()
     }
 
     /// How the search went.

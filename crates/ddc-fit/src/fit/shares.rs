@@ -31,7 +31,7 @@ impl Fit {
     /// for (decade, shares) in fit.choice_shares(|state, _| bus.states()[state] / 10) {
     ///     println!("{decade}: {:.4} replaced, {:.4} fitted", shares.observed[1], shares.fitted[1]);
     /// }
-    /// assert_eq!(fit.choice_shares(|_, _| ())[&()].observed[1], 33.0 / 4292.0);
+    /// assert_eq!(fit.choice_shares(|_, _| "all")["all"].observed[1], 33.0 / 4292.0);
     /// # Ok::<(), ddc_fit::Error>(())
     /// ```
     pub fn choice_shares<K: Ord>(&self, group: impl FnMut(usize, usize) -> K) -> BTreeMap<K, ChoiceShares> {

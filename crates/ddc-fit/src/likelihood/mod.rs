@@ -1,13 +1,14 @@
 //! The log likelihood of counts, and its gradient by the adjoint.
 
 mod scores;
+pub(crate) mod tiles;
 
-use ddc_core::engine::{Derivatives, Evaluated, TINY};
+use ddc_core::engine::Derivatives;
 use ddc_core::{Counts, Problem, Shocks};
-use ddc_math::simd::{Mask, Vector};
+use ddc_math::simd::Vector;
 use ddc_math::{AlignedVec, dispatch};
-use ddc_solve::{Adjoint, Solution, Solver, SolverSettings};
-pub(crate) use scores::{Scores, weighted_products};
+use ddc_solve::{Adjoint, Solver, SolverSettings};
+pub use scores::{Scores, weighted_products};
 
 use crate::Error;
 
@@ -42,7 +43,8 @@ pub struct Gradient<'a> {
 #[derive(Debug)]
 pub struct Likelihood {
     solver: Solver,
-    counts: Counts,
+    /// By option.
+    pub(crate) counts: AlignedVec,
     adjoint: Adjoint,
     /// One tile's direct derivatives in the shocks' parameters.
     direct: AlignedVec,
@@ -71,11 +73,19 @@ impl Likelihood {
         settings: SolverSettings,
     ) -> Result<Self, Error> {
         counts.check(problem)?;
+        Self::of_options(problem, counts.by_option().into(), settings)
+    }
+
+    pub(crate) fn of_options(
+        problem: &Problem,
+        counts: AlignedVec,
+        settings: SolverSettings,
+    ) -> Result<Self, Error> {
         let solver = Solver::new(problem, settings)?;
         Ok(Self {
             adjoint: Adjoint::new(&solver),
             solver,
-            counts: counts.clone(),
+            counts,
             direct: AlignedVec::default(),
             emax_in_shocks: AlignedVec::default(),
             in_theta: vec![0.0; problem.parameters().len()],
@@ -88,16 +98,7 @@ impl Likelihood {
     /// # Errors
     /// If the model cannot be solved at these parameters and shocks.
     pub fn value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
-        let solution = self.solver.solve(theta, shocks)?;
-        let mut total = 0.0;
-        for (at, counts) in tiles_with_counts(solution, &self.counts) {
-            let (ordinary, any_tiny) = dispatch!(sum_of_logs(at.probabilities, counts));
-            total += ordinary;
-            if any_tiny {
-                total += tiny_terms(at, counts, shocks).map(|term| term.1).sum::<f64>();
-            }
-        }
-        Ok(total)
+        Ok(tiles::log_likelihood(self.solver.solve(theta, shocks)?.tiles(), &self.counts, shocks))
     }
 
     /// The log likelihood and its derivatives in the parameters of the model and of the shocks.
@@ -130,46 +131,23 @@ impl Likelihood {
         &mut self.solver
     }
 
-    pub(crate) fn counts(&self) -> &Counts {
-        &self.counts
-    }
-
-    pub(crate) fn counts_mut(&mut self) -> &mut Counts {
-        &mut self.counts
-    }
-
-    /// Solves, and writes ln p by option wherever `observed` has a count.
-    pub(crate) fn log_probabilities(
-        &mut self,
-        theta: &[f64],
-        shocks: &dyn Shocks,
-        observed: &Counts,
-        logs: &mut Vec<f64>,
-    ) -> Result<(), Error> {
-        let solution = self.solver.solve(theta, shocks)?;
-        logs.clear();
-        logs.extend(solution.probabilities_by_option());
-        ddc_math::slice::ln(logs);
-        for (tile, (at, counts)) in tiles_with_counts(solution, observed).enumerate() {
-            for (option, term) in tiny_terms(at, counts, shocks) {
-                logs[tile * counts.len() + option] = term / counts[option];
-            }
-        }
-        Ok(())
-    }
-
     pub(crate) fn finite_value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
-        let value = self.value(theta, shocks)?;
-        if value.is_finite() {
-            return Ok(value);
+        let solution = self.solver.solve(theta, shocks)?;
+        tiles::finite_log_likelihood(solution.tiles(), &self.counts, shocks, |option| {
+            solution.problem().option_names(option)
+        })
+    }
+
+    /// After [`differentiate`](Self::differentiate): how each state's Emax changes with the shocks' parameters.
+    pub(crate) fn emax_change(&self, direction: &[f64]) -> Vec<f64> {
+        let (width, mut change) =
+            (self.solver.problem().layout().width(), vec![0.0; self.adjoint.in_emax().len()]);
+        for (change, rows) in
+            change.chunks_exact_mut(width).zip(self.emax_in_shocks.chunks_exact(direction.len() * width))
+        {
+            scores::add_combination(change, direction, rows);
         }
-        let solution = self.solver.solution()?;
-        let terms = tiles_with_counts(solution, &self.counts).enumerate().flat_map(|(tile, (at, counts))| {
-            tiny_terms(at, counts, shocks).map(move |(option, term)| (tile * counts.len() + option, term))
-        });
-        let worst = terms.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |term| term.0);
-        let (state, choice) = solution.problem().option_names(worst);
-        Err(Error::ImpossibleObservation { state, choice })
+        change
     }
 
     /// The derivatives at the last value, in `theta` and in the shocks, which must be those of that value.
@@ -180,7 +158,7 @@ impl Likelihood {
         self.emax_in_shocks.set_len(count * width * solution.tiles().len());
         self.in_shocks.clear();
         self.in_shocks.resize(count, 0.0);
-        for (tile, (at, counts)) in tiles_with_counts(solution, &self.counts).enumerate() {
+        for (tile, (at, counts)) in tiles::with_counts(solution.tiles(), &self.counts).enumerate() {
             let out = Derivatives {
                 in_values: &mut self.adjoint.in_choice_values_mut()[tile * counts.len()..][..counts.len()],
                 in_parameters: &mut self.direct,
@@ -199,14 +177,6 @@ impl Likelihood {
     }
 }
 
-fn tiles_with_counts<'a>(
-    solution: &'a Solution,
-    counts: &'a Counts,
-) -> impl Iterator<Item = (Evaluated<'a>, &'a [f64])> {
-    let layout = solution.problem().layout();
-    solution.tiles().zip(counts.by_option().chunks_exact(layout.width() * layout.choices()))
-}
-
 /// Adds to each total the sum of its row, with the weights if there are any.
 #[inline(always)]
 fn add_row_sums<V: Vector>(zero: V, rows: &[f64], weights: Option<&[f64]>, width: usize, totals: &mut [f64]) {
@@ -220,33 +190,4 @@ fn add_row_sums<V: Vector>(zero: V, rows: &[f64], weights: Option<&[f64]>, width
         }
         *total += sum.sum();
     }
-}
-
-/// Σ n·ln p without the probabilities below [`TINY`], and whether any of those has a count.
-#[inline(always)]
-fn sum_of_logs<V: Vector>(zero: V, probabilities: &[f64], counts: &[f64]) -> (f64, bool) {
-    let (mut total, mut any_tiny) = (zero, false);
-    for at in (0..counts.len()).step_by(V::LANES) {
-        let (count, probability) = (V::load(counts, at), V::load(probabilities, at));
-        let (counted, tiny) = (zero.less(count), probability.less(V::splat(TINY)));
-        if counted.any() {
-            any_tiny |= (counted & tiny).any();
-            total = count.mul_add(V::select(tiny, V::splat(1.0), probability).ln(), total);
-        }
-    }
-    (total.sum(), any_tiny)
-}
-
-/// The terms that [`sum_of_logs`] left out, each with its place in the tile.
-fn tiny_terms<'a>(
-    at: Evaluated<'a>,
-    counts: &'a [f64],
-    shocks: &'a dyn Shocks,
-) -> impl Iterator<Item = (usize, f64)> {
-    let width = at.tile.width();
-    let tiny =
-        (0..counts.len()).filter(move |&option| counts[option] > 0.0 && at.probabilities[option] < TINY);
-    tiny.map(move |option| {
-        (option, counts[option] * shocks.log_probability(at.tile, option % width, option / width))
-    })
 }

@@ -5,11 +5,12 @@ use std::fmt;
 use ddc_math::linalg::symmetric_eigen;
 use ndarray::{Array2, Axis};
 
-use super::covariance::{curvature, symmetric};
-use super::search::Stage;
-use super::{Nfxp, report};
+use super::Nfxp;
 use crate::coordinates::Coordinates;
 use crate::criterion::{Criterion, Restricted, Terms};
+use crate::estimation::covariance::{curvature, symmetric};
+use crate::estimation::report;
+use crate::estimation::search::Stage;
 use crate::identification::step_within;
 use crate::optimiser::Objective;
 use crate::text::{Table, significant};
@@ -68,14 +69,14 @@ impl Nfxp<'_> {
         let (mut criterion, start) = (Criterion::new(&setup, None)?, setup.parameters.values());
         let gradient =
             check_gradient(&mut criterion, &Coordinates::new(&setup.parameters, &start, |_| true))?;
-        let found = self.searcher.search(&mut criterion, start, None)?;
-        let fit = report::point_estimates(&criterion, &found, StandardErrors::Clustered)?;
+        let found = self.estimation.searcher().search(&mut criterion, start, None)?;
+        let fit = report::point_estimates(&mut criterion, &found, StandardErrors::Omitted)?;
         let identified =
             found.stages().map(|stage| stage.identify(&mut criterion)).collect::<Result<Vec<_>, _>>()?;
-        let of_data =
-            fit.warnings.into_iter().filter(|warning| !matches!(warning, Warning::FewPeople { .. }));
-        let warnings =
-            report::identification_warnings(&setup, &found, &identified).into_iter().chain(of_data).collect();
+        let warnings = report::identification_warnings(&setup, &found, &identified)
+            .into_iter()
+            .chain(fit.warnings)
+            .collect();
         let (condition_number, weakest) = condition(&mut criterion, &found.last)?;
         Ok(Diagnosis { gradient, search: fit.search, condition_number, weakest, warnings })
     }
@@ -121,7 +122,7 @@ fn check_gradient(
 
 /// Parameters at a bound are left out.
 fn condition(criterion: &mut Criterion<'_>, stage: &Stage) -> Result<(f64, Vec<String>), Error> {
-    let (Stage { coordinates, maximum, terms }, setup) = (stage, criterion.setup);
+    let (Stage { coordinates, maximum, terms, .. }, setup) = (stage, criterion.setup);
     let scales = scales(&mut stage.objective(criterion), &maximum.x)?;
     let inside: Vec<usize> = (0..scales.len())
         .filter(|&k| coordinates.bounds[k].0 < maximum.x[k] && maximum.x[k] < coordinates.bounds[k].1)

@@ -37,7 +37,7 @@ impl<'a> Walk<'a> {
         {
             return Err(Error::cannot(format!("{name} is fixed or part of a simplex, so it has no profile")));
         }
-        let fit = estimator.fit(setup, crate::StandardErrors::Bhhh, None)?;
+        let fit = estimator.estimation.fit(setup, crate::StandardErrors::Bhhh, None)?;
         fit.check_likelihood_ratio()?;
         let (estimates, criterion) = (fit.all.values(), Criterion::new(setup, None)?);
         let scale = fit.estimate(name)?.std_error.unwrap_or(0.1 * (1.0 + estimates[position].abs()));
@@ -63,8 +63,11 @@ impl<'a> Walk<'a> {
             return Err(fault("that is outside its bounds".into()));
         }
         self.last[self.position] = value;
-        let found =
-            self.estimator.searcher.search(&mut self.criterion, self.last.clone(), Some(self.position));
+        let found = self.estimator.estimation.searcher().search(
+            &mut self.criterion,
+            self.last.clone(),
+            Some(self.position),
+        );
         let found = found.map_err(|error| fault(error.to_string()))?;
         let (search, log_likelihood) = (found.last.maximum.search, found.last.maximum.value);
         if !found.converged() {

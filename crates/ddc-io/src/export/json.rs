@@ -43,7 +43,15 @@ impl ToJson for Fit {
             "std_error_kind": self.standard_errors().to_string(),
             "log_likelihood": self.log_likelihood(),
             "transition_log_likelihood": self.transition_log_likelihood(),
-        "observations": self.observations(),
+            "observations": self.observations(),
+            "method": self.method(),
+            "ccps": self.ccps().map(|ccps| json!({
+                "cells": ccps.cells,
+                "empty_cells": ccps.empty_cells,
+                "degenerate_cells": ccps.degenerate_cells,
+                "steps": ccps.steps,
+                "step_length": ccps.step_length,
+            })),
             "converged": self.converged(),
             "iterations": self.search().iterations,
         })

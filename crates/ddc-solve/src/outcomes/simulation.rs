@@ -1,7 +1,7 @@
 //! Simulated panels.
 
-use ddc_core::engine::{Purpose, Random, categorical, stream};
-use ddc_core::{Observation, Panel};
+use ddc_core::engine::{Primitives, Purpose, Random, categorical, stream};
+use ddc_core::{Horizon, Observation, Panel, Policy, Problem};
 use rand::Rng;
 use rayon::prelude::*;
 
@@ -20,12 +20,14 @@ const MOST_OBSERVATIONS: f64 = 1e9;
 /// | Setting | Default |
 /// |---|---|
 /// | [`seed`](Self::seed) | 0 |
+/// | [`observe_from`](Self::observe_from) | period 0 |
 /// | [`start`](Self::start), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely |
 #[derive(Clone, Debug)]
 pub struct Simulation {
     people: usize,
     periods: usize,
     seed: u64,
+    first_observed: usize,
     start: Start,
 }
 
@@ -39,13 +41,20 @@ enum Start {
 impl Simulation {
     /// A panel of so many people and periods.
     pub fn new(people: usize, periods: usize) -> Self {
-        Self { people, periods, seed: 0, start: Start::Initial }
+        Self { people, periods, seed: 0, first_observed: 0, start: Start::Initial }
     }
 
     /// The seed of the random numbers.
     #[must_use]
     pub fn seed(mut self, seed: u64) -> Self {
         self.seed = seed;
+        self
+    }
+
+    /// Leaves out the periods before this one, which still count toward the number of periods.
+    #[must_use]
+    pub fn observe_from(mut self, period: usize) -> Self {
+        self.first_observed = period;
         self
     }
 
@@ -68,7 +77,37 @@ impl Simulation {
     /// # Errors
     /// If the start is not a state or a distribution of this model, or people times periods exceeds 10⁹.
     pub fn run(&self, solution: &Solution) -> Result<Panel, Error> {
-        let problem = solution.problem();
+        self.follow(solution.probabilities_by_option(), &solution.primitives)
+    }
+
+    /// Simulates choices from any probabilities, and states from the transitions of `model` at
+    /// `theta`. That may be another model with the same states, for agents whose beliefs are wrong.
+    ///
+    /// ```
+    /// use ddc_core::{Logit, Model};
+    /// use ddc_models::Bus;
+    /// use ddc_solve::{Simulation, solve};
+    ///
+    /// let (believed, actual) = (Bus::group4().compile()?, Bus::new(&[0.0, 0.5, 0.5]).compile()?);
+    /// let policy = solve(&believed, &[10.0, 2.0], &Logit)?.policy()?;
+    /// let panel = Simulation::new(50, 100).run_policy(&policy, &actual, &[10.0, 2.0])?;
+    /// # assert_eq!(panel.observations().len(), 5000);
+    /// # Ok::<(), ddc_solve::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the model has other states than the policy or is invalid at `theta`.
+    pub fn run_policy(&self, policy: &Policy, model: &Problem, theta: &[f64]) -> Result<Panel, Error> {
+        if !model.has_same_states(policy.problem()) {
+            return Err(ddc_core::Error::OtherModel.into());
+        }
+        let mut primitives = Primitives::new(model);
+        primitives.update(theta)?;
+        self.follow(policy.by_option(), &primitives)
+    }
+
+    fn follow(&self, policy: &[f64], primitives: &Primitives) -> Result<Panel, Error> {
+        let problem = primitives.problem();
         let size = self.people as f64 * self.periods.max(1) as f64;
         ddc_core::Error::check_setting(
             "people times periods",
@@ -91,27 +130,35 @@ impl Simulation {
             let mut random = stream(self.seed, Purpose::Simulation, person as u64);
             let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
             let first = cumulative.partition_point(|&below| below <= drawn);
-            (person, self.history(solution, first, &mut random))
+            (person, self.history(policy, primitives, first, &mut random))
         });
         Ok(Panel::from_histories(problem, histories.collect::<Vec<_>>())?)
     }
 
-    fn history(&self, solution: &Solution, mut state: usize, random: &mut Random) -> Vec<Observation> {
-        let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
-        let finite = solution.is_finite_horizon();
+    fn history(
+        &self,
+        policy: &[f64],
+        primitives: &Primitives,
+        mut state: usize,
+        random: &mut Random,
+    ) -> Vec<Observation> {
+        let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
+        let finite = primitives.problem().horizon() != Horizon::Infinite;
         let mut history = Vec::new();
         for period in 0..if finite { self.periods.min(layout.periods()) } else { self.periods } {
-            let probabilities = solution.probabilities_in(if finite { period } else { 0 });
+            let probabilities = &policy[if finite { period * layout.option_len() } else { 0 }..];
             let choice = categorical(
                 (0..layout.choices()).map(|choice| probabilities[layout.option(state, choice)]),
                 random,
             );
-            history.push(Observation::new(period as i64, state, choice));
+            history.extend(
+                (period >= self.first_observed).then(|| Observation::new(period as i64, state, choice)),
+            );
             let row = transitions.row_of_option()[layout.option(state, choice)] as usize;
             if row == 0 {
                 break;
             }
-            let entries = solution.primitives.probabilities()[transitions.entries(row)].iter().copied();
+            let entries = primitives.probabilities()[transitions.entries(row)].iter().copied();
             state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
         }
         history

@@ -65,7 +65,7 @@ impl Strategy {
 enum Factors {
     Dense(Lu),
     Sparse(SparseLu),
-    Krylov(Krylov),
+    Krylov(Box<Krylov>),
 }
 
 /// The workspace of one block.
@@ -84,7 +84,7 @@ impl BlockSolver {
         let factors = match strategy {
             Strategy::Dense => Factors::Dense(Lu::new(order)),
             Strategy::Sparse(plan) => Factors::Sparse(SparseLu::new(plan.clone())),
-            Strategy::Krylov(splitting) => Factors::Krylov(Krylov::new(splitting.clone())),
+            Strategy::Krylov(splitting) => Factors::Krylov(Box::new(Krylov::new(splitting.clone()))),
         };
         Self { factors, diagonal: Vec::new(), others: Vec::new(), may_switch, work: Work::default() }
     }

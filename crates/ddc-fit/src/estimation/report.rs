@@ -16,8 +16,8 @@ use crate::{Error, Estimate, Fit, StandardErrors, Stop, TypeProbabilities, Warni
 const FEW_PEOPLE: usize = 30;
 
 /// The fit without standard errors, from the criterion at the estimates.
-pub(super) fn point_estimates(
-    criterion: &Criterion<'_>,
+pub(crate) fn point_estimates(
+    criterion: &mut Criterion<'_>,
     found: &Found,
     standard_errors: StandardErrors,
 ) -> Result<Fit, Error> {
@@ -39,9 +39,10 @@ pub(super) fn point_estimates(
     });
 
     let mut expected = vec![0.0; setup.counts.by_option().len()];
-    for likelihood in criterion.likelihoods() {
-        likelihood.solver().solution()?.add_fitted_counts(likelihood.counts(), 1.0, &mut expected);
-    }
+    let error = criterion.add_fitted_counts(&mut expected)?;
+    let mut warnings = data_warnings(criterion, standard_errors);
+    warnings.extend((error > 1e-3).then_some(Warning::Integration { error }));
+    warnings.extend(found.last.warnings.iter().cloned());
     let types = setup.panel.filter(|_| criterion.is_latent()).map(|panel| TypeProbabilities {
         ids: panel.people().map(|person| person.id.into()).collect(),
         probabilities: criterion.posteriors.clone(),
@@ -50,9 +51,9 @@ pub(super) fn point_estimates(
         found.stages().map(|stage| stage.maximum.search).find(|search| search.stop != Stop::Converged);
     Ok(Fit {
         method: if criterion.is_latent() {
-            format!("Nested fixed point, {} latent types", setup.structure.type_count())
+            format!("{}, {} latent types", setup.method.name(), setup.structure.type_count())
         } else {
-            "Nested fixed point".into()
+            setup.method.name()
         },
         structure: setup.structure.clone(),
         estimates: estimates.collect(),
@@ -73,17 +74,19 @@ pub(super) fn point_estimates(
         search: unfinished.unwrap_or(found.last.maximum.search),
         starts: Vec::new(),
         work: work(criterion),
-        warnings: data_warnings(criterion, standard_errors)?,
+        warnings,
+        ccps: found.last.ccps,
+        inference: setup.method.inference(),
     })
 }
 
 pub(super) fn work(criterion: &Criterion<'_>) -> Work {
     let mut work = Work::default();
-    criterion.likelihoods().for_each(|likelihood| work += likelihood.solver().work());
+    criterion.predictors().for_each(|predictor| work += predictor.work());
     work
 }
 
-fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Result<Vec<Warning>, Error> {
+fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Vec<Warning> {
     let (setup, problem) = (criterion.setup, &criterion.setup.structure.problems[0]);
     let mut taken = vec![0.0; problem.choice_count()];
     for (row, counts) in setup.counts.by_option().chunks_exact(problem.layout().width()).enumerate() {
@@ -97,8 +100,8 @@ fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Result<Vec<
         warnings.extend(offered.then(|| Warning::NeverChosen { choice: problem.choice_name(choice) }));
     }
     let by_person = matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_));
-    if setup.counts.is_weighted() && !(by_person || kind == StandardErrors::Sandwich && setup.panel.is_some())
-    {
+    let allows_for_weights = by_person || kind == StandardErrors::Sandwich && setup.panel.is_some();
+    if setup.counts.is_weighted() && !allows_for_weights && kind != StandardErrors::Omitted {
         warnings.push(Warning::WeightsIgnored { kind });
     }
     if let Some(panel) = setup.panel {
@@ -109,16 +112,11 @@ fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Result<Vec<
         let people = panel.people().filter(|person| criterion.is_latent() && person.has_gap()).count();
         warnings.extend((people > 0).then_some(Warning::Gaps { people }));
     }
-    let mut error = 0.0f64;
-    for likelihood in criterion.likelihoods() {
-        error = error.max(likelihood.solver().solution()?.report().integration_error);
-    }
-    warnings.extend((error > 1e-3).then_some(Warning::Integration { error }));
-    Ok(warnings)
+    warnings
 }
 
 /// The warnings of what the data do not identify.
-pub(super) fn identification_warnings(
+pub(crate) fn identification_warnings(
     setup: &Setup<'_>,
     found: &Found,
     identified: &[Identification],

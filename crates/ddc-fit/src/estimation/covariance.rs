@@ -9,6 +9,7 @@ use std::fmt;
 use ddc_math::linalg::{Cholesky, symmetric_eigen};
 use ndarray::{Array2, ArrayView1, Axis, concatenate, s};
 
+use super::Inference;
 use super::search::{Found, Stage};
 use crate::Error;
 use crate::criterion::{Criterion, Products, Terms};
@@ -33,6 +34,8 @@ pub enum StandardErrors {
     Clustered,
     /// The spread of the estimates over this many samples of people, drawn with replacement.
     Bootstrap(usize),
+    /// None are computed. That saves time in a Monte Carlo study.
+    Omitted,
 }
 
 impl fmt::Display for StandardErrors {
@@ -43,13 +46,14 @@ impl fmt::Display for StandardErrors {
             Self::Sandwich => "sandwich",
             Self::Clustered => "clustered",
             Self::Bootstrap(_) => "bootstrap",
+            Self::Omitted => "no",
         })
     }
 }
 
 /// The rows of `rows` times minus the Hessian of some terms times the rows of `steps`, each of which
 /// is about one standard error long. It leaves the criterion elsewhere.
-pub(super) fn curvature(
+pub(crate) fn curvature(
     criterion: &mut Criterion<'_>,
     terms: Terms,
     at: &[f64],
@@ -76,7 +80,7 @@ pub(super) fn curvature(
     Ok(curvature)
 }
 
-pub(super) fn symmetric(matrix: ndarray::ArrayView2<'_, f64>) -> Array2<f64> {
+pub(crate) fn symmetric(matrix: ndarray::ArrayView2<'_, f64>) -> Array2<f64> {
     (&matrix + &matrix.t()) * 0.5
 }
 
@@ -99,20 +103,25 @@ pub(super) fn spread(
         identified.iter().zip(&directions).map(|(own, directions)| own.basis.t().dot(directions)).collect();
     let (basis, first) = (stack(&own_bases), if stages.len() > 1 { own_bases[0].nrows() } else { 0 });
 
+    let corrected = criterion.setup.method.inference() == Inference::CorrectedScores;
+    let which = match kind {
+        StandardErrors::Hessian => corrected.then_some(Products::Information),
+        StandardErrors::Bhhh => Some(Products::Information),
+        StandardErrors::Sandwich => Some(Products::Observations),
+        _ => Some(Products::People),
+    };
     let mut products = None;
-    if kind != StandardErrors::Hessian {
-        let which = match kind {
-            StandardErrors::Bhhh => Products::Information,
-            StandardErrors::Sandwich => Products::Observations,
-            _ => Products::People,
-        };
-        products = Some(
-            Equations::new(identified, first, criterion.has_common_transitions())
-                .project(&criterion.products(&stack(&directions), which)?),
-        );
+    if let Some(which) = which {
+        let equations = Equations::new(identified, first, criterion.has_common_transitions());
+        let [slopes, mut filling] = equations.project(&criterion.products(&stack(&directions), which)?);
+        if corrected {
+            criterion.correct_scores()?;
+            [_, filling] = equations.project(&criterion.products(&stack(&directions), which)?);
+        }
+        products = Some([slopes, filling]);
     }
     let (slopes, filling) = match products {
-        Some([slopes, _]) if kind == StandardErrors::Bhhh => (slopes, None),
+        Some([slopes, filling]) if kind == StandardErrors::Bhhh => (slopes, corrected.then_some(filling)),
         products => {
             let mut slopes = Array2::zeros((basis.nrows(), basis.nrows()));
             slopes.slice_mut(s![first.., ..]).assign(&curvature(

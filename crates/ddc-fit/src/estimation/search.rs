@@ -4,12 +4,13 @@ use ddc_core::engine::{Purpose, stream};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use super::Maximisation;
 use crate::coordinates::Coordinates;
 use crate::criterion::{Criterion, Restricted, Terms};
 use crate::identification::Identification;
 use crate::optimiser::{Maximum, Objective, Optimiser};
 use crate::setup::Setup;
-use crate::{Error, Stop};
+use crate::{CcpReport, Error, Stop, Warning};
 
 /// How the likelihood of latent types is maximised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +28,8 @@ pub(crate) struct Stage {
     pub(crate) coordinates: Coordinates,
     pub(crate) terms: Terms,
     pub(crate) maximum: Maximum,
+    pub(crate) ccps: Option<CcpReport>,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Stage {
@@ -85,15 +88,12 @@ impl Searcher {
                     && (terms == Terms::Both || setup.in_transitions[i] == (terms == Terms::Transitions))
             };
             let coordinates = Coordinates::new(&setup.parameters, start, wanted);
-            let by_em =
-                self.maximiser == Maximiser::Em && criterion.is_latent() && terms != Terms::Transitions;
-            let mut objective = Restricted { criterion, coordinates: &coordinates, terms };
-            let maximum = if by_em {
-                self.em(&mut objective)
-            } else {
-                self.optimiser.maximise(&mut objective, coordinates.start(), &coordinates.bounds)
-            }?;
-            Ok::<_, Error>(Stage { coordinates, terms, maximum })
+            let objective = Restricted { criterion, coordinates: &coordinates, terms };
+            let mut stage = Maximisation::new(objective, *self);
+            let search =
+                if terms == Terms::Transitions { stage.maximise() } else { setup.method.search(&mut stage) }?;
+            let (maximum, ccps, warnings) = stage.finish(search);
+            Ok::<_, Error>(Stage { coordinates, terms, maximum, ccps, warnings })
         };
         if !setup.two_stage {
             return Ok(Found { first: None, last: stage(&start, Terms::Both)? });
@@ -101,35 +101,6 @@ impl Searcher {
         let first = stage(&start, Terms::Transitions)?;
         let last = stage(&first.coordinates.values(&first.maximum.x), Terms::Choices)?;
         Ok(Found { first: Some(first), last })
-    }
-
-    /// Each M step is a few steps of scoring, which is all that convergence needs.
-    fn em(&self, objective: &mut Restricted<'_, '_>) -> Result<Maximum, Error> {
-        let (bounds, mut x) = (&objective.coordinates.bounds, objective.coordinates.start());
-        let (look, improve) = (
-            Optimiser { max_iterations: Some(0), ..self.optimiser },
-            Optimiser { tolerance: 0.0, max_iterations: Some(2) },
-        );
-        let (mut iterations, mut failed_trials, mut stuck) = (0, 0, false);
-        loop {
-            let mut at = look.maximise(objective, x, bounds)?;
-            (at.search.iterations, at.search.failed_trials) = (iterations, failed_trials);
-            if at.search.stop == Stop::Converged
-                || iterations == self.optimiser.max_iterations.unwrap_or(5000)
-            {
-                return Ok(at);
-            }
-            if stuck {
-                at.search.stop = Stop::NoProgress;
-                return Ok(at);
-            }
-            objective.criterion.frozen = true;
-            let better = improve.maximise(objective, at.x.clone(), bounds);
-            objective.criterion.frozen = false;
-            let better = better?;
-            (iterations, failed_trials) = (iterations + 1, failed_trials + better.search.failed_trials);
-            (stuck, x) = (better.x == at.x, better.x);
-        }
     }
 }
 

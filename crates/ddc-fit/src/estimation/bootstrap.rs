@@ -5,7 +5,7 @@ use ddc_core::engine::{Identity, Ledger, Purpose, stream};
 use ndarray::Array2;
 use rand::Rng;
 
-use super::Nfxp;
+use super::Estimation;
 use crate::Error;
 use crate::criterion::Criterion;
 use crate::identification::{Identification, Trouble};
@@ -21,19 +21,19 @@ pub(crate) fn agree(kept: &[f64], again: &[f64]) -> bool {
     kept.len() == again.len() && kept.iter().zip(again).all(close)
 }
 
-impl Nfxp<'_> {
+impl Estimation<'_> {
     fn identity(&self, setup: &Setup<'_>, samples: usize) -> Result<Identity, Error> {
         let (panel, problems) = (setup.panel_for("a bootstrap needs")?, &setup.structure.problems);
         Ok(problems
             .iter()
-            .try_fold(Identity::new("bootstrap"), Identity::with_model)?
+            .try_fold(setup.method.identify(Identity::new("bootstrap")), Identity::with_model)?
             .with("other data", |digest| {
                 _ = digest.add_panel(panel).add(&setup.covariates.iter().copied().collect::<Vec<_>>())
             })
             .with("other shocks, parameters or stages", |digest| {
                 digest
                     .add_parameters(&setup.parameters)
-                    .add_shocks(self.shocks, problems[0].choice_count())
+                    .add_shocks(self.given_shocks(), problems[0].choice_count())
                     .add(&setup.two_stage);
             })
             .with("another seed or number of samples", |digest| _ = digest.add(&(self.seed, samples))))
@@ -58,8 +58,8 @@ impl Nfxp<'_> {
                 let person = random.random_range(0..weights.len());
                 drawn[person] += weights[person];
             }
-            let mut criterion = Criterion::new(setup, Some(drawn))?;
-            let found = self.searcher.search(&mut criterion, estimates.to_vec(), None)?;
+            let mut criterion = Criterion::new(setup, Some((sample, drawn)))?;
+            let found = self.searcher().search(&mut criterion, estimates.to_vec(), None)?;
             let sound = found.converged()
                 && unidentified(&found.last.identify(&mut criterion)?) <= unidentified(identified);
             Ok::<_, Error>(sound.then(|| found.values()))

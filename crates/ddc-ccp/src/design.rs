@@ -1,0 +1,136 @@
+//! Which cells a representation looks at.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Cells, Primitives};
+use ddc_core::{Horizon, Problem};
+use ddc_fit::Error;
+
+use crate::Representation;
+use crate::paths::{Dependence, Paths, Simulator};
+use crate::representation::Kind;
+
+/// What is fixed once the model's graph and the observed cells are known.
+#[derive(Debug)]
+pub(crate) struct Design {
+    /// The cells whose values are wanted.
+    pub(crate) cells: Arc<Cells>,
+    /// Each available option of those: its position there, and in the problem's layout.
+    pub(crate) options: Vec<(usize, usize)>,
+    /// The cells in which CCPs are kept.
+    pub(crate) region: Arc<Cells>,
+    /// By cell of the region: whether its CCPs can matter.
+    pub(crate) needed: Vec<bool>,
+    /// With the paths at the parameters from which this was made.
+    pub(crate) dependence: Option<(Dependence, Arc<Paths>, Vec<f64>)>,
+    pub(crate) simulator: Option<Simulator>,
+}
+
+/// What a [`Design`] is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Purpose {
+    /// Whether CCPs are updated from the model, which takes all states.
+    pub(crate) improves: bool,
+    pub(crate) free_discount: bool,
+    pub(crate) seed: u64,
+}
+
+impl Design {
+    pub(crate) fn new(
+        problem: &Problem,
+        theta: &[f64],
+        cells: Arc<Cells>,
+        representation: &Representation,
+        purpose: Purpose,
+    ) -> Result<Self, Error> {
+        let simulator = |paths, periods| Simulator {
+            paths,
+            periods,
+            seed: purpose.seed,
+            sample: None,
+            discounted: !purpose.free_discount,
+        };
+        let (dependence, simulator) = match &representation.0 {
+            Kind::Valuation => (None, None),
+            &Kind::Forward { paths, periods } => (None, Some(simulator(paths, periods))),
+            Kind::Dependence(sequences, draws) => {
+                let mut primitives = Primitives::new(problem);
+                primitives.update(theta)?;
+                let (dependence, paths) = Dependence::new(sequences, &cells, &primitives)?;
+                let simulator = draws.map(|draws| simulator(draws, paths.powers()));
+                (Some((dependence, Arc::new(paths), theta.to_vec())), simulator)
+            }
+        };
+        simulator.iter().try_for_each(|simulator| simulator.check(&cells))?;
+
+        let (states, near) = (problem.state_count(), dependence.as_ref().filter(|_| !purpose.improves));
+        let visited = near.map_or_else(|| reachable(&cells), |dependence| dependence.1.visited(problem));
+        let region = if near.is_some() { span(problem, &visited) } else { Cells::all(problem) };
+        let mut needed = vec![false; region.layout().periods() * region.layout().state_len()];
+        let has_choice: Vec<bool> =
+            (0..states).map(|state| problem.rows_of_state(state).nth(1).is_some()).collect();
+        region.iter().for_each(|(cell, state, period)| {
+            needed[cell] = visited[period * states + state] && has_choice[state]
+        });
+        Ok(Self {
+            options: cells.options().collect(),
+            cells,
+            region: Arc::new(region),
+            needed,
+            dependence,
+            simulator,
+        })
+    }
+
+    /// The representation in words, unless it is the policy valuation.
+    pub(crate) fn description(&self) -> Option<String> {
+        match (&self.dependence, &self.simulator) {
+            (Some(dependence), None) => Some(dependence.0.description.clone()),
+            (Some(dependence), Some(_)) => Some(format!("simulated {}", dependence.0.description)),
+            (None, simulator) => simulator.map(|_| "forward simulation".into()),
+        }
+    }
+}
+
+/// Every visited state in every period from the first visit to the last; at least one cell.
+fn span(problem: &Problem, visited: &[bool]) -> Cells {
+    let mut ever = vec![false; problem.state_count()];
+    let mut periods = Vec::new();
+    for (period, own) in visited.chunks_exact(ever.len()).enumerate().filter(|own| own.1.contains(&true)) {
+        ever.iter_mut().zip(own).for_each(|(ever, now)| *ever |= now);
+        periods.push(period);
+    }
+    ever[0] |= periods.is_empty();
+    let periods = periods.first().zip(periods.last()).map_or(0..1, |(&first, &last)| first..last + 1);
+    Cells::product(problem, (0..ever.len()).filter(|&state| ever[state]), periods)
+}
+
+/// For each period and state, whether it can follow one of the cells.
+fn reachable(cells: &Cells) -> Vec<bool> {
+    let (problem, states) = (cells.problem(), cells.problem().state_count());
+    let rows = |state| problem.rows_of_state(state).map(|(_, row)| row);
+    if problem.horizon() == Horizon::Infinite {
+        let mut reached = problem
+            .graph()
+            .reachable(cells.iter().flat_map(|cell| rows(cell.1)).map(|row| (states + row) as u32));
+        reached.truncate(states);
+        return reached;
+    }
+    let (mut reached, mut origins) =
+        (vec![false; problem.layout().periods() * states], cells.iter().peekable());
+    for period in 0..problem.layout().periods() - 1 {
+        let mut used = vec![false; problem.transitions().row_count()];
+        let own = std::iter::from_fn(|| origins.next_if(|cell| cell.2 == period)).map(|cell| cell.1);
+        own.chain((0..states).filter(|state| reached[period * states + state]))
+            .flat_map(rows)
+            .for_each(|row| used[row] = true);
+        for row in (0..used.len()).filter(|&row| used[row]) {
+            problem
+                .transitions()
+                .next_states_of(row)
+                .iter()
+                .for_each(|&state| reached[(period + 1) * states + state as usize] = true);
+        }
+    }
+    reached
+}

@@ -1,0 +1,269 @@
+//! The estimator's settings, and the method that they make.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Cells, Identity};
+use ddc_core::{Horizon, Panel, Problem};
+use ddc_fit::engine::{Context, Estimation, Inference, Maximisation, Method, OnCells, Outcomes, Predictor};
+use ddc_fit::{Data, Error, Fit, LatentTypes, Maximiser, Search};
+use ddc_math::AlignedVec;
+use ddc_solve::SolverSettings;
+
+use crate::design::{Design, Purpose};
+use crate::first_stage::Smoother;
+use crate::pseudo::Pseudo;
+use crate::representation::Kind;
+use crate::steps::Schedule;
+use crate::terms::Terms;
+use crate::{FirstStage, Representation};
+
+/// How often the pseudo-likelihood is maximised.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Steps {
+    /// So many times, with the CCPs updated from the model in between. One step is the estimator of
+    /// Hotz and Miller (1993), with the scores as its moments.
+    Fixed(usize),
+    /// Until the estimates and the CCPs stay as they are. With a policy valuation and updates from the
+    /// model, this is the nested pseudo-likelihood (NPL) of Aguirregabiria and Mira (2002), and it
+    /// reaches a maximum of the likelihood. Updates that cycle are damped.
+    Converged,
+}
+
+/// Where the CCPs of latent types come from after each step (Arcidiacono and Miller, 2011).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Update {
+    /// The model: they are the best reply to the last CCPs, by a policy valuation over all states.
+    FromModel,
+    /// The data: the first stage is fitted again, with each person weighted by their type's
+    /// probability. Anderson's method accelerates this.
+    FromData,
+}
+
+/// The estimators that use conditional choice probabilities. They take the same models, data and
+/// settings as [`Nfxp`](ddc_fit::Nfxp), and give the same [`Fit`].
+///
+/// | Setting | Default |
+/// |---|---|
+/// | [`first_stage`](Self::first_stage) | frequencies |
+/// | [`representation`](Self::representation) | policy valuation |
+/// | [`steps`](Self::steps) | to convergence with a policy valuation or latent types; otherwise one |
+/// | [`update`](Self::update) | from the model with a policy valuation; otherwise, for latent types, from the data |
+/// | [`maximiser`](Self::maximiser) | EM with updates from the data; otherwise direct |
+/// | [`standard_errors`](Self::standard_errors) | see below |
+///
+/// With a policy valuation the first stage has no effect to first order, and standard errors are as
+/// for the likelihood. After one step by exact finite dependence, each score is corrected for the
+/// first stage, and every kind is a sandwich. Otherwise only the bootstrap holds, which fits the
+/// first stage anew; the default is 200 samples.
+///
+/// ```
+/// use ddc_ccp::{Ccp, FirstStage, Representation};
+/// use ddc_core::Model;
+/// use ddc_models::Bus;
+///
+/// let bus = Bus::group4().compile()?;
+/// let fit = Ccp::new(&bus, &Bus::group4_counts(&bus)?)
+///     .first_stage(FirstStage::logit(&bus, |&bin| [1.0, bin as f64, (bin * bin) as f64]))
+///     .representation(Representation::finite_dependence())
+///     .run()?;
+/// assert!(fit.method().ends_with("the renewal choice Replace") && fit.work().linear_solves == 0);
+/// # Ok::<(), ddc_fit::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Ccp<'a> {
+    estimation: Estimation<'a>,
+    first_stage: FirstStage,
+    representation: Representation,
+    steps: Option<Steps>,
+    update: Option<Update>,
+}
+
+impl<'a> Ccp<'a> {
+    /// The estimator of this model from a `&Panel` or a `&Counts`.
+    pub fn new(problem: &Problem, data: impl Into<Data<'a>>) -> Self {
+        Self::of(Estimation::new(problem, data.into()))
+    }
+
+    /// The estimator of a finite mixture of models. All types start from the CCPs of the whole sample.
+    ///
+    /// ```
+    /// # use ddc_ccp::{Ccp, Representation};
+    /// # use ddc_core::{Compiled, Panel};
+    /// # use ddc_fit::{Error, Fit, LatentTypes};
+    /// fn two_types(models: &[Compiled<u32, bool>; 2], panel: &Panel) -> Result<Fit, Error> {
+    ///     Ccp::with_types(&LatentTypes::new(models), panel).representation(Representation::finite_dependence()).run()
+    /// }
+    /// ```
+    pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &'a Panel) -> Self {
+        Self::of(Estimation::with_types(types, panel))
+    }
+
+    fn of(estimation: Estimation<'a>) -> Self {
+        let (first_stage, representation) = (FirstStage::frequencies(), Representation::policy_valuation());
+        Self { estimation, first_stage, representation, steps: None, update: None }
+    }
+
+    /// How the CCPs are estimated from the data.
+    #[must_use]
+    pub fn first_stage(mut self, first_stage: FirstStage) -> Self {
+        self.first_stage = first_stage;
+        self
+    }
+
+    /// How future values follow from the CCPs.
+    #[must_use]
+    pub fn representation(mut self, representation: Representation) -> Self {
+        self.representation = representation;
+        self
+    }
+
+    /// How often the pseudo-likelihood is maximised.
+    #[must_use]
+    pub fn steps(mut self, steps: Steps) -> Self {
+        self.steps = Some(steps);
+        self
+    }
+
+    /// How the CCPs of latent types are updated.
+    #[must_use]
+    pub fn update(mut self, update: Update) -> Self {
+        self.update = Some(update);
+        self
+    }
+
+    ddc_fit::estimator_settings!('a);
+
+    /// Estimates.
+    ///
+    /// # Errors
+    /// As [`Nfxp::run`](ddc_fit::Nfxp::run); or [`Error::InvalidRequest`], naming the state, if finite
+    /// dependence does not hold or a first stage's function is not finite.
+    pub fn run(&self) -> Result<Fit, Error> {
+        self.estimation.run(&|context| self.method(context))
+    }
+
+    fn schedule(&self, context: &Context<'_>) -> Result<Schedule, Error> {
+        let (latent, valuation) =
+            (context.problems.len() > 1, matches!(self.representation.0, Kind::Valuation));
+        let steps =
+            self.steps.unwrap_or(if latent || valuation { Steps::Converged } else { Steps::Fixed(1) });
+        let update =
+            self.update.unwrap_or(if latent && !valuation { Update::FromData } else { Update::FromModel });
+        if let Steps::Fixed(count) = steps {
+            ddc_core::Error::check_setting(
+                "steps",
+                count as f64,
+                (1..=10_000).contains(&count),
+                "from 1 to 10000",
+            )?;
+        }
+        let reason = if latent && steps != Steps::Converged {
+            "latent types need `Steps::Converged`, since the data give no first CCPs for each type"
+        } else if update == Update::FromData && (!latent || self.first_stage.is_known()) {
+            "only latent types, with an estimated first stage, can be updated from the data"
+        } else if steps == Steps::Converged && matches!(self.representation.0, Kind::Forward { .. }) {
+            "simulated choices jump as the CCPs change, so forward simulation cannot run to convergence"
+        } else if context.choices_move_transitions && self.representation.is_simulated() {
+            "simulated paths jump as the transitions change, so those must be estimated in a first stage"
+        } else {
+            let default = if update == Update::FromData { Maximiser::Em } else { Maximiser::Direct };
+            return Ok(Schedule { steps, update, maximiser: self.estimation.maximiser.unwrap_or(default) });
+        };
+        Err(Error::cannot(reason))
+    }
+
+    fn method(&self, context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
+        let (schedule, problems) = (self.schedule(context)?, context.problems);
+        let cells = Arc::new(Cells::observed(&problems[0], context.counts));
+        let improves = schedule.update == Update::FromModel && schedule.steps != Steps::Fixed(1);
+        let purpose = Purpose { improves, free_discount: context.free_discount, seed: context.seed };
+        let mut types: Vec<Type> = Vec::new();
+        for (problem, theta) in problems.iter().zip(&context.starts) {
+            let constant = !problem.roles().iter().any(|role| role.in_transitions());
+            let (design, smoother) =
+                match types.iter().find(|other| constant && other.problem.has_same_transitions(problem)) {
+                    Some(other) => (other.design.clone(), other.smoother.clone()),
+                    None => {
+                        let own = Arc::new(cells.for_problem(problem));
+                        let design = Design::new(problem, theta, own, &self.representation, purpose)?;
+                        let smoother =
+                            Smoother::new(&self.first_stage, &cells, &design.region, &design.needed)?;
+                        (Arc::new(design), Arc::new(smoother))
+                    }
+                };
+            types.push(Type { problem: problem.clone(), design, smoother });
+        }
+        let settings = format!("{schedule:?} {:?} {:?}", self.first_stage, self.representation);
+        Ok(Box::new(PseudoLikelihood { types, schedule, solver: context.solver, settings }))
+    }
+}
+
+#[derive(Debug)]
+struct Type {
+    problem: Problem,
+    design: Arc<Design>,
+    smoother: Arc<Smoother>,
+}
+
+#[derive(Debug)]
+struct PseudoLikelihood {
+    types: Vec<Type>,
+    schedule: Schedule,
+    solver: SolverSettings,
+    settings: String,
+}
+
+impl Method for PseudoLikelihood {
+    fn name(&self) -> String {
+        let name = match (self.schedule.steps, self.schedule.update) {
+            (Steps::Fixed(1), _) => "Hotz-Miller".into(),
+            (Steps::Fixed(steps), _) => format!("{steps}-step pseudo-likelihood"),
+            (_, Update::FromModel) => "Nested pseudo-likelihood".into(),
+            (_, Update::FromData) => "Arcidiacono-Miller".into(),
+        };
+        self.types[0].design.description().map_or_else(|| name.clone(), |how| format!("{name} by {how}"))
+    }
+
+    fn inference(&self) -> Inference {
+        let (design, Schedule { steps, update, .. }) = (&self.types[0].design, self.schedule);
+        match (&design.dependence, design.simulator) {
+            (_, Some(_)) => Inference::BootstrapOnly("the values are simulated"),
+            (Some(_), _) if steps == Steps::Fixed(1) => Inference::CorrectedScores,
+            (Some(_), _) => Inference::BootstrapOnly("finite dependence rests on CCPs that were updated"),
+            _ if steps == Steps::Converged && update == Update::FromModel => Inference::Likelihood,
+            _ => Inference::FirstStageVanishes,
+        }
+    }
+
+    /// The outcomes are the options of the observed cells.
+    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
+        let (cells, finite) =
+            (&self.types[0].design.cells, context.problems[0].horizon() != Horizon::Infinite);
+        Outcomes::new(context, cells.gather(context.counts.by_option()), |_, row| {
+            let cell = cells.find(row.state(), if finite { row.period() as usize } else { 0 });
+            cells.layout().option(cell.unwrap_or(0), row.choice())
+        })
+    }
+
+    fn predictor(
+        &self,
+        of_type: usize,
+        counts: AlignedVec,
+        sample: Option<usize>,
+    ) -> Result<Box<dyn Predictor>, Error> {
+        let Type { problem, design, smoother } = &self.types[of_type];
+        let future =
+            Pseudo::new(Terms::new(problem, design.clone(), self.solver, sample), smoother.clone(), &counts)?;
+        Ok(Box::new(OnCells::new(future, design.cells.clone(), counts)))
+    }
+
+    fn search(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
+        self.schedule.run(stage)
+    }
+
+    fn identify(&self, identity: Identity) -> Identity {
+        identity.with("another estimator", |digest| _ = digest.add(&self.settings))
+    }
+}

@@ -1,0 +1,344 @@
+//! Choice probabilities from the data alone.
+
+mod frequencies;
+mod kernel;
+mod logit;
+
+use std::fmt::{self, Debug};
+use std::hash::Hash;
+use std::sync::Arc;
+
+use ddc_core::engine::Cells;
+use ddc_core::{Compiled, Horizon, Policy, Problem};
+use ddc_fit::{CcpReport, Data, Error};
+use frequencies::Frequencies;
+use kernel::Kernel;
+use logit::FlexibleLogit;
+
+type Functions = Arc<dyn Fn(usize) -> Vec<f64> + Send + Sync>;
+
+#[derive(Clone)]
+enum Kind {
+    Frequencies,
+    Kernel(Functions, Vec<f64>),
+    Logit(Functions),
+    Known(Arc<Policy>),
+}
+
+/// How choice probabilities are estimated from the data. Each way uses the people's sampling weights
+/// and, with latent types, their type probabilities.
+///
+/// No probability is ever 0. With [`frequencies`](Self::frequencies) and a [`kernel`](Self::kernel),
+/// each count of an available choice is raised to at least [`least_count`](Self::least_count) times
+/// that choice's share of all observations, so an empty cell gets those shares. A
+/// [`logit`](Self::logit)'s probabilities are raised to at least 10⁻¹⁰. A fit
+/// [counts](ddc_fit::Fit::ccps) the cells where that happened.
+///
+/// ```
+/// use ddc_ccp::FirstStage;
+/// use ddc_core::Model;
+/// use ddc_models::Bus;
+///
+/// let bus = Bus::group4().compile()?;
+/// let quadratic = FirstStage::logit(&bus, |&bin| [0, 1, 2].map(|power| (bin as f64).powi(power)));
+/// let (policy, report) = quadratic.estimate(&bus, &Bus::group4_counts(&bus)?)?;
+/// assert!(policy.table(0)?[[50, 1]] > 0.01 && report.empty_cells == 0);
+/// # Ok::<(), ddc_fit::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct FirstStage {
+    kind: Kind,
+    /// The model whose states its functions take.
+    model: Option<Problem>,
+    least_count: f64,
+    period_bandwidth: Option<f64>,
+    period_basis: Option<Functions>,
+}
+
+fn of_states<S, C, V>(
+    model: &Compiled<S, C>,
+    functions: impl Fn(&S) -> V + Send + Sync + 'static,
+) -> Functions
+where
+    S: Eq + Hash + Debug + Send + Sync + 'static,
+    C: Copy + Eq + Debug + Send + Sync + 'static,
+    V: Into<Vec<f64>>,
+{
+    let model = model.clone();
+    Arc::new(move |state| functions(&model.states()[state]).into())
+}
+
+impl FirstStage {
+    fn new(kind: Kind, model: Option<&Problem>) -> Self {
+        Self { kind, model: model.cloned(), least_count: 0.5, period_bandwidth: None, period_basis: None }
+    }
+
+    /// Each choice's share of the observations of a state, and of a period if the horizon is finite.
+    pub fn frequencies() -> Self {
+        Self::new(Kind::Frequencies, None)
+    }
+
+    /// The Nadaraya-Watson estimator, with a Gaussian kernel in some coordinates of the state. Each
+    /// has a bandwidth, which is the kernel's standard deviation. The weight at no distance is 1.
+    pub fn kernel<S, C, V>(
+        model: &Compiled<S, C>,
+        coordinates: impl Fn(&S) -> V + Send + Sync + 'static,
+        bandwidths: &[f64],
+    ) -> Self
+    where
+        S: Eq + Hash + Debug + Send + Sync + 'static,
+        C: Copy + Eq + Debug + Send + Sync + 'static,
+        V: Into<Vec<f64>>,
+    {
+        Self::new(Kind::Kernel(of_states(model, coordinates), bandwidths.into()), Some(model))
+    }
+
+    /// A multinomial logit on functions of the state, which should include a constant. With
+    /// polynomials or splines this is a series estimator. It may have 2,000 coefficients.
+    pub fn logit<S, C, V>(model: &Compiled<S, C>, basis: impl Fn(&S) -> V + Send + Sync + 'static) -> Self
+    where
+        S: Eq + Hash + Debug + Send + Sync + 'static,
+        C: Copy + Eq + Debug + Send + Sync + 'static,
+        V: Into<Vec<f64>>,
+    {
+        Self::new(Kind::Logit(of_states(model, basis)), Some(model))
+    }
+
+    /// Probabilities from elsewhere, which standard errors take as exact. Those of available choices
+    /// must be positive.
+    pub fn known(policy: &Policy) -> Self {
+        Self::new(Kind::Known(Arc::new(policy.clone())), Some(policy.problem()))
+    }
+
+    /// Changes the floor of frequencies and kernels from its default of 0.5; it is from 10⁻⁹ to 100.
+    #[must_use]
+    pub fn least_count(mut self, count: f64) -> Self {
+        self.least_count = count;
+        self
+    }
+
+    /// Lets a kernel smooth over the periods of a finite horizon too.
+    #[must_use]
+    pub fn period_bandwidth(mut self, bandwidth: f64) -> Self {
+        self.period_bandwidth = Some(bandwidth);
+        self
+    }
+
+    /// Multiplies each of a logit's functions by each of these functions of the period. A finite horizon
+    /// needs them; `|_| [1.0]` makes all periods alike.
+    #[must_use]
+    pub fn period_basis<V: Into<Vec<f64>>>(
+        mut self,
+        basis: impl Fn(usize) -> V + Send + Sync + 'static,
+    ) -> Self {
+        self.period_basis = Some(Arc::new(move |period| basis(period).into()));
+        self
+    }
+
+    /// The probabilities in all states, and the number of cells in which they were filled in or moved.
+    ///
+    /// # Errors
+    /// If there are no data, they or the functions are another model's, a setting is out of range,
+    /// or a function is not finite.
+    pub fn estimate<'a>(
+        &self,
+        problem: &Problem,
+        data: impl Into<Data<'a>>,
+    ) -> Result<(Policy, CcpReport), Error> {
+        let counts = data.into().counts_for(problem)?;
+        let (cells, region) = (Arc::new(Cells::observed(problem, &counts)), Arc::new(Cells::all(problem)));
+        let (layout, mut logs) = (problem.layout(), vec![0.0; counts.by_option().len()]);
+        let mut needed = vec![false; layout.periods() * layout.state_len()];
+        region
+            .iter()
+            .for_each(|(cell, state, _)| needed[cell] = problem.rows_of_state(state).nth(1).is_some());
+        let census = Smoother::new(self, &cells, &region, &needed)?.fit(
+            &cells.gather(counts.by_option()),
+            &mut Vec::new(),
+            &mut logs,
+        )?;
+        let probabilities = |state: usize, period: usize| {
+            let log = |choice| logs[period * layout.option_len() + layout.option(state, choice)];
+            (0..layout.choices()).map(|choice| log(choice).exp()).collect::<Vec<_>>()
+        };
+        Ok((Policy::new(problem, probabilities)?, Census::report([census])))
+    }
+
+    pub(crate) fn is_known(&self) -> bool {
+        matches!(self.kind, Kind::Known(_))
+    }
+
+    fn check(&self, problem: &Problem) -> Result<(), Error> {
+        if self.model.as_ref().is_some_and(|model| !model.has_same_states(problem)) {
+            return Err(ddc_core::Error::OtherModel.into());
+        }
+        let count = self.least_count;
+        ddc_core::Error::check_setting(
+            "least_count",
+            count,
+            (1e-9..=100.0).contains(&count),
+            "from 1e-9 to 100",
+        )?;
+        let finite = problem.horizon() != Horizon::Infinite;
+        let reason = if self.period_basis.is_some() != (finite && matches!(self.kind, Kind::Logit(_))) {
+            "a first stage has a `period_basis` if, and only if, it is a logit and the horizon is finite"
+        } else if self.period_bandwidth.is_some() && !(finite && matches!(self.kind, Kind::Kernel(..))) {
+            "only a kernel with a finite horizon has a `period_bandwidth`"
+        } else {
+            return Ok(());
+        };
+        Err(Error::cannot(reason))
+    }
+}
+
+impl Debug for FirstStage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.kind {
+            Kind::Frequencies => write!(f, "frequencies, at least {}", self.least_count),
+            Kind::Kernel(_, bandwidths) => {
+                write!(f, "kernel {bandwidths:?} {:?}, at least {}", self.period_bandwidth, self.least_count)
+            }
+            Kind::Logit(_) => f.write_str("logit"),
+            Kind::Known(_) => f.write_str("known"),
+        }
+    }
+}
+
+/// The values of some functions at `count` places: a column of length `len` for each function.
+fn columns(
+    count: usize,
+    len: usize,
+    values: impl Fn(usize) -> Vec<f64>,
+    name: impl Fn(usize) -> String,
+) -> Result<Vec<Vec<f64>>, Error> {
+    let mut columns = vec![vec![0.0; len]; values(0).len()];
+    for place in 0..count {
+        let own = values(place);
+        if own.is_empty() || own.len() != columns.len() || !own.iter().all(|value| value.is_finite()) {
+            return Err(Error::cannot(format!(
+                "the first stage's functions are {own:?} in {}, but must be finite, and as many everywhere, at least one",
+                name(place)
+            )));
+        }
+        columns.iter_mut().zip(own).for_each(|(column, value)| column[place] = value);
+    }
+    Ok(columns)
+}
+
+/// Functions of the state, in the first period of the cells' layout.
+fn state_columns(cells: &Cells, functions: &Functions) -> Result<Vec<Vec<f64>>, Error> {
+    let (layout, state) = (cells.layout(), |place| cells.get(place).unwrap_or_default().0);
+    columns(layout.states(), layout.state_len(), |place| functions(state(place)), |place| cells.name(place))
+}
+
+/// What a first stage made of the cells that are needed.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Census {
+    cells: usize,
+    empty: usize,
+    degenerate: usize,
+}
+
+impl Census {
+    pub(crate) fn report(of_types: impl IntoIterator<Item = Self>) -> CcpReport {
+        let mut report = CcpReport::default();
+        report.step_length = 1.0;
+        for own in of_types {
+            report.cells += own.cells;
+            report.empty_cells += own.empty;
+            report.degenerate_cells += own.degenerate;
+        }
+        report
+    }
+}
+
+/// A first stage, from counts in the observed cells to log probabilities in a region.
+#[derive(Debug)]
+pub(crate) enum Smoother {
+    Frequencies(Frequencies),
+    Logit(FlexibleLogit),
+    Known(Vec<f64>, usize),
+}
+
+impl Smoother {
+    pub(crate) fn new(
+        stage: &FirstStage,
+        cells: &Arc<Cells>,
+        region: &Arc<Cells>,
+        needed: &[bool],
+    ) -> Result<Self, Error> {
+        stage.check(cells.problem())?;
+        let frequencies =
+            |kernel| Self::Frequencies(Frequencies::new(cells, region, needed, stage.least_count, kernel));
+        Ok(match &stage.kind {
+            Kind::Frequencies => frequencies(None),
+            Kind::Kernel(coordinates, bandwidths) => frequencies(Some(Kernel::new(
+                cells,
+                region,
+                coordinates,
+                bandwidths,
+                stage.period_bandwidth,
+            )?)),
+            Kind::Logit(basis) => {
+                Self::Logit(FlexibleLogit::new(cells, region, needed, basis, stage.period_basis.as_ref())?)
+            }
+            Kind::Known(policy) => {
+                Self::Known(known_logs(policy, region)?, needed.iter().filter(|&&needed| needed).count())
+            }
+        })
+    }
+
+    /// Writes the log probabilities. `coefficients` is empty, or a start from an earlier fit.
+    pub(crate) fn fit(
+        &self,
+        counts: &[f64],
+        coefficients: &mut Vec<f64>,
+        logs: &mut [f64],
+    ) -> Result<Census, Error> {
+        match self {
+            Self::Frequencies(frequencies) => Ok(frequencies.fit(counts, logs)),
+            Self::Logit(logit) => logit.fit(counts, coefficients, logs),
+            Self::Known(own, cells) => {
+                logs.copy_from_slice(own);
+                Ok(Census { cells: *cells, ..Census::default() })
+            }
+        }
+    }
+
+    /// From a function's derivatives in the fitted `logs`, adds its derivatives in the counts.
+    pub(crate) fn add_effects(
+        &self,
+        counts: &[f64],
+        coefficients: &[f64],
+        logs: &[f64],
+        in_logs: Vec<f64>,
+        in_counts: &mut [f64],
+    ) -> Result<(), Error> {
+        match self {
+            Self::Frequencies(frequencies) => frequencies.add_effects(counts, in_logs, in_counts),
+            Self::Logit(logit) => logit.add_effects(counts, coefficients, logs, &in_logs, in_counts)?,
+            Self::Known(..) => {}
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn known_logs(policy: &Policy, region: &Cells) -> Result<Vec<f64>, Error> {
+    let (problem, mut logs) = (region.problem(), region.availability().repeat(region.layout().periods()));
+    if !policy.problem().has_same_states(problem) {
+        return Err(ddc_core::Error::OtherModel.into());
+    }
+    for (here, there) in region.options() {
+        logs[here] = policy.by_option()[there].ln();
+        if !logs[here].is_finite() {
+            let place = problem
+                .place(problem.layout().state_and_choice(there).0, there / problem.layout().option_len());
+            let reason = format!(
+                "no values give the available choice {} a probability of 0",
+                problem.option_names(there).1
+            );
+            return Err(ddc_core::Error::InvalidPolicy { place, reason }.into());
+        }
+    }
+    Ok(logs)
+}

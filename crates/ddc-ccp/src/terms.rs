@@ -1,0 +1,252 @@
+//! The values of the observed options given CCPs, as a polynomial in the discount.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Primitives, Sensitivities};
+use ddc_core::{Problem, Shocks};
+use ddc_fit::Error;
+use ddc_solve::{PolicyValuation, SolverSettings, Work};
+
+use crate::ccps::Ccps;
+use crate::design::Design;
+use crate::paths::{Guide, Paths, Payoffs};
+
+/// The sums along paths, with what they were last computed from.
+#[derive(Debug)]
+struct Sums {
+    paths: Option<Arc<Paths>>,
+    /// The parameters at which the paths were made.
+    made_at: Vec<f64>,
+    changes: Sensitivities,
+    /// u + ψ.
+    payoffs: Payoffs,
+    /// One period's utilities, or their changes.
+    utilities: Payoffs,
+}
+
+/// Computes *terms*: for one power of the discount after another, a number for each observed option.
+#[derive(Debug)]
+pub(crate) struct Terms {
+    pub(crate) design: Arc<Design>,
+    pub(crate) ccps: Ccps,
+    primitives: Primitives,
+    solver: SolverSettings,
+    valuation: Option<PolicyValuation>,
+    /// Whether the valuation follows the present CCPs.
+    following: bool,
+    sums: Option<Sums>,
+    sample: Option<usize>,
+    /// The parameters of the last terms.
+    pub(crate) theta: Vec<f64>,
+}
+
+fn unit(len: usize, parameter: usize) -> Vec<f64> {
+    (0..len).map(|i| f64::from(i == parameter)).collect()
+}
+
+impl Terms {
+    pub(crate) fn new(
+        problem: &Problem,
+        design: Arc<Design>,
+        solver: SolverSettings,
+        sample: Option<usize>,
+    ) -> Self {
+        let primitives = Primitives::new(problem);
+        let exact = design.dependence.as_ref().filter(|_| design.simulator.is_none());
+        let sums = design.description().map(|_| Sums {
+            paths: exact.map(|dependence| dependence.1.clone()),
+            made_at: exact.map_or(Vec::new(), |dependence| dependence.2.clone()),
+            changes: primitives.sensitivities(),
+            payoffs: Payoffs::new(&design.region, true),
+            utilities: Payoffs::new(&design.region, false),
+        });
+        Self {
+            ccps: Ccps::new(design.region.clone()),
+            design,
+            primitives,
+            solver,
+            valuation: None,
+            following: false,
+            sums,
+            sample,
+            theta: Vec::new(),
+        }
+    }
+
+    pub(crate) fn problem(&self) -> &Problem {
+        self.primitives.problem()
+    }
+
+    /// The number of options in one term.
+    pub(crate) fn len(&self) -> usize {
+        self.design.cells.layout().periods() * self.design.cells.layout().option_len()
+    }
+
+    /// Whether the terms themselves change with the discount.
+    pub(crate) fn hold_discount(&self) -> bool {
+        self.sums.is_none() || self.design.simulator.is_some_and(|simulator| simulator.discounted)
+    }
+
+    /// Notes that the CCPs have changed, and returns whether the slopes in the utilities have too.
+    pub(crate) fn renew(&mut self) -> bool {
+        self.following = false;
+        if let Some(sums) = self.sums.as_mut().filter(|_| self.design.dependence.is_none()) {
+            sums.paths = None;
+        }
+        self.design.dependence.is_none()
+    }
+
+    /// The values of all options of the problem under the CCPs, which must cover it.
+    pub(crate) fn value_policy(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<&[f64], Error> {
+        self.ccps.invert(shocks)?;
+        let valuation = match &mut self.valuation {
+            Some(valuation) => valuation,
+            none => none.insert(PolicyValuation::new(self.primitives.problem(), self.solver)?),
+        };
+        if !std::mem::replace(&mut self.following, true) {
+            valuation.follow(&self.ccps.choices.probabilities);
+        }
+        Ok(valuation.choice_values(theta, &self.ccps.expected_shocks())?)
+    }
+
+    pub(crate) fn compute(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<f64>, Error> {
+        let (design, len) = (self.design.clone(), self.len());
+        self.theta = theta.into();
+        let Some(sums) = &mut self.sums else {
+            return Ok(gather(&design, self.value_policy(theta, shocks)?, len, 1));
+        };
+        self.primitives.update(theta)?;
+        self.ccps.invert(shocks)?;
+        let (roles, choices) = (self.primitives.problem().roles(), &self.ccps.choices);
+        let moved = theta
+            .iter()
+            .zip(&sums.made_at)
+            .zip(roles)
+            .any(|((new, old), role)| new != old && role.in_transitions());
+        let paths = match (sums.paths.take().filter(|_| !moved), design.simulator, &design.dependence) {
+            (Some(paths), ..) => paths,
+            (_, simulator, dependence) => {
+                let exact = dependence
+                    .as_ref()
+                    .map(|own| own.0.paths(&design.cells, &self.primitives, None))
+                    .transpose()?;
+                let guide = dependence
+                    .as_ref()
+                    .map_or(Guide::Policy(&choices.probabilities), |own| Guide::Sequences(&own.0));
+                let simulated = simulator.map(|own| {
+                    crate::paths::Simulator { sample: self.sample, ..own }.run(
+                        &design.cells,
+                        &self.primitives,
+                        guide,
+                    )
+                });
+                Arc::new(simulated.or(exact).ok_or_else(|| Error::cannot("the representation has no paths"))?)
+            }
+        };
+        sums.made_at = theta.into();
+
+        write_utilities(&design, self.primitives.utilities(), &mut sums.utilities);
+        let (layout, stationary) = (design.region.layout(), &sums.utilities.rows);
+        for (row, (range, values)) in sums
+            .payoffs
+            .tile_rows(layout.width())
+            .zip(choices.values.chunks_exact(layout.width()))
+            .enumerate()
+        {
+            let (utilities, emax) = (
+                &stationary[range.start % stationary.len()..],
+                &choices.emax[row / layout.choices() * layout.width()..],
+            );
+            let terms = utilities.iter().zip(emax).zip(values);
+            sums.payoffs.rows[range]
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(payoff, ((utility, emax), value))| *payoff = utility + (emax - value));
+        }
+        let mut terms = gather(&design, self.primitives.utilities(), len, paths.powers());
+        sums.paths.insert(paths).add_sums(&sums.payoffs, len, &mut terms);
+        Ok(terms)
+    }
+
+    /// The derivatives of the last terms in a parameter of the model, or after those of the shocks.
+    pub(crate) fn slopes(&mut self, shocks: &dyn Shocks, parameter: usize) -> Result<Vec<f64>, Error> {
+        let (design, len, count) = (&self.design, self.len(), self.problem().parameters().len());
+        let (direction, of_shocks) = (unit(count, parameter), parameter.checked_sub(count));
+        let Some(Sums { paths: Some(paths), changes, payoffs, utilities, .. }) = &mut self.sums else {
+            let change = of_shocks.map(|parameter| self.ccps.expected_shock_slopes(shocks, parameter));
+            let valuation = self.valuation.as_mut().ok_or(ddc_solve::Error::NotSolved)?;
+            return Ok(gather(design, valuation.slopes(&direction, change.as_deref())?, len, 1));
+        };
+        self.primitives.push_forward(&direction, changes);
+        let mut terms = gather(design, &changes.utilities, len, paths.powers());
+        if let Some(parameter) = of_shocks {
+            let (slopes, mut own) = (self.ccps.gap_slopes(shocks, parameter)?, payoffs.clone());
+            let width = design.region.layout().width();
+            own.tile_rows(width)
+                .zip(slopes.chunks_exact(width))
+                .for_each(|(range, row)| own.rows[range].copy_from_slice(row));
+            paths.add_sums(&own, len, &mut terms);
+            return Ok(terms);
+        }
+        write_utilities(design, &changes.utilities, utilities);
+        paths.add_sums(utilities, len, &mut terms);
+        if self.primitives.problem().roles()[parameter].in_transitions() {
+            let exact = design.dependence.as_ref().filter(|_| design.simulator.is_none());
+            let dependence = exact
+                .ok_or_else(|| Error::cannot("simulated paths have no derivative in the transitions"))?;
+            dependence
+                .0
+                .paths(&design.cells, &self.primitives, Some(&changes.probabilities))?
+                .add_sums(payoffs, len, &mut terms);
+        }
+        Ok(terms)
+    }
+
+    /// From a function's derivatives in the observed options' values, those in the log CCPs. A policy
+    /// valuation has none, to first order.
+    pub(crate) fn pull_back(
+        &self,
+        shocks: &dyn Shocks,
+        discount: f64,
+        in_values: &[f64],
+    ) -> Result<Option<Vec<f64>>, Error> {
+        let Some(Sums { paths: Some(paths), .. }) = &self.sums else { return Ok(None) };
+        let mut in_payoffs = Payoffs::new(&self.design.region, true);
+        paths.add_slopes(in_values, discount, &mut in_payoffs);
+        let rows = in_payoffs.tile_rows(self.design.region.layout().width());
+        let mut slopes: Vec<f64> = rows.flat_map(|range| &in_payoffs.rows[range]).copied().collect();
+        self.ccps.pull_back(shocks, &mut slopes)?;
+        Ok(Some(slopes))
+    }
+
+    /// The weight of the future that the last simulated paths left out.
+    pub(crate) fn remainder(&self) -> f64 {
+        self.sums.iter().flat_map(|sums| &sums.paths).map(|paths| paths.remainder).sum()
+    }
+
+    pub(crate) fn work(&self) -> Work {
+        self.valuation.as_ref().map_or(Work::default(), PolicyValuation::work)
+    }
+}
+
+/// Terms whose first is the observed part of an array by option, of all periods or of one for all.
+/// Each cell's first option is taken from its others, which keeps their digits.
+fn gather(design: &Design, by_option: &[f64], len: usize, powers: usize) -> Vec<f64> {
+    let (mut terms, layout) = (vec![0.0; len * powers], design.cells.layout());
+    let cell = |option: usize| (option / layout.tile_len(), option % layout.width());
+    for options in design.options.chunk_by(|a, b| cell(a.0) == cell(b.0)) {
+        let first = by_option[options[0].1 % by_option.len()];
+        options.iter().for_each(|&(here, there)| terms[here] = by_option[there % by_option.len()] - first);
+    }
+    terms
+}
+
+fn write_utilities(design: &Design, by_option: &[f64], utilities: &mut Payoffs) {
+    let (whole, own) = (design.region.problem().layout(), design.region.layout());
+    for (place, state, _) in design.region.iter().take(own.states()) {
+        let first = whole.option(state, 0);
+        (0..own.choices()).for_each(|choice| {
+            utilities.rows[choice * own.state_len() + place] = by_option[first + choice * whole.width()]
+        });
+    }
+}

@@ -1,0 +1,127 @@
+//! The steps from which a method builds its search.
+
+use std::any::Any;
+use std::fmt;
+
+use ddc_core::Shocks;
+use ndarray::Array2;
+
+use super::Maximiser;
+use super::search::Searcher;
+use crate::criterion::{Restricted, Terms};
+use crate::optimiser::{Maximum, Objective, Optimiser};
+use crate::{CcpReport, Error, Search, Stop, Warning};
+
+/// A search under way. Each step starts where the last ended.
+pub struct Maximisation<'c, 'a> {
+    objective: Restricted<'c, 'a>,
+    searcher: Searcher,
+    at: Maximum,
+    /// What became of the CCPs, if the method has any.
+    pub ccps: Option<CcpReport>,
+    /// The method's own warnings.
+    pub warnings: Vec<Warning>,
+}
+
+impl<'c, 'a> Maximisation<'c, 'a> {
+    pub(super) fn new(objective: Restricted<'c, 'a>, searcher: Searcher) -> Self {
+        Self {
+            at: Maximum::start(objective.coordinates.start()),
+            objective,
+            searcher,
+            ccps: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(super) fn finish(self, search: Search) -> (Maximum, Option<CcpReport>, Vec<Warning>) {
+        (Maximum { search, ..self.at }, self.ccps, self.warnings)
+    }
+
+    /// The user's settings.
+    pub fn optimiser(&self) -> Optimiser {
+        self.searcher.optimiser
+    }
+
+    /// Maximises as the user's settings say.
+    pub fn maximise(&mut self) -> Result<Search, Error> {
+        let latent = self.objective.criterion.is_latent() && self.objective.terms != Terms::Transitions;
+        if latent && self.searcher.maximiser == Maximiser::Em {
+            self.em()
+        } else {
+            self.climb(self.searcher.optimiser)
+        }
+    }
+
+    /// Maximises directly.
+    pub fn climb(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
+        let bounds = &self.objective.coordinates.bounds;
+        self.at = optimiser.maximise(&mut self.objective, self.at.x.clone(), bounds)?;
+        Ok(self.at.search)
+    }
+
+    /// The M step, in which the people's type probabilities are held, and then the E step.
+    pub fn em_step(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
+        self.objective.criterion.frozen = true;
+        let search = self.climb(optimiser);
+        self.objective.criterion.frozen = false;
+        self.at.value = self.objective.value(&self.at.x)?;
+        search
+    }
+
+    /// Each M step is a few steps of scoring, which is all that convergence needs.
+    fn em(&mut self) -> Result<Search, Error> {
+        let (optimiser, improve) =
+            (self.searcher.optimiser, Optimiser { tolerance: 0.0, max_iterations: Some(2) });
+        let (mut iterations, mut failed_trials, mut stuck) = (0, 0, false);
+        loop {
+            let search = Search {
+                iterations,
+                failed_trials,
+                ..self.climb(Optimiser { max_iterations: Some(0), ..optimiser })?
+            };
+            if search.stop == Stop::Converged || iterations == optimiser.max_iterations.unwrap_or(5000) {
+                return Ok(search);
+            }
+            if stuck {
+                return Ok(Search { stop: Stop::NoProgress, ..search });
+            }
+            let before = self.at.x.clone();
+            failed_trials += self.em_step(improve)?.failed_trials;
+            (iterations, stuck) = (iterations + 1, before == self.at.x);
+        }
+    }
+
+    /// By person and type: the type's probability given the person's data.
+    pub fn posteriors(&self) -> &Array2<f64> {
+        &self.objective.criterion.posteriors
+    }
+
+    /// Replaces those, and with them each type's counts.
+    pub fn set_posteriors(&mut self, posteriors: Array2<f64>) {
+        self.objective.criterion.posteriors = posteriors;
+        self.objective.criterion.recount_types();
+    }
+
+    /// Calls `visit` with each type's predictor, which must be a `P`, its parameters and the shocks.
+    pub fn each_predictor<P: Any, T>(
+        &mut self,
+        mut visit: impl FnMut(&mut P, &[f64], &dyn Shocks) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        let (structure, all) =
+            (&self.objective.criterion.setup.structure, self.objective.coordinates.values(&self.at.x));
+        let shocks = structure.shocks_at(&all)?;
+        let of_type = |(s, predictor): (usize, &mut dyn Any)| {
+            let predictor =
+                predictor.downcast_mut().ok_or_else(|| Error::cannot("the predictor is another method's"))?;
+            visit(predictor, &structure.theta(s, &all), &*shocks)
+        };
+        self.objective.criterion.predictors_mut().enumerate().map(of_type).collect()
+    }
+}
+
+impl fmt::Debug for Maximisation<'_, '_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Maximisation").field("at", &self.at).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,57 @@
+//! What gives the probabilities of the observations, for one type of person.
+
+mod on_cells;
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use ddc_core::Shocks;
+use ddc_solve::Work;
+pub use on_cells::{Future, OnCells};
+
+use crate::Error;
+use crate::likelihood::Scores;
+
+/// The log likelihood Σ n·ln p of counts n of some *outcomes*, which a [`Method`](crate::engine::Method)
+/// numbers. Derivatives are at the last parameters, and have an entry for every parameter of the
+/// model and then of the shocks.
+pub trait Predictor: Any + Debug + Send {
+    /// By outcome.
+    fn counts(&self) -> &[f64];
+
+    /// The same, to weigh the people anew.
+    fn counts_mut(&mut self) -> &mut [f64];
+
+    /// The log likelihood, which is finite.
+    fn value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error>;
+
+    /// Writes ln p wherever `observed` has a count.
+    fn log_probabilities(
+        &mut self,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        observed: &[f64],
+        logs: &mut [f64],
+    ) -> Result<(), Error>;
+
+    /// The gradient, at least in the parameters that are `wanted`.
+    fn gradient(&mut self, shocks: &dyn Shocks, wanted: &[bool]) -> Result<Vec<f64>, Error>;
+
+    /// Computes the [`scores`](Self::scores) along these directions.
+    fn update_scores(&mut self, shocks: &dyn Shocks, directions: &[Vec<f64>]) -> Result<(), Error>;
+
+    /// Adds to each outcome's score its effect on the gradient through the first stage.
+    fn correct_scores(&mut self, shocks: &dyn Shocks) -> Result<(), Error> {
+        let _ = shocks;
+        Ok(())
+    }
+
+    /// The derivatives of ln p.
+    fn scores(&self) -> &Scores;
+
+    /// Adds the counts to expect, by option of the problem, and returns the error of integration.
+    fn add_fitted_counts(&mut self, shocks: &dyn Shocks, fitted: &mut [f64]) -> Result<f64, Error>;
+
+    /// All work of its solvers.
+    fn work(&self) -> Work;
+}
