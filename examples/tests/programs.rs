@@ -42,6 +42,31 @@ fn bus_gives_rusts_estimates_and_a_wider_posterior() {
 }
 
 #[test]
+fn bus_has_the_ccp_methods() {
+    let cost =
+        |method| numbers(&json("bus", &["--no-bayes", "--method", method])["logit"]["estimates"]["RC"])[0];
+    assert!(
+        (cost("npl") - 10.074942).abs() < 1e-5
+            && (0.01..1.0).contains(&(cost("hotz-miller") - 10.074942).abs())
+    );
+}
+
+/// Columns 3, 4 and 6 of Arcidiacono and Miller's Table I: the mean and the sd over 50 samples.
+#[test]
+fn bus_types_agrees_with_the_article() {
+    for (types, mean, sd) in
+        [("observed", 1.9911, 0.0399), ("ignored", 2.4330, 0.0363), ("latent", 2.0280, 0.1374)]
+    {
+        let got = json("bus_types", &["--types", types, "--replications", "4"]);
+        assert!(
+            (numbers(&got["mean"]["theta0"])[0] - mean).abs() < 4.5 * sd * f64::sqrt(1.0 / 50.0 + 0.25),
+            "{got}"
+        );
+        assert_eq!(got["failures"], 0);
+    }
+}
+
+#[test]
 fn the_data_pull_the_stylised_bus_into_its_identified_set() {
     let shares = &json("bus_paper", &[])["share_inside_hull"];
     assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");

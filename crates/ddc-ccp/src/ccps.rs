@@ -22,6 +22,11 @@ pub(crate) struct Ccps {
     inverted: Option<Vec<f64>>,
 }
 
+/// Under logit shocks the log probabilities are the values, and ψ is their negative.
+fn is_logit(shocks: &dyn Shocks) -> bool {
+    (shocks as &dyn Any).is::<Logit>()
+}
+
 impl Ccps {
     pub(crate) fn new(cells: Arc<Cells>) -> Self {
         let choices = Choices::new(&cells);
@@ -47,8 +52,7 @@ impl Ccps {
             }
             before => before.is_some(),
         };
-        // Under logit shocks the log probabilities are the values.
-        let (layout, closed_form) = (self.cells.layout(), (shocks as &dyn Any).is::<Logit>());
+        let (layout, closed_form) = (self.cells.layout(), is_logit(shocks));
         let tiles = self.choices.tiles_mut(shocks).zip(self.logs.par_chunks(layout.tile_len())).enumerate();
         let failures = tiles.with_min_len(if closed_form { 32 } else { 1 }).filter_map(
             |(tile, ((values, out), logs))| {
@@ -92,6 +96,28 @@ impl Ccps {
             self.choices.values.iter().map(|value| f64::from(value.is_finite())).collect();
         ddc_fit::engine::write_logs(self.choices.tiles(), &available, shocks, &mut self.logs);
         self.inverted = Some(shocks.parameters().into());
+    }
+
+    /// Calls `visit` with each row of each tile: its number, and the Emax and the values, whose difference is ψ.
+    pub(crate) fn for_each_gap(
+        &mut self,
+        shocks: &dyn Shocks,
+        mut visit: impl FnMut(usize, &[f64], &[f64]),
+    ) -> Result<(), Error> {
+        let layout = *self.cells.layout();
+        if is_logit(shocks) {
+            let zeros = vec![0.0; layout.width()];
+            self.logs
+                .chunks_exact(layout.width())
+                .enumerate()
+                .for_each(|(row, logs)| visit(row, &zeros, logs));
+            return Ok(());
+        }
+        self.invert(shocks)?;
+        for (row, values) in self.choices.values.chunks_exact(layout.width()).enumerate() {
+            visit(row, &self.choices.emax[row / layout.choices() * layout.width()..], values);
+        }
+        Ok(())
     }
 
     /// By cell: the mean shock of the choice that is made, Emax − p·v.
@@ -161,6 +187,10 @@ impl Ccps {
 
     /// Turns a function's derivatives in ψ, by option, into those in the log probabilities.
     pub(crate) fn pull_back(&self, shocks: &dyn Shocks, slopes: &mut [f64]) -> Result<(), Error> {
+        if is_logit(shocks) {
+            slopes.iter_mut().for_each(|slope| *slope = -*slope);
+            return Ok(());
+        }
         let (width, len) = (self.cells.layout().width(), self.cells.layout().tile_len());
         let mut own = vec![0.0; len / width];
         for (tile, ((at, logs, mut jacobian), slopes)) in

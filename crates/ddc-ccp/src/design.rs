@@ -15,8 +15,8 @@ use crate::representation::Kind;
 pub(crate) struct Design {
     /// The cells whose values are wanted.
     pub(crate) cells: Arc<Cells>,
-    /// Each available option of those: its position there, and in the problem's layout.
-    pub(crate) options: Vec<(usize, usize)>,
+    /// The available options of those.
+    pub(crate) options: Vec<Place>,
     /// The cells in which CCPs are kept.
     pub(crate) region: Arc<Cells>,
     /// By cell of the region: whether its CCPs can matter.
@@ -24,6 +24,16 @@ pub(crate) struct Design {
     /// With the paths at the parameters from which this was made.
     pub(crate) dependence: Option<(Dependence, Arc<Paths>, Vec<f64>)>,
     pub(crate) simulator: Option<Simulator>,
+}
+
+/// Where an option lies among the cells, and in the problem's layout.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    pub(crate) own: u32,
+    pub(crate) period: u32,
+    pub(crate) in_problem: u32,
+    /// Whether it is the first of its cell.
+    pub(crate) is_first: bool,
 }
 
 /// What a [`Design`] is for.
@@ -72,8 +82,17 @@ impl Design {
         region.iter().for_each(|(cell, state, period)| {
             needed[cell] = visited[period * states + state] && has_choice[state]
         });
+        let options = cells.iter().flat_map(|(cell, state, period)| {
+            let (own, whole) = (cells.layout(), problem.layout());
+            problem.rows_of_state(state).enumerate().map(move |(i, (choice, _))| Place {
+                own: own.option(cell, choice) as u32,
+                period: period as u32,
+                in_problem: whole.option(state, choice) as u32,
+                is_first: i == 0,
+            })
+        });
         Ok(Self {
-            options: cells.options().collect(),
+            options: options.collect(),
             cells,
             region: Arc::new(region),
             needed,

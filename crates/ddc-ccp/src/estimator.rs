@@ -54,7 +54,7 @@ pub enum Update {
 /// | [`standard_errors`](Self::standard_errors) | see below |
 ///
 /// With a policy valuation the first stage has no effect to first order, and standard errors are as
-/// for the likelihood. After one step by exact finite dependence, each score is corrected for the
+/// for the likelihood; those of NPL are the same as `Nfxp`'s. After one step by exact finite dependence, each score is corrected for the
 /// first stage, and every kind is a sandwich. Otherwise only the bootstrap holds, which fits the
 /// first stage anew; the default is 200 samples.
 ///

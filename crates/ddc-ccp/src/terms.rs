@@ -116,7 +116,9 @@ impl Terms {
             return Ok(gather(&design, self.value_policy(theta, shocks)?, len, 1));
         };
         self.primitives.update(theta)?;
-        self.ccps.invert(shocks)?;
+        if design.dependence.is_none() {
+            self.ccps.invert(shocks)?;
+        }
         let (roles, choices) = (self.primitives.problem().roles(), &self.ccps.choices);
         let moved = theta
             .iter()
@@ -147,22 +149,17 @@ impl Terms {
 
         write_utilities(&design, self.primitives.utilities(), &mut sums.utilities);
         let (layout, stationary) = (design.region.layout(), &sums.utilities.rows);
-        for (row, (range, values)) in sums
-            .payoffs
-            .tile_rows(layout.width())
-            .zip(choices.values.chunks_exact(layout.width()))
-            .enumerate()
-        {
-            let (utilities, emax) = (
-                &stationary[range.start % stationary.len()..],
-                &choices.emax[row / layout.choices() * layout.width()..],
-            );
-            let terms = utilities.iter().zip(emax).zip(values);
-            sums.payoffs.rows[range]
-                .iter_mut()
-                .zip(terms)
-                .for_each(|(payoff, ((utility, emax), value))| *payoff = utility + (emax - value));
-        }
+        let (rows, used): (Vec<_>, _) =
+            (sums.payoffs.tile_rows(layout.width()).collect(), paths.choices(layout.choices()));
+        self.ccps.for_each_gap(shocks, |row, emax, values| {
+            if used[row % layout.choices()] {
+                let terms = stationary[rows[row].start % stationary.len()..].iter().zip(emax).zip(values);
+                let payoffs = sums.payoffs.rows[rows[row].clone()].iter_mut();
+                payoffs
+                    .zip(terms)
+                    .for_each(|(payoff, ((utility, emax), value))| *payoff = utility + (emax - value));
+            }
+        })?;
         let mut terms = gather(&design, self.primitives.utilities(), len, paths.powers());
         sums.paths.insert(paths).add_sums(&sums.payoffs, len, &mut terms);
         Ok(terms)
@@ -232,11 +229,13 @@ impl Terms {
 /// Terms whose first is the observed part of an array by option, of all periods or of one for all.
 /// Each cell's first option is taken from its others, which keeps their digits.
 fn gather(design: &Design, by_option: &[f64], len: usize, powers: usize) -> Vec<f64> {
-    let (mut terms, layout) = (vec![0.0; len * powers], design.cells.layout());
-    let cell = |option: usize| (option / layout.tile_len(), option % layout.width());
-    for options in design.options.chunk_by(|a, b| cell(a.0) == cell(b.0)) {
-        let first = by_option[options[0].1 % by_option.len()];
-        options.iter().for_each(|&(here, there)| terms[here] = by_option[there % by_option.len()] - first);
+    let (mut terms, whole) = (vec![0.0; len * powers], design.cells.problem().layout());
+    let stride = if by_option.len() > whole.option_len() { whole.option_len() } else { 0 };
+    let mut first = 0.0;
+    for option in &design.options {
+        let value = by_option[option.period as usize * stride + option.in_problem as usize];
+        first = if option.is_first { value } else { first };
+        terms[option.own as usize] = value - first;
     }
     terms
 }

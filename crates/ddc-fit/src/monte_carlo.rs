@@ -176,7 +176,7 @@ pub struct StudySummary {
     pub mean_std_error: Option<f64>,
     /// Its mean less the truth, if that was given.
     pub bias: Option<f64>,
-    /// The share of replications with a 95% interval that holds the truth.
+    /// The share of replications with a 95% interval that holds the truth, if any has one.
     pub coverage: Option<f64>,
 }
 
@@ -232,6 +232,7 @@ impl Study {
             mean_std_error: mean_of(all().filter_map(|estimate| estimate.std_error).collect()),
             bias: truth.map(|truth| mean - truth),
             coverage: truth
+                .filter(|_| all().any(|estimate| estimate.std_error.is_some()))
                 .and_then(|truth| mean_of(all().map(|estimate| covers(estimate, truth)).collect())),
         })
     }

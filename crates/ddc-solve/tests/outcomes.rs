@@ -110,3 +110,30 @@ fn scenarios_change_parameters_models_or_both() {
         "quantity q: its value is NaN"
     );
 }
+
+#[test]
+fn a_policy_is_simulated_under_other_transitions() {
+    let (believed, actual) = (
+        ddc_models::Bus::group4().compile().unwrap(),
+        ddc_models::Bus::new(&[0.0, 0.25, 0.75]).compile().unwrap(),
+    );
+    let policy =
+        ddc_core::Policy::new(&believed, |bin, _| if bin < 5 { [1.0, 0.0] } else { [0.7, 0.3] }).unwrap();
+    let simulation = Simulation::new(500, 30).start(0).observe_from(10);
+    let panel = simulation.run_policy(&policy, &actual, &[1.0, 1.0]).unwrap();
+    assert!(panel.people().all(|bus| bus.observations.len() == 20 && bus.observations[0].period() == 10));
+    assert!(panel.observations().iter().all(|row| row.state() >= 5 || row.choice() == 0));
+    assert_mean(
+        panel.observations().iter().filter(|row| row.state() >= 5).map(|row| row.choice() as f64),
+        0.3,
+        "choices",
+    );
+    let kept =
+        panel.people().flat_map(|bus| bus.observations.windows(2)).filter(|pair| pair[0].choice() == 0);
+    assert_mean(kept.map(|pair| (pair[1].state() - pair[0].state()) as f64), 1.75, "increments");
+    assert!(
+        simulation
+            .run_policy(&policy, &ddc_models::Bus::group4().bins(7).compile().unwrap(), &[1.0, 1.0])
+            .is_err()
+    );
+}

@@ -5,6 +5,7 @@ mod checks;
 mod large;
 mod plant;
 mod random_model;
+mod stock;
 mod workshop;
 
 pub use brute_force::{BruteForce, Process};
@@ -12,4 +13,5 @@ pub use checks::{assert_close, assert_mean, derivative, message, numbers, peak_m
 pub use large::{Grid, Renewal, Scatter};
 pub use plant::Plant;
 pub use random_model::{RandomModel, SHAPES, Shape};
+pub use stock::{Forgetting, Stock};
 pub use workshop::Workshop;

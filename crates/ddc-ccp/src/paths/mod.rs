@@ -121,6 +121,13 @@ impl Paths {
         1 + if self.discounted { 0 } else { lags.max().unwrap_or(0) }
     }
 
+    /// For each of so many choices, whether some path makes it.
+    pub(crate) fn choices(&self, count: usize) -> Vec<bool> {
+        let mut used = vec![false; count];
+        self.paths.iter().flat_map(|path| &path.runs).for_each(|run| used[run.choice as usize] = true);
+        used
+    }
+
     /// Calls `visit` with the options that share a path and a period, and with each of its runs within
     /// the horizon: the run's power of the discount, its period, and its weights.
     #[inline]

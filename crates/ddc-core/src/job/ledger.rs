@@ -185,15 +185,20 @@ impl<'a> Ledger<'a> {
         }
         let tick = self.ticker(stage, known.len(), known.len() + left.len());
         let (observer, shared) = (self.observer, Mutex::new(&mut self));
-        left.par_iter().with_max_len(1).try_for_each(|&unit| {
-            if observer.is_some_and(Observer::cancels) {
-                return Ok(());
+        // One queue for all threads. As tasks of their own, units would pile up on a thread that waits within one.
+        let queue = Mutex::new(left.iter());
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next().copied();
+        (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
+            while let Some(unit) = next().filter(|_| !observer.is_some_and(Observer::cancels)) {
+                let bytes = work(unit).to_bytes();
+                tick();
+                let mut ledger = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                ledger.put(unit, bytes);
+                if ledger.is_due() {
+                    ledger.save().inspect_err(|_| while next().is_some() {})?;
+                }
             }
-            let bytes = work(unit).to_bytes();
-            tick();
-            let mut ledger = shared.lock().unwrap_or_else(PoisonError::into_inner);
-            ledger.put(unit, bytes);
-            if ledger.is_due() { ledger.save() } else { Ok(()) }
+            Ok::<_, Error>(())
         })?;
         if left.iter().any(|unit| !self.checkpoint.units.contains_key(unit)) {
             self.save()?;

@@ -43,6 +43,21 @@ impl<'c, 'a> Maximisation<'c, 'a> {
         self.searcher.optimiser
     }
 
+    /// Fits the types' models roughly, with their probabilities held. From a poor start a free search
+    /// tends to give everyone to one type, and never comes back.
+    pub(super) fn separate_types(&mut self) -> Result<(), Error> {
+        let (coordinates, x) = (self.objective.coordinates, &self.at.x);
+        let first = self.objective.criterion.setup.structure.of_shocks.end;
+        let held =
+            |k: usize| if coordinates.parameter(k) < first { coordinates.bounds[k] } else { (x[k], x[k]) };
+        let (bounds, rough): (Vec<_>, _) =
+            ((0..x.len()).map(held).collect(), Optimiser { tolerance: 1.0, max_iterations: Some(20) });
+        if bounds != coordinates.bounds && self.searcher.optimiser.max_iterations != Some(0) {
+            self.at = rough.maximise(&mut self.objective, x.clone(), &bounds)?;
+        }
+        Ok(())
+    }
+
     /// Maximises as the user's settings say.
     pub fn maximise(&mut self) -> Result<Search, Error> {
         let latent = self.objective.criterion.is_latent() && self.objective.terms != Terms::Transitions;

@@ -197,6 +197,13 @@ impl<'a> Estimation<'a> {
             (centred(&draws), Some(draws))
         } else if kind == StandardErrors::Omitted {
             (None, None)
+        } else if kind != StandardErrors::Bhhh && fit.ccps.is_some() && fit.inference == Inference::Likelihood
+        {
+            // The pseudo-likelihood has the likelihood's scores there, but not its Hessian.
+            let solved = self.setup(&crate::nfxp::prepare)?;
+            let mut criterion = Criterion::new(&solved, None)?;
+            criterion.value(&found.values(), Terms::Both)?;
+            (covariance::spread(&mut criterion, &found, &identified, kind)?, None)
         } else {
             (covariance::spread(&mut criterion, &found, &identified, kind)?, None)
         };

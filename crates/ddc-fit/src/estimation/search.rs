@@ -90,6 +90,7 @@ impl Searcher {
             let coordinates = Coordinates::new(&setup.parameters, start, wanted);
             let objective = Restricted { criterion, coordinates: &coordinates, terms };
             let mut stage = Maximisation::new(objective, *self);
+            stage.separate_types()?;
             let search =
                 if terms == Terms::Transitions { stage.maximise() } else { setup.method.search(&mut stage) }?;
             let (maximum, ccps, warnings) = stage.finish(search);

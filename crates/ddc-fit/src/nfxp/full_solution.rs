@@ -10,15 +10,13 @@ use crate::predictor::Predictor;
 use crate::{Error, Likelihood};
 
 #[derive(Debug)]
-pub(super) struct FullSolution {
+struct FullSolution {
     problems: Vec<Problem>,
     solver: SolverSettings,
 }
 
-impl FullSolution {
-    pub(super) fn new(context: &Context<'_>) -> Self {
-        Self { problems: context.problems.to_vec(), solver: context.solver }
-    }
+pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
+    Ok(Box::new(FullSolution { problems: context.problems.to_vec(), solver: context.solver }))
 }
 
 impl Method for FullSolution {

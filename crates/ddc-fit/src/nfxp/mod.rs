@@ -6,7 +6,7 @@ mod profile;
 
 use ddc_core::{Panel, Problem};
 pub use diagnosis::{Diagnosis, GradientCheck};
-use full_solution::FullSolution;
+pub(crate) use full_solution::prepare;
 pub use profile::ProfilePoint;
 
 use crate::estimation::{Context, Estimation, Method};
@@ -49,7 +49,7 @@ impl<'a> Nfxp<'a> {
     crate::estimator_settings!('a);
 
     fn method(&self, context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
-        Ok(Box::new(FullSolution::new(context)))
+        prepare(context)
     }
 
     fn setup(&self) -> Result<Setup<'a>, Error> {

@@ -13,6 +13,7 @@
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 mod backend;
 mod products;
+mod small;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
@@ -39,13 +40,23 @@ fn order(matrix: ArrayView2<'_, f64>) -> Result<usize, Error> {
 pub struct Lu {
     order: usize,
     columns: Vec<f64>,
-    factors: backend::Lu,
+    factors: Factors,
+}
+
+enum Factors {
+    Small(small::Swaps),
+    Large(backend::Lu),
 }
 
 impl Lu {
     /// Room for matrices of this order.
     pub fn new(order: usize) -> Self {
-        Self { order, columns: vec![0.0; order * order], factors: backend::Lu::new(order) }
+        let factors = if order <= small::MOST {
+            Factors::Small(Default::default())
+        } else {
+            Factors::Large(backend::Lu::new(order))
+        };
+        Self { order, columns: vec![0.0; order * order], factors }
     }
 
     /// Factors the matrix that `fill` writes, column after column, into a buffer of zeros.
@@ -55,11 +66,11 @@ impl Lu {
     pub fn factor(&mut self, fill: impl FnOnce(&mut [f64])) -> Result<(), Error> {
         self.columns.fill(0.0);
         fill(&mut self.columns);
-        if self.factors.factor(&mut self.columns) {
-            Ok(())
-        } else {
-            Err(Error::Singular { order: self.order })
-        }
+        let regular = match &mut self.factors {
+            Factors::Small(swaps) => swaps.factor(self.order, &mut self.columns),
+            Factors::Large(factors) => factors.factor(&mut self.columns),
+        };
+        if regular { Ok(()) } else { Err(Error::Singular { order: self.order }) }
     }
 
     /// Replaces b by the x with A·x = b, for the A last factored.
@@ -67,7 +78,7 @@ impl Lu {
     /// # Panics
     /// If the length of `x` is not the order.
     pub fn solve(&mut self, x: &mut [f64]) {
-        self.factors.solve(&self.columns, x, false);
+        self.substitute(x, false);
     }
 
     /// Replaces b by the x with Aᵀ·x = b, for the A last factored.
@@ -75,7 +86,14 @@ impl Lu {
     /// # Panics
     /// If the length of `x` is not the order.
     pub fn solve_transposed(&mut self, x: &mut [f64]) {
-        self.factors.solve(&self.columns, x, true);
+        self.substitute(x, true);
+    }
+
+    fn substitute(&mut self, x: &mut [f64], transposed: bool) {
+        match &mut self.factors {
+            Factors::Small(swaps) => swaps.solve(self.order, &self.columns, x, transposed),
+            Factors::Large(factors) => factors.solve(&self.columns, x, transposed),
+        }
     }
 }
 
