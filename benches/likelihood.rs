@@ -1,14 +1,14 @@
-//! The cost of a likelihood with its gradient, and of a whole fit.
+//! The cost of a likelihood with its gradient, of a whole fit, and of a large solve.
 
 use std::hint::black_box;
 
 use criterion::Criterion;
 use ddc_core::engine::{Purpose, stream};
-use ddc_core::{Counts, Model, Problem, Shocks};
+use ddc_core::{Counts, Integration, Model, NonSeparableModel, Problem, Shocks};
 use ddc_fit::{Likelihood, Nfxp, StandardErrors};
 use ddc_mix::GumbelMixture;
-use ddc_models::{Bus, Illness, StylisedBus};
-use ddc_solve::{Simulation, solve};
+use ddc_models::{Bus, Career, Illness, StylisedBus};
+use ddc_solve::{Induction, Simulation, solve};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -59,6 +59,19 @@ fn main() -> Outcome {
             Nfxp::new(&bus, &counts).standard_errors(StandardErrors::Bhhh).run().expect("the fit converges")
         });
     });
+
+    let (career, draws) = (Career::set_one().compile()?, Integration::new().emax_draws(512, 0)?);
+    let theta = career.parameters().values();
+    let mut group = criterion.benchmark_group("solve");
+    group.sample_size(30).bench_function("career_one", |bencher| {
+        bencher.iter(|| Induction::new().run(&career, black_box(&theta), &draws).expect("the model solves"));
+    });
+    group.finish();
+    let mut group = criterion.benchmark_group("compile");
+    group.sample_size(10).bench_function("career", |bencher| {
+        bencher.iter(|| Career::set_one().compile().expect("the model is valid"))
+    });
+    group.finish();
     criterion.final_summary();
     Ok(())
 }

@@ -3,13 +3,16 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use ddc_core::engine::{Cells, Choices, Evaluated, Tile};
-use ddc_core::{Logit, Shocks};
+use ddc_core::engine::{Cells, Choices, Evaluated};
+use ddc_core::{Logit, Problem, Shocks};
 use ddc_fit::Error;
 use ddc_math::AlignedVec;
 use rayon::prelude::*;
 
-use crate::inversion::{Jacobian, invert_tile};
+use crate::inversion::{Jacobian, Reach, invert_tile};
+
+/// A non-separable model's log probabilities below this lie at the edge of its quadrature, and count as −∞.
+const FAR: f64 = -27.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ccps {
@@ -18,8 +21,11 @@ pub(crate) struct Ccps {
     logs: AlignedVec,
     /// After [`invert`](Self::invert): values that give them.
     pub(crate) choices: Choices,
-    /// The parameters of the shocks for which `choices` holds.
+    /// The parameters for which `choices` holds: those of the shocks, or of a non-separable model.
     inverted: Option<Vec<f64>>,
+    problem: Problem,
+    /// Whether the values wait for [`step`](Self::step) when those parameters change.
+    pub(crate) constrained: bool,
 }
 
 /// Under logit shocks the log probabilities are the values, and ψ is their negative.
@@ -27,10 +33,28 @@ fn is_logit(shocks: &dyn Shocks) -> bool {
     (shocks as &dyn Any).is::<Logit>()
 }
 
+/// Checks that the shocks fit the model, and that their probabilities can be inverted.
+pub(crate) fn check_shocks(problem: &Problem, shocks: &dyn Shocks) -> Result<(), Error> {
+    problem.check_shocks(shocks)?;
+    if ddc_core::Integration::of(shocks).is_some_and(|integration| !integration.is_smooth()) {
+        return Err(Error::cannot(
+            "probabilities from `emax_draws` move in steps, so they cannot be inverted",
+        ));
+    }
+    Ok(())
+}
+
 impl Ccps {
-    pub(crate) fn new(cells: Arc<Cells>) -> Self {
+    pub(crate) fn new(problem: &Problem, cells: Arc<Cells>) -> Self {
         let choices = Choices::new(&cells);
-        Self { cells, logs: choices.values.clone(), choices, inverted: None }
+        Self {
+            cells,
+            logs: choices.values.clone(),
+            choices,
+            inverted: None,
+            problem: problem.clone(),
+            constrained: false,
+        }
     }
 
     /// For a first stage to write.
@@ -43,45 +67,116 @@ impl Ccps {
         &self.logs
     }
 
-    /// Makes the values fit the probabilities under these shocks.
-    pub(crate) fn invert(&mut self, shocks: &dyn Shocks) -> Result<(), Error> {
-        let warm = match self.inverted.take() {
-            Some(parameters) if parameters == shocks.parameters() => {
-                self.inverted = Some(parameters);
-                return Ok(());
-            }
-            before => before.is_some(),
-        };
-        let (layout, closed_form) = (self.cells.layout(), is_logit(shocks));
-        let tiles = self.choices.tiles_mut(shocks).zip(self.logs.par_chunks(layout.tile_len())).enumerate();
-        let failures = tiles.with_min_len(if closed_form { 32 } else { 1 }).filter_map(
-            |(tile, ((values, out), logs))| {
-                if !warm {
-                    values
-                        .iter_mut()
-                        .zip(logs)
-                        .filter(|pair| pair.1.is_finite())
-                        .for_each(|(value, log)| *value = *log);
-                }
-                if !closed_form && let Err(lane) = invert_tile(shocks, logs, layout.width(), values) {
-                    return Some(tile * layout.width() + lane);
-                }
-                shocks.evaluate(Tile::new(values, layout.width(), layout.choices()), out);
-                None
-            },
-        );
-        if let Some(cell) = failures.min() {
-            let probabilities: Vec<f64> =
-                (0..layout.choices()).map(|choice| self.logs[layout.option(cell, choice)].exp()).collect();
-            let reason = format!("no values give {probabilities:?} under the {} shocks", shocks.name());
-            return Err(ddc_core::Error::InvalidPolicy { place: self.cells.name(cell), reason }.into());
+    fn key<'a>(&self, theta: &'a [f64], shocks: &'a dyn Shocks) -> &'a [f64] {
+        if self.problem.is_non_separable() { theta } else { shocks.parameters() }
+    }
+
+    /// Adds `sign` times each option's typical payoff to its value.
+    fn add_levels(&mut self, sign: f64) {
+        let (layout, mut values) = (self.cells.layout(), std::mem::take(&mut self.choices.values));
+        for (cell, payoffs) in self
+            .cells
+            .iter()
+            .filter_map(|(cell, state, _)| Some((cell, self.choices.primitives()?.payoffs_of(state)?)))
+        {
+            (0..layout.choices()).for_each(|choice| {
+                values[layout.option(cell, choice)] += sign * payoffs.average(choice, |payoff| payoff.level)
+            });
         }
-        self.inverted = Some(shocks.parameters().into());
+        self.choices.values = values;
+    }
+
+    /// Moves the payoffs to `theta`. Each value moves against its payoff, and so stays near its target.
+    fn set_payoffs(&mut self, theta: &[f64]) -> Result<(), Error> {
+        if self.problem.is_non_separable() {
+            // Nothing may change unless `theta` is valid.
+            ddc_core::engine::Primitives::new(&self.problem).update(theta)?;
+            self.add_levels(1.0);
+            self.choices.set_payoffs(&self.cells, &self.problem, theta)?;
+            self.add_levels(-1.0);
+        }
         Ok(())
     }
 
-    /// Moves the values some part of the way to those of `proposal`, and takes their probabilities.
-    pub(crate) fn move_toward(&mut self, proposal: &Choices, length: f64, shocks: &dyn Shocks) {
+    /// First values: the log probabilities, or a rough normal quantile on the scale of the payoffs.
+    fn guess(&mut self) {
+        let layout = self.cells.layout();
+        self.choices
+            .values
+            .iter_mut()
+            .zip(self.logs.iter())
+            .filter(|pair| pair.0.is_finite())
+            .for_each(|(value, log)| *value = log.max(-1e3));
+        for (cell, state, _) in self.cells.iter().take_while(|_| self.problem.is_non_separable()) {
+            let payoffs = self.choices.primitives().and_then(|primitives| primitives.payoffs_of(state));
+            let scales = (0..layout.choices())
+                .filter_map(|choice| Some(payoffs?.average(choice, |payoff| payoff.scale)));
+            let scale = scales.fold(0.0, f64::max);
+            for value in (0..layout.choices()).map(|choice| layout.option(cell, choice)) {
+                self.choices.values[value] =
+                    0.5 * scale * (1.0 - (1.0 - 4.0 * self.choices.values[value]).sqrt());
+            }
+        }
+        if self.problem.is_non_separable() {
+            self.add_levels(-1.0);
+        }
+    }
+
+    /// Makes the values fit the probabilities at these parameters.
+    pub(crate) fn invert(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
+        if self.inverted.as_deref() == Some(self.key(theta, shocks)) {
+            return Ok(());
+        }
+        self.set_payoffs(theta)?;
+        let warm = self.inverted.take().is_some();
+        if !warm {
+            self.guess();
+        }
+        if is_logit(shocks) || warm && self.constrained {
+            self.choices.evaluate(shocks);
+        } else {
+            self.approach(shocks, Reach::Whole)?;
+        }
+        self.inverted = Some(self.key(theta, shocks).into());
+        Ok(())
+    }
+
+    /// One Newton step on the constraint that the values give the probabilities. It returns whether that held already.
+    pub(crate) fn step(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<bool, Error> {
+        self.invert(theta, shocks)?;
+        self.approach(shocks, Reach::Step)
+    }
+
+    fn approach(&mut self, shocks: &dyn Shocks, reach: Reach) -> Result<bool, Error> {
+        let (layout, memo_rows) = (self.cells.layout(), self.problem.memo_rows(shocks));
+        let tiles = self.choices.tiles_mut(shocks).zip(self.logs.par_chunks(layout.tile_len()));
+        let results = tiles.map(|((like, values, out), logs)| {
+            let result = invert_tile(shocks, like, memo_rows, logs, values, reach);
+            shocks.evaluate(like.part(0, values), out);
+            result
+        });
+        let mut arrived = true;
+        for (tile, result) in results.collect::<Vec<_>>().into_iter().enumerate() {
+            arrived &= result.map_err(|lane| {
+                let cell = tile * layout.width() + lane;
+                let probabilities: Vec<f64> = (0..layout.choices())
+                    .map(|choice| self.logs[layout.option(cell, choice)].exp())
+                    .collect();
+                let reason = format!("no values give {probabilities:?} under the {} shocks", shocks.name());
+                ddc_core::Error::InvalidPolicy { place: self.cells.name(cell), reason }
+            })?;
+        }
+        Ok(arrived)
+    }
+
+    /// Moves the values some part of the way to `proposal`, and takes their probabilities.
+    pub(crate) fn move_toward(
+        &mut self,
+        proposal: &Choices,
+        length: f64,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+    ) {
         let layout = self.cells.layout();
         for (option, value) in
             self.choices.values.iter_mut().enumerate().filter(|option| option.1.is_finite())
@@ -95,12 +190,28 @@ impl Ccps {
         let available: Vec<f64> =
             self.choices.values.iter().map(|value| f64::from(value.is_finite())).collect();
         ddc_fit::engine::write_logs(self.choices.tiles(), &available, shocks, &mut self.logs);
-        self.inverted = Some(shocks.parameters().into());
+        if self.problem.is_non_separable() {
+            self.logs.iter_mut().filter(|log| **log < FAR).for_each(|log| *log = f64::NEG_INFINITY);
+        }
+        self.inverted = Some(self.key(theta, shocks).into());
+    }
+
+    /// By option. They sum to one, which the floors of a first stage can spoil.
+    pub(crate) fn probabilities(&self) -> Vec<f64> {
+        let (layout, mut probabilities) = (self.cells.layout(), self.logs.to_vec());
+        ddc_math::slice::exp(&mut probabilities);
+        let mut totals = vec![0.0; layout.width()];
+        for tile in probabilities.chunks_exact_mut(layout.tile_len()) {
+            layout.write_totals(tile, &mut totals);
+            tile.iter_mut().zip(totals.iter().cycle()).for_each(|(probability, total)| *probability /= total);
+        }
+        probabilities
     }
 
     /// Calls `visit` with each row of each tile: its number, and the Emax and the values, whose difference is ψ.
     pub(crate) fn for_each_gap(
         &mut self,
+        theta: &[f64],
         shocks: &dyn Shocks,
         mut visit: impl FnMut(usize, &[f64], &[f64]),
     ) -> Result<(), Error> {
@@ -113,26 +224,47 @@ impl Ccps {
                 .for_each(|(row, logs)| visit(row, &zeros, logs));
             return Ok(());
         }
-        self.invert(shocks)?;
+        self.invert(theta, shocks)?;
         for (row, values) in self.choices.values.chunks_exact(layout.width()).enumerate() {
             visit(row, &self.choices.emax[row / layout.choices() * layout.width()..], values);
         }
         Ok(())
     }
 
-    /// By cell: the mean shock of the choice that is made, Emax − p·v.
-    pub(crate) fn expected_shocks(&self) -> Vec<f64> {
-        let (width, mut means) = (self.cells.layout().width(), vec![0.0; self.choices.emax.len()]);
-        for (at, means) in self.choices.tiles().zip(means.chunks_exact_mut(width)) {
+    /// By cell: the mean shock, or random payoff, of the choice that is made. That is Emax − p·v, given
+    /// the [`probabilities`](Self::probabilities). The right values minimise it, so an error in them
+    /// counts only to second order.
+    pub(crate) fn expected_shocks(&self, probabilities: &[f64]) -> Vec<f64> {
+        let (layout, mut means) = (self.cells.layout(), vec![0.0; self.choices.emax.len()]);
+        let tiles = self.choices.tiles().zip(probabilities.chunks_exact(layout.tile_len()));
+        for ((at, probabilities), means) in tiles.zip(means.chunks_exact_mut(layout.width())) {
             for (values, probabilities) in
-                at.tile.values().chunks_exact(width).zip(at.probabilities.chunks_exact(width))
+                at.tile.values().chunks_exact(means.len()).zip(probabilities.chunks_exact(means.len()))
             {
-                for lane in (0..width).filter(|&lane| probabilities[lane] > 0.0) {
+                for lane in (0..means.len()).filter(|&lane| probabilities[lane] > 0.0) {
                     means[lane] += probabilities[lane] * (at.emax[lane] - values[lane]);
                 }
             }
         }
         means
+    }
+
+    /// The derivative of [`expected_shocks`](Self::expected_shocks) along a direction of a non-separable model's parameters.
+    pub(crate) fn expected_payoff_slopes(&self, direction: &[f64]) -> Option<Vec<f64>> {
+        let (primitives, mut slopes) = (self.choices.primitives()?, vec![0.0; self.choices.emax.len()]);
+        let mut changes = primitives.sensitivities();
+        primitives.push_forward(direction, &mut changes);
+        let tiles = self.choices.tiles().zip(slopes.chunks_exact_mut(self.cells.layout().width()));
+        tiles.for_each(|(at, slopes)| at.add_emax_changes(&changes.payoffs, slopes));
+        Some(slopes)
+    }
+
+    pub(crate) fn integration_error(&self, shocks: &dyn Shocks) -> f64 {
+        self.choices
+            .tiles()
+            .filter(|_| self.inverted.is_some())
+            .map(|at| shocks.integration_error(at))
+            .fold(0.0, f64::max)
     }
 
     fn jacobians<'a>(
@@ -144,7 +276,6 @@ impl Ccps {
     }
 
     /// The derivative of [`expected_shocks`](Self::expected_shocks) in a parameter of the shocks.
-    /// The values minimise Emax − p·v, so their change does not count.
     pub(crate) fn expected_shock_slopes(&self, shocks: &dyn Shocks, parameter: usize) -> Vec<f64> {
         let width = self.cells.layout().width();
         self.jacobians(shocks)

@@ -53,6 +53,9 @@ impl Design {
         representation: &Representation,
         purpose: Purpose,
     ) -> Result<Self, Error> {
+        if problem.is_non_separable() && !matches!(representation.0, Kind::Valuation) {
+            return Err(Error::cannot("a non-separable model takes only the policy valuation"));
+        }
         let simulator = |paths, periods| Simulator {
             paths,
             periods,

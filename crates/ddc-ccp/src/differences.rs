@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Cells, Choices};
+use ddc_core::engine::{Cells, Choices, Tile};
 use ddc_core::{Policy, Problem, Shocks};
 use ddc_fit::Error;
 use ddc_fit::engine::Future;
@@ -11,10 +11,10 @@ use ddc_solve::SolverSettings;
 use ndarray::Array3;
 
 use crate::Representation;
-use crate::ccps::Ccps;
+use crate::ccps::{Ccps, check_shocks};
 use crate::design::{Design, Purpose};
 use crate::first_stage::{Smoother, known_logs};
-use crate::inversion::invert_tile;
+use crate::inversion::{Reach, invert_tile};
 use crate::pseudo::Pseudo;
 use crate::steps::MOST_REMAINDER;
 use crate::terms::Terms;
@@ -49,7 +49,15 @@ pub fn invert(shocks: &dyn Shocks, probabilities: &[f64]) -> Result<Vec<f64>, Er
     }
     let logs: Vec<f64> = probabilities.iter().flat_map(|probability| [probability.ln(); PADDING]).collect();
     let mut rows = logs.clone();
-    invert_tile(shocks, &logs, PADDING, &mut rows).map_err(|_| invalid("no values give them"))?;
+    invert_tile(
+        shocks,
+        Tile::new(&logs, PADDING, probabilities.len()),
+        shocks.memo_rows(probabilities.len()),
+        &logs,
+        &mut rows,
+        Reach::Whole,
+    )
+    .map_err(|_| invalid("no values give them"))?;
     let mut values: Vec<f64> = rows.into_iter().step_by(PADDING).collect();
     from_first(&mut values);
     Ok(values)
@@ -71,7 +79,8 @@ fn table(problem: &Problem, values: &[f64]) -> Array3<f64> {
 }
 
 /// [`invert`] in every state of a model, by period, state and choice. An infinite horizon has one
-/// period. [`value_differences`] has an example.
+/// period. In a non-separable model these are the differences in the discounted future alone (Kristensen,
+/// Nesheim and de Paula, theorem 3), and they depend on `theta`. [`value_differences`] has an example.
 ///
 /// # Errors
 /// If the policy is another model's, or no values give its probabilities in some state, which is named.
@@ -81,12 +90,12 @@ pub fn invert_policy(
     shocks: &dyn Shocks,
     policy: &Policy,
 ) -> Result<Array3<f64>, Error> {
-    shocks.check(problem.choice_count())?;
+    check_shocks(problem, shocks)?;
     problem.discount(theta)?;
-    let mut ccps = Ccps::new(Arc::new(Cells::all(problem)));
+    let mut ccps = Ccps::new(problem, Arc::new(Cells::all(problem)));
     let logs = known_logs(policy, &ccps.cells)?;
     ccps.logs_mut().copy_from_slice(&logs);
-    ccps.invert(shocks)?;
+    ccps.invert(theta, shocks)?;
     Ok(table(problem, &ccps.choices.values))
 }
 
@@ -116,7 +125,7 @@ pub fn value_differences(
     representation: &Representation,
     seed: u64,
 ) -> Result<Array3<f64>, Error> {
-    shocks.check(problem.choice_count())?;
+    check_shocks(problem, shocks)?;
     let (cells, purpose) =
         (Arc::new(Cells::all(problem)), Purpose { improves: false, free_discount: false, seed });
     let design = Arc::new(Design::new(problem, theta, cells.clone(), representation, purpose)?);

@@ -1,20 +1,12 @@
-//! The estimator's settings, and the method that they make.
+//! The estimator's settings.
 
-use std::sync::Arc;
+use ddc_core::{Panel, Problem};
+use ddc_fit::engine::{Context, Estimation, Method};
+use ddc_fit::{Data, Error, Fit, LatentTypes, Maximiser};
 
-use ddc_core::engine::{Cells, Identity};
-use ddc_core::{Horizon, Panel, Problem};
-use ddc_fit::engine::{Context, Estimation, Inference, Maximisation, Method, OnCells, Outcomes, Predictor};
-use ddc_fit::{Data, Error, Fit, LatentTypes, Maximiser, Search};
-use ddc_math::AlignedVec;
-use ddc_solve::SolverSettings;
-
-use crate::design::{Design, Purpose};
-use crate::first_stage::Smoother;
-use crate::pseudo::Pseudo;
+use crate::method::PseudoLikelihood;
 use crate::representation::Kind;
 use crate::steps::Schedule;
-use crate::terms::Terms;
 use crate::{FirstStage, Representation};
 
 /// How often the pseudo-likelihood is maximised.
@@ -42,7 +34,8 @@ pub enum Update {
 }
 
 /// The estimators that use conditional choice probabilities. They take the same models, data and
-/// settings as [`Nfxp`](ddc_fit::Nfxp), and give the same [`Fit`].
+/// settings as [`Nfxp`](ddc_fit::Nfxp), and give the same [`Fit`]. For a non-separable model, with or
+/// without wages, this is the generalized CCP estimator of Kristensen, Nesheim and de Paula.
 ///
 /// | Setting | Default |
 /// |---|---|
@@ -78,6 +71,8 @@ pub struct Ccp<'a> {
     representation: Representation,
     steps: Option<Steps>,
     update: Option<Update>,
+    constrained: bool,
+    bootstrap_steps: Option<usize>,
 }
 
 impl<'a> Ccp<'a> {
@@ -102,7 +97,15 @@ impl<'a> Ccp<'a> {
 
     fn of(estimation: Estimation<'a>) -> Self {
         let (first_stage, representation) = (FirstStage::frequencies(), Representation::policy_valuation());
-        Self { estimation, first_stage, representation, steps: None, update: None }
+        Self {
+            estimation,
+            first_stage,
+            representation,
+            steps: None,
+            update: None,
+            constrained: false,
+            bootstrap_steps: None,
+        }
     }
 
     /// How the CCPs are estimated from the data.
@@ -133,6 +136,26 @@ impl<'a> Ccp<'a> {
         self
     }
 
+    /// Treats the values behind the CCPs as unknowns, constrained to give those CCPs, and so never
+    /// inverts at a trial value: equations (17) and (18) of Kristensen, Nesheim and de Paula. Steps on the
+    /// Lagrangian in the parameters alternate with Newton steps on the constraints. The estimates are the
+    /// same. It matters only where the inversion depends on the parameters: in a non-separable model, or
+    /// with estimated shocks.
+    #[must_use]
+    pub fn constrained(mut self) -> Self {
+        self.constrained = true;
+        self
+    }
+
+    /// Makes a bootstrap that of Kasahara and Shimotsu (2008). Each sample starts at the estimates and
+    /// their CCPs, and takes so many scoring steps, with an update of the CCPs between them, in place of
+    /// a whole fit. Three are usually enough. It needs a policy valuation with updates from the model.
+    #[must_use]
+    pub fn bootstrap_steps(mut self, steps: usize) -> Self {
+        self.bootstrap_steps = Some(steps);
+        self
+    }
+
     ddc_fit::estimator_settings!('a);
 
     /// Estimates.
@@ -151,7 +174,11 @@ impl<'a> Ccp<'a> {
             self.steps.unwrap_or(if latent || valuation { Steps::Converged } else { Steps::Fixed(1) });
         let update =
             self.update.unwrap_or(if latent && !valuation { Update::FromData } else { Update::FromModel });
-        if let Steps::Fixed(count) = steps {
+        for count in self.bootstrap_steps.into_iter().chain(if let Steps::Fixed(count) = steps {
+            Some(count)
+        } else {
+            None
+        }) {
             ddc_core::Error::check_setting(
                 "steps",
                 count as f64,
@@ -165,105 +192,31 @@ impl<'a> Ccp<'a> {
             "only latent types, with an estimated first stage, can be updated from the data"
         } else if steps == Steps::Converged && matches!(self.representation.0, Kind::Forward { .. }) {
             "simulated choices jump as the CCPs change, so forward simulation cannot run to convergence"
+        } else if (self.constrained || self.bootstrap_steps.is_some()) && !valuation {
+            "the constrained form and `bootstrap_steps` need the policy valuation"
+        } else if self.bootstrap_steps.is_some() && update == Update::FromData {
+            "`bootstrap_steps` needs updates from the model"
         } else if context.choices_move_transitions && self.representation.is_simulated() {
             "simulated paths jump as the transitions change, so those must be estimated in a first stage"
         } else {
             let default = if update == Update::FromData { Maximiser::Em } else { Maximiser::Direct };
-            return Ok(Schedule { steps, update, maximiser: self.estimation.maximiser.unwrap_or(default) });
+            return Ok(Schedule {
+                steps,
+                update,
+                maximiser: self.estimation.maximiser.unwrap_or(default),
+                constrained: self.constrained,
+                bootstrap_steps: self.bootstrap_steps,
+            });
         };
         Err(Error::cannot(reason))
     }
 
     fn method(&self, context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
-        let (schedule, problems) = (self.schedule(context)?, context.problems);
-        let cells = Arc::new(Cells::observed(&problems[0], context.counts));
-        let improves = schedule.update == Update::FromModel && schedule.steps != Steps::Fixed(1);
-        let purpose = Purpose { improves, free_discount: context.free_discount, seed: context.seed };
-        let mut types: Vec<Type> = Vec::new();
-        for (problem, theta) in problems.iter().zip(&context.starts) {
-            let constant = !problem.roles().iter().any(|role| role.in_transitions());
-            let (design, smoother) =
-                match types.iter().find(|other| constant && other.problem.has_same_transitions(problem)) {
-                    Some(other) => (other.design.clone(), other.smoother.clone()),
-                    None => {
-                        let own = Arc::new(cells.for_problem(problem));
-                        let design = Design::new(problem, theta, own, &self.representation, purpose)?;
-                        let smoother =
-                            Smoother::new(&self.first_stage, &cells, &design.region, &design.needed)?;
-                        (Arc::new(design), Arc::new(smoother))
-                    }
-                };
-            types.push(Type { problem: problem.clone(), design, smoother });
-        }
-        let settings = format!("{schedule:?} {:?} {:?}", self.first_stage, self.representation);
-        Ok(Box::new(PseudoLikelihood { types, schedule, solver: context.solver, settings }))
-    }
-}
-
-#[derive(Debug)]
-struct Type {
-    problem: Problem,
-    design: Arc<Design>,
-    smoother: Arc<Smoother>,
-}
-
-#[derive(Debug)]
-struct PseudoLikelihood {
-    types: Vec<Type>,
-    schedule: Schedule,
-    solver: SolverSettings,
-    settings: String,
-}
-
-impl Method for PseudoLikelihood {
-    fn name(&self) -> String {
-        let name = match (self.schedule.steps, self.schedule.update) {
-            (Steps::Fixed(1), _) => "Hotz-Miller".into(),
-            (Steps::Fixed(steps), _) => format!("{steps}-step pseudo-likelihood"),
-            (_, Update::FromModel) => "Nested pseudo-likelihood".into(),
-            (_, Update::FromData) => "Arcidiacono-Miller".into(),
-        };
-        self.types[0].design.description().map_or_else(|| name.clone(), |how| format!("{name} by {how}"))
-    }
-
-    fn inference(&self) -> Inference {
-        let (design, Schedule { steps, update, .. }) = (&self.types[0].design, self.schedule);
-        match (&design.dependence, design.simulator) {
-            (_, Some(_)) => Inference::BootstrapOnly("the values are simulated"),
-            (Some(_), _) if steps == Steps::Fixed(1) => Inference::CorrectedScores,
-            (Some(_), _) => Inference::BootstrapOnly("finite dependence rests on CCPs that were updated"),
-            _ if steps == Steps::Converged && update == Update::FromModel => Inference::Likelihood,
-            _ => Inference::FirstStageVanishes,
-        }
-    }
-
-    /// The outcomes are the options of the observed cells.
-    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
-        let (cells, finite) =
-            (&self.types[0].design.cells, context.problems[0].horizon() != Horizon::Infinite);
-        Outcomes::new(context, cells.gather(context.counts.by_option()), |_, row| {
-            let cell = cells.find(row.state(), if finite { row.period() as usize } else { 0 });
-            cells.layout().option(cell.unwrap_or(0), row.choice())
-        })
-    }
-
-    fn predictor(
-        &self,
-        of_type: usize,
-        counts: AlignedVec,
-        sample: Option<usize>,
-    ) -> Result<Box<dyn Predictor>, Error> {
-        let Type { problem, design, smoother } = &self.types[of_type];
-        let future =
-            Pseudo::new(Terms::new(problem, design.clone(), self.solver, sample), smoother.clone(), &counts)?;
-        Ok(Box::new(OnCells::new(future, design.cells.clone(), counts)))
-    }
-
-    fn search(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
-        self.schedule.run(stage)
-    }
-
-    fn identify(&self, identity: Identity) -> Identity {
-        identity.with("another estimator", |digest| _ = digest.add(&self.settings))
+        Ok(Box::new(PseudoLikelihood::new(
+            context,
+            self.schedule(context)?,
+            &self.first_stage,
+            &self.representation,
+        )?))
     }
 }

@@ -108,6 +108,8 @@ impl Jacobian {
 /// A few states on their way to their values.
 struct Batch<'a> {
     shocks: &'a dyn Shocks,
+    /// Their states, with the values from which they started.
+    start: Tile<'a>,
     choices: usize,
     targets: Vec<f64>,
     values: Vec<f64>,
@@ -120,13 +122,13 @@ struct Batch<'a> {
 
 impl Batch<'_> {
     fn evaluated(&self) -> Evaluated<'_> {
-        let tile = Tile::new(&self.values, LANES, self.choices);
+        let tile = self.start.part(0, &self.values);
         Evaluated { tile, emax: &self.emax, probabilities: &self.probabilities, memo: &self.memo }
     }
 
     /// Returns each state's largest gap in the log odds.
     fn evaluate(&mut self) -> [f64; LANES] {
-        let tile = Tile::new(&self.values, LANES, self.choices);
+        let tile = self.start.part(0, &self.values);
         let out =
             Evaluation { emax: &mut self.emax, probabilities: &mut self.probabilities, memo: &mut self.memo };
         self.shocks.evaluate(tile, out);
@@ -224,33 +226,61 @@ impl Batch<'_> {
     }
 }
 
-/// Moves the `values` of a tile until its log probabilities are `logs`. A value whose target is −∞
-/// stays. On failure it returns the state's place in the tile.
+/// How far an inversion goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reach {
+    Whole,
+    /// One Newton step, unless that does not help.
+    Step,
+}
+
+/// Moves the `values` of a tile `like` the given one toward those whose log probabilities are `logs`,
+/// and returns whether they were there already. A value whose target is −∞ stays. On failure it returns
+/// the state's place in the tile.
 pub(crate) fn invert_tile(
     shocks: &dyn Shocks,
+    like: Tile<'_>,
+    memo_rows: usize,
     logs: &[f64],
-    width: usize,
     values: &mut [f64],
-) -> Result<(), usize> {
-    let choices = logs.len() / width;
+    reach: Reach,
+) -> Result<bool, usize> {
+    let (choices, width, mut arrived) = (like.choices(), logs.len() / like.choices(), true);
     for first in (0..width).step_by(LANES) {
         let gather = |from: &[f64]| -> Vec<f64> {
             from.chunks_exact(width).flat_map(|row| &row[first..][..LANES]).copied().collect()
         };
+        let start = gather(values);
         let mut batch = Batch {
             shocks,
+            start: like.part(first, &start),
             choices,
             targets: gather(logs),
-            values: gather(values),
+            values: start.clone(),
             emax: [0.0; LANES],
             probabilities: vec![0.0; choices * LANES],
-            memo: vec![0.0; shocks.memo_rows(choices) * LANES],
+            memo: vec![0.0; memo_rows * LANES],
             gaps: vec![0.0; choices * LANES],
         };
-        batch.invert().map_err(|lane| first + lane)?;
+        let mut helped = false;
+        if reach == Reach::Step {
+            let before = batch.evaluate();
+            if before.iter().all(|&gap| gap <= ENOUGH) {
+                continue;
+            }
+            arrived = false;
+            helped = batch
+                .newton(1)
+                .iter()
+                .zip(before)
+                .all(|(&after, before)| after <= ENOUGH || after < 0.9 * before);
+        }
+        if !helped {
+            batch.invert().map_err(|lane| first + lane)?;
+        }
         for (row, own) in values.chunks_exact_mut(width).zip(batch.values.chunks_exact(LANES)) {
             row[first..][..LANES].copy_from_slice(own);
         }
     }
-    Ok(())
+    Ok(arrived)
 }

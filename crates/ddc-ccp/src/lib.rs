@@ -29,6 +29,7 @@ mod differences;
 mod estimator;
 mod first_stage;
 mod inversion;
+mod method;
 mod paths;
 mod pseudo;
 mod relaxation;

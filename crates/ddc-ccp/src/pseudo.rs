@@ -12,6 +12,7 @@ use ddc_fit::engine::Future;
 use ddc_math::slice::add_scaled;
 use ddc_solve::Work;
 
+use crate::ccps::Ccps;
 use crate::first_stage::{Census, Smoother};
 use crate::terms::Terms;
 
@@ -83,6 +84,12 @@ impl Pseudo {
         self.slopes.iter_mut().enumerate().filter(|own| !kept(own.0)).for_each(|(_, slopes)| *slopes = None);
     }
 
+    pub(crate) fn multiply_paths(&mut self, factor: usize) {
+        self.terms.multiply_paths(factor);
+        self.base = None;
+        self.forget_slopes(true);
+    }
+
     /// Takes the CCPs from the data.
     pub(crate) fn fit_first_stage(&mut self, counts: &[f64]) -> Result<(), Error> {
         self.counts = counts.into();
@@ -95,20 +102,30 @@ impl Pseudo {
     pub(crate) fn propose(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<f64>, Error> {
         let proposal = self.proposal.get_or_insert_with(|| Choices::new(&self.terms.design.region));
         proposal.values.copy_from_slice(self.terms.value_policy(theta, shocks)?);
+        proposal.set_payoffs(&self.terms.design.region, self.terms.problem(), theta)?;
         proposal.evaluate(shocks);
         // The valuation has left the parameters of the base.
         self.base = None;
-        Ok(proposal
-            .probabilities
-            .iter()
-            .zip(self.terms.ccps.choices.probabilities.iter())
-            .map(|(new, old)| new - old)
-            .collect())
+        Ok(proposal.probabilities.iter().zip(&self.terms.followed).map(|(new, old)| new - old).collect())
     }
 
     /// Goes part of the way to the last proposal.
-    pub(crate) fn accept(&mut self, length: f64, shocks: &dyn Shocks) {
-        self.proposal.iter().for_each(|proposal| self.terms.ccps.move_toward(proposal, length, shocks));
+    pub(crate) fn accept(&mut self, length: f64, theta: &[f64], shocks: &dyn Shocks) {
+        self.proposal
+            .iter()
+            .for_each(|proposal| self.terms.ccps.move_toward(proposal, length, theta, shocks));
+        self.renew();
+    }
+
+    /// One Newton step on the constraints. It returns whether they held already.
+    pub(crate) fn step_constraints(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<bool, Error> {
+        self.base = None;
+        self.terms.ccps.step(theta, shocks)
+    }
+
+    /// Takes up the CCPs of another fit.
+    pub(crate) fn adopt(&mut self, ccps: &Ccps) {
+        self.terms.ccps.clone_from(ccps);
         self.renew();
     }
 
@@ -196,6 +213,10 @@ impl Future for Pseudo {
             in_logs,
             in_counts,
         )
+    }
+
+    fn integration_error(&self, shocks: &dyn Shocks) -> f64 {
+        self.terms.ccps.integration_error(shocks)
     }
 
     fn work(&self) -> Work {

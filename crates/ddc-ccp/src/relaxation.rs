@@ -21,11 +21,13 @@ pub(crate) struct Damping {
     since: (usize, Vec<f64>, f64),
 }
 
-impl Damping {
-    pub(crate) fn new() -> Self {
+impl Default for Damping {
+    fn default() -> Self {
         Self { length: 1.0, last: Vec::new(), least: f64::INFINITY, since: Default::default() }
     }
+}
 
+impl Damping {
     /// The part of this residual to take. It halves when a step has undone most of the last, or the
     /// steps go round in a circle.
     pub(crate) fn length_of(&mut self, residual: &[f64]) -> f64 {
@@ -102,7 +104,7 @@ mod tests {
             ([[0.0, -1.0], [1.0, 0.0]], true),
             ([[0.6, 0.1], [0.0, -0.3]], false),
         ] {
-            let mut damping = Damping::new();
+            let mut damping = Damping::default();
             let size = after(100, map, |_, residual| {
                 let length = damping.length_of(residual);
                 residual.iter().map(|r| length * r).collect()

@@ -9,7 +9,7 @@ use crate::pseudo::Pseudo;
 use crate::relaxation::{Anderson, Damping};
 use crate::{Steps, Update};
 
-type Own = OnCells<Pseudo>;
+pub(crate) type Own = OnCells<Pseudo>;
 
 /// Simulated paths may leave out a future of this weight.
 pub(crate) const MOST_REMAINDER: f64 = 1e-3;
@@ -19,9 +19,12 @@ pub(crate) struct Schedule {
     pub(crate) steps: Steps,
     pub(crate) update: Update,
     pub(crate) maximiser: Maximiser,
+    pub(crate) constrained: bool,
+    pub(crate) bootstrap_steps: Option<usize>,
 }
 
 /// What the updates remember.
+#[derive(Default)]
 struct Updates {
     damping: Damping,
     anderson: Anderson,
@@ -35,8 +38,8 @@ impl Updates {
         let change =
             stage.each_predictor(|own: &mut Own, theta, shocks| own.future.propose(theta, shocks))?.concat();
         let length = if damped { self.damping.length_of(&change) } else { 1.0 };
-        stage.each_predictor(|own: &mut Own, _, shocks| {
-            own.future.accept(length, shocks);
+        stage.each_predictor(|own: &mut Own, theta, shocks| {
+            own.future.accept(length, theta, shocks);
             Ok(())
         })?;
         Ok(max_abs(&change))
@@ -60,21 +63,65 @@ impl Updates {
         }
         self.weights = posteriors.iter().copied().collect();
         stage.set_posteriors(posteriors);
-        stage.each_predictor(|own: &mut Own, _, _| own.future.fit_first_stage(&own.counts))?;
+        stage.each_predictor(|own: &mut Own, _, _| {
+            own.future.fit_first_stage(&own.observed.choice_counts(&own.counts))
+        })?;
         Ok(change)
     }
 }
 
+/// One scoring step at most.
+const ONE_STEP: Optimiser = Optimiser { tolerance: 0.0, max_iterations: Some(1) };
+
+/// A bootstrap sample of Kasahara and Shimotsu (2008).
+pub(crate) fn take_few(stage: &mut Maximisation<'_, '_>, steps: usize) -> Result<Search, Error> {
+    let (mut search, mut updates) = (stage.climb(ONE_STEP)?, Updates::default());
+    for _ in 1..steps {
+        updates.by_model(stage, false)?;
+        search = stage.climb(ONE_STEP)?;
+    }
+    (stage.stops_short, search.stop) = (true, Stop::Converged);
+    Ok(search)
+}
+
 impl Schedule {
-    pub(crate) fn run(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
-        let mut updates =
-            Updates { damping: Damping::new(), anderson: Anderson::default(), weights: Vec::new() };
+    /// Maximises with the CCPs held.
+    fn climb(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
         let optimiser = stage.optimiser();
-        let (mut search, mut steps) = (stage.climb(optimiser)?, 1);
+        if !self.constrained {
+            return stage.climb(optimiser);
+        }
+        let constrain = |stage: &mut Maximisation<'_, '_>, on: bool| {
+            stage.each_predictor(|own: &mut Own, _, _| {
+                Ok(std::mem::replace(&mut own.future.terms.ccps.constrained, on))
+            })
+        };
+        constrain(stage, true)?;
+        let (cap, mut iterations) = (optimiser.max_iterations.unwrap_or(500), 0);
+        let mut round = 0;
+        loop {
+            let held = stage
+                .each_predictor(|own: &mut Own, theta, shocks| own.future.step_constraints(theta, shocks))?;
+            // Far from the maximum the values soon cease to fit, so the first rounds are short.
+            let mut search = stage.climb(Optimiser { max_iterations: Some(1 + round / 2), ..optimiser })?;
+            iterations += search.iterations;
+            let done = search.iterations == 0 && !held.contains(&false);
+            if done || round >= cap {
+                (search.iterations, search.stop) =
+                    (iterations, if done { search.stop } else { Stop::IterationLimit });
+                return constrain(stage, false).map(|_| search);
+            }
+            round += 1;
+        }
+    }
+
+    pub(crate) fn run(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
+        let (mut updates, optimiser) = (Updates::default(), stage.optimiser());
+        let (mut search, mut steps) = (self.climb(stage)?, 1);
         if let Steps::Fixed(wanted) = self.steps {
             while steps < wanted && search.stop == Stop::Converged {
                 updates.by_model(stage, false)?;
-                (search, steps) = (stage.climb(optimiser)?, steps + 1);
+                (search, steps) = (self.climb(stage)?, steps + 1);
             }
         } else {
             let by_em = self.maximiser == Maximiser::Em && stage.posteriors().ncols() > 1;
@@ -86,14 +133,14 @@ impl Schedule {
                     Update::FromData => updates.by_data(stage)?,
                 };
                 let (settled, last) = (change <= optimiser.tolerance, steps >= cap);
-                search = match () {
-                    () if last => stage.climb(Optimiser { max_iterations: Some(0), ..optimiser })?,
-                    () if by_em && !settled => stage.em_step(Optimiser {
-                        tolerance: 0.01 * optimiser.tolerance,
-                        max_iterations: Some(5),
-                    })?,
-                    () => stage.climb(optimiser)?,
-                };
+                search = if last {
+                    stage.climb(Optimiser { max_iterations: Some(0), ..optimiser })
+                } else if by_em && !settled {
+                    stage
+                        .em_step(Optimiser { tolerance: 0.01 * optimiser.tolerance, max_iterations: Some(5) })
+                } else {
+                    self.climb(stage)
+                }?;
                 failed_trials += search.failed_trials;
                 if settled && search.iterations == 0 {
                     break;
@@ -106,19 +153,38 @@ impl Schedule {
             }
             (search.iterations, search.failed_trials) = (steps, failed_trials);
         }
-
-        let of_types = stage
-            .each_predictor(|own: &mut Own, _, _| Ok((own.future.census, own.future.terms.remainder())))?;
-        let mut report = Census::report(of_types.iter().map(|own| own.0));
+        let mut report = Census::report(stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.census))?);
         (report.steps, report.step_length) = (steps, updates.damping.length);
+        stage.ccps = Some(report);
+        Ok(search)
+    }
+
+    /// Adds the warnings of a finished search.
+    pub(crate) fn report(&self, stage: &mut Maximisation<'_, '_>) -> Result<(), Error> {
         let forgotten = self.steps == Steps::Converged && self.update == Update::FromModel;
-        if !forgotten && report.empty_cells + report.degenerate_cells > 0 {
+        if let Some(report) =
+            stage.ccps.filter(|report| !forgotten && report.empty_cells + report.degenerate_cells > 0)
+        {
             let (cells, empty, degenerate) = (report.cells, report.empty_cells, report.degenerate_cells);
             stage.warnings.push(Warning::SparseFirstStage { cells, empty, degenerate });
         }
-        let remainder = of_types.iter().map(|own| own.1).fold(0.0, f64::max);
+        let simulated =
+            |own: &mut Own| own.future.terms.design.simulator.map(|_| own.future.terms.remainder());
+        let Some(remainder) =
+            stage.each_predictor(|own, _, _| Ok(simulated(own)))?.into_iter().flatten().reduce(f64::max)
+        else {
+            return Ok(());
+        };
         stage.warnings.extend((remainder > MOST_REMAINDER).then_some(Warning::ShortPaths { remainder }));
-        stage.ccps = Some(report);
-        Ok(search)
+        let mut look = |factor: usize| {
+            stage.each_predictor(|own: &mut Own, _, _| {
+                own.future.multiply_paths(factor);
+                Ok(())
+            })?;
+            stage.climb(Optimiser { max_iterations: Some(0), ..stage.optimiser() })
+        };
+        let (distance, _) = (look(2)?.distance, look(1)?);
+        stage.warnings.extend((distance > 0.5).then_some(Warning::FewPaths { distance }));
+        Ok(())
     }
 }

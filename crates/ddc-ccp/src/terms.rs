@@ -9,7 +9,7 @@ use ddc_solve::{PolicyValuation, SolverSettings, Work};
 
 use crate::ccps::Ccps;
 use crate::design::Design;
-use crate::paths::{Guide, Paths, Payoffs};
+use crate::paths::{Guide, Paths, Payoffs, Simulator};
 
 /// The sums along paths, with what they were last computed from.
 #[derive(Debug)]
@@ -32,10 +32,11 @@ pub(crate) struct Terms {
     primitives: Primitives,
     solver: SolverSettings,
     valuation: Option<PolicyValuation>,
-    /// Whether the valuation follows the present CCPs.
-    following: bool,
+    /// The present CCPs, once the valuation follows them.
+    pub(crate) followed: Vec<f64>,
     sums: Option<Sums>,
-    sample: Option<usize>,
+    pub(crate) sample: Option<usize>,
+    simulator: Option<Simulator>,
     /// The parameters of the last terms.
     pub(crate) theta: Vec<f64>,
 }
@@ -61,12 +62,13 @@ impl Terms {
             utilities: Payoffs::new(&design.region, false),
         });
         Self {
-            ccps: Ccps::new(design.region.clone()),
+            ccps: Ccps::new(problem, design.region.clone()),
+            simulator: design.simulator.map(|simulator| Simulator { sample, ..simulator }),
             design,
             primitives,
             solver,
             valuation: None,
-            following: false,
+            followed: Vec::new(),
             sums,
             sample,
             theta: Vec::new(),
@@ -89,24 +91,34 @@ impl Terms {
 
     /// Notes that the CCPs have changed, and returns whether the slopes in the utilities have too.
     pub(crate) fn renew(&mut self) -> bool {
-        self.following = false;
+        self.followed.clear();
         if let Some(sums) = self.sums.as_mut().filter(|_| self.design.dependence.is_none()) {
             sums.paths = None;
         }
         self.design.dependence.is_none()
     }
 
+    /// Simulates anew, with this multiple of the paths that were asked for.
+    pub(crate) fn multiply_paths(&mut self, factor: usize) {
+        if let (Some(own), Some(asked), Some(sums)) =
+            (&mut self.simulator, self.design.simulator, &mut self.sums)
+        {
+            (own.paths, sums.paths) = (factor * asked.paths, None);
+        }
+    }
+
     /// The values of all options of the problem under the CCPs, which must cover it.
     pub(crate) fn value_policy(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<&[f64], Error> {
-        self.ccps.invert(shocks)?;
+        self.ccps.invert(theta, shocks)?;
         let valuation = match &mut self.valuation {
             Some(valuation) => valuation,
             none => none.insert(PolicyValuation::new(self.primitives.problem(), self.solver)?),
         };
-        if !std::mem::replace(&mut self.following, true) {
-            valuation.follow(&self.ccps.choices.probabilities);
+        if self.followed.is_empty() {
+            self.followed = self.ccps.probabilities();
+            valuation.follow(&self.followed);
         }
-        Ok(valuation.choice_values(theta, &self.ccps.expected_shocks())?)
+        Ok(valuation.choice_values(theta, &self.ccps.expected_shocks(&self.followed))?)
     }
 
     pub(crate) fn compute(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<f64>, Error> {
@@ -117,7 +129,7 @@ impl Terms {
         };
         self.primitives.update(theta)?;
         if design.dependence.is_none() {
-            self.ccps.invert(shocks)?;
+            self.ccps.invert(theta, shocks)?;
         }
         let (roles, choices) = (self.primitives.problem().roles(), &self.ccps.choices);
         let moved = theta
@@ -125,7 +137,7 @@ impl Terms {
             .zip(&sums.made_at)
             .zip(roles)
             .any(|((new, old), role)| new != old && role.in_transitions());
-        let paths = match (sums.paths.take().filter(|_| !moved), design.simulator, &design.dependence) {
+        let paths = match (sums.paths.take().filter(|_| !moved), self.simulator, &design.dependence) {
             (Some(paths), ..) => paths,
             (_, simulator, dependence) => {
                 let exact = dependence
@@ -135,13 +147,7 @@ impl Terms {
                 let guide = dependence
                     .as_ref()
                     .map_or(Guide::Policy(&choices.probabilities), |own| Guide::Sequences(&own.0));
-                let simulated = simulator.map(|own| {
-                    crate::paths::Simulator { sample: self.sample, ..own }.run(
-                        &design.cells,
-                        &self.primitives,
-                        guide,
-                    )
-                });
+                let simulated = simulator.map(|own| own.run(&design.cells, &self.primitives, guide));
                 Arc::new(simulated.or(exact).ok_or_else(|| Error::cannot("the representation has no paths"))?)
             }
         };
@@ -151,7 +157,7 @@ impl Terms {
         let (layout, stationary) = (design.region.layout(), &sums.utilities.rows);
         let (rows, used): (Vec<_>, _) =
             (sums.payoffs.tile_rows(layout.width()).collect(), paths.choices(layout.choices()));
-        self.ccps.for_each_gap(shocks, |row, emax, values| {
+        self.ccps.for_each_gap(theta, shocks, |row, emax, values| {
             if used[row % layout.choices()] {
                 let terms = stationary[rows[row].start % stationary.len()..].iter().zip(emax).zip(values);
                 let payoffs = sums.payoffs.rows[rows[row].clone()].iter_mut();
@@ -171,6 +177,7 @@ impl Terms {
         let (direction, of_shocks) = (unit(count, parameter), parameter.checked_sub(count));
         let Some(Sums { paths: Some(paths), changes, payoffs, utilities, .. }) = &mut self.sums else {
             let change = of_shocks.map(|parameter| self.ccps.expected_shock_slopes(shocks, parameter));
+            let change = change.or_else(|| self.ccps.expected_payoff_slopes(&direction));
             let valuation = self.valuation.as_mut().ok_or(ddc_solve::Error::NotSolved)?;
             return Ok(gather(design, valuation.slopes(&direction, change.as_deref())?, len, 1));
         };

@@ -6,19 +6,15 @@ use ddc_fit::{Error, Fit, LatentTypes, Maximiser, Nfxp, StandardErrors, Transiti
 use ddc_mix::GumbelMixture;
 use ddc_models::Bus;
 use ddc_solve::{Simulation, solve};
-use ddc_testkit::{Forgetting, Plant, RandomModel, SHAPES, Stock, assert_close, derivative, message};
+use ddc_testkit::{
+    Forgetting, Plant, RandomModel, SHAPES, Stock, assert_close, derivative, distance, message,
+};
 
 fn simulate(model: &Compiled<usize, usize>, shocks: &dyn Shocks, people: usize) -> Panel {
     Simulation::new(people, 8)
         .seed(5)
         .run(&solve(model, &model.parameters().values(), shocks).unwrap())
         .unwrap()
-}
-
-/// The largest gap between two fits, in the second's standard errors.
-fn distance(first: &Fit, second: &Fit) -> f64 {
-    let pairs = first.estimates().iter().zip(second.estimates());
-    pairs.map(|(a, b)| (a.value - b.value).abs() / b.std_error.unwrap()).fold(0.0, f64::max)
 }
 
 fn errors(fit: &Fit) -> Vec<f64> {
@@ -242,6 +238,8 @@ fn simulated_representations_come_near_the_exact_ones_and_take_the_bootstrap() {
         }
     }
     let forward = estimator.representation(Representation::forward_simulation(10, 60));
+    let noisy = forward.clone().standard_errors(StandardErrors::Omitted).run().unwrap();
+    assert!(matches!(noisy.warnings(), [ddc_fit::Warning::FewPaths { .. }]), "{noisy}");
     assert!(message(forward.clone().steps(Steps::Converged).run()).contains("cannot run to convergence"));
     assert!(
         message(forward.clone().free("drift").transitions(Transitions::Joint).run())

@@ -5,9 +5,10 @@ use ddc_math::AlignedVec;
 use crate::compiled::Space;
 use crate::engine::{Layout, Primitives, TransitionsBuilder};
 use crate::formula::{LinearMap, Recording, Term};
+use crate::non_separable::{PayoffWriter, Separated};
 use crate::parameters::SUM_TOLERANCE;
 use crate::problem::Formulas;
-use crate::{Compiled, Error, Horizon, Model, Next, Problem, Real};
+use crate::{Compiled, Error, Horizon, Model, Next, NonSeparableModel, Problem, Real};
 
 /// Positions in the flat arrays are 32 bits wide.
 const INDEX_LIMIT: usize = 1 << 31;
@@ -19,6 +20,7 @@ const INDEX_LIMIT: usize = 1 << 31;
 /// |---|---|---|
 /// | [`max_states`](Self::max_states) | 2,000,000 | up to 2³¹ states times choices |
 /// | [`max_entries`](Self::max_entries) | 100,000,000 | up to 2³¹ |
+/// | [`common_points`](Self::common_points) | 64 | 2 to 65,536 |
 ///
 /// ```
 /// # use ddc_core::{Compiler, Error, Model, Next, Parameters, Real};
@@ -41,11 +43,12 @@ const INDEX_LIMIT: usize = 1 << 31;
 pub struct Compiler {
     max_states: usize,
     max_entries: usize,
+    common_points: usize,
 }
 
 impl Default for Compiler {
     fn default() -> Self {
-        Self { max_states: 2_000_000, max_entries: 100_000_000 }
+        Self { max_states: 2_000_000, max_entries: 100_000_000, common_points: 64 }
     }
 }
 
@@ -70,6 +73,14 @@ impl Compiler {
         self
     }
 
+    /// The number of scrambled Sobol points that stand for a model's
+    /// [common shocks](NonSeparableModel::common_shocks). A power of two is best.
+    #[must_use]
+    pub fn common_points(mut self, points: usize) -> Self {
+        self.common_points = points;
+        self
+    }
+
     /// Lists the reachable states, breadth first, and records the model's formulas in each.
     ///
     /// # Errors
@@ -77,6 +88,36 @@ impl Compiler {
     /// no available choice, or, at the starting parameters, a utility is not finite, a transition
     /// row is not a distribution, or the discount is out of range.
     pub fn compile<M: Model + ?Sized>(&self, model: &M) -> Result<Compiled<M::State, M::Choice>, Error> {
+        self.walk(model, None)
+    }
+
+    /// The same for a non-separable model.
+    ///
+    /// # Errors
+    /// As [`compile`](Self::compile), or if a payoff is invalid or the shocks' covariance is not positive definite.
+    pub fn compile_non_separable<M: NonSeparableModel + ?Sized>(
+        &self,
+        model: &M,
+    ) -> Result<Compiled<M::State, M::Choice>, Error> {
+        let payoff = |state: &M::State, choice, theta: &[Real], common: &[f64]| {
+            model.payoff(state, choice, theta, common)
+        };
+        let correlation = |first, second, theta: &[Real]| model.correlation(first, second, theta);
+        let payoffs = PayoffWriter::new(
+            &payoff,
+            &correlation,
+            model.choices().len(),
+            model.common_shocks(),
+            self.common_points,
+        )?;
+        self.walk(&Separated(model), Some(payoffs))
+    }
+
+    fn walk<'a, M: Model + ?Sized>(
+        &self,
+        model: &'a M,
+        payoffs: Option<PayoffWriter<'a, M::State, M::Choice>>,
+    ) -> Result<Compiled<M::State, M::Choice>, Error> {
         ddc_math::simd::Level::check_environment()?;
         let parameters = model.parameters();
         parameters.check()?;
@@ -87,6 +128,7 @@ impl Compiler {
         let (recording, theta) = Recording::start(parameters.len());
         let mut walk = Walk {
             model,
+            payoffs,
             recording,
             theta,
             space: Space::new(model.choices(), model.initial_states())?,
@@ -98,6 +140,9 @@ impl Compiler {
         };
         let mut visited = 0;
         while visited < walk.space.states().len() {
+            walk.payoffs
+                .iter_mut()
+                .for_each(|payoffs| payoffs.reached(visited.checked_sub(1), walk.space.states().len()));
             walk.visit(visited)?;
             self.check_size(&walk, periods)?;
             visited += 1;
@@ -122,6 +167,12 @@ impl Compiler {
             )
         } else if walk.transitions.entry_count() > self.max_entries {
             ("transition probabilities", self.max_entries, "raise `Compiler::max_entries`")
+        } else if walk.payoffs.as_ref().is_some_and(|payoffs| payoffs.entry_count() > self.max_entries) {
+            (
+                "numbers in its payoffs",
+                self.max_entries,
+                "raise `Compiler::max_entries`, or lower `common_points`",
+            )
         } else if options > self.max_entries {
             ("states times choices times periods", self.max_entries, "raise `Compiler::max_entries`")
         } else {
@@ -134,6 +185,7 @@ impl Compiler {
 /// A compilation under way. Options are numbered by state, then choice, until the layout is known.
 struct Walk<'a, M: Model + ?Sized> {
     model: &'a M,
+    payoffs: Option<PayoffWriter<'a, M::State, M::Choice>>,
     recording: Recording,
     theta: Vec<Real>,
     space: Space<M::State, M::Choice>,
@@ -155,9 +207,13 @@ impl<M: Model + ?Sized> Walk<'_, M> {
             if self.model.is_available(&state, choice) {
                 any_available = true;
                 self.record_utility(&state, choice)?;
+                self.payoffs
+                    .iter_mut()
+                    .try_for_each(|payoffs| payoffs.push(&state, choice, &self.theta, &self.recording))?;
                 self.list_outcomes(&state, choice)?;
             } else {
                 self.offsets.push(f64::NEG_INFINITY);
+                self.payoffs.iter_mut().for_each(PayoffWriter::skip);
             }
             self.transitions.push(&mut self.outcomes, &self.recording);
         }
@@ -223,6 +279,9 @@ impl<M: Model + ?Sized> Walk<'_, M> {
         let constant = self.recording.read(self.model.discount(&self.theta), |term| terms.push((0, term)));
         let (transitions, probabilities) = self.transitions.finish(layout);
         let formulas = Formulas {
+            payoffs: self
+                .payoffs
+                .map(|payoffs| payoffs.finish(self.space.choices(), &self.theta, &self.recording)),
             atoms: self.recording.finish(),
             utilities: LinearMap::new(offset, self.terms),
             transitions,

@@ -24,6 +24,12 @@ pub enum Error {
         "the utility of choice {choice} in state {state} is {value}; to rule a choice out, use `is_available`"
     )]
     UtilityNotFinite { state: String, choice: String, value: f64 },
+    /// A random payoff is not valid.
+    #[error("the payoff of choice {choice} in state {state} is invalid: {reason}")]
+    InvalidPayoff { state: String, choice: String, reason: String },
+    /// A recorded wage is not valid.
+    #[error("the wage is {wage}, but {reason}")]
+    InvalidWage { wage: f64, reason: &'static str },
     /// A transition probability is negative or NaN.
     #[error("after choice {choice} in state {state}, the probability of state {next} is {probability}")]
     InvalidProbability { state: String, choice: String, next: String, probability: f64 },

@@ -5,7 +5,8 @@
 //! reachable states and gives a [`Problem`] of flat arrays. The distribution of ε is a separate
 //! argument, [`Shocks`]. Observations are a [`Panel`], or its [`Counts`].
 //!
-//! [`Model`] has a whole example.
+//! [`Model`] has a whole example. If the shocks sit inside the utility, write a [`NonSeparableModel`];
+//! if the state is continuous, use a [`Sieve`].
 
 mod compile;
 mod compiled;
@@ -16,10 +17,12 @@ mod formula;
 mod free_transitions;
 mod job;
 mod model;
+mod non_separable;
 mod parameters;
 mod policy;
 mod problem;
 mod shocks;
+mod sieve;
 mod table;
 
 pub use compile::Compiler;
@@ -30,8 +33,10 @@ pub use formula::Real;
 pub use free_transitions::FreeTransitions;
 pub use job::{Checkpoint, Job, Observer, Progress, Shard};
 pub use model::{Horizon, Model, Next};
+pub use non_separable::{Integration, NonSeparableModel, Payoff};
 pub use parameters::{Parameter, Parameters};
 pub use policy::Policy;
 pub use problem::{Intercept, Problem, Role};
 pub use shocks::{Logit, NestedLogit, Normal, Shocks};
+pub use sieve::{Point, Sieve};
 pub use table::{TableBuilder, TableModel};

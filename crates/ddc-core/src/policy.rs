@@ -47,6 +47,19 @@ impl Policy {
         Ok(Self { problem: problem.clone(), by_option })
     }
 
+    /// From probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn from_options(problem: &Problem, by_option: &[f64]) -> Result<Self, Error> {
+        let layout = problem.layout();
+        Self::new(problem, |state, period| {
+            let options = (0..layout.choices())
+                .map(|choice| period * layout.option_len() + layout.option(state, choice));
+            options.filter_map(|option| by_option.get(option).copied()).collect::<Vec<_>>()
+        })
+    }
+
     /// The model whose states and choices these are.
     pub fn problem(&self) -> &Problem {
         &self.problem

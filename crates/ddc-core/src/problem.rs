@@ -10,7 +10,8 @@ use rustc_hash::FxHasher;
 
 use crate::engine::{Layout, Transitions};
 use crate::formula::{Atoms, LinearMap};
-use crate::{Error, Horizon, Parameters};
+use crate::non_separable::PayoffTable;
+use crate::{Error, Horizon, Integration, Parameters, Shocks};
 
 /// What is left of the user's types once they are numbered.
 pub(crate) trait Names: Send + Sync {
@@ -23,6 +24,7 @@ pub(crate) trait Names: Send + Sync {
 pub(crate) struct Formulas {
     pub(crate) atoms: Atoms,
     pub(crate) utilities: LinearMap,
+    pub(crate) payoffs: Option<PayoffTable>,
     pub(crate) transitions: Transitions,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
@@ -32,6 +34,7 @@ pub(crate) struct Arrays {
     pub(crate) layout: Layout,
     pub(crate) atoms: Atoms,
     pub(crate) utilities: LinearMap,
+    pub(crate) payoffs: Option<PayoffTable>,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
     pub(crate) roles: Vec<Role>,
@@ -98,13 +101,18 @@ impl Problem {
         layout: Layout,
         formulas: Formulas,
     ) -> Self {
-        let Formulas { atoms, utilities, transitions, probabilities, discount } = formulas;
+        let Formulas { atoms, utilities, payoffs, transitions, probabilities, discount } = formulas;
         let count = parameters.len();
         let behind = |map: &LinearMap, wanted: &dyn Fn(&usize) -> bool| {
             atoms.parameters_behind(map.runs().map(|run| run.0).filter(wanted))
         };
-        let (linear, nonlinear) =
-            (behind(&utilities, &|&atom| atom < count), behind(&utilities, &|&atom| atom >= count));
+        let (linear, nonlinear) = (
+            behind(&utilities, &|&atom| atom < count),
+            payoffs.as_ref().map_or_else(
+                || behind(&utilities, &|&atom| atom >= count),
+                |table| behind(&table.formulas, &|_| true),
+            ),
+        );
         let (in_transitions, in_discount) = (behind(&probabilities, &|_| true), behind(&discount, &|_| true));
         let role = |i| Role {
             linear: linear[i],
@@ -124,6 +132,7 @@ impl Problem {
             layout,
             atoms,
             utilities,
+            payoffs,
             probabilities,
             discount,
             transitions,
@@ -165,6 +174,43 @@ impl Problem {
     #[inline]
     pub fn parameters(&self) -> &Parameters {
         &self.0.parameters
+    }
+
+    /// Whether it was compiled from a [`NonSeparableModel`](crate::NonSeparableModel).
+    #[inline]
+    pub fn is_non_separable(&self) -> bool {
+        self.0.payoffs.is_some()
+    }
+
+    /// Checks that the shocks fit this model.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`].
+    pub fn check_shocks(&self, shocks: &dyn Shocks) -> Result<(), Error> {
+        if !self.is_non_separable() {
+            return shocks.check(self.choice_count());
+        }
+        let reason = || {
+            format!(
+                "a non-separable model has its own, so it takes an `Integration` and not {} shocks",
+                shocks.name()
+            )
+        };
+        Integration::of(shocks).map(drop).ok_or_else(|| Error::InvalidShocks { reason: reason() })
+    }
+
+    /// The rows of [`Evaluation::memo`](crate::engine::Evaluation::memo) that the shocks need for this model.
+    pub fn memo_rows(&self, shocks: &dyn Shocks) -> usize {
+        self.0
+            .payoffs
+            .as_ref()
+            .map_or_else(|| shocks.memo_rows(self.choice_count()), |table| 1 + table.emax_len())
+    }
+
+    /// Whether a choice's payoff in a state is a [wage](crate::Payoff::wage).
+    pub fn has_wage(&self, state: usize, choice: usize) -> bool {
+        self.is_available(state, choice)
+            && self.0.payoffs.as_ref().is_some_and(|table| table.has_wage(state, choice))
     }
 
     /// Where each parameter enters.
@@ -244,7 +290,8 @@ impl Problem {
     /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
     /// utility by that number.
     pub fn utility_is_proportional(&self) -> bool {
-        self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
+        !self.is_non_separable()
+            && self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
             && self.0.utilities.offset().iter().all(|&offset| offset == 0.0 || offset == f64::NEG_INFINITY)
     }
 

@@ -14,6 +14,11 @@ pub enum Error {
     /// An observed choice has probability zero, even as a logarithm.
     #[error("choice {choice} is observed in state {state}, but has probability zero at these parameters")]
     ImpossibleObservation { state: String, choice: String },
+    /// An observed wage is too low for its choice to have been the best.
+    #[error(
+        "at these parameters nobody makes choice {choice} in state {state} for a wage of {wage:.6}; allow for measurement error, or start elsewhere"
+    )]
+    ImpossibleWage { state: String, choice: String, wage: f64 },
     /// No latent type could have a person's data.
     #[error("the data of person {id} have probability zero under every type at these parameters")]
     ImpossiblePerson { id: String },

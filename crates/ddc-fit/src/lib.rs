@@ -55,5 +55,5 @@ pub mod engine {
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{Scores, weighted_products};
     pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};
-    pub use crate::predictor::{Future, OnCells, Predictor};
+    pub use crate::predictor::{Future, Observed, OnCells, Predictor};
 }

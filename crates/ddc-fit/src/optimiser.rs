@@ -23,6 +23,11 @@ pub trait Objective {
     /// A positive semi-definite stand-in for minus the Hessian, which is singular just where the
     /// data say nothing.
     fn information(&mut self) -> Result<Array2<f64>, Error>;
+
+    /// The gain below which the value may disagree with the gradient, beyond rounding.
+    fn noise(&self) -> f64 {
+        0.0
+    }
 }
 
 /// Why a search for the maximum stopped.
@@ -89,12 +94,6 @@ impl Maximum {
         let search =
             Search { stop: Stop::Converged, iterations: 0, failed_trials: 0, distance: f64::INFINITY };
         Self { value: f64::NEG_INFINITY, gradient: vec![0.0; x.len()], x, search }
-    }
-}
-
-impl Default for Optimiser {
-    fn default() -> Self {
-        Self { tolerance: 1e-6, max_iterations: None }
     }
 }
 
@@ -209,7 +208,7 @@ fn line_search(
     trial: &mut Maximum,
 ) -> Option<bool> {
     // Close to the maximum, rounding and the solver's tolerance hide the gain, and only the gradient can guide.
-    let noise = 1e-9 * (1.0 + at.value.abs());
+    let noise = objective.noise().max(1e-9 * (1.0 + at.value.abs()));
     let mut length = 1.0;
     for _ in 0..100 {
         let mut predicted = 0.0;

@@ -37,7 +37,7 @@ impl Structure {
         let [first, others @ ..] = &population.problems[..] else {
             return Err(Error::cannot("there are no types"));
         };
-        shocks.check(first.choice_count())?;
+        population.problems.iter().try_for_each(|problem| problem.check_shocks(shocks))?;
         if let Some(s) = others.iter().position(|other| !other.has_same_states(first)) {
             return Err(Error::cannot(format!(
                 "the model of type {} differs from that of type 0 in its states or their order, its choices or its horizon",
@@ -146,6 +146,7 @@ impl<'a> Setup<'a> {
         ddc_core::Error::check_setting("free parameters", free as f64, free <= MOST_FREE, "at most 2000")?;
         let panel = if let Data::Panel(panel) = sample.data { Some(panel) } else { None };
         let counts = sample.data.counts_for(&structure.problems[0])?;
+        panel.into_iter().try_for_each(|panel| check_wages(panel, &structure.problems))?;
         let in_transitions = structure.in_transitions(&parameters);
         let unknown = parameters
             .iter()
@@ -203,6 +204,20 @@ impl<'a> Setup<'a> {
     pub(crate) fn bounds(&self) -> Vec<(f64, f64)> {
         self.parameters.iter().map(|parameter| parameter.bounds()).collect()
     }
+}
+
+/// A panel's wages were checked against its own model, which need not be these.
+fn check_wages(panel: &Panel, problems: &[Problem]) -> Result<(), Error> {
+    let mut paid = panel.observations().iter().enumerate().filter(|row| panel.wage(row.0).is_some());
+    let Some((_, row)) =
+        paid.find(|(_, row)| !problems.iter().all(|problem| problem.has_wage(row.state(), row.choice())))
+    else {
+        return Ok(());
+    };
+    let (choice, state) = (problems[0].choice_name(row.choice()), problems[0].state_name(row.state()));
+    Err(Error::cannot(format!(
+        "the panel has a wage for choice {choice} in state {state}, but the model pays none"
+    )))
 }
 
 fn observe<'a>(

@@ -41,6 +41,8 @@ pub enum Warning {
     SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
     /// Simulated paths stopped while this much of the future, discounted, still told the choices apart.
     ShortPaths { remainder: f64 },
+    /// Twice as many simulated paths would move the estimates by this many standard errors.
+    FewPaths { distance: f64 },
 }
 
 impl fmt::Display for Warning {
@@ -94,11 +96,15 @@ impl fmt::Display for Warning {
             ),
             Self::Integration { error } => write!(
                 f,
-                "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points`."
+                "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points` or `nodes`."
             ),
             Self::SparseFirstStage { cells, empty, degenerate } => write!(
                 f,
                 "Of the {cells} cells that the first stage must fill, {empty} have no data and {degenerate} a probability of 0 or 1. What was put there can bias the estimates. Smooth the first stage, or take more steps."
+            ),
+            Self::FewPaths { distance } => write!(
+                f,
+                "Twice as many simulated paths would move the estimates by {distance:.1} standard errors, and noise in the values biases them. Simulate more paths."
             ),
             Self::ShortPaths { remainder } => write!(
                 f,

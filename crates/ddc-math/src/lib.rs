@@ -1,9 +1,10 @@
 //! The numerical ground of the ddc library. There is no economics in it.
 //!
-//! - [`simd`]: a vector of `f64` whose width is chosen at run time, with exp, log and Ein.
+//! - [`simd`]: a vector of `f64` whose width is chosen at run time, with exp, log, Ein and Φ.
 //! - [`slice`](mod@slice): the same functions, and sums, over whole slices.
 //! - [`special`]: scalar special functions.
 //! - [`quadrature`]: Gaussian rules.
+//! - [`sobol`]: scrambled Sobol points.
 //! - [`orthant`]: the multivariate normal distribution function.
 //! - [`linalg`]: dense factorisations.
 //! - [`sparse`]: sparse LU and a Krylov method, for diagonally dominant matrices.
@@ -19,6 +20,7 @@ pub mod orthant;
 pub mod quadrature;
 pub mod simd;
 pub mod slice;
+pub mod sobol;
 pub mod sparse;
 pub mod special;
 

@@ -35,3 +35,19 @@ fit("EIN_FAR", "exp(t)·E1(t) in 1/t − 1/8, for t ≥ 4.",
     lambda x: mp.exp(1 / (x + 0.125)) * mp.e1(1 / (x + 0.125)), lambda x: mp.exp(-1 / (x + 0.125)) / 2, -0.1, 0.125, 11)
 fit("EIN_SMALL", "Ein(t)/t for 0 ≤ t ≤ 1/4.", lambda t: ein(t) / t, lambda t: mp.mpf(1), 0.0, 0.25, 8)
 fit("SLOPE_SMALL", "(1 − exp(−t))/t for 0 ≤ t ≤ 1/4.", lambda t: -mp.expm1(-t) / t, lambda t: mp.mpf(1), 0.0, 0.25, 9)
+
+
+def scaled_tail(t: mp.mpf) -> mp.mpf:
+    x = 5 * (1 + t) / (1 - t)
+    return mp.ncdf(-x) * mp.exp(x * x / 2) * (x + 5)
+
+
+def quantile_ratio(s: mp.mpf) -> mp.mpf:
+    root = mp.exp(1.9 + 1.75 * s)
+    return -mp.findroot(lambda x: mp.log(mp.ncdf(x)) + root * root / 2, 1 / root - root) / root
+
+
+fit("NORMAL_TAIL", "(x + 5)·exp(x²/2)·Φ(−x) in (x − 5)/(x + 5), for 0 ≤ x ≤ 40.",
+    scaled_tail, lambda t: 1 / scaled_tail(t), -1.0, 0.78, 22)
+fit("NORMAL_QUANTILE", "−Φ⁻¹(p)/r in (ln r − 1.9)/1.75, where r² = −2 ln p, for p ≤ 1/2.",
+    quantile_ratio, lambda s: mp.mpf(1), -1.0, 1.0, 26)

@@ -100,7 +100,7 @@ impl Space {
         parameters.check()?;
         let (mut held, mut warnings) = (Vec::new(), Vec::new());
         let family = if let Some(shocks) = request.known_shocks {
-            shocks.check(problem.choice_count())?;
+            problem.check_shocks(shocks)?;
             Family::Known(shocks.boxed())
         } else {
             if problem.choice_count() < 2 {

@@ -3,11 +3,17 @@
 
 mod bus;
 mod bus_totals;
+mod career;
 mod illness;
+mod roy;
 mod stylised_bus;
 mod typed_bus;
+mod young_men;
 
 pub use bus::{Bus, Engine};
+pub use career::{Activity, Career, Record};
 pub use illness::{Care, Health, Illness};
+pub use roy::{Roy, Sector};
 pub use stylised_bus::StylisedBus;
 pub use typed_bus::{BusRecord, TypedBus};
+pub use young_men::YoungMen;

@@ -1,12 +1,17 @@
 //! Backward induction on a graph in which no state can recur.
 
-use ddc_core::engine::{Evaluation, Tile};
-use ddc_core::{Problem, Shocks};
+use ddc_core::engine::{Evaluation, Primitives, Tile};
+use ddc_core::{Integration, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
 use ddc_math::simd::PADDING;
+use rayon::prelude::*;
 
-use crate::Solution;
+use crate::Error;
+use crate::bellman::Expectation;
+
+/// The states that are gathered into one tile.
+const BATCH: usize = 1024;
 
 /// The nodes of [`Problem::graph`] by their longest distance from the end.
 #[derive(Debug)]
@@ -35,38 +40,101 @@ impl Layers {
         self.iter().count() / 2
     }
 
-    /// Sets the values of `solution`, one layer of states at a time, gathered into a tile.
-    pub(crate) fn induce(&self, solution: &mut Solution, shocks: &dyn Shocks, scratch: &mut AlignedVec) {
-        let problem = solution.problem().clone();
-        let (layout, rows) = (problem.layout(), problem.transitions().row_of_option());
-        let (choices, memo_rows) = (layout.choices(), shocks.memo_rows(layout.choices()));
-        scratch.set_len((2 * choices + 1 + memo_rows) * layout.width());
+    /// Sets all values and the continuation of all rows, one layer at a time. `solve` takes a layer's
+    /// states and the continuations, and writes their values.
+    pub(crate) fn induce(
+        &self,
+        primitives: &Primitives,
+        values: &mut [f64],
+        continuation: &mut [f64],
+        mut solve: impl FnMut(&[u32], &[f64], &mut [f64]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (states, expectation) = (primitives.problem().state_count(), Expectation::of(primitives));
         for (depth, nodes) in self.iter().enumerate() {
-            if depth % 2 == 0 {
-                for row in nodes.iter().map(|&node| node as usize - layout.states()) {
-                    solution.continuation[row] = solution.expectation().of_row(row, &solution.relative);
-                }
-                continue;
-            }
-            for states in nodes.chunks(layout.width()) {
-                let width = states.len().next_multiple_of(PADDING);
-                let (values, rest) = scratch.split_at_mut(choices * width);
-                let (probabilities, rest) = rest.split_at_mut(choices * width);
-                let (emax, rest) = rest.split_at_mut(width);
-                let (utilities, discount) = (solution.primitives.utilities(), solution.primitives.discount());
-                for lane in 0..width {
-                    let first = layout.option(states[lane.min(states.len() - 1)] as usize, 0);
-                    for choice in 0..choices {
-                        let option = first + choice * layout.width();
-                        values[choice * width + lane] =
-                            utilities[option] + discount * solution.continuation[rows[option] as usize];
-                    }
-                }
-                let out = Evaluation { emax, probabilities, memo: &mut rest[..memo_rows * width] };
-                shocks.evaluate(Tile::new(values, width, choices), out);
-                states.iter().zip(emax).for_each(|(&state, emax)| solution.relative[state as usize] = *emax);
+            if depth % 2 == 1 {
+                solve(nodes, continuation, values)?;
+            } else {
+                nodes
+                    .iter()
+                    .map(|&node| node as usize - states)
+                    .for_each(|row| continuation[row] = expectation.of_row(row, values));
             }
         }
-        solution.report.work.bellman_steps += 1;
+        Ok(())
+    }
+}
+
+/// The Emax in any states whose future is known.
+#[derive(Clone, Copy)]
+pub(crate) struct Stage<'a> {
+    pub(crate) primitives: &'a Primitives,
+    pub(crate) shocks: &'a dyn Shocks,
+}
+
+impl Stage<'_> {
+    /// The value of each choice in a state, without its shock or its random payoff.
+    #[inline]
+    pub(crate) fn choice_values(&self, state: usize, continuation: &[f64]) -> impl Iterator<Item = f64> {
+        let problem = self.primitives.problem();
+        let (layout, rows, utilities) =
+            (problem.layout(), problem.transitions().row_of_option(), self.primitives.utilities());
+        let (first, width, discount) = (layout.option(state, 0), layout.width(), self.primitives.discount());
+        (0..layout.choices()).map(move |choice| {
+            utilities[first + choice * width] + discount * continuation[rows[first + choice * width] as usize]
+        })
+    }
+
+    /// The Emax of up to a batch of states, at the start of `scratch`.
+    fn batch<'s>(
+        &self,
+        states: &[u32],
+        period: usize,
+        continuation: &[f64],
+        scratch: &'s mut AlignedVec,
+    ) -> &'s [f64] {
+        let (choices, width) =
+            (self.primitives.problem().choice_count(), states.len().next_multiple_of(PADDING));
+        scratch.set_len((2 * choices + 1 + self.shocks.memo_rows(choices)) * width);
+        let (emax, rest) = scratch.split_at_mut(width);
+        let (values, rest) = rest.split_at_mut(choices * width);
+        let (probabilities, memo) = rest.split_at_mut(choices * width);
+        for lane in 0..width {
+            let own = self.choice_values(states[lane.min(states.len() - 1)] as usize, continuation);
+            own.enumerate().for_each(|(choice, value)| values[choice * width + lane] = value);
+        }
+        let tile = Tile::new(values, width, choices).of(self.primitives, states, period);
+        match Integration::of(self.shocks) {
+            Some(integration) => integration.write_emax(tile, emax),
+            None => self.shocks.evaluate(tile, Evaluation { emax, probabilities, memo }),
+        }
+        &emax[..states.len()]
+    }
+
+    /// Writes the values of these states, in a period of a finite horizon.
+    pub(crate) fn solve(
+        &self,
+        states: &[u32],
+        period: usize,
+        continuation: &[f64],
+        values: &mut [f64],
+        scratch: &mut AlignedVec,
+    ) {
+        let mut store = |states: &[u32], emax: &[f64]| {
+            states.iter().zip(emax).for_each(|(&state, emax)| values[state as usize] = *emax)
+        };
+        if states.len() > BATCH
+            && self.primitives.problem().is_non_separable()
+            && rayon::current_num_threads() > 1
+        {
+            let batch = |scratch: &mut AlignedVec, states: &[u32]| {
+                self.batch(states, period, continuation, scratch).to_vec()
+            };
+            let batches: Vec<Vec<f64>> =
+                states.par_chunks(BATCH / 2).map_init(AlignedVec::default, batch).collect();
+            return store(states, &batches.concat());
+        }
+        states
+            .chunks(BATCH)
+            .for_each(|states| store(states, self.batch(states, period, continuation, scratch)));
     }
 }

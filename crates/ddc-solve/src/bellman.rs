@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ddc_core::engine::{Stretch, Transitions};
+use ddc_core::engine::{Primitives, Stretch, Transitions};
 use ddc_math::slice::{add_scaled, dot, sum};
 use rayon::prelude::*;
 
@@ -25,7 +25,11 @@ pub(crate) struct Expectation<'a> {
     pub(crate) probabilities: &'a [f64],
 }
 
-impl Expectation<'_> {
+impl<'a> Expectation<'a> {
+    pub(crate) fn of(primitives: &'a Primitives) -> Self {
+        Self { transitions: primitives.problem().transitions(), probabilities: primitives.probabilities() }
+    }
+
     /// The mean of `values` over one row.
     #[inline]
     pub(crate) fn of_row(&self, row: usize, values: &[f64]) -> f64 {

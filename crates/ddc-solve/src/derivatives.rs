@@ -155,6 +155,12 @@ impl Adjoint {
                     (levels[*group] - reference) * ddc_math::slice::sum(&states[run.clone()]);
             }
         }
+        primitives.payoffs.fill(0.0);
+        for (at, weights) in solution.payoff_tiles().zip(states.chunks(layout.width())) {
+            for ((payoffs, slopes), &weight) in at.emax_slopes().zip(weights).filter(|own| *own.1 != 0.0) {
+                payoffs.add_slopes(weight, slopes, &mut primitives.payoffs);
+            }
+        }
         solution.primitives.pull_back(primitives, gradient);
     }
 }
@@ -202,6 +208,9 @@ impl Tangent {
         match emax_change {
             Some(change) => states.copy_from_slice(change),
             None => states.fill(0.0),
+        }
+        for (at, changes) in solver.solution.payoff_tiles().zip(states.chunks_mut(layout.width())) {
+            at.add_emax_changes(&primitives.payoffs, changes);
         }
         for period in (0..layout.periods()).rev() {
             let solution = &solver.solution;

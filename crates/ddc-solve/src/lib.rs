@@ -30,6 +30,8 @@ mod backward;
 mod bellman;
 mod derivatives;
 mod error;
+mod induction;
+mod interpolation;
 mod levels;
 mod outcomes;
 mod settings;
@@ -40,6 +42,7 @@ mod valuation;
 
 pub use derivatives::{Adjoint, Tangent};
 pub use error::Error;
+pub use induction::{Induction, ValueFunction};
 pub use outcomes::{Evaluator, Quantity, Scenario, Simulation};
 pub use settings::{Method, SolverSettings};
 pub use solution::{Report, Solution, Work};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{AddAssign, Range};
 use std::sync::Arc;
 
-use ddc_core::engine::{Evaluated, Evaluation, Primitives, Tile};
+use ddc_core::engine::{Evaluated, Evaluation, Primitives};
 use ddc_core::{Counts, Policy, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ndarray::{Array1, Array2};
@@ -165,7 +165,7 @@ impl Solution {
     }
 
     /// The value of each choice in each state without its shock, −∞ where it is unavailable; with
-    /// a finite horizon, in the first period.
+    /// a finite horizon, in the first period. In a non-separable model it is the discounted future alone.
     pub fn choice_values(&self) -> Array2<f64> {
         let mut levels = vec![0.0; self.problem().state_count()];
         self.groups.add_levels(&mut levels, self.primitives.discount(), &self.levels, 0.0);
@@ -193,13 +193,7 @@ impl Solution {
     /// # Errors
     /// Only if a family of shocks gives probabilities that are not a distribution.
     pub fn policy(&self) -> Result<Policy, Error> {
-        let layout = self.problem().layout();
-        Ok(Policy::new(self.problem(), |state, period| {
-            let probabilities = self.probabilities_in(period);
-            (0..layout.choices())
-                .map(|choice| probabilities[layout.option(state, choice)])
-                .collect::<Vec<_>>()
-        })?)
+        Ok(Policy::from_options(self.problem(), &self.probabilities)?)
     }
 
     /// The counts to expect from `visits` observations of every state, in every period of a finite
@@ -253,11 +247,20 @@ impl Solution {
         let (width, choices) = (self.problem().layout().width(), self.problem().choice_count());
         let options = part(tile, width * choices);
         Evaluated {
-            tile: Tile::new(&self.choice_values[options.clone()], width, choices),
+            tile: self.primitives.tile(tile, &self.choice_values[options.clone()]),
             emax: &self.emax[part(tile, width)],
             probabilities: &self.probabilities[options],
             memo: &self.memo[part(tile, self.memo_len)],
         }
+    }
+
+    /// The tiles, if the shocks have evaluated a non-separable model's payoffs in them.
+    pub(crate) fn payoff_tiles(&self) -> impl Iterator<Item = Evaluated<'_>> {
+        self.tiles().take(if self.problem().is_non_separable() && !self.memo.is_empty() {
+            usize::MAX
+        } else {
+            0
+        })
     }
 
     pub(crate) fn is_finite_horizon(&self) -> bool {
@@ -293,10 +296,7 @@ impl Solution {
     }
 
     pub(crate) fn expectation(&self) -> Expectation<'_> {
-        Expectation {
-            transitions: self.problem().transitions(),
-            probabilities: self.primitives.probabilities(),
-        }
+        Expectation::of(&self.primitives)
     }
 
     pub(crate) fn probabilities_in(&self, period: usize) -> &[f64] {
@@ -317,7 +317,7 @@ impl Solution {
     pub(crate) fn make_room_for(&mut self, shocks: &dyn Shocks) {
         let layout = self.problem().layout();
         let tiles = layout.periods() * layout.tiles();
-        self.memo_len = (shocks.memo_rows(layout.choices()) * layout.width()).max(1);
+        self.memo_len = (self.problem().memo_rows(shocks) * layout.width()).max(1);
         self.memo.set_len(tiles * self.memo_len);
     }
 
@@ -350,22 +350,25 @@ impl Solution {
         let emax = &mut self.emax[part(period, layout.state_len())];
         let probabilities = &mut self.probabilities[options];
         let memo = &mut self.memo[part(period, layout.tiles() * memo_len)];
-        let evaluate = |(((values, emax), probabilities), memo)| {
-            shocks.evaluate(Tile::new(values, width, choices), Evaluation { emax, probabilities, memo });
+        let (primitives, first) = (&self.primitives, period * layout.tiles());
+        let evaluate = |(tile, (((values, emax), probabilities), memo))| {
+            shocks.evaluate(primitives.tile(first + tile, values), Evaluation { emax, probabilities, memo });
         };
         if layout.tiles() == 1 {
-            evaluate((((values, emax), probabilities), memo));
-        } else if layout.tiles() < PARALLEL_TILES {
+            evaluate((0, (((values, emax), probabilities), memo)));
+        } else if layout.tiles() < PARALLEL_TILES && !primitives.problem().is_non_separable() {
             let tiles = values.chunks(width * choices).zip(emax.chunks_mut(width));
             tiles
                 .zip(probabilities.chunks_mut(width * choices))
                 .zip(memo.chunks_mut(memo_len))
+                .enumerate()
                 .for_each(evaluate);
         } else {
             let tiles = values.par_chunks(width * choices).zip(emax.par_chunks_mut(width));
             tiles
                 .zip(probabilities.par_chunks_mut(width * choices))
                 .zip(memo.par_chunks_mut(memo_len))
+                .enumerate()
                 .for_each(evaluate);
         }
         self.report.work.bellman_steps += 1;

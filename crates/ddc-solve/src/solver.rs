@@ -7,7 +7,7 @@ use ddc_math::AlignedVec;
 use ddc_math::slice::max_abs;
 use ndarray::Array1;
 
-use crate::backward::Layers;
+use crate::backward::{Layers, Stage};
 use crate::levels::Groups;
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Method, Solution, SolverSettings, Work};
@@ -47,7 +47,7 @@ pub fn bellman_operator(
         return Err(Error::StateCount { given: values.len(), expected: states });
     }
     check_finite(problem, values)?;
-    shocks.check(layout.choices())?;
+    problem.check_shocks(shocks)?;
     let mut solution = Solution::new(problem, Method::ValueIteration);
     solution.primitives.update(theta)?;
     solution.make_room_for(shocks);
@@ -59,7 +59,7 @@ pub fn bellman_operator(
 }
 
 /// The largest size among values by state.
-fn check_finite(problem: &Problem, values: &[f64]) -> Result<f64, Error> {
+pub(crate) fn check_finite(problem: &Problem, values: &[f64]) -> Result<f64, Error> {
     let largest = max_abs(values);
     if largest.is_finite() {
         return Ok(largest);
@@ -168,7 +168,7 @@ impl Solver {
 
     fn try_solve(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
         let solution = &mut self.solution;
-        shocks.check(solution.problem().choice_count())?;
+        solution.problem().check_shocks(shocks)?;
         solution.primitives.update(theta)?;
         solution.make_room_for(shocks);
         self.follow_discount();
@@ -181,7 +181,13 @@ impl Solver {
             (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, periods as f64)
         } else {
             if let (Method::BackwardInduction, Some(layers)) = (solution.report.method, &self.layers) {
-                layers.induce(solution, shocks, &mut self.scratch);
+                let Solution { primitives, relative, continuation, report, .. } = solution;
+                let stage = Stage { primitives, shocks };
+                layers.induce(primitives, relative, continuation, |states, rows, values| {
+                    stage.solve(states, 0, rows, values, &mut self.scratch);
+                    Ok(())
+                })?;
+                report.work.bellman_steps += 1;
             }
             let (residual, scale) = self.iterate(shocks)?;
             (residual, scale, self.layers.as_ref().map_or(f64::INFINITY, |layers| layers.periods() as f64))

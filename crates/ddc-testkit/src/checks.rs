@@ -59,3 +59,9 @@ pub fn peak_megabytes() -> String {
         status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse::<u64>().ok());
     kilobytes.map_or("?".into(), |size| (size / 1024).to_string())
 }
+
+/// The largest gap between two fits, in the second's standard errors.
+pub fn distance(first: &ddc_fit::Fit, second: &ddc_fit::Fit) -> f64 {
+    let pairs = first.estimates().iter().zip(second.estimates());
+    pairs.map(|(a, b)| (a.value - b.value).abs() / b.std_error.expect("a standard error")).fold(0.0, f64::max)
+}

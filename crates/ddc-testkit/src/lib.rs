@@ -2,16 +2,20 @@
 
 mod brute_force;
 mod checks;
+mod gigs;
 mod large;
 mod plant;
 mod random_model;
 mod stock;
+mod wear;
 mod workshop;
 
 pub use brute_force::{BruteForce, Process};
-pub use checks::{assert_close, assert_mean, derivative, message, numbers, peak_megabytes, rows};
+pub use checks::{assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows};
+pub use gigs::Gigs;
 pub use large::{Grid, Renewal, Scatter};
 pub use plant::Plant;
 pub use random_model::{RandomModel, SHAPES, Shape};
 pub use stock::{Forgetting, Stock};
+pub use wear::Wear;
 pub use workshop::Workshop;

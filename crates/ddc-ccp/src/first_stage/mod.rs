@@ -157,11 +157,8 @@ impl FirstStage {
             &mut Vec::new(),
             &mut logs,
         )?;
-        let probabilities = |state: usize, period: usize| {
-            let log = |choice| logs[period * layout.option_len() + layout.option(state, choice)];
-            (0..layout.choices()).map(|choice| log(choice).exp()).collect::<Vec<_>>()
-        };
-        Ok((Policy::new(problem, probabilities)?, Census::report([census])))
+        ddc_math::slice::exp(&mut logs);
+        Ok((Policy::from_options(problem, &logs)?, Census::report([census])))
     }
 
     pub(crate) fn is_known(&self) -> bool {

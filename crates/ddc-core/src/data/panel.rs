@@ -97,6 +97,8 @@ pub struct Panel {
     observations: Vec<Observation>,
     /// Empty without weights.
     weights: Vec<f64>,
+    /// By observation; empty without wages.
+    pub(crate) wages: Vec<Option<f64>>,
     /// For each recorded simplex, by observation: its outcome, if that is known.
     pub(crate) outcomes: Vec<(String, Vec<Option<u32>>)>,
 }
@@ -189,6 +191,38 @@ impl Panel {
         self
     }
 
+    /// Records, by identifier and period, the [wage](crate::Payoff::wage) of the choice that was made.
+    /// An observation without one counts by its choice alone.
+    ///
+    /// # Errors
+    /// [`Error::Person`] for a wage that is not positive and finite, or is of a choice that has none.
+    pub fn with_wages(mut self, mut wage: impl FnMut(&str, i64) -> Option<f64>) -> Result<Self, Error> {
+        let mut wages = Vec::with_capacity(self.observations.len());
+        for (person, (i, row)) in self
+            .people()
+            .flat_map(|person| person.observations.iter().enumerate().map(move |row| (person, row)))
+        {
+            let given = wage(person.id, row.period);
+            let invalid = |wage, reason| Err(person.fault(i, Error::InvalidWage { wage, reason }));
+            match given {
+                Some(wage) if !(wage > 0.0 && wage.is_finite()) => {
+                    return invalid(wage, "must be positive and finite");
+                }
+                Some(wage) if !self.problem.has_wage(row.state(), row.choice()) => {
+                    return invalid(wage, "the model pays none for that choice");
+                }
+                _ => wages.push(given),
+            }
+        }
+        self.wages = wages;
+        Ok(self)
+    }
+
+    /// The wage at a position among the [`observations`](Self::observations), if one is recorded.
+    pub fn wage(&self, observation: usize) -> Option<f64> {
+        *self.wages.get(observation)?
+    }
+
     /// All observations, person after person.
     pub fn observations(&self) -> &[Observation] {
         &self.observations
@@ -252,6 +286,7 @@ impl Rows {
             starts,
             observations,
             weights: Vec::new(),
+            wages: Vec::new(),
             outcomes: Vec::new(),
         })
     }

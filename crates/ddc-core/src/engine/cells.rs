@@ -5,8 +5,8 @@ use std::ops::Range;
 use ddc_math::AlignedVec;
 use rayon::prelude::*;
 
-use super::{Evaluated, Evaluation, Layout, Tile};
-use crate::{Counts, Problem, Shocks};
+use super::{Evaluated, Evaluation, Layout, Primitives, Tile};
+use crate::{Counts, Error, Problem, Shocks};
 
 /// Some *cells* of a model, each a state in a period. Arrays over them follow their own [`Layout`].
 #[derive(Clone, Debug)]
@@ -143,6 +143,9 @@ pub struct Choices {
     /// By option.
     pub probabilities: AlignedVec,
     memo: AlignedVec,
+    problem: Problem,
+    /// For a non-separable model: its primitives, and the state of each place.
+    payoffs: Option<(Primitives, Vec<u32>)>,
 }
 
 impl Choices {
@@ -162,29 +165,68 @@ impl Choices {
             probabilities: AlignedVec::zeros(values.len()),
             values,
             memo: AlignedVec::default(),
+            problem: cells.problem.clone(),
+            payoffs: None,
         }
+    }
+
+    /// Makes the payoffs of a non-separable model those of `problem` at `theta`.
+    ///
+    /// # Errors
+    /// As [`Primitives::update`].
+    pub fn set_payoffs(&mut self, cells: &Cells, problem: &Problem, theta: &[f64]) -> Result<(), Error> {
+        if !problem.is_non_separable() {
+            return Ok(());
+        }
+        self.problem = problem.clone();
+        let states = || cells.places.iter().map(|place| place.1).collect();
+        self.payoffs.get_or_insert_with(|| (Primitives::new(problem), states())).0.update(theta)
+    }
+
+    /// The primitives of [`set_payoffs`](Self::set_payoffs).
+    pub fn primitives(&self) -> Option<&Primitives> {
+        self.payoffs.as_ref().map(|own| &own.0)
     }
 
     /// Computes the Emax and the probabilities from the values.
     pub fn evaluate(&mut self, shocks: &dyn Shocks) {
-        let (width, choices) = (self.layout.width(), self.layout.choices());
-        self.tiles_mut(shocks).with_min_len(32).for_each(|(values, out)| {
-            shocks.evaluate(Tile::new(values, width, choices), out);
-        });
+        let least = if self.payoffs.is_some() { 1 } else { 32 };
+        self.tiles_mut(shocks)
+            .with_min_len(least)
+            .for_each(|(like, values, out)| shocks.evaluate(like.part(0, values), out));
     }
 
-    /// The values of each tile, and where its evaluation under these shocks goes.
+    /// For each tile: one to take [`part`](Tile::part)s of, its values, and where its evaluation goes.
     pub fn tiles_mut(
         &mut self,
         shocks: &dyn Shocks,
-    ) -> impl IndexedParallelIterator<Item = (&mut [f64], Evaluation<'_>)> + use<'_> {
-        let (width, len) = (self.layout.width(), self.layout.tile_len());
-        let memo_len = (shocks.memo_rows(self.layout.choices()) * width).max(1);
+    ) -> impl IndexedParallelIterator<Item = (Tile<'_>, &mut [f64], Evaluation<'_>)> + use<'_> {
+        let Self { ref layout, ref payoffs, .. } = *self;
+        let (width, len) = (layout.width(), layout.tile_len());
+        let memo_rows = if payoffs.is_some() {
+            self.problem.memo_rows(shocks)
+        } else {
+            shocks.memo_rows(layout.choices())
+        };
+        let memo_len = (memo_rows * width).max(1);
         self.memo.set_len(self.emax.len() / width * memo_len);
         let outputs = self.emax.par_chunks_mut(width).zip(self.probabilities.par_chunks_mut(len));
         let outputs = outputs.zip(self.memo.par_chunks_mut(memo_len));
         let outputs = outputs.map(|((emax, probabilities), memo)| Evaluation { emax, probabilities, memo });
-        self.values.par_chunks_mut(len).zip(outputs)
+        let tiles = self.values.par_chunks_mut(len).zip(outputs).enumerate();
+        tiles.map(move |(tile, (values, out))| (Self::tile(layout, payoffs, tile, &[]), values, out))
+    }
+
+    fn tile<'a>(
+        layout: &Layout,
+        payoffs: &'a Option<(Primitives, Vec<u32>)>,
+        tile: usize,
+        values: &'a [f64],
+    ) -> Tile<'a> {
+        let plain = Tile::new(values, values.len() / layout.choices(), layout.choices());
+        let Some((primitives, states)) = payoffs else { return plain };
+        let states = &states[tile % layout.tiles() * layout.width()..];
+        plain.of(primitives, &states[..states.len().min(layout.width())], 0)
     }
 
     /// The tiles, as last evaluated.
@@ -192,7 +234,7 @@ impl Choices {
         let (width, len) = (self.layout.width(), self.layout.tile_len());
         let memo_len = self.memo.len() / (self.emax.len() / width);
         (0..self.emax.len() / width).map(move |tile| Evaluated {
-            tile: Tile::new(&self.values[tile * len..][..len], width, self.layout.choices()),
+            tile: Self::tile(&self.layout, &self.payoffs, tile, &self.values[tile * len..][..len]),
             emax: &self.emax[tile * width..][..width],
             probabilities: &self.probabilities[tile * len..][..len],
             memo: &self.memo[tile * memo_len..][..memo_len],

@@ -20,3 +20,4 @@ pub use transitions::{Stretch, Transitions};
 
 pub use crate::data::Moves;
 pub use crate::job::{Digest, Identity, Ledger, Stored};
+pub use crate::non_separable::{Contribution, RandomPayoff, StatePayoffs};

@@ -3,6 +3,7 @@
 use ddc_math::AlignedVec;
 use ddc_math::slice::sum;
 
+use super::StatePayoffs;
 use crate::parameters::SUM_TOLERANCE;
 use crate::{Error, Horizon, Problem};
 
@@ -16,7 +17,9 @@ pub struct Primitives {
     valid: bool,
     /// `theta`, then the model's non-linear terms.
     atoms: Vec<f64>,
+    /// Empty in a non-separable model, and the payoffs in any other.
     utilities: AlignedVec,
+    payoffs: AlignedVec,
     /// Empty if the transitions are constant.
     probabilities: AlignedVec,
     discount: f64,
@@ -30,6 +33,8 @@ pub struct Sensitivities {
     pub utilities: AlignedVec,
     /// By entry; empty if no parameter enters the transitions.
     pub probabilities: AlignedVec,
+    /// As [`Primitives::payoffs`].
+    pub payoffs: AlignedVec,
     /// For the discount.
     pub discount: f64,
     atoms: Vec<f64>,
@@ -45,7 +50,14 @@ impl Primitives {
             problem: problem.clone(),
             valid: false,
             atoms: vec![0.0; arrays.atoms.len()],
-            utilities: AlignedVec::zeros(arrays.layout.option_len()),
+            utilities: AlignedVec::zeros(if arrays.payoffs.is_some() {
+                0
+            } else {
+                arrays.layout.option_len()
+            }),
+            payoffs: AlignedVec::zeros(
+                arrays.payoffs.as_ref().map_or(0, |table| table.formulas.offset().len()),
+            ),
             probabilities: AlignedVec::zeros(varying),
             discount: 0.0,
             version: 0,
@@ -72,7 +84,10 @@ impl Primitives {
         self.valid = false;
         self.atoms[..theta.len()].copy_from_slice(theta);
         arrays.atoms.evaluate(&mut self.atoms);
-        if new_utilities {
+        if let Some(table) = arrays.payoffs.as_ref().filter(|_| new_utilities) {
+            table.formulas.evaluate(&self.atoms, &mut self.payoffs);
+            table.check(&self.problem, &self.payoffs)?;
+        } else if new_utilities {
             arrays.utilities.evaluate(&self.atoms, &mut self.utilities);
             self.check_utilities()?;
         }
@@ -148,10 +163,32 @@ impl Primitives {
         &self.atoms[..self.problem.parameters().len()]
     }
 
-    /// The utilities by option; −∞ where a choice is unavailable.
+    /// The utilities by option; −∞ where a choice is unavailable. A non-separable model's are 0.
     #[inline]
     pub fn utilities(&self) -> &[f64] {
-        &self.utilities
+        if self.utilities.is_empty() { self.problem.arrays().utilities.offset() } else { &self.utilities }
+    }
+
+    /// The numbers behind all payoffs of a non-separable model.
+    #[inline]
+    pub fn payoffs(&self) -> &[f64] {
+        &self.payoffs
+    }
+
+    /// The payoffs of a state, if the model is non-separable.
+    #[inline]
+    pub fn payoffs_of(&self, state: usize) -> Option<StatePayoffs<'_>> {
+        Some(StatePayoffs::new(self.problem.arrays().payoffs.as_ref()?, self, state))
+    }
+
+    /// A tile of the problem's own layout, by its position among all periods.
+    #[inline]
+    pub fn tile<'a>(&'a self, tile: usize, values: &'a [f64]) -> super::Tile<'a> {
+        let layout = self.problem.layout();
+        let plain = super::Tile::new(values, layout.width(), layout.choices());
+        let Some(table) = &self.problem.arrays().payoffs else { return plain };
+        let states = &table.states[tile % layout.tiles() * layout.width()..];
+        plain.of(self, &states[..states.len().min(layout.width())], tile / layout.tiles())
     }
 
     /// The probability of each entry of the [`Transitions`](super::Transitions).
@@ -184,7 +221,8 @@ impl Primitives {
     /// Sensitivities of the right sizes, all zero.
     pub fn sensitivities(&self) -> Sensitivities {
         Sensitivities {
-            utilities: AlignedVec::zeros(self.utilities.len()),
+            utilities: AlignedVec::zeros(self.utilities().len()),
+            payoffs: AlignedVec::zeros(self.payoffs.len()),
             probabilities: AlignedVec::zeros(self.probabilities.len()),
             discount: 0.0,
             atoms: vec![0.0; self.atoms.len()],
@@ -204,16 +242,22 @@ impl Primitives {
             outputs.fill(0.0);
             map.add_product(&changes.atoms, outputs);
         }
+        changes.payoffs.fill(0.0);
+        arrays
+            .payoffs
+            .iter()
+            .for_each(|table| table.formulas.add_product(&changes.atoms, &mut changes.payoffs));
     }
 
     /// Reverse mode: from a function's derivatives in the primitives, writes its gradient in `theta`.
     pub fn pull_back(&self, derivatives: &mut Sensitivities, gradient: &mut [f64]) {
         let arrays = self.problem.arrays();
-        let Sensitivities { utilities, probabilities, discount, atoms } = derivatives;
+        let Sensitivities { utilities, probabilities, payoffs, discount, atoms } = derivatives;
         atoms.fill(0.0);
         arrays.utilities.add_transposed_product(utilities, atoms);
         arrays.probabilities.add_transposed_product(probabilities, atoms);
         arrays.discount.add_transposed_product(&[*discount], atoms);
+        arrays.payoffs.iter().for_each(|table| table.formulas.add_transposed_product(payoffs, atoms));
         arrays.atoms.pull_back(&self.atoms, atoms);
         gradient.copy_from_slice(&atoms[..self.theta().len()]);
     }

@@ -26,6 +26,8 @@ pub enum Purpose {
     Replication = 7,
     /// The paths from one state of a forward simulation.
     Paths = 8,
+    /// The scrambling of points for integration, and the states that an interpolation solves.
+    Integration = 9,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not

@@ -1,5 +1,7 @@
 //! What a family of [`Shocks`](crate::Shocks) reads and writes: one tile of states at a time.
 
+use super::{Primitives, StatePayoffs};
+
 /// A choice probability below this has lost digits to underflow. Work with its logarithm, from
 /// [`Shocks::log_probability`](crate::Shocks::log_probability).
 pub const TINY: f64 = 1e-280;
@@ -10,6 +12,8 @@ pub struct Tile<'a> {
     values: &'a [f64],
     width: usize,
     choices: usize,
+    /// For a non-separable model: its primitives, the states of the first lanes, and their period.
+    place: Option<(&'a Primitives, &'a [u32], usize)>,
 }
 
 impl<'a> Tile<'a> {
@@ -21,7 +25,42 @@ impl<'a> Tile<'a> {
     #[inline]
     pub fn new(values: &'a [f64], width: usize, choices: usize) -> Self {
         assert!(width.is_multiple_of(ddc_math::simd::PADDING) && values.len() == width * choices);
-        Self { values, width, choices }
+        Self { values, width, choices, place: None }
+    }
+
+    /// Says whose values these are, which matters only to a non-separable model. Lanes after the `states` are padding.
+    #[inline]
+    #[must_use]
+    pub fn of(self, primitives: &'a Primitives, states: &'a [u32], period: usize) -> Self {
+        Self {
+            place: primitives.problem().is_non_separable().then_some((primitives, states, period)),
+            ..self
+        }
+    }
+
+    /// Other values for the states from one lane on.
+    #[must_use]
+    pub fn part<'b>(&self, first: usize, values: &'b [f64]) -> Tile<'b>
+    where
+        'a: 'b,
+    {
+        let width = values.len() / self.choices;
+        let own = |states: &'a [u32]| &states[first.min(states.len())..(first + width).min(states.len())];
+        Tile {
+            place: self.place.map(|(primitives, states, period)| (primitives, own(states), period)),
+            ..Tile::new(values, width, self.choices)
+        }
+    }
+
+    /// The payoffs of each state; none unless the model is non-separable.
+    #[inline]
+    pub fn payoffs(&self) -> impl Iterator<Item = StatePayoffs<'a>> + use<'a> {
+        let (primitives, states) = self.place.map_or((None, &[][..]), |place| (Some(place.0), place.1));
+        states.iter().map_while(move |&state| primitives?.payoffs_of(state as usize))
+    }
+
+    pub(crate) fn period(&self) -> usize {
+        self.place.map_or(0, |place| place.2)
     }
 
     /// The rows, one after another.
@@ -72,7 +111,21 @@ pub struct Evaluated<'a> {
     pub memo: &'a [f64],
 }
 
-impl Evaluated<'_> {
+impl<'a> Evaluated<'a> {
+    /// For each state of a non-separable model: its payoffs, and the Emax's derivatives in them.
+    #[inline]
+    pub fn emax_slopes(&self) -> impl Iterator<Item = (StatePayoffs<'a>, &'a [f64])> + use<'a> {
+        let slopes = self.memo.get(self.tile.width..).unwrap_or_default();
+        self.tile.payoffs().zip(slopes.chunks_exact((slopes.len() / self.tile.width).max(1)))
+    }
+
+    /// Adds to each state the change in its Emax, given the changes in all [payoffs](Primitives::payoffs).
+    pub fn add_emax_changes(&self, of_payoffs: &[f64], changes: &mut [f64]) {
+        self.emax_slopes()
+            .zip(changes)
+            .for_each(|((payoffs, slopes), change)| *change += payoffs.change(slopes, of_payoffs));
+    }
+
     /// Adds to each option `factor` times its probability times the observations of its state.
     pub fn add_fitted_counts(&self, counts: &[f64], factor: f64, fitted: &mut [f64]) {
         let width = self.tile.width;

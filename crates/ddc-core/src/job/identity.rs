@@ -49,6 +49,11 @@ impl Identity {
                 .add_parameters(problem.parameters())
                 .add(&periods)
                 .add(&(primitives.discount(), slopes.discount));
+            primitives
+                .payoffs()
+                .iter()
+                .chain(slopes.payoffs.iter())
+                .for_each(|number| _ = digest.add(number));
             for state in 0..problem.state_count() {
                 for (choice, row) in problem.rows_of_state(state) {
                     let option = problem.layout().option(state, choice);
@@ -97,6 +102,7 @@ impl Digest {
     /// Takes in a family of shocks, by its parameters and by its Emax for each pair of choices.
     pub fn add_shocks(&mut self, shocks: &dyn Shocks, choices: usize) -> &mut Self {
         self.add(&shocks.name().to_owned()).add(&shocks.parameters().to_vec());
+        crate::Integration::of(shocks).inspect(|integration| _ = self.add(&format!("{integration:?}")));
         for (a, b) in (0..choices.min(30)).flat_map(|b| (0..b).map(move |a| (a, b))) {
             let values: Vec<f64> = (0..choices)
                 .map(|choice| if choice == a || choice == b { 0.0 } else { f64::NEG_INFINITY })
@@ -130,6 +136,7 @@ impl Digest {
                 self.add(&(row.period() as u64, (row.state(), row.choice())));
             }
         }
+        panel.wages.iter().for_each(|wage| _ = self.add(wage));
         self.add(&panel.outcomes)
     }
 }

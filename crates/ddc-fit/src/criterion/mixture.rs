@@ -28,15 +28,10 @@ impl Criterion<'_> {
         if self.frozen {
             return self.expected_value(all);
         }
-        for (s, part) in self.parts.iter_mut().enumerate() {
+        self.each_part(|s, part, shocks| {
             let theta = structure.theta(s, all);
             part.logs[0].resize(setup.outcomes.counts.len(), 0.0);
-            part.predictor.log_probabilities(
-                &theta,
-                &*self.shocks,
-                &setup.outcomes.counts,
-                &mut part.logs[0],
-            )?;
+            part.predictor.log_probabilities(&theta, shocks, &setup.outcomes.counts, &mut part.logs[0])?;
             if let Some(dynamics) = &mut part.dynamics {
                 dynamics.primitives.update(&theta)?;
                 part.logs[1] = dynamics
@@ -45,7 +40,8 @@ impl Criterion<'_> {
                     .map(|probability| probability.max(0.0).ln())
                     .collect();
             }
-        }
+            Ok(())
+        })?;
         let total = self.update_posteriors(panel)?;
         self.recount_types();
         Ok(total)

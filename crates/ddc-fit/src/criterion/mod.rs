@@ -10,16 +10,20 @@ mod products;
 
 use std::any::Any;
 
-use ddc_core::{Shocks, TransitionCounts};
+use ddc_core::{Integration, Shocks, TransitionCounts};
 use dynamics::Dynamics;
 use ndarray::Array2;
 pub(crate) use products::Products;
+use rayon::prelude::*;
 
 use crate::Error;
 use crate::coordinates::Coordinates;
 use crate::optimiser::Objective;
 use crate::predictor::Predictor;
 use crate::setup::{Observed, Setup};
+
+/// With fewer options than this, threads cost more than they save.
+const PARALLEL_OPTIONS: usize = 1 << 15;
 
 /// The parts of the likelihood. Transitions that differ by type cannot be taken apart from the
 /// choices, and count as those.
@@ -53,6 +57,8 @@ pub(crate) struct Criterion<'a> {
     pub(crate) posteriors: Array2<f64>,
     /// Whether the posteriors are held still, which makes this EM's expected log likelihood.
     pub(crate) frozen: bool,
+    /// Whether this is a bootstrap sample, whose search starts at the estimates.
+    pub(crate) resampled: bool,
     /// The log likelihoods of the choices and of the common transitions, when last computed.
     pub(crate) values: [f64; 2],
     /// The directions along which the choices' scores are up to date.
@@ -96,6 +102,7 @@ impl<'a> Criterion<'a> {
             log_priors: by_type.clone(),
             posteriors: by_type,
             frozen: false,
+            resampled: sample.is_some(),
             values: [0.0; 2],
             scored: None,
         })
@@ -123,6 +130,20 @@ impl<'a> Criterion<'a> {
             Ok(error.max(part.predictor.add_fitted_counts(&*self.shocks, fitted)?))
         };
         self.parts.iter_mut().try_fold(0.0, add)
+    }
+
+    /// Works on each type, side by side if their models are large.
+    fn each_part<T: Send>(
+        &mut self,
+        work: impl Fn(usize, &mut Part, &dyn Shocks) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let (layout, shocks) = (self.setup.structure.problems[0].layout(), &*self.shocks);
+        if layout.periods() * layout.option_len() < PARALLEL_OPTIONS {
+            return self.parts.iter_mut().enumerate().map(|(s, part)| work(s, part, shocks)).collect();
+        }
+        let results: Vec<_> =
+            self.parts.par_iter_mut().enumerate().map(|(s, part)| work(s, part, shocks)).collect();
+        results.into_iter().collect()
     }
 
     pub(crate) fn value(&mut self, all: &[f64], terms: Terms) -> Result<f64, Error> {
@@ -154,12 +175,14 @@ impl<'a> Criterion<'a> {
             add(&mut gradient, 0, &common.gradient());
         }
         if terms != Terms::Transitions {
-            for (s, part) in self.parts.iter_mut().enumerate() {
-                let moves = |i: usize| {
-                    !setup.parameters[i].is_fixed() && (terms == Terms::Both || !setup.in_transitions[i])
-                };
-                let wanted: Vec<bool> = structure.own(s).map(moves).collect();
-                add(&mut gradient, s, &part.predictor.gradient(&*self.shocks, &wanted)?);
+            let moves = |i: usize| {
+                !setup.parameters[i].is_fixed() && (terms == Terms::Both || !setup.in_transitions[i])
+            };
+            let of_types = self.each_part(|s, part, shocks| {
+                part.predictor.gradient(shocks, &structure.own(s).map(moves).collect::<Vec<_>>())
+            })?;
+            for (s, (part, own)) in self.parts.iter_mut().zip(of_types).enumerate() {
+                add(&mut gradient, s, &own);
                 part.dynamics.iter_mut().for_each(|dynamics| add(&mut gradient, s, &dynamics.gradient()));
             }
             self.add_type_gradient(&mut gradient[structure.of_shocks.end..]);
@@ -198,5 +221,11 @@ impl Objective for Restricted<'_, '_> {
         let information = self.criterion.information(&self.coordinates.directions(), self.terms)?;
         self.check_finite(information.diag().iter())?;
         Ok(information)
+    }
+
+    /// An integrated Emax and its derivatives each have their own error, so within a tenth of a
+    /// standard error the gradient alone leads.
+    fn noise(&self) -> f64 {
+        if Integration::of(&*self.criterion.shocks).is_some() { 0.01 } else { 0.0 }
     }
 }

@@ -65,11 +65,11 @@ impl Criterion<'_> {
             self.common.iter_mut().for_each(|common| common.update_scores(&own));
         }
         if terms != Terms::Transitions && self.scored.as_ref() != Some(directions) {
-            for s in 0..self.parts.len() {
-                let (own, part) = (self.own_directions(s, directions), &mut self.parts[s]);
-                part.predictor.update_scores(&*self.shocks, &own)?;
-                part.dynamics.iter_mut().for_each(|dynamics| dynamics.update_scores(&own));
-            }
+            let own: Vec<_> = (0..self.parts.len()).map(|s| self.own_directions(s, directions)).collect();
+            self.each_part(|s, part, shocks| {
+                part.dynamics.iter_mut().for_each(|dynamics| dynamics.update_scores(&own[s]));
+                part.predictor.update_scores(shocks, &own[s])
+            })?;
             self.scored = Some(directions.clone());
         }
         Ok(())

@@ -33,7 +33,7 @@ impl Estimation<'_> {
             .with("other shocks, parameters or stages", |digest| {
                 digest
                     .add_parameters(&setup.parameters)
-                    .add_shocks(self.given_shocks(), problems[0].choice_count())
+                    .add_shocks(&*self.given_shocks(), problems[0].choice_count())
                     .add(&setup.two_stage);
             })
             .with("another seed or number of samples", |digest| _ = digest.add(&(self.seed, samples))))
@@ -61,7 +61,8 @@ impl Estimation<'_> {
             let mut criterion = Criterion::new(setup, Some((sample, drawn)))?;
             let found = self.searcher().search(&mut criterion, estimates.to_vec(), None)?;
             let sound = found.converged()
-                && unidentified(&found.last.identify(&mut criterion)?) <= unidentified(identified);
+                && (found.last.stops_short
+                    || unidentified(&found.last.identify(&mut criterion)?) <= unidentified(identified));
             Ok::<_, Error>(sound.then(|| found.values()))
         };
         let mut draws = ledger.replicate(

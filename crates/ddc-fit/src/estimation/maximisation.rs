@@ -7,7 +7,7 @@ use ddc_core::Shocks;
 use ndarray::Array2;
 
 use super::Maximiser;
-use super::search::Searcher;
+use super::search::{Searcher, Stage};
 use crate::criterion::{Restricted, Terms};
 use crate::optimiser::{Maximum, Objective, Optimiser};
 use crate::{CcpReport, Error, Search, Stop, Warning};
@@ -21,6 +21,8 @@ pub struct Maximisation<'c, 'a> {
     pub ccps: Option<CcpReport>,
     /// The method's own warnings.
     pub warnings: Vec<Warning>,
+    /// Whether it is meant to stop short of a maximum.
+    pub stops_short: bool,
 }
 
 impl<'c, 'a> Maximisation<'c, 'a> {
@@ -31,11 +33,20 @@ impl<'c, 'a> Maximisation<'c, 'a> {
             searcher,
             ccps: None,
             warnings: Vec::new(),
+            stops_short: false,
         }
     }
 
-    pub(super) fn finish(self, search: Search) -> (Maximum, Option<CcpReport>, Vec<Warning>) {
-        (Maximum { search, ..self.at }, self.ccps, self.warnings)
+    pub(super) fn finish(self, search: Search) -> Stage {
+        let Self { objective: Restricted { coordinates, terms, .. }, ccps, warnings, stops_short, .. } = self;
+        Stage {
+            coordinates: coordinates.clone(),
+            terms,
+            maximum: Maximum { search, ..self.at },
+            ccps,
+            warnings,
+            stops_short,
+        }
     }
 
     /// The user's settings.
@@ -52,7 +63,10 @@ impl<'c, 'a> Maximisation<'c, 'a> {
             |k: usize| if coordinates.parameter(k) < first { coordinates.bounds[k] } else { (x[k], x[k]) };
         let (bounds, rough): (Vec<_>, _) =
             ((0..x.len()).map(held).collect(), Optimiser { tolerance: 1.0, max_iterations: Some(20) });
-        if bounds != coordinates.bounds && self.searcher.optimiser.max_iterations != Some(0) {
+        if bounds != coordinates.bounds
+            && !self.objective.criterion.resampled
+            && self.searcher.optimiser.max_iterations != Some(0)
+        {
             self.at = rough.maximise(&mut self.objective, x.clone(), &bounds)?;
         }
         Ok(())

@@ -12,7 +12,7 @@ use std::fmt;
 
 pub(crate) use bootstrap::agree;
 pub use covariance::StandardErrors;
-use ddc_core::{Job, Logit, Observer, Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_core::{Integration, Job, Logit, Observer, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_solve::SolverSettings;
 pub use maximisation::Maximisation;
 pub use method::{Context, Inference, Method, Outcomes, Prepare};
@@ -51,7 +51,8 @@ pub struct Estimation<'a> {
     pub estimate_shocks: bool,
     pub edits: Vec<(String, Edit)>,
     pub standard_errors: Option<StandardErrors>,
-    pub optimiser: Optimiser,
+    pub tolerance: Option<f64>,
+    pub max_iterations: Option<usize>,
     pub maximiser: Option<Maximiser>,
     pub starts: Option<usize>,
     pub seed: u64,
@@ -88,7 +89,8 @@ impl<'a> Estimation<'a> {
             estimate_shocks: false,
             edits: Vec::new(),
             standard_errors: None,
-            optimiser: Optimiser::default(),
+            tolerance: None,
+            max_iterations: None,
             maximiser: None,
             starts: None,
             seed: 0,
@@ -105,17 +107,32 @@ impl<'a> Estimation<'a> {
     }
 
     pub(crate) fn searcher(&self) -> Searcher {
-        Searcher { optimiser: self.optimiser, maximiser: self.maximiser.unwrap_or(Maximiser::Direct) }
+        // The gradient steps at each kink, so it never comes nearer to zero than that.
+        let tolerance = self.tolerance.unwrap_or(if self.has_kinks() { 0.02 } else { 1e-6 });
+        Searcher {
+            optimiser: Optimiser { tolerance, max_iterations: self.max_iterations },
+            maximiser: self.maximiser.unwrap_or(Maximiser::Direct),
+        }
     }
 
-    fn given_shocks(&self) -> &dyn Shocks {
-        self.shocks.unwrap_or(&Logit)
+    fn has_kinks(&self) -> bool {
+        self.shocks.and_then(Integration::of).is_some_and(|integration| !integration.is_smooth())
+    }
+
+    fn given_shocks(&self) -> Box<dyn Shocks> {
+        match self.shocks {
+            Some(shocks) => shocks.boxed(),
+            None if self.population.problems.iter().any(Problem::is_non_separable) => {
+                Box::new(Integration::new())
+            }
+            None => Box::new(Logit),
+        }
     }
 
     pub(crate) fn setup(&self, prepare: &Prepare<'_>) -> Result<Setup<'a>, Error> {
-        self.optimiser.check()?;
+        self.searcher().optimiser.check()?;
         let (structure, mut parameters) =
-            Structure::new(&self.population, self.given_shocks(), self.estimate_shocks)?;
+            Structure::new(&self.population, &*self.given_shocks(), self.estimate_shocks)?;
         for (name, edit) in &self.edits {
             match *edit {
                 Edit::Value(value) => parameters.set(name, value),
@@ -133,6 +150,7 @@ impl<'a> Estimation<'a> {
             Inference::BootstrapOnly(_) if setup.panel.is_some() => StandardErrors::Bootstrap(200),
             _ if setup.panel.is_some_and(Panel::is_weighted) => StandardErrors::Clustered,
             Inference::CorrectedScores => StandardErrors::Sandwich,
+            _ if self.has_kinks() => StandardErrors::Bhhh,
             _ => StandardErrors::Hessian,
         };
         self.fit(&setup, self.standard_errors.unwrap_or(default), None)

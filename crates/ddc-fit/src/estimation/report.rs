@@ -67,6 +67,10 @@ pub(crate) fn point_estimates(
         transition_log_likelihood: criterion.has_common_transitions().then_some(criterion.values[1]),
         two_stage: setup.two_stage,
         includes_moves: matches!(setup.observed, Observed::ByType(_)),
+        wages: setup.panel.map_or((0, 0.0), |panel| {
+            let wages = (0..panel.observations().len()).filter_map(|at| panel.wage(at));
+            wages.fold((0, 0.0), |sums, wage| (sums.0 + 1, sums.1 + wage.ln()))
+        }),
         dimension: found.stages().map(|stage| stage.maximum.x.len()).sum(),
         counts: setup.counts.clone().into_owned(),
         expected,

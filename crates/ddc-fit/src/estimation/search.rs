@@ -30,6 +30,7 @@ pub(crate) struct Stage {
     pub(crate) maximum: Maximum,
     pub(crate) ccps: Option<CcpReport>,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) stops_short: bool,
 }
 
 impl Stage {
@@ -93,8 +94,7 @@ impl Searcher {
             stage.separate_types()?;
             let search =
                 if terms == Terms::Transitions { stage.maximise() } else { setup.method.search(&mut stage) }?;
-            let (maximum, ccps, warnings) = stage.finish(search);
-            Ok::<_, Error>(Stage { coordinates, terms, maximum, ccps, warnings })
+            Ok::<_, Error>(stage.finish(search))
         };
         if !setup.two_stage {
             return Ok(Found { first: None, last: stage(&start, Terms::Both)? });

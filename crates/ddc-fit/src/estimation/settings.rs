@@ -102,14 +102,14 @@ macro_rules! estimator_settings {
         /// Stops when the next step is shorter than this many standard errors.
         #[must_use]
         pub fn tolerance(mut self, tolerance: f64) -> Self {
-            self.estimation.optimiser.tolerance = tolerance;
+            self.estimation.tolerance = Some(tolerance);
             self
         }
 
         /// Gives up after this many steps.
         #[must_use]
         pub fn max_iterations(mut self, iterations: usize) -> Self {
-            self.estimation.optimiser.max_iterations = Some(iterations);
+            self.estimation.max_iterations = Some(iterations);
             self
         }
 

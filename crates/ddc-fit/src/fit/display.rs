@@ -55,6 +55,7 @@ impl fmt::Display for Fit {
             (self.observations() * 1e3).round() / 1e3,
             if self.counts.is_weighted() { "weighted " } else { "" },
         );
-        write!(f, ", {observations} {weighted}observations, {}", self.standard_errors_label())
+        let wages = if self.wages.0 > 0 { format!(" with {} wages", self.wages.0) } else { String::new() };
+        write!(f, ", {observations} {weighted}observations{wages}, {}", self.standard_errors_label())
     }
 }

@@ -138,6 +138,7 @@ impl Fit {
         let gain = self.total_log_likelihood() - restricted.total_log_likelihood();
         let reason = if self.counts.by_option() != restricted.counts.by_option()
             || terms(self) != terms(restricted)
+            || self.wages != restricted.wages
         {
             "the two fits are not of the same choices and transitions"
         } else if self.structure.type_count() != restricted.structure.type_count() {

@@ -88,6 +88,8 @@ pub struct Fit {
     pub(crate) two_stage: bool,
     /// Whether `log_likelihood` includes transitions that differ by type.
     pub(crate) includes_moves: bool,
+    /// How many wages it includes, and the sum of their logarithms, which tells them from others.
+    pub(crate) wages: (usize, f64),
     pub(crate) dimension: usize,
     pub(crate) counts: Counts,
     /// By option: the counts that the fit expects in the observed states.
@@ -213,7 +215,7 @@ impl Fit {
         self.types.as_ref()
     }
 
-    /// The log likelihood of the choices. Transitions that differ by latent type cannot be taken
+    /// The log likelihood of the choices, and of any log wages. Transitions that differ by latent type cannot be taken
     /// apart from those, and are included. From a CCP estimator it is the pseudo-likelihood.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood

@@ -58,7 +58,7 @@ impl Likelihood {
     /// The likelihood of `counts`, with the model solved to a tolerance of 10⁻¹⁰.
     ///
     /// # Errors
-    /// If the counts belong to another model.
+    /// If the counts belong to another model, or the model is non-separable.
     pub fn new(problem: &Problem, counts: &Counts) -> Result<Self, Error> {
         Self::with_settings(problem, counts, SolverSettings::new().tolerance(1e-10))
     }
@@ -66,13 +66,16 @@ impl Likelihood {
     /// The likelihood of `counts`, with the model solved as the settings say.
     ///
     /// # Errors
-    /// If the counts belong to another model, or the settings are invalid for this one.
+    /// As [`new`](Self::new), or if the settings are invalid for this model.
     pub fn with_settings(
         problem: &Problem,
         counts: &Counts,
         settings: SolverSettings,
     ) -> Result<Self, Error> {
         counts.check(problem)?;
+        if problem.is_non_separable() {
+            return Err(Error::cannot("this needs a model whose shocks are added to the utility"));
+        }
         Self::of_options(problem, counts.by_option().into(), settings)
     }
 

@@ -104,6 +104,11 @@ impl Scores {
         }
     }
 
+    /// Takes what was written after [`start`](Self::start) as the scores, with these weights in the information.
+    pub(crate) fn expect(&mut self, counts: &[f64]) {
+        self.expected_counts.copy_from_slice(counts);
+    }
+
     /// The scores along one direction, and the expected counts.
     pub(crate) fn along_mut(&mut self, direction: usize) -> (&mut [f64], &[f64]) {
         let len = self.expected_counts.len();

@@ -10,18 +10,20 @@ use crate::predictor::Predictor;
 use crate::{Error, Likelihood};
 
 #[derive(Debug)]
-struct FullSolution {
+pub(super) struct FullSolution {
     problems: Vec<Problem>,
     solver: SolverSettings,
 }
 
-pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
-    Ok(Box::new(FullSolution { problems: context.problems.to_vec(), solver: context.solver }))
+impl FullSolution {
+    pub(super) fn new(context: &Context<'_>) -> Self {
+        Self { problems: context.problems.to_vec(), solver: context.solver }
+    }
 }
 
 impl Method for FullSolution {
     fn name(&self) -> String {
-        "Nested fixed point".into()
+        super::NAME.into()
     }
 
     fn inference(&self) -> Inference {

@@ -2,32 +2,44 @@
 
 mod diagnosis;
 mod full_solution;
+mod non_separable;
 mod profile;
 
 use ddc_core::{Panel, Problem};
 pub use diagnosis::{Diagnosis, GradientCheck};
-pub(crate) use full_solution::prepare;
+use full_solution::FullSolution;
+use non_separable::NonSeparable;
 pub use profile::ProfilePoint;
 
 use crate::estimation::{Context, Estimation, Method};
 use crate::setup::Setup;
 use crate::{Data, Error, Fit, LatentTypes};
 
+const NAME: &str = "Nested fixed point";
+
+pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
+    Ok(if context.problems[0].is_non_separable() {
+        Box::new(NonSeparable::new(context))
+    } else {
+        Box::new(FullSolution::new(context))
+    })
+}
+
 /// The nested fixed point estimator of Rust (1987): maximum likelihood, with the model solved at
-/// every trial value. The [crate](crate) has an example.
+/// every trial value. A non-separable model's likelihood includes the panel's wages. The [crate](crate) has an example.
 ///
 /// Settings that take a name reach the parameters of the model, of the shocks, and of the type
 /// probabilities. At most 2,000 may be free.
 ///
 /// | Setting | Default | Range |
 /// |---|---|---|
-/// | [`shocks`](Self::shocks), [`estimate_shocks`](Self::estimate_shocks) | [`Logit`](ddc_core::Logit); known | |
+/// | [`shocks`](Self::shocks), [`estimate_shocks`](Self::estimate_shocks) | [`Logit`](ddc_core::Logit), or an [`Integration`](ddc_core::Integration) for a non-separable model; known | |
 /// | [`start`](Self::start), [`start_from`](Self::start_from), [`fix`](Self::fix), [`free`](Self::free), [`bounds`](Self::bounds) | as declared | |
 /// | [`transitions`](Self::transitions), [`transition_counts`](Self::transition_counts) | two stages; jointly if they differ by type | |
-/// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights | 2 to 10⁶ bootstrap samples |
+/// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights; BHHH with `emax_draws` | 2 to 10⁶ bootstrap samples |
 /// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with latent types or estimated shocks; 0 | 1 to 10,000 |
 /// | [`maximiser`](Self::maximiser) | direct | |
-/// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors | 10⁻⁹ to 1 |
+/// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors; 0.02 with `emax_draws` | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 500, or 5,000 of EM | |
 /// | [`solver`](Self::solver) | [`SolverSettings::new`](ddc_solve::SolverSettings::new) | |
 #[derive(Clone, Debug)]

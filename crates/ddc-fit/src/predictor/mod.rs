@@ -1,5 +1,7 @@
 //! What gives the probabilities of the observations, for one type of person.
 
+mod contributions;
+mod observed;
 mod on_cells;
 
 use std::any::Any;
@@ -7,6 +9,7 @@ use std::fmt::Debug;
 
 use ddc_core::Shocks;
 use ddc_solve::Work;
+pub use observed::Observed;
 pub use on_cells::{Future, OnCells};
 
 use crate::Error;

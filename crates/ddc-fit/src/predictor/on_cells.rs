@@ -3,13 +3,14 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use ddc_core::Shocks;
-use ddc_core::engine::{Cells, Choices};
+use ddc_core::engine::Choices;
+use ddc_core::{Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_math::slice::dot;
 use ddc_solve::Work;
 
-use super::Predictor;
+use super::contributions::Contributions;
+use super::{Observed, Predictor};
 use crate::Error;
 use crate::likelihood::{Scores, tiles};
 
@@ -21,39 +22,75 @@ pub trait Future: Debug + Send + 'static {
     /// The derivatives of the last values in one parameter of the model, or after those of the shocks.
     fn slopes(&mut self, shocks: &dyn Shocks, parameter: usize) -> Result<&[f64], Error>;
 
-    /// From a function's derivatives in the values, adds its derivatives in the counts behind the first stage.
+    /// From a function's derivatives in the values, adds those in the parameters that are `wanted`.
+    fn add_gradient(
+        &mut self,
+        shocks: &dyn Shocks,
+        in_values: &[f64],
+        wanted: &[bool],
+        gradient: &mut [f64],
+    ) -> Result<(), Error> {
+        for parameter in (0..wanted.len()).filter(|&parameter| wanted[parameter]) {
+            gradient[parameter] += dot(in_values, self.slopes(shocks, parameter)?);
+        }
+        Ok(())
+    }
+
+    /// From a function's derivatives in the values, adds its derivatives in the counts behind a first stage.
     fn add_first_stage_effects(
         &mut self,
         shocks: &dyn Shocks,
         in_values: &[f64],
         in_counts: &mut [f64],
-    ) -> Result<(), Error>;
+    ) -> Result<(), Error> {
+        let _ = (shocks, in_values, in_counts);
+        Ok(())
+    }
+
+    /// The largest error in integrating the shocks behind the last values.
+    fn integration_error(&self, shocks: &dyn Shocks) -> f64;
 
     /// All work of its solvers.
     fn work(&self) -> Work;
 }
 
-/// The predictor of the choices in some cells, whose outcomes are their options.
+/// The predictor of the [`Observed`] outcomes.
 #[derive(Debug)]
 pub struct OnCells<F> {
     /// Where the values come from.
     pub future: F,
-    /// By option of the cells.
+    /// By outcome.
     pub counts: AlignedVec,
-    cells: Arc<Cells>,
+    /// The outcomes.
+    pub observed: Arc<Observed>,
+    problem: Problem,
     choices: Choices,
+    /// For a non-separable model. Otherwise the tiles of `choices` serve.
+    contributions: Option<Contributions>,
     scores: Scores,
 }
 
 impl<F: Future> OnCells<F> {
-    /// With counts by option of the cells.
-    pub fn new(future: F, cells: Arc<Cells>, counts: AlignedVec) -> Self {
-        Self { future, counts, choices: Choices::new(&cells), cells, scores: Scores::default() }
+    /// For one type's model, with counts by outcome.
+    pub fn new(problem: &Problem, future: F, observed: Arc<Observed>, counts: AlignedVec) -> Self {
+        Self {
+            contributions: problem.is_non_separable().then(|| Contributions::new(&observed, &counts)),
+            choices: Choices::new(&observed.cells),
+            problem: problem.clone(),
+            future,
+            counts,
+            observed,
+            scores: Scores::default(),
+        }
     }
 
     fn evaluate(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
         self.future.values(theta, shocks, &mut self.choices.values)?;
-        self.choices.evaluate(shocks);
+        self.choices.set_payoffs(&self.observed.cells, &self.problem, theta)?;
+        match &mut self.contributions {
+            Some(contributions) => contributions.update(&self.choices, shocks)?,
+            None => self.choices.evaluate(shocks),
+        }
         Ok(())
     }
 }
@@ -69,9 +106,13 @@ impl<F: Future> Predictor for OnCells<F> {
 
     fn value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
         self.evaluate(theta, shocks)?;
+        if let Some(contributions) = &self.contributions {
+            return contributions.value(&self.counts);
+        }
         tiles::finite_log_likelihood(self.choices.tiles(), &self.counts, shocks, |option| {
-            let (cell, choice) = self.cells.layout().state_and_choice(option);
-            let (problem, state) = (self.cells.problem(), self.cells.get(cell).unwrap_or_default().0);
+            let (cell, choice) = self.observed.cells.layout().state_and_choice(option);
+            let (problem, state) =
+                (self.observed.cells.problem(), self.observed.cells.get(cell).unwrap_or_default().0);
             (problem.state_name(state), problem.choice_name(choice))
         })
     }
@@ -84,16 +125,20 @@ impl<F: Future> Predictor for OnCells<F> {
         logs: &mut [f64],
     ) -> Result<(), Error> {
         self.evaluate(theta, shocks)?;
-        tiles::write_logs(self.choices.tiles(), observed, shocks, logs);
+        match &self.contributions {
+            Some(contributions) => contributions.write_logs(logs),
+            None => tiles::write_logs(self.choices.tiles(), observed, shocks, logs),
+        }
         Ok(())
     }
 
     fn gradient(&mut self, shocks: &dyn Shocks, wanted: &[bool]) -> Result<Vec<f64>, Error> {
-        let (in_values, in_shocks) = tiles::differentiate(self.choices.tiles(), &self.counts, shocks);
-        let mut gradient = [vec![0.0; wanted.len() - in_shocks.len()], in_shocks].concat();
-        for parameter in (0..wanted.len()).filter(|&parameter| wanted[parameter]) {
-            gradient[parameter] += dot(&in_values, self.future.slopes(shocks, parameter)?);
-        }
+        let (in_values, direct) = match &mut self.contributions {
+            Some(contributions) => contributions.differentiate(&self.choices, &self.counts)?,
+            None => tiles::differentiate(self.choices.tiles(), &self.counts, shocks),
+        };
+        let mut gradient = [vec![0.0; wanted.len() - direct.len()], direct].concat();
+        self.future.add_gradient(shocks, &in_values, wanted, &mut gradient)?;
         Ok(gradient)
     }
 
@@ -105,15 +150,20 @@ impl<F: Future> Predictor for OnCells<F> {
             for (parameter, &change) in direction.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
                 ddc_math::slice::add_scaled(changes, change, self.future.slopes(shocks, parameter)?);
             }
+            self.contributions.iter_mut().try_for_each(|own| own.score(&self.choices, direction, changes))?;
         }
-        self.scores.of_value_changes(self.choices.tiles(), &self.counts, shocks, directions);
+        match self.contributions {
+            // Wages have no table of expected counts, so the scores' own products stand for the information.
+            Some(_) => self.scores.expect(&self.counts),
+            None => self.scores.of_value_changes(self.choices.tiles(), &self.counts, shocks, directions),
+        }
         Ok(())
     }
 
     /// If the model holds, the gradient's derivative in a cell's values is −Σⱼ N·pⱼ·scoreⱼ·∂ln pⱼ/∂v.
     /// A constant added to the scores leaves that as it is, and turns their negatives into counts.
     fn correct_scores(&mut self, shocks: &dyn Shocks) -> Result<(), Error> {
-        let layout = self.cells.layout();
+        let layout = self.observed.cells.layout();
         for direction in 0..self.scores.by_direction().len() {
             let (scores, expected) = self.scores.along_mut(direction);
             let mut counts = AlignedVec::zeros(scores.len());
@@ -133,10 +183,17 @@ impl<F: Future> Predictor for OnCells<F> {
     }
 
     fn add_fitted_counts(&mut self, shocks: &dyn Shocks, fitted: &mut [f64]) -> Result<f64, Error> {
-        let mut own = vec![0.0; self.counts.len()];
-        tiles::add_fitted_counts(self.choices.tiles(), &self.counts, &mut own);
-        self.cells.options().for_each(|(here, there)| fitted[there] += own[here]);
-        Ok(self.choices.tiles().map(|at| shocks.integration_error(at)).fold(0.0, f64::max))
+        let smooth = ddc_core::Integration::of(shocks).map(ddc_core::Integration::smooth);
+        let at_cells = smooth.as_ref().map_or(shocks, |smooth| smooth);
+        self.choices.evaluate(at_cells);
+        let mut own = vec![0.0; self.choices.values.len()];
+        tiles::add_fitted_counts(self.choices.tiles(), &self.observed.choice_counts(&self.counts), &mut own);
+        self.observed.cells.options().for_each(|(here, there)| fitted[there] += own[here]);
+        Ok(self
+            .choices
+            .tiles()
+            .map(|at| at_cells.integration_error(at))
+            .fold(self.future.integration_error(shocks), f64::max))
     }
 
     fn work(&self) -> Work {

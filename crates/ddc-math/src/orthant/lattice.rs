@@ -46,7 +46,11 @@ impl Lattice {
         Self { rules: (0..variables).map(rule).collect() }
     }
 
-    pub(super) fn points(&self, dimension: usize) -> impl Iterator<Item = (f64, &[f64])> {
+    /// The weight and the coordinates of each point, in fewer dimensions than the lattice has variables.
+    ///
+    /// # Panics
+    /// In more, or with fewer than three variables.
+    pub fn points(&self, dimension: usize) -> impl Iterator<Item = (f64, &[f64])> {
         self.rules[dimension].chunks_exact(dimension + 1).map(|point| (point[0], &point[1..]))
     }
 }

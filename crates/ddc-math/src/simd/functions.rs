@@ -1,10 +1,12 @@
-//! Exp, log and Ein as polynomials, for any [`Vector`].
+//! Exp, log, Ein and the normal distribution as polynomials, for any [`Vector`].
 
 use std::f64::consts::{LOG2_E, SQRT_2};
 
-use super::coefficients::{EIN_FAR, EIN_NEAR, EIN_SMALL, EXP, LOG, SLOPE_SMALL};
+use super::coefficients::{
+    EIN_FAR, EIN_NEAR, EIN_SMALL, EXP, LOG, NORMAL_QUANTILE, NORMAL_TAIL, SLOPE_SMALL,
+};
 use super::{Mask, Vector};
-use crate::special::EULER;
+use crate::special::{EULER, LN_SQRT_2PI};
 
 // ln 2 in two parts; whole multiples of the first are exact.
 const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
@@ -109,4 +111,20 @@ pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
         value = V::select(far, tail, value);
     }
     EinTerms { value, slope: (-q).mul_add(power, one - power), complement, curvature: t * complement }
+}
+
+#[inline(always)]
+pub(super) fn normal<V: Vector>(x: V) -> (V, V) {
+    let size = V::splat(40.0).min(x.abs());
+    let (bell, inverse) = (exp(size * size * -0.5), V::splat(1.0) / (size + 5.0));
+    let tail = bell * inverse * polynomial((size - 5.0) * inverse, &NORMAL_TAIL);
+    (V::select(x.less(V::splat(0.0)), tail, -tail + 1.0), bell * (-LN_SQRT_2PI).exp())
+}
+
+#[inline(always)]
+pub(super) fn normal_quantile<V: Vector>(p: V) -> V {
+    let tail = V::splat(1e-300).max(p.min(-p + 1.0));
+    let log_root = ln(ln(tail) * -2.0) * 0.5;
+    let size = exp(log_root) * polynomial((log_root - 1.9) * (1.0 / 1.75), &NORMAL_QUANTILE);
+    V::select(p.less(V::splat(0.5)), -size, size)
 }

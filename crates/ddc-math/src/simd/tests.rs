@@ -94,3 +94,26 @@ fn whole_vectors_of_small_arguments_match_the_scalar_functions() {
         check(&std::array::from_fn::<_, PADDING, _>(|lane| top - 0.2 * (lane as f64).powi(3)));
     }
 }
+
+#[test]
+fn the_normal_distribution_matches_the_scalar_functions() {
+    use crate::special::{normal_cdf, normal_density, normal_quantile};
+    #[inline(always)]
+    fn both<V: Vector>(_: V, x: f64, p: f64) -> [f64; 3] {
+        let (cdf, density) = V::splat(x).normal();
+        [cdf.largest(), density.largest(), V::splat(p).normal_quantile().largest()]
+    }
+    for x in (-3700..=820).map(|i| f64::from(i) / 100.0) {
+        let p = normal_cdf(x).min(1.0 - 1e-16);
+        for [cdf, density, quantile] in Level::available().map(|level| crate::dispatch!(level => both(x, p)))
+        {
+            for (got, want) in [(cdf, normal_cdf(x)), (density, normal_density(x))] {
+                assert!((got / want - 1.0).abs() < 1e-15 * (4.0 + x * x), "at {x}: {got:e}, {want:e}");
+            }
+            assert!((quantile - normal_quantile(p)).abs() < 1e-13, "at {p}: {quantile}");
+        }
+    }
+    assert_eq!(both(0.0, f64::NEG_INFINITY, 0.0)[..2], [0.0, 0.0]);
+    assert_eq!(both(0.0, f64::INFINITY, 0.0)[..2], [1.0, 0.0]);
+    assert!(both(0.0, f64::NAN, f64::NAN).iter().all(|x| x.is_nan()));
+}

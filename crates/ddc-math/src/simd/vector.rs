@@ -113,6 +113,18 @@ pub trait Vector:
         functions::ln(self)
     }
 
+    /// The standard normal distribution function and density, to 2·10⁻¹⁶·(4 + x²) relative.
+    #[inline(always)]
+    fn normal(self) -> (Self, Self) {
+        functions::normal(self)
+    }
+
+    /// The standard normal quantile, to 10⁻¹³. A tail of less than 10⁻³⁰⁰ counts as that.
+    #[inline(always)]
+    fn normal_quantile(self) -> Self {
+        functions::normal_quantile(self)
+    }
+
     /// With t = exp(`self`): Ein(t) and the terms of its derivatives, to 1e-14 relative.
     #[inline(always)]
     fn ein_of_exp(self) -> functions::EinTerms<Self> {

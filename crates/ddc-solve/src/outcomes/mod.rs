@@ -1,5 +1,6 @@
 //! What follows from a solution: simulated panels, long-run behaviour, totals and counterfactuals.
 
+mod by_period;
 mod long_run;
 mod quantity;
 mod scenario;

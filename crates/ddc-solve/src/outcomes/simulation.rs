@@ -3,15 +3,16 @@
 use ddc_core::engine::{Primitives, Purpose, Random, categorical, stream};
 use ddc_core::{Horizon, Observation, Panel, Policy, Problem};
 use rand::Rng;
+use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::{check_distribution, initial_distribution};
-use crate::{Error, Solution};
+use crate::{Error, Solution, ValueFunction};
 
 /// The most observations in one simulated panel, which take 16 GB.
 const MOST_OBSERVATIONS: f64 = 1e9;
 
-/// Draws a panel from a solved model. The [crate](crate) has an example.
+/// Draws a panel from a solved model, with wages if that has any. The [crate](crate) has an example.
 ///
 /// People are numbered from 0, and so are periods. A history is cut short by a finite horizon or by
 /// a choice that ends the problem. Each person has their own stream of random numbers, so more
@@ -77,11 +78,39 @@ impl Simulation {
     /// # Errors
     /// If the start is not a state or a distribution of this model, or people times periods exceeds 10⁹.
     pub fn run(&self, solution: &Solution) -> Result<Panel, Error> {
-        self.follow(solution.probabilities_by_option(), &solution.primitives)
+        let layout = solution.problem().layout();
+        let values = |state: usize, period: usize| {
+            solution
+                .tile(period * layout.tiles() + state / layout.width())
+                .tile
+                .state(state % layout.width())
+                .collect()
+        };
+        let agent = if solution.problem().is_non_separable() {
+            Agent::Values(&values)
+        } else {
+            Agent::Policy(solution.probabilities_by_option())
+        };
+        self.follow(agent, &solution.primitives)
+    }
+
+    /// Simulates an agent with the values of an [`Induction`](crate::Induction).
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn run_values(&self, values: &ValueFunction) -> Result<Panel, Error> {
+        if values.primitives.problem().is_non_separable() {
+            return self.follow(
+                Agent::Values(&|state, period| values.choice_values(state, period)),
+                &values.primitives,
+            );
+        }
+        self.follow(Agent::Policy(values.policy()?.by_option()), &values.primitives)
     }
 
     /// Simulates choices from any probabilities, and states from the transitions of `model` at
     /// `theta`. That may be another model with the same states, for agents whose beliefs are wrong.
+    /// It draws no wages.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};
@@ -103,10 +132,10 @@ impl Simulation {
         }
         let mut primitives = Primitives::new(model);
         primitives.update(theta)?;
-        self.follow(policy.by_option(), &primitives)
+        self.follow(Agent::Policy(policy.by_option()), &primitives)
     }
 
-    fn follow(&self, policy: &[f64], primitives: &Primitives) -> Result<Panel, Error> {
+    fn follow(&self, agent: Agent<'_>, primitives: &Primitives) -> Result<Panel, Error> {
         let problem = primitives.problem();
         let size = self.people as f64 * self.periods.max(1) as f64;
         ddc_core::Error::check_setting(
@@ -130,30 +159,34 @@ impl Simulation {
             let mut random = stream(self.seed, Purpose::Simulation, person as u64);
             let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
             let first = cumulative.partition_point(|&below| below <= drawn);
-            (person, self.history(policy, primitives, first, &mut random))
+            self.history(agent, primitives, first, &mut random)
         });
-        Ok(Panel::from_histories(problem, histories.collect::<Vec<_>>())?)
+        let (histories, wages): (Vec<_>, Vec<_>) = histories.unzip();
+        let (panel, mut wages) =
+            (Panel::from_histories(problem, histories.into_iter().enumerate())?, wages.into_iter().flatten());
+        Ok(if let Agent::Values(_) = agent {
+            panel.with_wages(|_, _| wages.next().flatten())?
+        } else {
+            panel
+        })
     }
 
     fn history(
         &self,
-        policy: &[f64],
+        agent: Agent<'_>,
         primitives: &Primitives,
         mut state: usize,
         random: &mut Random,
-    ) -> Vec<Observation> {
+    ) -> (Vec<Observation>, Vec<Option<f64>>) {
         let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
         let finite = primitives.problem().horizon() != Horizon::Infinite;
-        let mut history = Vec::new();
+        let (mut history, mut wages) = (Vec::new(), Vec::new());
         for period in 0..if finite { self.periods.min(layout.periods()) } else { self.periods } {
-            let probabilities = &policy[if finite { period * layout.option_len() } else { 0 }..];
-            let choice = categorical(
-                (0..layout.choices()).map(|choice| probabilities[layout.option(state, choice)]),
-                random,
-            );
-            history.extend(
-                (period >= self.first_observed).then(|| Observation::new(period as i64, state, choice)),
-            );
+            let (choice, wage) = agent.choose(primitives, state, if finite { period } else { 0 }, random);
+            if period >= self.first_observed {
+                history.push(Observation::new(period as i64, state, choice));
+                wages.extend(matches!(agent, Agent::Values(_)).then_some(wage));
+            }
             let row = transitions.row_of_option()[layout.option(state, choice)] as usize;
             if row == 0 {
                 break;
@@ -161,6 +194,54 @@ impl Simulation {
             let entries = primitives.probabilities()[transitions.entries(row)].iter().copied();
             state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
         }
-        history
+        (history, wages)
+    }
+}
+
+/// Who makes the choices.
+#[derive(Clone, Copy)]
+enum Agent<'a> {
+    /// Probabilities by option.
+    Policy(&'a [f64]),
+    /// One who sees random payoffs, and has these values of the future by state and period.
+    Values(&'a (dyn Fn(usize, usize) -> Vec<f64> + Sync)),
+}
+
+impl Agent<'_> {
+    /// A choice, and its wage as it is recorded.
+    fn choose(
+        &self,
+        primitives: &Primitives,
+        state: usize,
+        period: usize,
+        random: &mut Random,
+    ) -> (usize, Option<f64>) {
+        let (problem, layout) = (primitives.problem(), primitives.problem().layout());
+        let values = match self {
+            Self::Values(values) => values(state, period),
+            Self::Policy(policy) => {
+                let options = (0..layout.choices())
+                    .map(|choice| period * layout.option_len() + layout.option(state, choice));
+                return (categorical(options.map(|option| policy[option]), random), None);
+            }
+        };
+        let mut shocks: Vec<f64> = (0..=values.len()).map(|_| random.sample(StandardNormal)).collect();
+        let (error, payoffs) = (shocks.pop().unwrap_or_default(), primitives.payoffs_of(state));
+        let best = payoffs.and_then(|payoffs| {
+            payoffs.correlate(&mut shocks);
+            let point = random.random_range(0..payoffs.points());
+            let available =
+                (0..values.len()).filter_map(|choice| Some((choice, payoffs.get(choice, point)?)));
+            available
+                .map(|(choice, payoff)| (values[choice] + payoff.at(shocks[choice]), choice, payoff))
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+        });
+        let (_, choice, payoff) = best.unwrap_or_default();
+        (
+            choice,
+            problem
+                .has_wage(state, choice)
+                .then(|| (payoff.log_mean + payoff.sd * shocks[choice] + payoff.error * error).exp()),
+        )
     }
 }

@@ -1,0 +1,143 @@
+//! The pseudo-likelihood as a method of estimation.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use ddc_core::Problem;
+use ddc_core::engine::Identity;
+use ddc_fit::engine::{Context, Inference, Maximisation, Method, Observed, OnCells, Outcomes, Predictor};
+use ddc_fit::{Error, Search};
+use ddc_math::AlignedVec;
+use ddc_solve::SolverSettings;
+
+use crate::ccps::{Ccps, check_shocks};
+use crate::design::{Design, Purpose};
+use crate::first_stage::Smoother;
+use crate::pseudo::Pseudo;
+use crate::steps::{Own, Schedule};
+use crate::terms::Terms;
+use crate::{FirstStage, Representation, Steps, Update};
+
+#[derive(Debug)]
+struct Type {
+    problem: Problem,
+    design: Arc<Design>,
+    smoother: Arc<Smoother>,
+}
+
+#[derive(Debug)]
+pub(crate) struct PseudoLikelihood {
+    observed: Arc<Observed>,
+    /// By type: the CCPs of the last search on the data themselves, from which bootstrap samples may start.
+    fitted: Mutex<Vec<Ccps>>,
+    types: Vec<Type>,
+    schedule: Schedule,
+    solver: SolverSettings,
+    settings: String,
+}
+
+impl PseudoLikelihood {
+    pub(crate) fn new(
+        context: &Context<'_>,
+        schedule: Schedule,
+        first_stage: &FirstStage,
+        representation: &Representation,
+    ) -> Result<Self, Error> {
+        check_shocks(&context.problems[0], &*context.shocks)?;
+        let observed = Arc::new(Observed::new(context));
+        let improves = schedule.update == Update::FromModel && schedule.steps != Steps::Fixed(1);
+        let purpose = Purpose { improves, free_discount: context.free_discount, seed: context.seed };
+        let mut types: Vec<Type> = Vec::new();
+        for (problem, theta) in context.problems.iter().zip(&context.starts) {
+            let constant = !problem.roles().iter().any(|role| role.in_transitions());
+            let (design, smoother) =
+                match types.iter().find(|other| constant && other.problem.has_same_transitions(problem)) {
+                    Some(other) => (other.design.clone(), other.smoother.clone()),
+                    None => {
+                        let design = Design::new(
+                            problem,
+                            theta,
+                            Arc::new(observed.cells.for_problem(problem)),
+                            representation,
+                            purpose,
+                        )?;
+                        let smoother =
+                            Smoother::new(first_stage, &observed.cells, &design.region, &design.needed)?;
+                        (Arc::new(design), Arc::new(smoother))
+                    }
+                };
+            types.push(Type { problem: problem.clone(), design, smoother });
+        }
+        let settings = format!("{schedule:?} {first_stage:?} {representation:?}");
+        Ok(Self { observed, fitted: Mutex::default(), types, schedule, solver: context.solver, settings })
+    }
+}
+
+impl Method for PseudoLikelihood {
+    fn name(&self) -> String {
+        let general = self.types[0].problem.is_non_separable();
+        let name = match (self.schedule.steps, self.schedule.update) {
+            (Steps::Fixed(steps), _) if general => format!("{steps}-step generalized CCP"),
+            (_, Update::FromModel) if general => "Generalized CCP".into(),
+            (Steps::Fixed(1), _) => "Hotz-Miller".into(),
+            (Steps::Fixed(steps), _) => format!("{steps}-step pseudo-likelihood"),
+            (_, Update::FromModel) => "Nested pseudo-likelihood".into(),
+            (_, Update::FromData) => "Arcidiacono-Miller".into(),
+        };
+        self.types[0].design.description().map_or_else(|| name.clone(), |how| format!("{name} by {how}"))
+    }
+
+    fn inference(&self) -> Inference {
+        let (design, Schedule { steps, update, .. }) = (&self.types[0].design, self.schedule);
+        match (&design.dependence, design.simulator) {
+            (_, Some(_)) => Inference::BootstrapOnly("the values are simulated"),
+            (Some(_), _) if steps == Steps::Fixed(1) => Inference::CorrectedScores,
+            (Some(_), _) => Inference::BootstrapOnly("finite dependence rests on CCPs that were updated"),
+            _ if steps == Steps::Converged && update == Update::FromModel => Inference::Likelihood,
+            _ => Inference::FirstStageVanishes,
+        }
+    }
+
+    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
+        self.observed.outcomes(context)
+    }
+
+    fn predictor(
+        &self,
+        of_type: usize,
+        counts: AlignedVec,
+        sample: Option<usize>,
+    ) -> Result<Box<dyn Predictor>, Error> {
+        let Type { problem, design, smoother } = &self.types[of_type];
+        let terms = Terms::new(problem, design.clone(), self.solver, sample);
+        let mut future = Pseudo::new(terms, smoother.clone(), &self.observed.choice_counts(&counts))?;
+        if sample.is_some() {
+            self.fitted
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .get(of_type)
+                .inspect(|ccps| future.adopt(ccps));
+        }
+        Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
+    }
+
+    fn search(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
+        let resampled = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.sample.is_some()))?[0];
+        if let Some(steps) = self.schedule.bootstrap_steps.filter(|_| resampled) {
+            return crate::steps::take_few(stage, steps);
+        }
+        let search = self.schedule.run(stage)?;
+        if !resampled {
+            self.schedule.report(stage)?;
+        }
+        if !resampled && (self.schedule.steps == Steps::Converged || self.schedule.bootstrap_steps.is_some())
+        {
+            let fitted = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.ccps.clone()))?;
+            *self.fitted.lock().unwrap_or_else(PoisonError::into_inner) = fitted;
+        }
+        Ok(search)
+    }
+
+    fn identify(&self, identity: Identity) -> Identity {
+        identity.with("another estimator", |digest| _ = digest.add(&self.settings))
+    }
+}

@@ -1,0 +1,388 @@
+//! How the shocks of a non-separable model are integrated.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use ddc_math::simd::{PADDING, Vector};
+use ddc_math::special::{LN_SQRT_2PI, normal_quantile};
+use ddc_math::{AlignedVec, dispatch};
+use rand::Rng;
+
+use super::StatePayoffs;
+use super::contest::{Contest, MOST_CHOICES, Rule, Win, cholesky, pair, pull_back_cholesky};
+use super::draws::Draws;
+use super::table::{CHOICE_FIELDS, FIELDS};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Purpose, Tile, stream};
+use crate::{Error, Shocks};
+
+/// So many periods have draws of their own; later ones use them again.
+const STREAMS: usize = 64;
+
+/// The points, each set made when it is first wanted.
+struct Points {
+    /// By the number of rivals with correlated shocks.
+    rules: [OnceLock<Rule>; MOST_CHOICES],
+    /// By period and choice.
+    draws: [OnceLock<Vec<AlignedVec>>; STREAMS],
+}
+
+/// How the shocks of a [`NonSeparableModel`](crate::NonSeparableModel) are integrated. It takes the
+/// place of the [`Shocks`] in every solver and estimator.
+///
+/// | Shocks | Rule | Setting |
+/// |---|---|---|
+/// | Independent | For each choice, one quadrature over its own shock | [`nodes`](Self::nodes), 64 |
+/// | Correlated | Genz's method, on a lattice | [`points`](Self::points), 500 |
+/// | Common to the choices | Those rules at each of some scrambled Sobol points | [`Compiler::common_points`](crate::Compiler::common_points), 64 |
+///
+/// All these are smooth in the parameters. A solution reports how far its probabilities were from
+/// summing to one. That error grows when one choice's payoff varies many times as much as another's.
+/// For large models, [`emax_draws`](Self::emax_draws) is some twenty times as fast.
+///
+/// ```
+/// let fine = ddc_core::Integration::new().nodes(128)?;
+/// let fast = ddc_core::Integration::new().emax_draws(512, 0)?;
+/// # Ok::<(), ddc_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Integration {
+    nodes: usize,
+    points: usize,
+    /// Their number and their seed.
+    draws: Option<(usize, u64)>,
+    made: Arc<Points>,
+}
+
+/// One observation's log likelihood.
+#[derive(Clone, Debug, Default)]
+pub struct Contribution {
+    /// −∞ if it is impossible.
+    pub value: f64,
+    /// Its derivatives in the choice values.
+    pub in_values: [f64; MOST_CHOICES],
+    /// And in the state's payoffs, for [`StatePayoffs::change`].
+    pub in_payoffs: Vec<f64>,
+}
+
+impl Default for Integration {
+    fn default() -> Self {
+        Self::with(64, 500, None)
+    }
+}
+
+fn values_of(tile: Tile<'_>, lane: usize) -> [f64; MOST_CHOICES] {
+    let mut values = [0.0; MOST_CHOICES];
+    values.iter_mut().zip(tile.state(lane)).for_each(|(own, value)| *own = value);
+    values
+}
+
+impl Integration {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// These shocks, if they are an integration.
+    pub fn of(shocks: &dyn Shocks) -> Option<&Self> {
+        (shocks as &dyn std::any::Any).downcast_ref()
+    }
+
+    fn with(nodes: usize, points: usize, draws: Option<(usize, u64)>) -> Self {
+        let made = Points { rules: Default::default(), draws: std::array::from_fn(|_| OnceLock::new()) };
+        Self { nodes, points, draws, made: Arc::new(made) }
+    }
+
+    /// The number of nodes of the quadrature. Time is proportional to it.
+    ///
+    /// # Errors
+    /// [`Error::InvalidSetting`] outside 16 to 4,096.
+    pub fn nodes(self, nodes: usize) -> Result<Self, Error> {
+        Error::check_setting("nodes", nodes as f64, (16..=4096).contains(&nodes), "from 16 to 4096")?;
+        Ok(Self::with(nodes, self.points, self.draws))
+    }
+
+    /// The number of points of Genz's method. Time is proportional to it.
+    ///
+    /// # Errors
+    /// [`Error::InvalidSetting`] outside 10 to 100,000.
+    pub fn points(self, points: usize) -> Result<Self, Error> {
+        Error::check_setting("points", points as f64, (10..=100_000).contains(&points), "from 10 to 100000")?;
+        Ok(Self::with(self.nodes, points, self.draws))
+    }
+
+    /// Solves with so many scrambled Sobol draws of the choices' shocks, which are fresh in each period
+    /// and moved to their exact means. A solution's Emax and probabilities are then means over the
+    /// draws, with small kinks and steps; the likelihood of observations still uses the smooth rules.
+    /// Another seed shows the error.
+    ///
+    /// # Errors
+    /// [`Error::InvalidSetting`] unless `draws` is a power of two from 16 to 65,536.
+    pub fn emax_draws(self, draws: usize, seed: u64) -> Result<Self, Error> {
+        let allowed = draws.is_power_of_two() && (PADDING..=65_536).contains(&draws);
+        Error::check_setting("emax_draws", draws as f64, allowed, "a power of two from 16 to 65536")?;
+        Ok(Self::with(self.nodes, self.points, Some((draws, seed))))
+    }
+
+    /// Whether solutions are smooth in the parameters: unless they use [`emax_draws`](Self::emax_draws).
+    pub fn is_smooth(&self) -> bool {
+        self.draws.is_none()
+    }
+
+    /// The same without [`emax_draws`](Self::emax_draws).
+    #[must_use]
+    pub fn smooth(&self) -> Self {
+        Self { draws: None, ..self.clone() }
+    }
+
+    fn draws_in(&self, period: usize, (count, seed): (usize, u64)) -> &[AlignedVec] {
+        self.made.draws[period % STREAMS].get_or_init(|| {
+            let mut random = stream(seed, Purpose::Integration, (period % STREAMS) as u64);
+            let normal =
+                |uniforms: Vec<f64>| uniforms.into_iter().map(normal_quantile).collect::<Vec<_>>()[..].into();
+            ddc_math::sobol::scrambled(MOST_CHOICES, count, || random.random())
+                .into_iter()
+                .map(normal)
+                .collect()
+        })
+    }
+
+    /// Sets up the contest of an available choice at one point of the common shocks, and returns its rule.
+    fn prepare(
+        &self,
+        contest: &mut Contest,
+        payoffs: &StatePayoffs<'_>,
+        point: usize,
+        values: &[f64],
+        own: usize,
+    ) -> &Rule {
+        (contest.len, contest.shift, contest.spread) = (0, 0.0, 1.0);
+        for choice in std::iter::once(own).chain((0..payoffs.choices()).filter(|&choice| choice != own)) {
+            if let Some(mut payoff) = payoffs.get(choice, point) {
+                payoff.level += values[choice] - values[own];
+                (contest.choices[contest.len], contest.payoffs[contest.len]) = (choice, payoff);
+                contest.len += 1;
+            }
+        }
+        let correlation = |a: usize, b: usize| payoffs.correlation(contest.choices[a], contest.choices[b]);
+        contest.lower =
+            (payoffs.table.pairs > 0).then(|| cholesky(contest.len, correlation).unwrap_or_default());
+        let rivals = if contest.lower.is_some() && contest.len > 2 { contest.len - 1 } else { 0 };
+        self.made.rules[rivals].get_or_init(|| {
+            if rivals == 0 { Rule::trapezoid(self.nodes) } else { Rule::lattice(rivals, self.points) }
+        })
+    }
+
+    /// The Emax by the smooth rules, and how far the probabilities were from summing to one. It
+    /// writes the Emax's derivatives to a local vector.
+    fn smooth_emax(&self, payoffs: &StatePayoffs<'_>, values: &[f64], slopes: &mut [f64]) -> (f64, f64) {
+        let (mut contest, mut win, mut total, mut lead) = (Contest::default(), Win::default(), 0.0, 0.0);
+        let available =
+            || (0..payoffs.choices()).filter_map(|choice| Some((choice, payoffs.get(choice, 0)?)));
+        // The rule's error then counts only against the spread of the payoffs.
+        let base = available().map(|(choice, payoff)| values[choice] + payoff.level).fold(f64::MIN, f64::max);
+        for (point, (choice, _)) in
+            (0..payoffs.points()).flat_map(|point| available().map(move |own| (point, own)))
+        {
+            let rule = self.prepare(&mut contest, payoffs, point, values, choice);
+            contest.play(rule, payoffs.table.pairs > 0, &mut win);
+            let own = contest.payoffs[0];
+            total += win.probability;
+            lead += win.probability * (values[choice] - base + own.level) + own.scale * win.gain[0];
+            slopes[payoffs.local(choice, point, CHOICE_FIELDS)..][..CHOICE_FIELDS].copy_from_slice(&[
+                win.probability,
+                win.gain[0],
+                own.scale * win.gain[1],
+            ]);
+            // Each pair is met from both sides.
+            (1..contest.len)
+                .filter(|_| payoffs.table.pairs > 0)
+                .for_each(|k| slopes[pair(choice, contest.choices[k])] -= 0.5 * win.ties[k]);
+        }
+        slopes.iter_mut().for_each(|slope| *slope /= total);
+        (base + lead / total, total / payoffs.points() as f64 - 1.0)
+    }
+
+    /// The log probability of an available choice, times the density of its log wage if that is given
+    /// (Kristensen, Nesheim and de Paula, section 7.1). `values` has the value of each choice's future.
+    pub fn contribution(
+        &self,
+        payoffs: &StatePayoffs<'_>,
+        values: &[f64],
+        choice: usize,
+        log_wage: Option<f64>,
+        out: &mut Contribution,
+    ) {
+        let (mut contest, mut win, mut total, mut log_unit) =
+            (Contest::default(), Win::default(), 0.0, f64::MIN);
+        let slopes = &mut out.in_payoffs;
+        slopes.clear();
+        slopes.resize(payoffs.table.local_len(FIELDS), 0.0);
+        for point in 0..payoffs.points() {
+            let rule = self.prepare(&mut contest, payoffs, point, values, choice);
+            let (own, mut log_density) = (contest.payoffs[0], 0.0);
+            let variance = own.sd * own.sd + own.error * own.error;
+            let surprise = log_wage.map(|log_wage| (log_wage - own.log_mean) / variance);
+            if let Some(surprise) = surprise {
+                (contest.shift, contest.spread) = (own.sd * surprise, own.error / variance.sqrt());
+                log_density = -0.5 * (surprise * surprise * variance + variance.ln()) - LN_SQRT_2PI;
+            }
+            contest.play(rule, true, &mut win);
+            if log_density > log_unit {
+                let factor = (log_unit - log_density).exp();
+                slopes.iter_mut().for_each(|slope| *slope *= factor);
+                (total, log_unit) = (total * factor, log_density);
+            }
+            let density = (log_density - log_unit).exp();
+            total += density * win.probability;
+            for (&choice, own) in contest.choices[..contest.len].iter().zip(&win.in_payoffs) {
+                slopes[payoffs.local(choice, point, FIELDS)..]
+                    .iter_mut()
+                    .zip(own)
+                    .for_each(|(slope, own)| *slope = density * own);
+            }
+            if let Some(surprise) = surprise {
+                let [in_shift, in_spread] = win.in_shock;
+                let in_variance = 0.5 * win.probability * (surprise * surprise - 1.0 / variance)
+                    - (in_shift * contest.shift + 0.5 * in_spread * contest.spread) / variance;
+                let of_wage = [
+                    win.probability * surprise - in_shift * own.sd / variance,
+                    in_shift * surprise + 2.0 * own.sd * in_variance,
+                    in_spread / variance.sqrt() + 2.0 * own.error * in_variance,
+                ];
+                slopes[payoffs.local(choice, point, FIELDS) + CHOICE_FIELDS..]
+                    .iter_mut()
+                    .zip(of_wage)
+                    .for_each(|(slope, own)| *slope = density * own);
+            }
+            if let Some(lower) = &contest.lower {
+                pull_back_cholesky(contest.len, lower, &mut win.in_lower);
+                for (a, b) in (0..contest.len).flat_map(|b| (0..b).map(move |a| (a, b))) {
+                    slopes[pair(contest.choices[a], contest.choices[b])] += density * win.in_lower[b][a];
+                }
+            }
+        }
+        let possible = total > crate::engine::TINY;
+        slopes.iter_mut().for_each(|slope| *slope = if possible { *slope / total } else { 0.0 });
+        out.value =
+            if possible { log_unit + (total / payoffs.points() as f64).ln() } else { f64::NEG_INFINITY };
+        for choice in 0..payoffs.choices() {
+            out.in_values[choice] =
+                (0..payoffs.points()).map(|point| slopes[payoffs.local(choice, point, FIELDS)]).sum();
+        }
+    }
+
+    /// Writes the Emax of each state of a tile, and nothing else.
+    pub fn write_emax(&self, tile: Tile<'_>, emax: &mut [f64]) {
+        #[inline(always)]
+        fn kernel<V: Vector>(
+            zero: V,
+            own: &Integration,
+            settings: (usize, u64),
+            tile: Tile<'_>,
+            emax: &mut [f64],
+        ) {
+            let mut draws = Draws::default();
+            for (lane, payoffs) in tile.payoffs().enumerate() {
+                draws.select(own.draws_in(payoffs.depth + tile.period(), settings), &payoffs);
+                emax[lane] = draws.emax(zero, &payoffs, &values_of(tile, lane)[..tile.choices()]);
+            }
+        }
+        if let Some(settings) = self.draws {
+            return dispatch!(kernel(self, settings, tile, emax));
+        }
+        for (lane, payoffs) in tile.payoffs().enumerate() {
+            emax[lane] = self
+                .smooth_emax(&payoffs, &values_of(tile, lane), &mut vec![0.0; payoffs.table.emax_len()])
+                .0;
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate_states<V: Vector>(&self, zero: V, tile: Tile<'_>, out: Evaluation<'_>) {
+        let (width, mut draws) = (tile.width(), Draws::default());
+        let (errors, slopes) = out.memo.split_at_mut(width);
+        let len = slopes.len() / width;
+        for (lane, payoffs) in tile.payoffs().enumerate() {
+            let (values, slopes) = (values_of(tile, lane), &mut slopes[lane * len..][..len]);
+            (out.emax[lane], errors[lane]) = if let Some(settings) = self.draws {
+                draws.select(self.draws_in(payoffs.depth + tile.period(), settings), &payoffs);
+                (draws.emax_with_slopes(zero, &payoffs, &values[..tile.choices()], slopes), 0.0)
+            } else {
+                self.smooth_emax(&payoffs, &values, slopes)
+            };
+            for choice in 0..tile.choices() {
+                let levels =
+                    (0..payoffs.points()).map(|point| slopes[payoffs.local(choice, point, CHOICE_FIELDS)]);
+                out.probabilities[choice * width + lane] = levels.sum();
+            }
+        }
+    }
+}
+
+/// Its tiles carry their states' payoffs. The memo has each state's error, and then for one state
+/// after another the derivatives of its Emax in its payoffs.
+impl Shocks for Integration {
+    fn name(&self) -> &'static str {
+        "non-separable"
+    }
+
+    fn boxed(&self) -> Box<dyn Shocks> {
+        Box::new(self.clone())
+    }
+
+    fn check(&self, _: usize) -> Result<(), Error> {
+        Err(Error::InvalidShocks { reason: "an `Integration` serves only a `NonSeparableModel`".into() })
+    }
+
+    fn integration_error(&self, at: Evaluated<'_>) -> f64 {
+        ddc_math::slice::max_abs(&at.memo[..at.tile.width()])
+    }
+
+    fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
+        #[inline(always)]
+        fn kernel<V: Vector>(zero: V, own: &Integration, tile: Tile<'_>, out: Evaluation<'_>) {
+            own.evaluate_states(zero, tile, out);
+        }
+        out.memo.fill(0.0);
+        out.probabilities.fill(0.0);
+        // Padding has its first choice, for certain.
+        out.probabilities[..tile.width()].fill(1.0);
+        out.emax.copy_from_slice(&tile.values()[..tile.width()]);
+        dispatch!(kernel(self, tile, out));
+    }
+
+    fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
+        let mut contribution = Contribution::default();
+        tile.payoffs().nth(lane).inspect(|payoffs| {
+            self.contribution(payoffs, &values_of(tile, lane), choice, None, &mut contribution)
+        });
+        contribution.value
+    }
+
+    fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], out: Derivatives<'_>) {
+        let (width, mut contribution) = (at.tile.width(), Contribution::default());
+        out.in_values.fill(0.0);
+        for (lane, payoffs) in at.tile.payoffs().enumerate() {
+            for (choice, count) in
+                counts[lane..].iter().step_by(width).enumerate().filter(|own| *own.1 != 0.0)
+            {
+                self.contribution(&payoffs, &values_of(at.tile, lane), choice, None, &mut contribution);
+                out.in_values[lane..]
+                    .iter_mut()
+                    .step_by(width)
+                    .zip(contribution.in_values)
+                    .for_each(|(sum, slope)| *sum += count * slope);
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Integration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Integration")
+            .field("nodes", &self.nodes)
+            .field("points", &self.points)
+            .field("draws", &self.draws)
+            .finish()
+    }
+}

@@ -1,0 +1,377 @@
+//! The payoffs of a compiled model, each stored once.
+
+use std::hash::BuildHasher;
+
+use ddc_math::AlignedVec;
+use ddc_math::special::normal_quantile;
+use hashbrown::HashTable;
+use rand::Rng;
+use rustc_hash::FxBuildHasher;
+
+use super::Payoff;
+use super::contest::{MOST_CHOICES, Square, cholesky, pair};
+use crate::engine::{Primitives, Purpose, stream};
+use crate::formula::{LinearMap, Recording, Term};
+use crate::{Error, Problem, Real};
+
+/// The numbers of one payoff. The agent's choice depends on the first [`CHOICE_FIELDS`].
+pub(super) const FIELDS: usize = 6;
+pub(super) const CHOICE_FIELDS: usize = 3;
+
+/// A payoff at given parameters: `level` + `scale`·g(z), where g(z) = (exp(`skew`·z) − 1)/`skew`.
+/// Its wage, if it has one, is recorded as exp(`log_mean` + `sd`·z + an error).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the formulas name them")]
+pub struct RandomPayoff {
+    pub level: f64,
+    pub scale: f64,
+    pub skew: f64,
+    pub log_mean: f64,
+    pub sd: f64,
+    /// The standard deviation of the error.
+    pub error: f64,
+}
+
+/// A skew nearer to zero than this is none, since g would lose more by rounding.
+pub(super) const NO_SKEW: f64 = 1e-8;
+
+impl RandomPayoff {
+    /// The payoff at a shock.
+    pub fn at(&self, z: f64) -> f64 {
+        self.level + self.scale * if self.skew == 0.0 { z } else { (self.skew * z).exp_m1() / self.skew }
+    }
+
+    /// Its mean.
+    pub fn mean(&self) -> f64 {
+        self.at(0.5 * self.skew)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct PayoffTable {
+    /// The number of points of the common shocks.
+    pub(crate) points: usize,
+    /// The correlations if there are any, and then the fields of one payoff after another.
+    pub(crate) formulas: LinearMap,
+    pub(crate) pairs: usize,
+    choices: usize,
+    /// By state, choice and point: its payoff's number. Payoff 0 marks an unavailable choice.
+    numbers: Vec<u32>,
+    is_wage: Vec<bool>,
+    /// By state: the fewest steps from an initial state.
+    depths: Vec<u32>,
+    /// 0, 1, 2, …, for tiles of consecutive states.
+    pub(crate) states: Vec<u32>,
+}
+
+impl PayoffTable {
+    /// The length of a vector over the correlations and so many fields of each of a state's payoffs.
+    pub(crate) fn local_len(&self, fields: usize) -> usize {
+        self.pairs + self.choices * self.points * fields
+    }
+
+    pub(crate) fn emax_len(&self) -> usize {
+        self.local_len(CHOICE_FIELDS)
+    }
+
+    pub(crate) fn has_wage(&self, state: usize, choice: usize) -> bool {
+        self.numbers[(state * self.choices + choice) * self.points..][..self.points]
+            .iter()
+            .all(|&number| self.is_wage[number as usize])
+    }
+
+    pub(crate) fn check(&self, problem: &Problem, values: &[f64]) -> Result<(), Error> {
+        let correlation = |a: usize, b: usize| if self.pairs == 0 { 0.0 } else { values[pair(a, b)] };
+        if let Err(choice) = cholesky(self.choices, correlation) {
+            let (first, last) = (problem.choice_name(0), problem.choice_name(choice));
+            return Err(Error::InvalidShocks {
+                reason: format!("the covariance of choices {first} to {last} is not positive definite"),
+            });
+        }
+        for (number, own) in values[self.pairs..].as_chunks::<FIELDS>().0.iter().enumerate().skip(1) {
+            let [_, scale, skew, _, sd, error] = *own;
+            let reason = if !own.iter().all(|field| field.is_finite()) {
+                "it is not finite".into()
+            } else if !(sd > 0.0 && scale > 0.0) {
+                format!(
+                    "its covariance is not positive definite: its sd is {sd}, and it moves the payoff by {scale}"
+                )
+            } else if error < 0.0 {
+                format!("the sd of its measurement error is {error}")
+            } else if skew.abs() > 3.0 {
+                format!(
+                    "its sd times one less the risk aversion is {skew}, and beyond ±3 it cannot be integrated"
+                )
+            } else {
+                continue;
+            };
+            let option =
+                self.numbers.iter().position(|&own| own as usize == number).unwrap_or(0) / self.points;
+            let (state, choice) =
+                (problem.state_name(option / self.choices), problem.choice_name(option % self.choices));
+            return Err(Error::InvalidPayoff { state, choice, reason });
+        }
+        Ok(())
+    }
+}
+
+/// The payoffs of one state at given parameters. [`Primitives::payoffs_of`] gives them.
+#[derive(Clone, Copy, Debug)]
+pub struct StatePayoffs<'a> {
+    pub(super) table: &'a PayoffTable,
+    values: &'a [f64],
+    numbers: &'a [u32],
+    pub(super) depth: usize,
+}
+
+impl<'a> StatePayoffs<'a> {
+    #[inline]
+    pub(crate) fn new(table: &'a PayoffTable, primitives: &'a Primitives, state: usize) -> Self {
+        let len = table.choices * table.points;
+        Self {
+            table,
+            values: primitives.payoffs(),
+            numbers: &table.numbers[state * len..][..len],
+            depth: table.depths[state] as usize,
+        }
+    }
+
+    /// The number of equally likely points of the common shocks; 1 if there are none.
+    #[inline]
+    pub fn points(&self) -> usize {
+        self.table.points
+    }
+
+    #[inline]
+    pub(super) fn choices(&self) -> usize {
+        self.table.choices
+    }
+
+    /// A choice's payoff at one of those points, if it is available.
+    #[inline]
+    pub fn get(&self, choice: usize, point: usize) -> Option<RandomPayoff> {
+        let number = self.numbers[choice * self.table.points + point] as usize;
+        let &[level, scale, skew, log_mean, sd, error] =
+            self.values[self.table.pairs + number * FIELDS..].first_chunk()?;
+        (number > 0).then_some(RandomPayoff {
+            level,
+            scale,
+            skew: if skew.abs() < NO_SKEW { 0.0 } else { skew },
+            log_mean,
+            sd,
+            error,
+        })
+    }
+
+    /// The mean over the points of some figure of a choice's payoff; 0 if it is unavailable.
+    pub fn average(&self, choice: usize, figure: impl Fn(RandomPayoff) -> f64) -> f64 {
+        (0..self.points()).filter_map(|point| self.get(choice, point)).map(figure).sum::<f64>()
+            / self.points() as f64
+    }
+
+    pub(super) fn correlation(&self, a: usize, b: usize) -> f64 {
+        if self.table.pairs == 0 { 0.0 } else { self.values[pair(a, b)] }
+    }
+
+    /// The Cholesky factor of the correlations of all choices.
+    pub(super) fn factor(&self) -> Square {
+        cholesky(self.choices(), |a, b| self.correlation(a, b)).unwrap_or_default()
+    }
+
+    /// Turns independent standard normal numbers, one for each choice, into the choices' shocks.
+    pub fn correlate(&self, shocks: &mut [f64]) {
+        if self.table.pairs > 0 {
+            let lower = self.factor();
+            (0..shocks.len()).rev().for_each(|i| shocks[i] = (0..=i).map(|j| lower[i][j] * shocks[j]).sum());
+        }
+    }
+
+    /// Where a choice's payoff starts in a local vector with so many fields.
+    #[inline]
+    pub(super) fn local(&self, choice: usize, point: usize, fields: usize) -> usize {
+        self.table.pairs + (choice * self.table.points + point) * fields
+    }
+
+    /// Calls `visit` with each stretch of a local vector, and its position among the [`Primitives::payoffs`].
+    #[inline]
+    fn for_each_stretch(&self, local: &[f64], mut visit: impl FnMut(&[f64], usize)) {
+        let (correlations, rest) = local.split_at(self.table.pairs);
+        visit(correlations, 0);
+        for (own, &number) in rest.chunks_exact(rest.len() / self.numbers.len()).zip(self.numbers) {
+            visit(own, self.table.pairs + number as usize * FIELDS);
+        }
+    }
+
+    /// The change in a function with these local `slopes`, given `changes` in all payoffs.
+    #[inline]
+    pub fn change(&self, slopes: &[f64], changes: &[f64]) -> f64 {
+        let mut total = 0.0;
+        self.for_each_stretch(slopes, |slopes, first| {
+            total += slopes.iter().zip(&changes[first..]).map(|(a, b)| a * b).sum::<f64>()
+        });
+        total
+    }
+
+    /// Adds `weight` times local `slopes` to those in all payoffs.
+    #[inline]
+    pub fn add_slopes(&self, weight: f64, slopes: &[f64], all: &mut [f64]) {
+        self.for_each_stretch(slopes, |slopes, first| {
+            all[first..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope)
+        });
+    }
+}
+
+type Write<'a, S, C> = &'a dyn Fn(&S, C, &[Real], &[f64]) -> Payoff;
+
+/// Collects payoffs while a model is compiled.
+pub(crate) struct PayoffWriter<'a, S, C> {
+    payoff: Write<'a, S, C>,
+    correlation: &'a dyn Fn(C, C, &[Real]) -> Real,
+    points: Vec<Vec<f64>>,
+    numbers: Vec<u32>,
+    is_wage: Vec<bool>,
+    depths: Vec<u32>,
+    constants: Vec<f64>,
+    terms: Vec<(u32, Term)>,
+    /// What tells the payoffs apart, one after another; and for each its stretch of that and its number.
+    keys: Vec<u64>,
+    index: HashTable<(usize, usize, u32)>,
+}
+
+impl<'a, S: std::fmt::Debug, C: Copy + std::fmt::Debug> PayoffWriter<'a, S, C> {
+    /// With so many points of so many common shocks.
+    pub(crate) fn new(
+        payoff: Write<'a, S, C>,
+        correlation: &'a dyn Fn(C, C, &[Real]) -> Real,
+        choices: usize,
+        common: usize,
+        points: usize,
+    ) -> Result<Self, Error> {
+        Error::check_setting(
+            "choices",
+            choices as f64,
+            choices <= MOST_CHOICES,
+            "at most 12 in a non-separable model",
+        )?;
+        Error::check_setting(
+            "common_shocks",
+            common as f64,
+            common <= ddc_math::sobol::MOST_DIMENSIONS,
+            "at most 20",
+        )?;
+        Error::check_setting(
+            "common_points",
+            points as f64,
+            (2..=65_536).contains(&points),
+            "from 2 to 65536",
+        )?;
+        let (mut random, points) =
+            (stream(0, Purpose::Integration, u64::MAX), if common == 0 { 1 } else { points });
+        let mut shocks = ddc_math::sobol::scrambled(common, points, || random.random());
+        for own in &mut shocks {
+            // With their exact mean and variance, the points integrate any quadratic in one shock.
+            own.iter_mut().for_each(|shock| *shock = normal_quantile(*shock));
+            let mean = own.iter().sum::<f64>() / points as f64;
+            let sd = (own.iter().map(|shock| (shock - mean).powi(2)).sum::<f64>() / points as f64).sqrt();
+            own.iter_mut().for_each(|shock| *shock = (*shock - mean) / sd);
+        }
+        Ok(Self {
+            payoff,
+            correlation,
+            points: (0..points).map(|point| shocks.iter().map(|own| own[point]).collect()).collect(),
+            numbers: Vec::new(),
+            is_wage: vec![false],
+            depths: Vec::new(),
+            constants: vec![0.0; FIELDS],
+            terms: Vec::new(),
+            keys: Vec::new(),
+            index: HashTable::new(),
+        })
+    }
+
+    /// A measure of the memory so far.
+    pub(crate) fn entry_count(&self) -> usize {
+        self.numbers.len() + self.keys.len() + 2 * self.terms.len()
+    }
+
+    /// Notes that the states up to `known` were found from the state `from`, or are the initial ones.
+    pub(crate) fn reached(&mut self, from: Option<usize>, known: usize) {
+        self.depths.resize(known, from.map_or(0, |state| self.depths[state] + 1));
+    }
+
+    pub(crate) fn skip(&mut self) {
+        self.numbers.resize(self.numbers.len() + self.points.len(), 0);
+    }
+
+    pub(crate) fn push(
+        &mut self,
+        state: &S,
+        choice: C,
+        theta: &[Real],
+        recording: &Recording,
+    ) -> Result<(), Error> {
+        for common in &self.points {
+            let (payoff, keys) = ((self.payoff)(state, choice, theta, common), &mut self.keys);
+            if !payoff.is_wage
+                && (payoff.power.constant() != Some(1.0) || payoff.error.constant() != Some(0.0))
+            {
+                let reason = "only a wage has a risk aversion or a measurement error".into();
+                return Err(Error::InvalidPayoff {
+                    state: format!("{state:?}"),
+                    choice: format!("{choice:?}"),
+                    reason,
+                });
+            }
+            let first = keys.len();
+            keys.push(payoff.is_wage.into());
+            for part in [payoff.base, payoff.weight, payoff.mean, payoff.sd, payoff.power, payoff.error] {
+                let constant =
+                    recording.read(part, |term| keys.extend([u64::from(term.atom), term.weight.to_bits()]));
+                keys.extend([u64::MAX, constant.to_bits()]);
+            }
+            let hash = |own: &(usize, usize, u32)| FxBuildHasher.hash_one(&keys[own.0..own.1]);
+            let new = (first, keys.len(), self.is_wage.len() as u32);
+            let number = self
+                .index
+                .entry(hash(&new), |own| keys[own.0..own.1] == keys[first..], hash)
+                .or_insert(new)
+                .get()
+                .2;
+            self.numbers.push(number);
+            if number != new.2 {
+                keys.truncate(first);
+                continue;
+            }
+            self.is_wage.push(payoff.is_wage);
+            for field in payoff.fields() {
+                let output = self.constants.len() as u32;
+                self.constants.push(recording.read(field, |term| self.terms.push((output, term))));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self, choices: &[C], theta: &[Real], recording: &Recording) -> PayoffTable {
+        let pairs = (0..choices.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
+        let mut correlations: Vec<Real> =
+            pairs.map(|(a, b)| (self.correlation)(choices[a], choices[b], theta)).collect();
+        if correlations.iter().all(|correlation| correlation.constant() == Some(0.0)) {
+            correlations.clear();
+        }
+        self.terms.iter_mut().for_each(|term| term.0 += correlations.len() as u32);
+        let read =
+            |(output, &correlation)| recording.read(correlation, |term| self.terms.push((output, term)));
+        let constants = [(0..).zip(&correlations).map(read).collect(), self.constants].concat();
+        PayoffTable {
+            points: self.points.len(),
+            formulas: LinearMap::new(AlignedVec::from(&constants[..]), self.terms),
+            pairs: correlations.len(),
+            choices: choices.len(),
+            numbers: self.numbers,
+            is_wage: self.is_wage,
+            states: (0..self.depths.len() as u32).collect(),
+            depths: self.depths,
+        }
+    }
+}

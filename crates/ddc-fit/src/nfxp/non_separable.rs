@@ -1,0 +1,113 @@
+//! The full solution of a non-separable model, seen from the observed cells.
+
+use std::sync::Arc;
+
+use ddc_core::{Problem, Shocks};
+use ddc_math::AlignedVec;
+use ddc_solve::{Adjoint, Solver, SolverSettings, Tangent, Work};
+
+use crate::Error;
+use crate::estimation::{Context, Inference, Method, Outcomes};
+use crate::predictor::{Future, Observed, OnCells, Predictor};
+
+#[derive(Debug)]
+pub(super) struct NonSeparable {
+    problems: Vec<Problem>,
+    solver: SolverSettings,
+    observed: Arc<Observed>,
+}
+
+impl NonSeparable {
+    pub(super) fn new(context: &Context<'_>) -> Self {
+        Self {
+            problems: context.problems.to_vec(),
+            solver: context.solver,
+            observed: Arc::new(Observed::new(context)),
+        }
+    }
+}
+
+impl Method for NonSeparable {
+    fn name(&self) -> String {
+        super::NAME.into()
+    }
+
+    fn inference(&self) -> Inference {
+        Inference::Likelihood
+    }
+
+    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
+        self.observed.outcomes(context)
+    }
+
+    fn predictor(
+        &self,
+        of_type: usize,
+        counts: AlignedVec,
+        _: Option<usize>,
+    ) -> Result<Box<dyn Predictor>, Error> {
+        let (problem, cells) = (&self.problems[of_type], &self.observed.cells);
+        let solver = Solver::new(problem, self.solver)?;
+        let future = Solved {
+            adjoint: Adjoint::new(&solver),
+            tangent: Tangent::new(&solver),
+            solver,
+            options: cells.options().collect(),
+            slopes: vec![0.0; cells.layout().option_len()],
+        };
+        Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
+    }
+}
+
+#[derive(Debug)]
+struct Solved {
+    solver: Solver,
+    adjoint: Adjoint,
+    tangent: Tangent,
+    /// Each observed option's position among the cells, and in the problem.
+    options: Vec<(usize, usize)>,
+    slopes: Vec<f64>,
+}
+
+impl Future for Solved {
+    fn values(&mut self, theta: &[f64], shocks: &dyn Shocks, values: &mut [f64]) -> Result<(), Error> {
+        let solution = self.solver.solve(theta, shocks)?;
+        let len = solution.problem().layout().tile_len();
+        self.options
+            .iter()
+            .for_each(|&(here, there)| values[here] = solution.tile(there / len).tile.values()[there % len]);
+        Ok(())
+    }
+
+    fn slopes(&mut self, _: &dyn Shocks, parameter: usize) -> Result<&[f64], Error> {
+        let direction: Vec<f64> =
+            (0..self.solver.problem().parameters().len()).map(|i| f64::from(i == parameter)).collect();
+        let changes = self.tangent.solve(&mut self.solver, &direction, None)?;
+        self.options.iter().for_each(|&(here, there)| self.slopes[here] = changes[there]);
+        Ok(&self.slopes)
+    }
+
+    fn add_gradient(
+        &mut self,
+        _: &dyn Shocks,
+        in_values: &[f64],
+        _: &[bool],
+        gradient: &mut [f64],
+    ) -> Result<(), Error> {
+        let (in_all, mut through_values) = (self.adjoint.in_choice_values_mut(), gradient.to_vec());
+        in_all.fill(0.0);
+        self.options.iter().for_each(|&(here, there)| in_all[there] = in_values[here]);
+        self.adjoint.solve(&mut self.solver)?;
+        self.adjoint.gradient(&self.solver, &mut through_values);
+        ddc_math::slice::add_scaled(gradient, 1.0, &through_values);
+        Ok(())
+    }
+
+    fn integration_error(&self, _: &dyn Shocks) -> f64 {
+        self.solver.solution().map_or(0.0, |solution| solution.report().integration_error)
+    }
+
+    fn work(&self) -> Work {
+        self.solver.work()
+    }
+}

@@ -1,0 +1,138 @@
+//! The five-choice career model with latent types, fitted to Keane and Wolpin's (1997) young men.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::Parser;
+use ddc_core::{Compiled, Integration, NonSeparableModel, Panel};
+use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_fit::text::Table;
+use ddc_fit::{Fit, LatentTypes, Nfxp};
+use ddc_io::{DataFile, ToJson};
+use ddc_models::{Activity, Record, YoungMen};
+use ddc_solve::Simulation;
+
+type Men = Compiled<Record, Activity>;
+/// By age: the years of school, the choice and the wage.
+type Years = BTreeMap<i64, (u8, Activity, Option<f64>)>;
+
+const FIRST_AGE: i64 = 16;
+/// In the order of the file's codes, from 1.
+const CODES: [Activity; 5] = [Activity::School, Activity::Home, Activity::A, Activity::B, Activity::Military];
+
+/// Estimates careers of school, home, white-collar work, blue-collar work and the military by maximum
+/// likelihood, from choices and wages.
+#[derive(Parser)]
+struct Arguments {
+    /// A file with the columns Identifier, Age (from 15), Experience_School, Choice (1 to 5, in that
+    /// order) and Wage. Default: 1,000 simulated men of the first type
+    file: Option<PathBuf>,
+    /// The number of latent types. Default: 4 with a file, and otherwise 1
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..=5))]
+    types: Option<u8>,
+    /// How many years the men look ahead from age 16. Default: 20 with a file, and otherwise 11
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..))]
+    periods: Option<u8>,
+    /// The draws of the shocks in each period, a power of two
+    #[arg(long, default_value_t = 256)]
+    emax_draws: usize,
+    #[command(flatten)]
+    options: Options,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    finish(arguments.options.json, |output| run(&arguments, output))
+}
+
+fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
+    if arguments.options.is_long_run() {
+        return Err("there is no sampler or bootstrap to keep".into());
+    }
+    let (start, seed, (types, periods)) =
+        (Instant::now(), arguments.options.seed, arguments.file.as_ref().map_or((1, 11), |_| (4, 20)));
+    let of_type = |kind| YoungMen::of_type(kind, arguments.periods.unwrap_or(periods)).compile();
+    let models = (0..arguments.types.unwrap_or(types)).map(of_type).collect::<Result<Vec<_>, _>>()?;
+    let draws = Integration::new().emax_draws(arguments.emax_draws, seed)?;
+    let panel = match &arguments.file {
+        Some(path) => read(path, &models[0])?,
+        None => Simulation::new(1000, 11).seed(seed).run(&ddc_solve::solve(
+            &models[0],
+            &models[0].parameters().values(),
+            &draws,
+        )?)?,
+    };
+
+    let types = LatentTypes::new(&models).covariate("school", |record| f64::from(record.school) - 10.0);
+    let fit = Nfxp::with_types(&types, &panel).shocks(&draws).starts(1).run()?;
+    output.say(format!(
+        "{fit}\n{} states of each type, {:.0?} in all",
+        models[0].state_count(),
+        start.elapsed()
+    ));
+    output.set("fit", fit.to_json());
+    compare_shares(&fit, &models[0], output);
+    arguments.options.save("The careers of young men", Some(&fit), None)
+}
+
+/// The observed shares at each age, and the fitted ones given the men's states.
+fn compare_shares(fit: &Fit, model: &Men, output: &mut Output) {
+    let mut table = Table::new([
+        "Age: observed / fitted",
+        "men",
+        "white collar",
+        "blue collar",
+        "military",
+        "school",
+        "home",
+    ]);
+    let mut largest = 0.0f64;
+    for (age, shares) in fit.choice_shares(|state, _| FIRST_AGE + i64::from(model.states()[state].period)) {
+        let pairs = shares.observed.iter().zip(&shares.fitted);
+        largest =
+            pairs.clone().fold(largest, |largest, (observed, fitted)| largest.max((observed - fitted).abs()));
+        let cells = pairs.map(|(observed, fitted)| format!("{observed:.3} / {fitted:.3}"));
+        table.row([age.to_string(), shares.observations.to_string()].into_iter().chain(cells));
+    }
+    output.say(format!("{table}The largest gap is {largest:.3}."));
+    output.set("largest_share_gap", largest);
+}
+
+/// Experience is counted from a man's earlier choices, and his row at 15 says only whether he was in school.
+fn read(path: &Path, model: &Men) -> Outcome<Panel> {
+    let mut men: BTreeMap<String, Years> = BTreeMap::new();
+    DataFile::open(path)?.for_each(|row| {
+        let code = row.whole::<usize>("Choice")?.checked_sub(1).and_then(|code| CODES.get(code));
+        let activity = *code.ok_or_else(|| row.unexpected("Choice", "a code from 1 to 5"))?;
+        let wage = if row.is_missing("Wage")? { None } else { Some(row.number("Wage")?) };
+        let years = men.entry(row.identifier("Identifier")?.into_owned()).or_default();
+        match years.insert(row.whole("Age")?, (row.whole("Experience_School")?, activity, wage)) {
+            Some(_) => Err(row.unexpected("Age", "an age that this man has not had yet")),
+            None => Ok(()),
+        }
+    })?;
+
+    let (mut panel, mut wages) = (model.panel(), HashMap::new());
+    for (id, years) in &men {
+        if !years.keys().copied().eq((FIRST_AGE - 1..).take(years.len())) {
+            return Err(format!("man {id} must have a row for every age from 15 to his last").into());
+        }
+        let mut record = None;
+        for (&age, &(school, activity, wage)) in years.range(FIRST_AGE..) {
+            let now = record.unwrap_or(Record::start(school, years[&(FIRST_AGE - 1)].1 == Activity::School));
+            if now.school != school {
+                return Err(format!(
+                    "man {id} has {school} years of school at {age}, but his choices give {}",
+                    now.school
+                )
+                .into());
+            }
+            panel.push(id, age, &now, activity).map_err(|error| format!("man {id} at {age}: {error}"))?;
+            wages.extend(wage.map(|wage| ((id.clone(), age), wage)));
+            record = Some(now.after(activity));
+        }
+    }
+    Ok(panel.build()?.with_wages(|id, age| wages.get(&(id.into(), age)).copied())?)
+}
