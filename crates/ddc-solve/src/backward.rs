@@ -10,9 +10,6 @@ use rayon::prelude::*;
 use crate::Error;
 use crate::bellman::Expectation;
 
-/// The states that are gathered into one tile.
-const BATCH: usize = 1024;
-
 /// The nodes of [`Problem::graph`] by their longest distance from the end.
 #[derive(Debug)]
 pub(crate) struct Layers(Graph);
@@ -84,7 +81,7 @@ impl Stage<'_> {
         })
     }
 
-    /// The Emax of up to a batch of states, at the start of `scratch`.
+    /// The Emax of some states, gathered into one tile, at the start of `scratch`.
     fn batch<'s>(
         &self,
         states: &[u32],
@@ -122,7 +119,11 @@ impl Stage<'_> {
         let mut store = |states: &[u32], emax: &[f64]| {
             states.iter().zip(emax).for_each(|(&state, emax)| values[state as usize] = *emax)
         };
-        if states.len() > BATCH
+        // Draws are prepared once for each batch; the smooth rules take long enough to share out finely.
+        let size = Integration::of(self.shocks)
+            .map_or(1024, |integration| if integration.is_smooth() { 256 } else { 8192 });
+        let size = states.len().div_ceil(states.len().div_ceil(size));
+        if size < states.len()
             && self.primitives.problem().is_non_separable()
             && rayon::current_num_threads() > 1
         {
@@ -130,11 +131,11 @@ impl Stage<'_> {
                 self.batch(states, period, continuation, scratch).to_vec()
             };
             let batches: Vec<Vec<f64>> =
-                states.par_chunks(BATCH / 2).map_init(AlignedVec::default, batch).collect();
+                states.par_chunks(size).map_init(AlignedVec::default, batch).collect();
             return store(states, &batches.concat());
         }
         states
-            .chunks(BATCH)
+            .chunks(size)
             .for_each(|states| store(states, self.batch(states, period, continuation, scratch)));
     }
 }

@@ -86,7 +86,7 @@ impl Primitives {
         arrays.atoms.evaluate(&mut self.atoms);
         if let Some(table) = arrays.payoffs.as_ref().filter(|_| new_utilities) {
             table.formulas.evaluate(&self.atoms, &mut self.payoffs);
-            table.check(&self.problem, &self.payoffs)?;
+            table.check(&self.problem, &mut self.payoffs)?;
         } else if new_utilities {
             arrays.utilities.evaluate(&self.atoms, &mut self.utilities);
             self.check_utilities()?;

@@ -37,6 +37,7 @@ struct Points {
 ///
 /// All these are smooth in the parameters. A solution reports how far its probabilities were from
 /// summing to one. That error grows when one choice's payoff varies many times as much as another's.
+/// The derivatives of the Emax are integrals of their own, with errors of that size.
 /// For large models, [`emax_draws`](Self::emax_draws) is some twenty times as fast.
 ///
 /// ```
@@ -281,11 +282,12 @@ impl Integration {
             tile: Tile<'_>,
             emax: &mut [f64],
         ) {
-            let mut draws = Draws::default();
-            for (lane, payoffs) in tile.payoffs().enumerate() {
-                draws.select(own.draws_in(payoffs.depth + tile.period(), settings), &payoffs);
-                emax[lane] = draws.emax(zero, &payoffs, &values_of(tile, lane)[..tile.choices()]);
-            }
+            Draws::default().write_emax(
+                zero,
+                tile,
+                |depth| own.draws_in(depth + tile.period(), settings),
+                emax,
+            );
         }
         if let Some(settings) = self.draws {
             return dispatch!(kernel(self, settings, tile, emax));
@@ -303,12 +305,12 @@ impl Integration {
         let (errors, slopes) = out.memo.split_at_mut(width);
         let len = slopes.len() / width;
         for (lane, payoffs) in tile.payoffs().enumerate() {
-            let (values, slopes) = (values_of(tile, lane), &mut slopes[lane * len..][..len]);
+            let slopes = &mut slopes[lane * len..][..len];
             (out.emax[lane], errors[lane]) = if let Some(settings) = self.draws {
                 draws.select(self.draws_in(payoffs.depth + tile.period(), settings), &payoffs);
-                (draws.emax_with_slopes(zero, &payoffs, &values[..tile.choices()], slopes), 0.0)
+                (draws.emax_with_slopes(zero, &payoffs, tile, lane, slopes), 0.0)
             } else {
-                self.smooth_emax(&payoffs, &values, slopes)
+                self.smooth_emax(&payoffs, &values_of(tile, lane), slopes)
             };
             for choice in 0..tile.choices() {
                 let levels =

@@ -2,6 +2,7 @@
 
 mod contest;
 mod draws;
+mod group;
 mod integration;
 mod model;
 mod table;

@@ -34,7 +34,7 @@ pub struct RandomPayoff {
 }
 
 /// A skew nearer to zero than this is none, since g would lose more by rounding.
-pub(super) const NO_SKEW: f64 = 1e-8;
+const NO_SKEW: f64 = 1e-8;
 
 impl RandomPayoff {
     /// The payoff at a shock.
@@ -81,7 +81,8 @@ impl PayoffTable {
             .all(|&number| self.is_wage[number as usize])
     }
 
-    pub(crate) fn check(&self, problem: &Problem, values: &[f64]) -> Result<(), Error> {
+    /// Checks the values of the formulas, and removes skews that are next to none.
+    pub(crate) fn check(&self, problem: &Problem, values: &mut [f64]) -> Result<(), Error> {
         let correlation = |a: usize, b: usize| if self.pairs == 0 { 0.0 } else { values[pair(a, b)] };
         if let Err(choice) = cholesky(self.choices, correlation) {
             let (first, last) = (problem.choice_name(0), problem.choice_name(choice));
@@ -89,7 +90,7 @@ impl PayoffTable {
                 reason: format!("the covariance of choices {first} to {last} is not positive definite"),
             });
         }
-        for (number, own) in values[self.pairs..].as_chunks::<FIELDS>().0.iter().enumerate().skip(1) {
+        for (number, own) in values[self.pairs..].as_chunks_mut::<FIELDS>().0.iter_mut().enumerate().skip(1) {
             let [_, scale, skew, _, sd, error] = *own;
             let reason = if !own.iter().all(|field| field.is_finite()) {
                 "it is not finite".into()
@@ -104,6 +105,7 @@ impl PayoffTable {
                     "its sd times one less the risk aversion is {skew}, and beyond ±3 it cannot be integrated"
                 )
             } else {
+                own[2] = if skew.abs() < NO_SKEW { 0.0 } else { skew };
                 continue;
             };
             let option =
@@ -154,14 +156,7 @@ impl<'a> StatePayoffs<'a> {
         let number = self.numbers[choice * self.table.points + point] as usize;
         let &[level, scale, skew, log_mean, sd, error] =
             self.values[self.table.pairs + number * FIELDS..].first_chunk()?;
-        (number > 0).then_some(RandomPayoff {
-            level,
-            scale,
-            skew: if skew.abs() < NO_SKEW { 0.0 } else { skew },
-            log_mean,
-            sd,
-            error,
-        })
+        (number > 0).then_some(RandomPayoff { level, scale, skew, log_mean, sd, error })
     }
 
     /// The mean over the points of some figure of a choice's payoff; 0 if it is unavailable.
