@@ -32,7 +32,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (bhhh, omitted) = (StandardErrors::Bhhh, StandardErrors::Omitted);
     let (valuation, renewal) = (Representation::policy_valuation, Representation::finite_dependence);
     compare(
-        1000,
+        200,
         &truth,
         &|seed| Ok(fleet.clone().seed(seed).run(&solution)?),
         &[
@@ -48,7 +48,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             ("Simulated renewal, logit", &|panel| {
                 ccp(panel, &quadratic, renewal().simulated(200)?, one, omitted)
             }),
-            ("Forward simulation, logit", &|panel| {
+            ("Forward simulation, 1,000 paths, logit", &|panel| {
+                ccp(panel, &quadratic, Representation::forward_simulation(1000, 300), one, omitted)
+            }),
+            ("Forward simulation, 50 paths, logit", &|panel| {
                 ccp(panel, &quadratic, Representation::forward_simulation(50, 300), one, omitted)
             }),
         ],

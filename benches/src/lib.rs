@@ -4,6 +4,7 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use ddc_core::Panel;
+use ddc_fit::text::significant;
 use ddc_fit::{Error, Fit, MonteCarlo};
 
 /// An estimator with its label.
@@ -20,7 +21,7 @@ pub fn compare(
     estimators: &[Entry<'_>],
 ) -> Result<(), Box<dyn std::error::Error>> {
     let headings: String = truth.iter().map(|(name, _)| format!(" {name}: bias | sd | coverage |")).collect();
-    println!("| Estimator |{headings} Median ms | Failed |");
+    println!("| Estimator |{headings} Median ms | Failed | Warned |");
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
     for (label, estimate) in estimators {
         let (times, study) = (Mutex::new(Vec::new()), MonteCarlo::new(replications));
@@ -36,11 +37,16 @@ pub fn compare(
         for (name, _) in truth {
             let own = study.summary(name)?;
             let coverage = own.coverage.map_or(String::new(), |share| format!("{share:.2}"));
-            print!(" {:.4} | {:.4} | {coverage} |", own.bias.unwrap_or_default(), own.sd);
+            print!(
+                " {} | {} | {coverage} |",
+                significant(own.bias.unwrap_or_default(), 2),
+                significant(own.sd, 3)
+            );
         }
+        let warned = study.replications().iter().filter(|own| !own.warnings.is_empty()).count();
         let failed = study.replications().iter().filter(|own| own.failure.is_some()).count();
         println!(
-            " {:.2} | {failed} |",
+            " {:.2} | {failed} | {warned} |",
             ddc_math::slice::quantile(&ddc_math::slice::sorted(&times.into_inner()?), 0.5)
         );
     }

@@ -25,7 +25,7 @@ pub(crate) struct Ccps {
     inverted: Option<Vec<f64>>,
     problem: Problem,
     /// Whether the values wait for [`step`](Self::step) when those parameters change.
-    pub(crate) constrained: bool,
+    constrained: bool,
 }
 
 /// Under logit shocks the log probabilities are the values, and ψ is their negative.
@@ -139,6 +139,12 @@ impl Ccps {
         }
         self.inverted = Some(self.key(theta, shocks).into());
         Ok(())
+    }
+
+    pub(crate) fn constrain(&mut self, on: bool) {
+        self.constrained = on;
+        // No parameters equal these, so the values are looked at again.
+        self.inverted.iter_mut().filter(|_| !on).for_each(|parameters| parameters.fill(f64::NAN));
     }
 
     /// One Newton step on the constraint that the values give the probabilities. It returns whether that held already.

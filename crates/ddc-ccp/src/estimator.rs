@@ -138,7 +138,7 @@ impl<'a> Ccp<'a> {
 
     /// Treats the values behind the CCPs as unknowns, constrained to give those CCPs, and so never
     /// inverts at a trial value: equations (17) and (18) of Kristensen, Nesheim and de Paula. Steps on the
-    /// Lagrangian in the parameters alternate with Newton steps on the constraints. The estimates are the
+    /// Lagrangian in the parameters alternate with Newton steps on the constraints, for up to 20 rounds; the nested form does what is left. The estimates are the
     /// same. It matters only where the inversion depends on the parameters: in a non-separable model, or
     /// with estimated shocks.
     #[must_use]
@@ -148,8 +148,9 @@ impl<'a> Ccp<'a> {
     }
 
     /// Makes a bootstrap that of Kasahara and Shimotsu (2008). Each sample starts at the estimates and
-    /// their CCPs, and takes so many scoring steps, with an update of the CCPs between them, in place of
-    /// a whole fit. Three are usually enough. It needs a policy valuation with updates from the model.
+    /// their CCPs, and takes so many quasi-Newton steps from their Hessian, with an update of the CCPs
+    /// between them, in place of a whole fit. Three suffice if the likelihood is near to quadratic. It
+    /// needs a policy valuation, updates from the model, and transitions that are known or from a first stage.
     #[must_use]
     pub fn bootstrap_steps(mut self, steps: usize) -> Self {
         self.bootstrap_steps = Some(steps);
@@ -194,8 +195,10 @@ impl<'a> Ccp<'a> {
             "simulated choices jump as the CCPs change, so forward simulation cannot run to convergence"
         } else if (self.constrained || self.bootstrap_steps.is_some()) && !valuation {
             "the constrained form and `bootstrap_steps` need the policy valuation"
-        } else if self.bootstrap_steps.is_some() && update == Update::FromData {
-            "`bootstrap_steps` needs updates from the model"
+        } else if self.bootstrap_steps.is_some()
+            && (update == Update::FromData || context.choices_move_transitions)
+        {
+            "`bootstrap_steps` needs updates from the model, and transitions that are known or from a first stage"
         } else if context.choices_move_transitions && self.representation.is_simulated() {
             "simulated paths jump as the transitions change, so those must be estimated in a first stage"
         } else {

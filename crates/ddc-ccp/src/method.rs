@@ -24,11 +24,18 @@ struct Type {
     smoother: Arc<Smoother>,
 }
 
+#[derive(Debug, Default)]
+struct Fitted {
+    /// By type.
+    ccps: Vec<Ccps>,
+    curvature: ndarray::Array2<f64>,
+}
+
 #[derive(Debug)]
 pub(crate) struct PseudoLikelihood {
     observed: Arc<Observed>,
-    /// By type: the CCPs of the last search on the data themselves, from which bootstrap samples may start.
-    fitted: Mutex<Vec<Ccps>>,
+    /// What the last search on the data themselves left for bootstrap samples.
+    fitted: Mutex<Arc<Fitted>>,
     types: Vec<Type>,
     schedule: Schedule,
     solver: SolverSettings,
@@ -36,6 +43,10 @@ pub(crate) struct PseudoLikelihood {
 }
 
 impl PseudoLikelihood {
+    fn fitted(&self) -> Arc<Fitted> {
+        self.fitted.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
     pub(crate) fn new(
         context: &Context<'_>,
         schedule: Schedule,
@@ -111,11 +122,7 @@ impl Method for PseudoLikelihood {
         let terms = Terms::new(problem, design.clone(), self.solver, sample);
         let mut future = Pseudo::new(terms, smoother.clone(), &self.observed.choice_counts(&counts))?;
         if sample.is_some() {
-            self.fitted
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .get(of_type)
-                .inspect(|ccps| future.adopt(ccps));
+            self.fitted().ccps.get(of_type).inspect(|ccps| future.adopt(ccps));
         }
         Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
     }
@@ -123,7 +130,7 @@ impl Method for PseudoLikelihood {
     fn search(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
         let resampled = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.sample.is_some()))?[0];
         if let Some(steps) = self.schedule.bootstrap_steps.filter(|_| resampled) {
-            return crate::steps::take_few(stage, steps);
+            return crate::steps::take_few(stage, steps, self.fitted().curvature.clone());
         }
         let search = self.schedule.run(stage)?;
         if !resampled {
@@ -131,8 +138,11 @@ impl Method for PseudoLikelihood {
         }
         if !resampled && (self.schedule.steps == Steps::Converged || self.schedule.bootstrap_steps.is_some())
         {
-            let fitted = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.ccps.clone()))?;
-            *self.fitted.lock().unwrap_or_else(PoisonError::into_inner) = fitted;
+            let curvature =
+                if self.schedule.bootstrap_steps.is_some() { stage.curvature()? } else { Default::default() };
+            let ccps = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.ccps.clone()))?;
+            *self.fitted.lock().unwrap_or_else(PoisonError::into_inner) =
+                Arc::new(Fitted { ccps, curvature });
         }
         Ok(search)
     }

@@ -117,6 +117,12 @@ impl Pseudo {
         self.renew();
     }
 
+    /// Whether the values behind the CCPs wait for [`step_constraints`](Self::step_constraints).
+    pub(crate) fn constrain(&mut self, on: bool) {
+        self.terms.ccps.constrain(on);
+        self.base = None;
+    }
+
     /// One Newton step on the constraints. It returns whether they held already.
     pub(crate) fn step_constraints(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<bool, Error> {
         self.base = None;

@@ -3,6 +3,7 @@
 use ddc_fit::engine::{Maximisation, OnCells, Optimiser};
 use ddc_fit::{Error, Maximiser, Search, Stop, Warning};
 use ddc_math::slice::max_abs;
+use ndarray::Array2;
 
 use crate::first_stage::Census;
 use crate::pseudo::Pseudo;
@@ -13,6 +14,10 @@ pub(crate) type Own = OnCells<Pseudo>;
 
 /// Simulated paths may leave out a future of this weight.
 pub(crate) const MOST_REMAINDER: f64 = 1e-3;
+
+/// Where the likelihood is nearly flat, the constrained form's two kinds of step can undo each other.
+/// After so many rounds it finishes by inverting.
+const CONSTRAINED_ROUNDS: usize = 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
@@ -70,15 +75,16 @@ impl Updates {
     }
 }
 
-/// One scoring step at most.
-const ONE_STEP: Optimiser = Optimiser { tolerance: 0.0, max_iterations: Some(1) };
-
 /// A bootstrap sample of Kasahara and Shimotsu (2008).
-pub(crate) fn take_few(stage: &mut Maximisation<'_, '_>, steps: usize) -> Result<Search, Error> {
-    let (mut search, mut updates) = (stage.climb(ONE_STEP)?, Updates::default());
+pub(crate) fn take_few(
+    stage: &mut Maximisation<'_, '_>,
+    steps: usize,
+    mut curvature: Array2<f64>,
+) -> Result<Search, Error> {
+    let (mut search, mut updates) = (stage.newton_step(&mut curvature)?, Updates::default());
     for _ in 1..steps {
         updates.by_model(stage, false)?;
-        search = stage.climb(ONE_STEP)?;
+        search = stage.newton_step(&mut curvature)?;
     }
     (stage.stops_short, search.stop) = (true, Stop::Converged);
     Ok(search)
@@ -93,26 +99,28 @@ impl Schedule {
         }
         let constrain = |stage: &mut Maximisation<'_, '_>, on: bool| {
             stage.each_predictor(|own: &mut Own, _, _| {
-                Ok(std::mem::replace(&mut own.future.terms.ccps.constrained, on))
+                own.future.constrain(on);
+                Ok(())
             })
         };
         constrain(stage, true)?;
-        let (cap, mut iterations) = (optimiser.max_iterations.unwrap_or(500), 0);
-        let mut round = 0;
-        loop {
+        let mut iterations = 0;
+        for round in 0..CONSTRAINED_ROUNDS {
             let held = stage
                 .each_predictor(|own: &mut Own, theta, shocks| own.future.step_constraints(theta, shocks))?;
             // Far from the maximum the values soon cease to fit, so the first rounds are short.
-            let mut search = stage.climb(Optimiser { max_iterations: Some(1 + round / 2), ..optimiser })?;
+            let steps = (1 + round / 2).min(optimiser.max_iterations.unwrap_or(usize::MAX));
+            let mut search = stage.climb(Optimiser { max_iterations: Some(steps), ..optimiser })?;
             iterations += search.iterations;
-            let done = search.iterations == 0 && !held.contains(&false);
-            if done || round >= cap {
-                (search.iterations, search.stop) =
-                    (iterations, if done { search.stop } else { Stop::IterationLimit });
+            if search.iterations == 0 && !held.contains(&false) {
+                search.iterations = iterations;
                 return constrain(stage, false).map(|_| search);
             }
-            round += 1;
         }
+        constrain(stage, false)?;
+        let mut search = stage.climb(optimiser)?;
+        search.iterations += iterations;
+        Ok(search)
     }
 
     pub(crate) fn run(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {

@@ -79,8 +79,9 @@ fn steps_approach_the_full_solution_and_both_forms_agree() {
             Simulation::new(people, 4).seed(2).run(&solved(problem)).unwrap(),
             Integration::new().points(100).unwrap(),
         );
-        let full = Nfxp::new(problem, &panel).shocks(&rule).run().unwrap();
-        let fit = |steps| Ccp::new(problem, &panel).shocks(&rule).steps(steps);
+        let (name, value) = if problem.is_same(&roy) { ("risk_aversion", 0.5) } else { ("error", 0.15) };
+        let full = Nfxp::new(problem, &panel).shocks(&rule).fix(name, value).run().unwrap();
+        let fit = |steps| Ccp::new(problem, &panel).shocks(&rule).fix(name, value).steps(steps);
         let gaps = [Steps::Fixed(1), Steps::Fixed(2), Steps::Fixed(4), Steps::Converged]
             .map(|steps| distance(&fit(steps).run().unwrap(), &full));
         assert!(gaps[0] > 1e-3 && gaps[1] < 0.3 * gaps[0] && gaps[2] < 1e-3 && gaps[3] < 1e-3, "{gaps:?}");
@@ -101,8 +102,9 @@ fn steps_approach_the_full_solution_and_both_forms_agree() {
 fn a_few_steps_give_the_whole_bootstrap() {
     let roy = Roy.compile().unwrap();
     let panel = Simulation::new(400, 10).run(&solved(&roy)).unwrap();
-    let estimator =
-        Ccp::new(&roy, &panel).fix("risk_aversion", 0.5).standard_errors(StandardErrors::Bootstrap(8));
+    let estimator = Ccp::new(&roy, &panel).standard_errors(StandardErrors::Bootstrap(8));
+    // The method needs a likelihood near to quadratic, and these two are hardly identified.
+    let estimator = estimator.fix("risk_aversion", 0.5).fix("sd_home", 0.8);
     let whole = estimator.run().unwrap();
     let gap = |steps: usize| {
         let few: Fit = estimator.clone().bootstrap_steps(steps).run().unwrap();

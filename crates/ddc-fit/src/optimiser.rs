@@ -238,7 +238,7 @@ fn line_search(
 }
 
 /// Returns whether the step showed the curvature that an update needs.
-fn bfgs_update(curvature: &mut Array2<f64>, from: &Maximum, to: &Maximum) -> bool {
+pub(crate) fn bfgs_update(curvature: &mut Array2<f64>, from: &Maximum, to: &Maximum) -> bool {
     let count = from.x.len();
     let step: Vec<f64> = (0..count).map(|i| to.x[i] - from.x[i]).collect();
     // A coordinate without information has only rounding for a gradient.

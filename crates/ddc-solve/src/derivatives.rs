@@ -117,9 +117,7 @@ impl Adjoint {
         let solution = &solver.solution;
         let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
         let (groups, levels, discount) = (&solution.groups, &solution.levels, solution.primitives.discount());
-        primitives.utilities.fill(0.0);
-        primitives.probabilities.fill(0.0);
-        primitives.discount = 0.0;
+        primitives.clear();
         for period in 0..layout.periods() {
             let (options, next) = (&options[part(period, layout.option_len())], solution.next_values(period));
             add_scaled(&mut primitives.utilities, 1.0, options);
@@ -155,7 +153,7 @@ impl Adjoint {
                     (levels[*group] - reference) * ddc_math::slice::sum(&states[run.clone()]);
             }
         }
-        primitives.payoffs.fill(0.0);
+
         for (at, weights) in solution.payoff_tiles().zip(states.chunks(layout.width())) {
             for ((payoffs, slopes), &weight) in at.emax_slopes().zip(weights).filter(|own| *own.1 != 0.0) {
                 payoffs.add_slopes(weight, slopes, &mut primitives.payoffs);

@@ -94,8 +94,7 @@ impl TransitionCounts {
     /// Writes the gradient of their log likelihood in `theta`.
     pub fn gradient(&self, primitives: &Primitives, scratch: &mut Sensitivities, gradient: &mut [f64]) {
         let slope = |(count, probability): (&f64, &f64)| if *count > 0.0 { count / probability } else { 0.0 };
-        scratch.utilities.fill(0.0);
-        scratch.discount = 0.0;
+        scratch.clear();
         let (by_entry, by_parameter) = self.by_event.split_at(primitives.probabilities().len());
         let slopes = by_entry.iter().zip(primitives.probabilities()).map(slope);
         scratch.probabilities.iter_mut().zip(slopes).for_each(|(to, slope)| *to = slope);

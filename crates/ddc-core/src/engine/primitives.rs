@@ -40,6 +40,16 @@ pub struct Sensitivities {
     atoms: Vec<f64>,
 }
 
+impl Sensitivities {
+    /// Sets all to zero.
+    pub fn clear(&mut self) {
+        [&mut self.utilities, &mut self.probabilities, &mut self.payoffs]
+            .into_iter()
+            .for_each(|own| own.fill(0.0));
+        self.discount = 0.0;
+    }
+}
+
 impl Primitives {
     /// Room for the primitives of `problem`. They hold nothing until [`update`](Self::update).
     pub fn new(problem: &Problem) -> Self {

@@ -46,6 +46,7 @@ impl Payoff {
     }
 
     /// Lets a recorded log wage have an independent normal error with this standard deviation.
+    /// If that is estimated, bound it above 0, where the likelihood is flat in it.
     #[must_use]
     pub fn measurement_error(self, sd: impl Into<Real>) -> Self {
         Self { error: sd.into(), ..self }

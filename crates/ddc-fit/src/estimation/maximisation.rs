@@ -4,12 +4,13 @@ use std::any::Any;
 use std::fmt;
 
 use ddc_core::Shocks;
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use super::Maximiser;
+use super::covariance::{curvature, symmetric};
 use super::search::{Searcher, Stage};
 use crate::criterion::{Restricted, Terms};
-use crate::optimiser::{Maximum, Objective, Optimiser};
+use crate::optimiser::{Maximum, Objective, Optimiser, bfgs_update};
 use crate::{CcpReport, Error, Search, Stop, Warning};
 
 /// A search under way. Each step starts where the last ended.
@@ -89,6 +90,41 @@ impl<'c, 'a> Maximisation<'c, 'a> {
         Ok(self.at.search)
     }
 
+    /// Minus the Hessian at a maximum, in the coordinates of the search; or the information, if that is
+    /// not positive definite.
+    pub fn curvature(&mut self) -> Result<Array2<f64>, Error> {
+        let (coordinates, x, terms) = (self.objective.coordinates, &self.at.x, self.objective.terms);
+        let information = self.objective.value(x).and_then(|_| self.objective.information())?;
+        let scales = information.diag().mapv(|own| own.sqrt().recip().min(1e6)).insert_axis(Axis(1));
+        let directions = coordinates.directions();
+        let scaled = curvature(
+            self.objective.criterion,
+            terms,
+            &coordinates.values(x),
+            &directions,
+            &(&directions * &scales),
+        )?;
+        self.objective.value(x)?;
+        let hessian = symmetric((scaled / scales.t()).view());
+        let is_sound = hessian.iter().all(|entry| entry.is_finite())
+            && ddc_math::linalg::Cholesky::new(hessian.view()).is_ok();
+        Ok(if is_sound { hessian } else { information })
+    }
+
+    /// One Newton step with a given [`curvature`](Self::curvature), which learns from it. It is shortened if it overshoots.
+    pub fn newton_step(&mut self, curvature: &mut Array2<f64>) -> Result<Search, Error> {
+        let (bounds, once) =
+            (&self.objective.coordinates.bounds, Optimiser { tolerance: 0.0, max_iterations: Some(1) });
+        let mut chord = Chord { objective: &mut self.objective, curvature, first_gradient: None };
+        let to = once.maximise(&mut chord, self.at.x.clone(), bounds)?;
+        let from = Maximum {
+            gradient: chord.first_gradient.unwrap_or_default(),
+            ..std::mem::replace(&mut self.at, to)
+        };
+        bfgs_update(curvature, &from, &self.at);
+        Ok(self.at.search)
+    }
+
     /// The M step, in which the people's type probabilities are held, and then the E step.
     pub fn em_step(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
         self.objective.criterion.frozen = true;
@@ -146,6 +182,33 @@ impl<'c, 'a> Maximisation<'c, 'a> {
             visit(predictor, &structure.theta(s, &all), &*shocks)
         };
         self.objective.criterion.predictors_mut().enumerate().map(of_type).collect()
+    }
+}
+
+/// An objective whose curvature is taken as known.
+struct Chord<'o> {
+    objective: &'o mut dyn Objective,
+    curvature: &'o Array2<f64>,
+    first_gradient: Option<Vec<f64>>,
+}
+
+impl Objective for Chord<'_> {
+    fn value(&mut self, x: &[f64]) -> Result<f64, Error> {
+        self.objective.value(x)
+    }
+
+    fn gradient(&mut self, gradient: &mut [f64]) -> Result<(), Error> {
+        self.objective.gradient(gradient)?;
+        self.first_gradient.get_or_insert_with(|| gradient.to_vec());
+        Ok(())
+    }
+
+    fn information(&mut self) -> Result<Array2<f64>, Error> {
+        Ok(self.curvature.clone())
+    }
+
+    fn noise(&self) -> f64 {
+        self.objective.noise()
     }
 }
 

@@ -104,14 +104,7 @@ impl Contributions {
         let (mut in_values, mut gradient) =
             (AlignedVec::zeros(layout.option_len()), vec![0.0; primitives.theta().len()]);
         let mut slopes = self.scratch.take().unwrap_or_else(|| primitives.sensitivities());
-        for own in [
-            &mut *slopes.utilities,
-            &mut *slopes.probabilities,
-            &mut *slopes.payoffs,
-            std::slice::from_mut(&mut slopes.discount),
-        ] {
-            own.fill(0.0);
-        }
+        slopes.clear();
         for (Term { cell, state, contribution, .. }, count) in self.counted(counts) {
             (0..layout.choices()).for_each(|choice| {
                 in_values[layout.option(*cell, choice)] += count * contribution.in_values[choice]
