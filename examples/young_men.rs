@@ -38,6 +38,9 @@ struct Arguments {
     /// The draws of the shocks in each period, a power of two
     #[arg(long, default_value_t = 256)]
     emax_draws: usize,
+    /// The number of starting points. With latent types, one may find only a local maximum
+    #[arg(long, default_value_t = 1)]
+    starts: usize,
     #[command(flatten)]
     options: Options,
 }
@@ -55,7 +58,8 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         (Instant::now(), arguments.options.seed, arguments.file.as_ref().map_or((1, 11), |_| (4, 20)));
     let of_type = |kind| YoungMen::of_type(kind, arguments.periods.unwrap_or(periods)).compile();
     let models = (0..arguments.types.unwrap_or(types)).map(of_type).collect::<Result<Vec<_>, _>>()?;
-    let draws = Integration::new().emax_draws(arguments.emax_draws, seed)?;
+    // The shock to school is many times as wide as that to a low wage, which takes a fine quadrature.
+    let draws = Integration::new().nodes(256)?.emax_draws(arguments.emax_draws, seed)?;
     let panel = match &arguments.file {
         Some(path) => read(path, &models[0])?,
         None => Simulation::new(1000, 11).seed(seed).run(&ddc_solve::solve(
@@ -66,7 +70,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     };
 
     let types = LatentTypes::new(&models).covariate("school", |record| f64::from(record.school) - 10.0);
-    let fit = Nfxp::with_types(&types, &panel).shocks(&draws).starts(1).run()?;
+    let fit = Nfxp::with_types(&types, &panel).shocks(&draws).starts(arguments.starts).seed(seed).run()?;
     output.say(format!(
         "{fit}\n{} states of each type, {:.0?} in all",
         models[0].state_count(),

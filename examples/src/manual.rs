@@ -10,6 +10,8 @@ macro_rules! pages {
 pages! {
     readme = "../../README.md",
     bayes = "../../docs/bayes.md",
+    ccp = "../../docs/ccp.md",
+    non_separable = "../../docs/non-separable.md",
     data = "../../docs/data.md",
     long_runs = "../../docs/long-runs.md",
     reports = "../../docs/reports.md",

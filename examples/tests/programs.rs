@@ -67,6 +67,31 @@ fn bus_types_agrees_with_the_article() {
 }
 
 #[test]
+fn the_non_separable_examples_run() {
+    let roy = json("roy", &["--workers", "300"]);
+    let [full, stepwise] =
+        ["full_solution", "generalized_ccp"].map(|key| numbers(&roy[key]["estimates"]["experience"])[0]);
+    assert!((full - 0.06).abs() < 0.02 && (full - stepwise).abs() < 1e-3);
+    assert!(
+        (numbers(&json("career", &["--draws", "256"])["subsidy_effect"]["school"])[0] - 1.44).abs() < 0.2
+    );
+    assert!(numbers(&json("young_men", &[])["largest_share_gap"])[0] < 0.07);
+    let head = "Identifier,Age,Experience_School,Choice,Wage\n7,15,9,1,\n7,16,10,1,\n";
+    for (last, words) in [
+        ("7,18,11,2,", "every age"),
+        ("7,17,12,2,", "choices give 11"),
+        ("7,17,11,2,9000", "pays none"),
+        ("7,17,11,6,", "1 to 5"),
+    ] {
+        let message = refusal(
+            "young_men",
+            &[&file("men.csv", &format!("{head}{last}\n")), "--types", "1", "--periods", "4"],
+        );
+        assert!(message.contains(words), "{message}");
+    }
+}
+
+#[test]
 fn the_data_pull_the_stylised_bus_into_its_identified_set() {
     let shares = &json("bus_paper", &[])["share_inside_hull"];
     assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");
