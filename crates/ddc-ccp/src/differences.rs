@@ -130,7 +130,8 @@ pub fn value_differences(
         (Arc::new(Cells::all(problem)), Purpose { improves: false, free_discount: false, seed });
     let design = Arc::new(Design::new(problem, theta, cells.clone(), representation, purpose)?);
     let smoother = Arc::new(Smoother::Known(known_logs(policy, &design.region)?, 0));
-    let mut future = Pseudo::new(Terms::new(problem, design, SolverSettings::new(), None), smoother, &[])?;
+    let mut future = Pseudo::new(Terms::new(problem, design, SolverSettings::new(), None), smoother);
+    future.fit_first_stage(&[])?;
     let mut values = Choices::new(&cells).values;
     future.values(theta, shocks, &mut values)?;
     match future.terms.remainder() {

@@ -150,7 +150,7 @@ impl<'a> Ccp<'a> {
     /// Makes a bootstrap that of Kasahara and Shimotsu (2008). Each sample starts at the estimates and
     /// their CCPs, and takes so many quasi-Newton steps from their Hessian, with an update of the CCPs
     /// between them, in place of a whole fit. Three suffice if the likelihood is near to quadratic. It
-    /// needs a policy valuation, updates from the model, and transitions that are known or from a first stage.
+    /// serves NPL alone, with transitions that are known or from a first stage.
     #[must_use]
     pub fn bootstrap_steps(mut self, steps: usize) -> Self {
         self.bootstrap_steps = Some(steps);
@@ -196,9 +196,9 @@ impl<'a> Ccp<'a> {
         } else if (self.constrained || self.bootstrap_steps.is_some()) && !valuation {
             "the constrained form and `bootstrap_steps` need the policy valuation"
         } else if self.bootstrap_steps.is_some()
-            && (update == Update::FromData || context.choices_move_transitions)
+            && (steps != Steps::Converged || update == Update::FromData || context.choices_move_transitions)
         {
-            "`bootstrap_steps` needs updates from the model, and transitions that are known or from a first stage"
+            "`bootstrap_steps` needs steps to convergence, updates from the model, and transitions that are known or from a first stage"
         } else if context.choices_move_transitions && self.representation.is_simulated() {
             "simulated paths jump as the transitions change, so those must be estimated in a first stage"
         } else {

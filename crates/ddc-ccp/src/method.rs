@@ -120,9 +120,10 @@ impl Method for PseudoLikelihood {
     ) -> Result<Box<dyn Predictor>, Error> {
         let Type { problem, design, smoother } = &self.types[of_type];
         let terms = Terms::new(problem, design.clone(), self.solver, sample);
-        let mut future = Pseudo::new(terms, smoother.clone(), &self.observed.choice_counts(&counts))?;
-        if sample.is_some() {
-            self.fitted().ccps.get(of_type).inspect(|ccps| future.adopt(ccps));
+        let mut future = Pseudo::new(terms, smoother.clone());
+        match self.fitted().ccps.get(of_type).filter(|_| sample.is_some()) {
+            Some(ccps) => future.adopt(ccps),
+            None => future.fit_first_stage(&self.observed.choice_counts(&counts))?,
         }
         Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
     }
@@ -136,8 +137,7 @@ impl Method for PseudoLikelihood {
         if !resampled {
             self.schedule.report(stage)?;
         }
-        if !resampled && (self.schedule.steps == Steps::Converged || self.schedule.bootstrap_steps.is_some())
-        {
+        if !resampled && self.schedule.steps == Steps::Converged {
             let curvature =
                 if self.schedule.bootstrap_steps.is_some() { stage.curvature()? } else { Default::default() };
             let ccps = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.ccps.clone()))?;

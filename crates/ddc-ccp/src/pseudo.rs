@@ -46,15 +46,15 @@ fn add_terms(terms: &[f64], factor: impl Fn(i32) -> f64, sum: &mut [f64]) {
 }
 
 impl Pseudo {
-    /// With the first stage fitted to counts by observed option.
-    pub(crate) fn new(terms: Terms, smoother: Arc<Smoother>, counts: &[f64]) -> Result<Self, Error> {
+    /// It has no CCPs until it fits or adopts some.
+    pub(crate) fn new(terms: Terms, smoother: Arc<Smoother>) -> Self {
         let is_affine = |role: &ddc_core::Role| {
             role.is_coefficient()
                 || !(role.in_utility()
                     || role.in_transitions()
                     || role.in_discount() && terms.hold_discount())
         };
-        let mut own = Self {
+        Self {
             affine: terms.problem().roles().iter().map(is_affine).collect(),
             marks: Choices::new(&terms.design.cells).values.to_vec(),
             terms,
@@ -69,8 +69,7 @@ impl Pseudo {
             discount: (0.0, Vec::new()),
             scratch: Vec::new(),
             proposal: None,
-        };
-        own.fit_first_stage(counts).map(|()| own)
+        }
     }
 
     fn renew(&mut self) {
@@ -90,7 +89,7 @@ impl Pseudo {
         self.forget_slopes(true);
     }
 
-    /// Takes the CCPs from the data.
+    /// Takes the CCPs from counts by observed option.
     pub(crate) fn fit_first_stage(&mut self, counts: &[f64]) -> Result<(), Error> {
         self.counts = counts.into();
         self.census = self.smoother.fit(counts, &mut self.coefficients, self.terms.ccps.logs_mut())?;

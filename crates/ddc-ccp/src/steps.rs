@@ -86,7 +86,11 @@ pub(crate) fn take_few(
         updates.by_model(stage, false)?;
         search = stage.newton_step(&mut curvature)?;
     }
-    (stage.stops_short, search.stop) = (true, Stop::Converged);
+    stage.stops_short = true;
+    // A sample that is stuck far from its maximum has failed.
+    if search.stop == Stop::IterationLimit || search.distance < 0.1 {
+        search.stop = Stop::Converged;
+    }
     Ok(search)
 }
 
@@ -176,14 +180,9 @@ impl Schedule {
             let (cells, empty, degenerate) = (report.cells, report.empty_cells, report.degenerate_cells);
             stage.warnings.push(Warning::SparseFirstStage { cells, empty, degenerate });
         }
-        let simulated =
-            |own: &mut Own| own.future.terms.design.simulator.map(|_| own.future.terms.remainder());
-        let Some(remainder) =
-            stage.each_predictor(|own, _, _| Ok(simulated(own)))?.into_iter().flatten().reduce(f64::max)
-        else {
+        if !stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.design.simulator.is_some()))?[0] {
             return Ok(());
-        };
-        stage.warnings.extend((remainder > MOST_REMAINDER).then_some(Warning::ShortPaths { remainder }));
+        }
         let mut look = |factor: usize| {
             stage.each_predictor(|own: &mut Own, _, _| {
                 own.future.multiply_paths(factor);
@@ -192,6 +191,10 @@ impl Schedule {
             stage.climb(Optimiser { max_iterations: Some(0), ..stage.optimiser() })
         };
         let (distance, _) = (look(2)?.distance, look(1)?);
+        // Only now are the paths those of the estimated discount.
+        let remainders = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.remainder()))?;
+        let remainder = remainders.into_iter().fold(0.0, f64::max);
+        stage.warnings.extend((remainder > MOST_REMAINDER).then_some(Warning::ShortPaths { remainder }));
         stage.warnings.extend((distance > 0.5).then_some(Warning::FewPaths { distance }));
         Ok(())
     }

@@ -240,6 +240,21 @@ fn simulated_representations_come_near_the_exact_ones_and_take_the_bootstrap() {
     let forward = estimator.representation(Representation::forward_simulation(10, 60));
     let noisy = forward.clone().standard_errors(StandardErrors::Omitted).run().unwrap();
     assert!(matches!(noisy.warnings(), [ddc_fit::Warning::FewPaths { .. }]), "{noisy}");
+    // These paths are long enough at the starting discount, and not at the estimate.
+    let short = forward
+        .clone()
+        .representation(Representation::forward_simulation(500, 4))
+        .free("discount")
+        .start("discount", 0.1);
+    let short = short.standard_errors(StandardErrors::Omitted).run().unwrap();
+    assert!(
+        short.warnings().iter().any(|warning| matches!(warning, ddc_fit::Warning::ShortPaths { .. })),
+        "{short}"
+    );
+    assert!(
+        message(Ccp::new(&model, &panel).steps(Steps::Fixed(1)).bootstrap_steps(3).run())
+            .contains("steps to convergence")
+    );
     assert!(message(forward.clone().steps(Steps::Converged).run()).contains("cannot run to convergence"));
     assert!(
         message(forward.clone().free("drift").transitions(Transitions::Joint).run())

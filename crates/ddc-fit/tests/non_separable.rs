@@ -94,7 +94,15 @@ fn estimates_recover_the_truth() {
         assert_close(&shares.fitted, &shares.observed, 0.02, "shares");
 
         let draws = rule.clone().emax_draws(2048, 0).unwrap();
-        let by_draws = estimator.shocks(&draws).run().unwrap();
+        let estimator = estimator.shocks(&draws);
+        assert!(message(estimator.clone().standard_errors(StandardErrors::Hessian).run()).contains("kinks"));
+        let by_draws = estimator.standard_errors(StandardErrors::Clustered).run().unwrap();
+        let ratios = by_draws
+            .estimates()
+            .iter()
+            .zip(bhhh.estimates())
+            .map(|(a, b)| a.std_error.unwrap() / b.std_error.unwrap());
+        assert!(ratios.map(f64::ln).all(|log| log.abs() < 0.1), "{by_draws}\n{bhhh}");
         assert!(
             by_draws
                 .estimates()

@@ -96,6 +96,7 @@ pub(super) fn spread(
     found: &Found,
     identified: &[Identification],
     kind: StandardErrors,
+    has_kinks: bool,
 ) -> Result<Option<Array2<f64>>, Error> {
     let (at, stages): (_, Vec<&Stage>) = (found.values(), found.stages().collect());
     let directions: Vec<Array2<f64>> = stages.iter().map(|stage| stage.coordinates.directions()).collect();
@@ -113,7 +114,10 @@ pub(super) fn spread(
     let mut products = None;
     if let Some(which) = which {
         let equations = Equations::new(identified, first, criterion.has_common_transitions());
-        let [slopes, mut filling] = equations.project(&criterion.products(&stack(&directions), which)?);
+        let [mut slopes, mut filling] = equations.project(&criterion.products(&stack(&directions), which)?);
+        if has_kinks && which != Products::Information {
+            [slopes, _] = equations.project(&criterion.products(&stack(&directions), Products::Information)?);
+        }
         if corrected {
             criterion.correct_scores()?;
             [_, filling] = equations.project(&criterion.products(&stack(&directions), which)?);
@@ -122,6 +126,8 @@ pub(super) fn spread(
     }
     let (slopes, filling) = match products {
         Some([slopes, filling]) if kind == StandardErrors::Bhhh => (slopes, corrected.then_some(filling)),
+        // Differences of a gradient with steps mean nothing, so the information stands for the Hessian.
+        Some([slopes, filling]) if has_kinks => (slopes, Some(filling)),
         products => {
             let mut slopes = Array2::zeros((basis.nrows(), basis.nrows()));
             slopes.slice_mut(s![first.., ..]).assign(&curvature(

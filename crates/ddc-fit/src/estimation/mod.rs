@@ -183,6 +183,11 @@ impl<'a> Estimation<'a> {
         if matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_)) {
             setup.panel_for(&format!("{kind} errors need"))?;
         }
+        if kind == StandardErrors::Hessian && self.has_kinks() {
+            return Err(Error::cannot(
+                "with `emax_draws` the likelihood has kinks, and no Hessian; ask for other standard errors",
+            ));
+        }
         if let Inference::BootstrapOnly(reason) = setup.method.inference()
             && !matches!(kind, StandardErrors::Bootstrap(_) | StandardErrors::Omitted)
         {
@@ -221,9 +226,9 @@ impl<'a> Estimation<'a> {
             let solved = self.setup(&crate::nfxp::prepare)?;
             let mut criterion = Criterion::new(&solved, None)?;
             criterion.value(&found.values(), Terms::Both)?;
-            (covariance::spread(&mut criterion, &found, &identified, kind)?, None)
+            (covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?, None)
         } else {
-            (covariance::spread(&mut criterion, &found, &identified, kind)?, None)
+            (covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?, None)
         };
         match spread {
             Some(spread) => report::add_errors(&mut fit, &found, &identified, spread, draws),

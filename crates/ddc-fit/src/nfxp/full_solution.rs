@@ -1,37 +1,42 @@
 //! Choice probabilities from solving the model.
 
+use std::sync::Arc;
+
 use ddc_core::{Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_solve::{SolverSettings, Tangent, Work};
 
 use crate::estimation::{Context, Inference, Method, Outcomes};
 use crate::likelihood::{Scores, tiles};
-use crate::predictor::Predictor;
+use crate::predictor::{Observed, Predictor};
 use crate::{Error, Likelihood};
 
 #[derive(Debug)]
-pub(super) struct FullSolution {
+struct FullSolution {
     problems: Vec<Problem>,
     solver: SolverSettings,
+    /// The outcomes of a non-separable model. Any other's are its options.
+    observed: Option<Arc<Observed>>,
 }
 
-impl FullSolution {
-    pub(super) fn new(context: &Context<'_>) -> Self {
-        Self { problems: context.problems.to_vec(), solver: context.solver }
-    }
+pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
+    let observed = context.problems[0].is_non_separable().then(|| Arc::new(Observed::new(context)));
+    Ok(Box::new(FullSolution { problems: context.problems.to_vec(), solver: context.solver, observed }))
 }
 
 impl Method for FullSolution {
     fn name(&self) -> String {
-        super::NAME.into()
+        "Nested fixed point".into()
     }
 
     fn inference(&self) -> Inference {
         Inference::Likelihood
     }
 
-    /// The outcomes are the problem's options.
     fn outcomes(&self, context: &Context<'_>) -> Outcomes {
+        if let Some(observed) = &self.observed {
+            return observed.outcomes(context);
+        }
         let layout = self.problems[0].layout();
         Outcomes::new(context, context.counts.by_option().into(), |_, row| layout.observed(row))
     }
@@ -42,6 +47,9 @@ impl Method for FullSolution {
         counts: AlignedVec,
         _: Option<usize>,
     ) -> Result<Box<dyn Predictor>, Error> {
+        if let Some(observed) = &self.observed {
+            return super::non_separable::predictor(&self.problems[of_type], self.solver, observed, counts);
+        }
         let likelihood = Likelihood::of_options(&self.problems[of_type], counts, self.solver)?;
         Ok(Box::new(Solved {
             tangent: Tangent::new(likelihood.solver()),

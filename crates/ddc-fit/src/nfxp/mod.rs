@@ -7,23 +7,12 @@ mod profile;
 
 use ddc_core::{Panel, Problem};
 pub use diagnosis::{Diagnosis, GradientCheck};
-use full_solution::FullSolution;
-use non_separable::NonSeparable;
+pub(crate) use full_solution::prepare;
 pub use profile::ProfilePoint;
 
 use crate::estimation::{Context, Estimation, Method};
 use crate::setup::Setup;
 use crate::{Data, Error, Fit, LatentTypes};
-
-const NAME: &str = "Nested fixed point";
-
-pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
-    Ok(if context.problems[0].is_non_separable() {
-        Box::new(NonSeparable::new(context))
-    } else {
-        Box::new(FullSolution::new(context))
-    })
-}
 
 /// The nested fixed point estimator of Rust (1987): maximum likelihood, with the model solved at
 /// every trial value. A non-separable model's likelihood includes the panel's wages. The [crate](crate) has an example.

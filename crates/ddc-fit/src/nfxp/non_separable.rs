@@ -7,56 +7,24 @@ use ddc_math::AlignedVec;
 use ddc_solve::{Adjoint, Solver, SolverSettings, Tangent, Work};
 
 use crate::Error;
-use crate::estimation::{Context, Inference, Method, Outcomes};
+
 use crate::predictor::{Future, Observed, OnCells, Predictor};
 
-#[derive(Debug)]
-pub(super) struct NonSeparable {
-    problems: Vec<Problem>,
-    solver: SolverSettings,
-    observed: Arc<Observed>,
-}
-
-impl NonSeparable {
-    pub(super) fn new(context: &Context<'_>) -> Self {
-        Self {
-            problems: context.problems.to_vec(),
-            solver: context.solver,
-            observed: Arc::new(Observed::new(context)),
-        }
-    }
-}
-
-impl Method for NonSeparable {
-    fn name(&self) -> String {
-        super::NAME.into()
-    }
-
-    fn inference(&self) -> Inference {
-        Inference::Likelihood
-    }
-
-    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
-        self.observed.outcomes(context)
-    }
-
-    fn predictor(
-        &self,
-        of_type: usize,
-        counts: AlignedVec,
-        _: Option<usize>,
-    ) -> Result<Box<dyn Predictor>, Error> {
-        let (problem, cells) = (&self.problems[of_type], &self.observed.cells);
-        let solver = Solver::new(problem, self.solver)?;
-        let future = Solved {
-            adjoint: Adjoint::new(&solver),
-            tangent: Tangent::new(&solver),
-            solver,
-            options: cells.options().collect(),
-            slopes: vec![0.0; cells.layout().option_len()],
-        };
-        Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
-    }
+pub(super) fn predictor(
+    problem: &Problem,
+    settings: SolverSettings,
+    observed: &Arc<Observed>,
+    counts: AlignedVec,
+) -> Result<Box<dyn Predictor>, Error> {
+    let solver = Solver::new(problem, settings)?;
+    let future = Solved {
+        adjoint: Adjoint::new(&solver),
+        tangent: Tangent::new(&solver),
+        solver,
+        options: observed.cells.options().collect(),
+        slopes: vec![0.0; observed.cells.layout().option_len()],
+    };
+    Ok(Box::new(OnCells::new(problem, future, observed.clone(), counts)))
 }
 
 #[derive(Debug)]
