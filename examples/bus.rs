@@ -101,10 +101,12 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     };
     let (job, bar, shard) = match arguments.errors {
         Errors::Bootstrap if arguments.no_bayes => arguments.options.long_run()?,
-        _ if arguments.no_bayes && arguments.options.is_long_run() => {
-            return Err("there is no sampler or bootstrap to keep".into());
+        _ => {
+            if arguments.no_bayes {
+                arguments.options.refuse_long_run()?;
+            }
+            (Job::new(), ProgressBar::new(), None)
         }
-        _ => (Job::new(), ProgressBar::new(), None),
     };
     // The estimators are different types with the same settings.
     macro_rules! fit {

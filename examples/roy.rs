@@ -31,9 +31,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
-    if arguments.options.is_long_run() {
-        return Err("there is no sampler or bootstrap to keep".into());
-    }
+    arguments.options.refuse_long_run()?;
     let roy = Roy.compile()?;
     let solution = solve(&roy, &roy.parameters().values(), &Integration::new())?;
     let (values, probabilities) = (solution.values(), solution.choice_probabilities());

@@ -51,9 +51,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
-    if arguments.options.is_long_run() {
-        return Err("there is no sampler or bootstrap to keep".into());
-    }
+    arguments.options.refuse_long_run()?;
     let (start, seed, (types, periods)) =
         (Instant::now(), arguments.options.seed, arguments.file.as_ref().map_or((1, 11), |_| (4, 20)));
     let of_type = |kind| YoungMen::of_type(kind, arguments.periods.unwrap_or(periods)).compile();

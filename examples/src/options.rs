@@ -69,6 +69,14 @@ impl Options {
         self.checkpoint.is_some() || !self.merge.is_empty()
     }
 
+    /// For a run without a sampler or a bootstrap.
+    ///
+    /// # Errors
+    /// If a flag asks for work to be kept or merged.
+    pub fn refuse_long_run(&self) -> Outcome {
+        if self.is_long_run() { Err("there is no sampler or bootstrap to keep".into()) } else { Ok(()) }
+    }
+
     /// Runs a sampler as the flags say. A shard gives no posterior.
     ///
     /// # Errors

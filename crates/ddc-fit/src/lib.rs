@@ -52,7 +52,7 @@ pub use warning::Warning;
 #[doc(hidden)]
 pub mod engine {
     pub use crate::estimation::{Context, Edit, Estimation, Inference, Maximisation, Method, Outcomes};
-    pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
+    pub use crate::likelihood::tiles::{differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{Scores, weighted_products};
     pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};
     pub use crate::predictor::{Future, Observed, OnCells, Predictor};

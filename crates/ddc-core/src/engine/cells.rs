@@ -143,7 +143,6 @@ pub struct Choices {
     /// By option.
     pub probabilities: AlignedVec,
     memo: AlignedVec,
-    problem: Problem,
     /// For a non-separable model: its primitives, and the state of each place.
     payoffs: Option<(Primitives, Vec<u32>)>,
 }
@@ -165,7 +164,6 @@ impl Choices {
             probabilities: AlignedVec::zeros(values.len()),
             values,
             memo: AlignedVec::default(),
-            problem: cells.problem.clone(),
             payoffs: None,
         }
     }
@@ -178,7 +176,6 @@ impl Choices {
         if !problem.is_non_separable() {
             return Ok(());
         }
-        self.problem = problem.clone();
         let states = || cells.places.iter().map(|place| place.1).collect();
         self.payoffs.get_or_insert_with(|| (Primitives::new(problem), states())).0.update(theta)
     }
@@ -203,11 +200,9 @@ impl Choices {
     ) -> impl IndexedParallelIterator<Item = (Tile<'_>, &mut [f64], Evaluation<'_>)> + use<'_> {
         let Self { ref layout, ref payoffs, .. } = *self;
         let (width, len) = (layout.width(), layout.tile_len());
-        let memo_rows = if payoffs.is_some() {
-            self.problem.memo_rows(shocks)
-        } else {
-            shocks.memo_rows(layout.choices())
-        };
+        let memo_rows = payoffs
+            .as_ref()
+            .map_or_else(|| shocks.memo_rows(layout.choices()), |own| own.0.problem().memo_rows(shocks));
         let memo_len = (memo_rows * width).max(1);
         self.memo.set_len(self.emax.len() / width * memo_len);
         let outputs = self.emax.par_chunks_mut(width).zip(self.probabilities.par_chunks_mut(len));

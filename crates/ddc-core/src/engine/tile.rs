@@ -128,14 +128,15 @@ impl<'a> Evaluated<'a> {
 
     /// Adds to each option `factor` times its probability times the observations of its state.
     pub fn add_fitted_counts(&self, counts: &[f64], factor: f64, fitted: &mut [f64]) {
-        let width = self.tile.width;
+        let (width, mut visits) = (self.tile.width, vec![0.0; self.tile.width]);
+        counts.chunks_exact(width).for_each(|row| ddc_math::slice::add_scaled(&mut visits, factor, row));
         for (fitted, probabilities) in
             fitted.chunks_exact_mut(width).zip(self.probabilities.chunks_exact(width))
         {
-            for row in counts.chunks_exact(width) {
-                let pairs = probabilities.iter().zip(row);
-                fitted.iter_mut().zip(pairs).for_each(|(fitted, (p, count))| *fitted += factor * count * p);
-            }
+            fitted
+                .iter_mut()
+                .zip(probabilities.iter().zip(&visits))
+                .for_each(|(fitted, (p, visits))| *fitted += p * visits);
         }
     }
 }

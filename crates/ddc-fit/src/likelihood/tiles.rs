@@ -88,7 +88,7 @@ pub fn differentiate<'a>(
 }
 
 /// Adds to each option its probability times the observations of its state.
-pub fn add_fitted_counts<'a>(
+pub(crate) fn add_fitted_counts<'a>(
     tiles: impl Iterator<Item = Evaluated<'a>>,
     counts: &'a [f64],
     fitted: &mut [f64],
