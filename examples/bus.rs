@@ -1,16 +1,15 @@
 //! Rust's bus engines, under logit shocks and under a Gumbel mixture.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use ddc_ccp::{Ccp, FirstStage, Steps};
 use ddc_core::{Compiled, Job, Model, Panel};
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{BusFile, Options, Outcome, Output, finish};
 use ddc_fit::text::{Table, interval, significant};
 use ddc_fit::{Data, Nfxp, StandardErrors, Transitions};
-use ddc_io::{DataFile, ProgressBar, Row, ToJson};
+use ddc_io::{ProgressBar, ToJson};
 use ddc_mcmc::Sampler;
 use ddc_models::{Bus, Engine};
 use ddc_solve::Scenario;
@@ -174,37 +173,8 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 
 /// The model with the file's increments, and the file's panel.
 fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>, Panel)> {
-    let (file, bins) = (
-        DataFile::open(path)?.or_named(&["bus", "period", "state", "choice", "increment"])?,
-        usize::from(arguments.bins),
-    );
-    let bin = |row: &Row<'_>, column| match row.whole(column)? {
-        bin if bin < bins => Ok(bin),
-        _ => Err(row.unexpected(column, &format!("a number of bins from 0 to {}", bins - 1))),
-    };
-    let (mut recorded, mut increments) = (HashMap::new(), Vec::new());
-    if file.has_column("increment") || arguments.increments.is_some() {
-        file.for_each(|row| {
-            let increment = bin(row, "increment")?;
-            increments.resize(increments.len().max(increment + 1), 0.0);
-            increments[increment] += 1.0;
-            recorded.insert((row.identifier("bus")?.into_owned(), row.whole("period")?), increment);
-            Ok(())
-        })?;
-    }
-    let read_panel = |bus: &Compiled<usize, Engine>| {
-        file.panel(bus, "bus", "period", |row| Ok((bin(row, "state")?, row.one_of("choice", bus.choices())?)))
-    };
-    if recorded.is_empty() {
-        // Any model with all the bins can read the states.
-        increments = Bus::count_increments(&read_panel(&Bus::group4().bins(bins).compile()?)?)?;
-    }
-    if increments.is_empty() {
-        return Err("the file shows no increment of the mileage: it needs rows of consecutive periods, or a column increment".into());
-    }
-    let bus = Bus::new(&increments).bins(bins).discount(arguments.discount);
+    let file = BusFile::open(path, arguments.bins.into(), arguments.increments.is_some())?;
+    let bus = Bus::new(file.increments()).bins(arguments.bins.into()).discount(arguments.discount);
     let bus = if arguments.increments.is_some() { bus.free_increments() } else { bus }.compile()?;
-    let panel = read_panel(&bus)?
-        .with_outcomes("increment", |id, period| recorded.get(&(id.into(), period)).copied());
-    Ok((bus, panel))
+    Ok((bus.clone(), file.panel(&bus)?))
 }

@@ -1,5 +1,6 @@
 //! What the examples share: how a program reports and ends.
 
+mod bus_file;
 #[cfg(doctest)]
 mod manual;
 mod options;
@@ -8,6 +9,7 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
+pub use bus_file::BusFile;
 pub use options::Options;
 use serde_json::{Map, Value};
 

@@ -6,7 +6,7 @@ use clap::Args;
 use ddc_core::{Job, Shard};
 use ddc_fit::{Fit, MonteCarlo, Study};
 use ddc_io::{ProgressBar, Report, ResultTable};
-use ddc_mcmc::{Posterior, Sampler};
+use ddc_mcmc::{Posterior, Sampler, SerialSampler};
 
 use crate::Outcome;
 
@@ -48,6 +48,19 @@ pub struct Options {
     merge: Vec<PathBuf>,
 }
 
+/// The samplers are different types with the same settings.
+macro_rules! sample {
+    ($options:ident, $sampler:ident) => {{
+        let bar = $options.bar()?;
+        let sampler = $sampler.seed($options.seed).chains($options.chains).job($options.job()).observer(&bar);
+        let sampler = if let Some(draws) = $options.draws { sampler.draws(draws) } else { sampler };
+        Ok(match $options.shard {
+            Some(shard) => sampler.run_shard(shard).map(|()| None),
+            None => sampler.run().map(Some),
+        }?)
+    }};
+}
+
 impl Options {
     fn job(&self) -> Job {
         let job = Job::new().every(std::time::Duration::from_millis(self.every));
@@ -82,14 +95,15 @@ impl Options {
     /// # Errors
     /// Those of the sampler.
     pub fn sample(&self, sampler: Sampler<'_>) -> Outcome<Option<Posterior>> {
-        let bar = self.bar()?;
-        let sampler = sampler.seed(self.seed).chains(self.chains).job(self.job()).observer(&bar);
-        let sampler = if let Some(draws) = self.draws { sampler.draws(draws) } else { sampler };
-        Ok(if let Some(shard) = self.shard {
-            sampler.run_shard(shard).map(|()| None)
-        } else {
-            sampler.run().map(Some)
-        }?)
+        sample!(self, sampler)
+    }
+
+    /// The same for a model with persistent shocks.
+    ///
+    /// # Errors
+    /// Those of the sampler.
+    pub fn sample_serial(&self, sampler: SerialSampler<'_>) -> Outcome<Option<Posterior>> {
+        sample!(self, sampler)
     }
 
     /// The job, the progress bar and the shard of a bootstrap that is the program's long run.

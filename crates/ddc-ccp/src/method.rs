@@ -147,6 +147,10 @@ impl Method for PseudoLikelihood {
         Ok(search)
     }
 
+    fn tunes_its_predictors(&self) -> bool {
+        true
+    }
+
     fn identify(&self, identity: Identity) -> Identity {
         identity.with("another estimator", |digest| _ = digest.add(&self.settings))
     }

@@ -7,8 +7,9 @@ use crate::engine::{Layout, Primitives, TransitionsBuilder};
 use crate::formula::{LinearMap, Recording, Term};
 use crate::non_separable::{PayoffWriter, Separated};
 use crate::parameters::SUM_TOLERANCE;
+use crate::persistent::PersistentWriter;
 use crate::problem::Formulas;
-use crate::{Compiled, Error, Horizon, Model, Next, NonSeparableModel, Problem, Real};
+use crate::{Compiled, Error, Exposure, Horizon, Model, Next, NonSeparableModel, Problem, Real};
 
 /// Positions in the flat arrays are 32 bits wide.
 const INDEX_LIMIT: usize = 1 << 31;
@@ -129,6 +130,11 @@ impl Compiler {
         let mut walk = Walk {
             model,
             payoffs,
+            persistent: PersistentWriter::new(
+                model.persistent_shocks(&theta),
+                model.choices().len(),
+                &recording,
+            )?,
             recording,
             theta,
             space: Space::new(model.choices(), model.initial_states())?,
@@ -149,7 +155,7 @@ impl Compiler {
         }
 
         let layout = Layout::new(visited, walk.space.choices().len(), periods);
-        let (space, formulas) = walk.finish(&layout);
+        let (space, formulas) = walk.finish(&layout)?;
         let space = std::sync::Arc::new(space);
         let problem = Problem::new(space.clone(), parameters, horizon, layout, formulas);
         Primitives::new(&problem).update(&problem.parameters().values())?;
@@ -182,10 +188,13 @@ impl Compiler {
     }
 }
 
+type Listed<M> = (Space<<M as Model>::State, <M as Model>::Choice>, Formulas);
+
 /// A compilation under way. Options are numbered by state, then choice, until the layout is known.
 struct Walk<'a, M: Model + ?Sized> {
     model: &'a M,
     payoffs: Option<PayoffWriter<'a, M::State, M::Choice>>,
+    persistent: Option<PersistentWriter>,
     recording: Recording,
     theta: Vec<Real>,
     space: Space<M::State, M::Choice>,
@@ -204,7 +213,18 @@ impl<M: Model + ?Sized> Walk<'_, M> {
         for position in 0..self.space.choices().len() {
             let choice = self.space.choices()[position];
             self.outcomes.clear();
-            if self.model.is_available(&state, choice) {
+            let is_available = self.model.is_available(&state, choice);
+            if let Some(persistent) = &mut self.persistent {
+                let exposure = |shock| {
+                    if is_available {
+                        self.model.exposure(&state, choice, shock, &self.theta)
+                    } else {
+                        Exposure::NONE
+                    }
+                };
+                persistent.push(exposure, &self.recording);
+            }
+            if is_available {
                 any_available = true;
                 self.record_utility(&state, choice)?;
                 self.payoffs
@@ -266,7 +286,7 @@ impl<M: Model + ?Sized> Walk<'_, M> {
         Ok(())
     }
 
-    fn finish(mut self, layout: &Layout) -> (Space<M::State, M::Choice>, Formulas) {
+    fn finish(mut self, layout: &Layout) -> Result<Listed<M>, Error> {
         let place = |i: usize| layout.option(i / layout.choices(), i % layout.choices());
         let mut offset = AlignedVec::zeros(layout.option_len());
         for i in 0..layout.option_len() {
@@ -282,12 +302,13 @@ impl<M: Model + ?Sized> Walk<'_, M> {
             payoffs: self
                 .payoffs
                 .map(|payoffs| payoffs.finish(self.space.choices(), &self.theta, &self.recording)),
+            persistent: self.persistent.map(PersistentWriter::finish).transpose()?,
             atoms: self.recording.finish(),
             utilities: LinearMap::new(offset, self.terms),
             transitions,
             probabilities,
             discount: LinearMap::new(AlignedVec::from(&[constant][..]), terms),
         };
-        (self.space, formulas)
+        Ok((self.space, formulas))
     }
 }

@@ -27,6 +27,19 @@ pub enum Error {
     /// A random payoff is not valid.
     #[error("the payoff of choice {choice} in state {state} is invalid: {reason}")]
     InvalidPayoff { state: String, choice: String, reason: String },
+    /// A persistent shock is not valid.
+    #[error("the persistent shock {name} is invalid: {reason}")]
+    InvalidPersistentShock { name: String, reason: String },
+    /// A method for shocks that are independent over time was given a model with persistent ones.
+    #[error(
+        "{method} cannot take a model with persistent shocks; use `SerialSolver`, `Nfxp` or `SerialSampler`"
+    )]
+    SerialModel { method: &'static str },
+    /// A period is missing where all are needed.
+    #[error(
+        "the period before it is missing, and a persistent shock cannot be followed across a gap; end the history there"
+    )]
+    Gap,
     /// A recorded wage is not valid.
     #[error("the wage is {wage}, but {reason}")]
     InvalidWage { wage: f64, reason: &'static str },

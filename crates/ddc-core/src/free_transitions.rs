@@ -1,7 +1,7 @@
 //! Transitions that are estimated by their frequencies.
 
 use crate::engine::Primitives;
-use crate::{Compiled, Error, Horizon, Model, Next, Parameters, Real};
+use crate::{Compiled, Error, Exposure, Horizon, Model, Next, Parameters, PersistentShock, Real};
 
 /// A model with every transition probability free: each choice in each state has a
 /// [simplex](Parameters::simplex) of its own over the next states that the model allows.
@@ -97,6 +97,14 @@ impl<M: Model> Model for FreeTransitions<M> {
 
     fn is_available(&self, state: &M::State, choice: M::Choice) -> bool {
         self.model.is_available(state, choice)
+    }
+
+    fn persistent_shocks(&self, theta: &[Real]) -> Vec<PersistentShock> {
+        self.model.persistent_shocks(self.own(theta))
+    }
+
+    fn exposure(&self, state: &M::State, choice: M::Choice, shock: usize, theta: &[Real]) -> Exposure {
+        self.model.exposure(state, choice, shock, self.own(theta))
     }
 
     fn horizon(&self) -> Horizon {

@@ -6,7 +6,7 @@
 //! argument, [`Shocks`]. Observations are a [`Panel`], or its [`Counts`].
 //!
 //! [`Model`] has a whole example. If the shocks sit inside the utility, write a [`NonSeparableModel`];
-//! if the state is continuous, use a [`Sieve`].
+//! if the state is continuous, use a [`Sieve`]; if unobserved states last, declare [`PersistentShock`]s.
 
 mod compile;
 mod compiled;
@@ -19,6 +19,7 @@ mod job;
 mod model;
 mod non_separable;
 mod parameters;
+mod persistent;
 mod policy;
 mod problem;
 mod shocks;
@@ -35,8 +36,9 @@ pub use job::{Checkpoint, Job, Observer, Progress, Shard};
 pub use model::{Horizon, Model, Next};
 pub use non_separable::{Integration, NonSeparableModel, Payoff};
 pub use parameters::{Parameter, Parameters};
+pub use persistent::{Exposure, PersistentShock};
 pub use policy::Policy;
 pub use problem::{Intercept, Problem, Role};
-pub use shocks::{Logit, NestedLogit, Normal, Shocks};
+pub use shocks::{IndependentNormal, Logit, NestedLogit, Normal, Shocks};
 pub use sieve::{Point, Sieve};
 pub use table::{TableBuilder, TableModel};

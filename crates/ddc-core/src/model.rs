@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use crate::{Compiled, Compiler, Error, Parameters, Real};
+use crate::{Compiled, Compiler, Error, Exposure, Parameters, PersistentShock, Real};
 
 /// A dynamic discrete choice model, told one state at a time.
 ///
@@ -87,6 +87,19 @@ pub trait Model {
     /// How long the agent goes on.
     fn horizon(&self) -> Horizon {
         Horizon::Infinite
+    }
+
+    /// The unobserved states that last from one period to the next; by default none. Up to 16 may
+    /// stand beside the independent shocks. [`PersistentShock`] has an example.
+    fn persistent_shocks(&self, theta: &[Real]) -> Vec<PersistentShock> {
+        let _ = theta;
+        Vec::new()
+    }
+
+    /// What the persistent shock of this number adds to an available choice's utility, and whether the choice resets it.
+    fn exposure(&self, state: &Self::State, choice: Self::Choice, shock: usize, theta: &[Real]) -> Exposure {
+        let _ = (state, choice, shock, theta);
+        Exposure::NONE
     }
 
     /// Compiles the model within the default limits of a [`Compiler`].

@@ -11,6 +11,7 @@ use rustc_hash::FxHasher;
 use crate::engine::{Layout, Transitions};
 use crate::formula::{Atoms, LinearMap};
 use crate::non_separable::PayoffTable;
+use crate::persistent::PersistentTable;
 use crate::{Error, Horizon, Integration, Parameters, Shocks};
 
 /// What is left of the user's types once they are numbered.
@@ -25,6 +26,7 @@ pub(crate) struct Formulas {
     pub(crate) atoms: Atoms,
     pub(crate) utilities: LinearMap,
     pub(crate) payoffs: Option<PayoffTable>,
+    pub(crate) persistent: Option<PersistentTable>,
     pub(crate) transitions: Transitions,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
@@ -35,6 +37,7 @@ pub(crate) struct Arrays {
     pub(crate) atoms: Atoms,
     pub(crate) utilities: LinearMap,
     pub(crate) payoffs: Option<PayoffTable>,
+    pub(crate) persistent: Option<PersistentTable>,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
     pub(crate) roles: Vec<Role>,
@@ -47,6 +50,16 @@ pub(crate) struct Arrays {
     analyses: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
 }
 
+impl Arrays {
+    /// The formulas of the random payoffs, or of the persistent shocks. No model has both.
+    pub(crate) fn shock_formulas(&self) -> Option<&LinearMap> {
+        self.payoffs
+            .as_ref()
+            .map(|table| &table.formulas)
+            .or(self.persistent.as_ref().map(|table| &table.formulas))
+    }
+}
+
 /// Where a parameter enters a model. This is read from its formulas, so it is exact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Role {
@@ -54,10 +67,12 @@ pub struct Role {
     nonlinear: bool,
     transitions: bool,
     discount: bool,
+    persistence: bool,
+    innovation: bool,
 }
 
 impl Role {
-    /// Whether some utility depends on it.
+    /// Whether some utility, or the law of a persistent shock, depends on it.
     pub fn in_utility(self) -> bool {
         self.linear || self.nonlinear
     }
@@ -70,6 +85,16 @@ impl Role {
     /// Whether the discount depends on it.
     pub fn in_discount(self) -> bool {
         self.discount
+    }
+
+    /// Whether the persistence of a [`PersistentShock`](crate::PersistentShock) depends on it.
+    pub fn in_persistence(self) -> bool {
+        self.persistence
+    }
+
+    /// Whether the standard deviation of such a shock's innovation depends on it.
+    pub fn in_innovation(self) -> bool {
+        self.innovation
     }
 
     /// Whether it enters the utility linearly, and nowhere else.
@@ -101,7 +126,8 @@ impl Problem {
         layout: Layout,
         formulas: Formulas,
     ) -> Self {
-        let Formulas { atoms, utilities, payoffs, transitions, probabilities, discount } = formulas;
+        let Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount } =
+            formulas;
         let count = parameters.len();
         let behind = |map: &LinearMap, wanted: &dyn Fn(&usize) -> bool| {
             atoms.parameters_behind(map.runs().map(|run| run.0).filter(wanted))
@@ -114,9 +140,13 @@ impl Problem {
             ),
         );
         let (in_transitions, in_discount) = (behind(&probabilities, &|_| true), behind(&discount, &|_| true));
-        let role = |i| Role {
+        let lasting =
+            persistent.as_ref().map(|table| (behind(&table.formulas, &|_| true), table.roles(&atoms)));
+        let role = |i: usize| Role {
             linear: linear[i],
-            nonlinear: nonlinear[i],
+            nonlinear: nonlinear[i] || lasting.as_ref().is_some_and(|own| own.0[i]),
+            persistence: lasting.as_ref().is_some_and(|own| own.1[0][i]),
+            innovation: lasting.as_ref().is_some_and(|own| own.1[1][i]),
             transitions: in_transitions[i],
             discount: in_discount[i],
         };
@@ -133,6 +163,7 @@ impl Problem {
             atoms,
             utilities,
             payoffs,
+            persistent,
             probabilities,
             discount,
             transitions,
@@ -180,6 +211,25 @@ impl Problem {
     #[inline]
     pub fn is_non_separable(&self) -> bool {
         self.0.payoffs.is_some()
+    }
+
+    /// The names of its [`PersistentShock`](crate::PersistentShock)s.
+    pub fn persistent_shock_names(&self) -> &[String] {
+        self.0.persistent.as_ref().map_or(&[], |table| &table.names)
+    }
+
+    /// Whether it has any of those.
+    #[inline]
+    pub fn is_serial(&self) -> bool {
+        self.0.persistent.is_some()
+    }
+
+    /// For a method that takes all shocks to be independent over time, and has this name.
+    ///
+    /// # Errors
+    /// [`Error::SerialModel`] if the model has persistent shocks.
+    pub fn refuse_serial(&self, method: &'static str) -> Result<(), Error> {
+        if self.is_serial() { Err(Error::SerialModel { method }) } else { Ok(()) }
     }
 
     /// Checks that the shocks fit this model.
@@ -290,7 +340,7 @@ impl Problem {
     /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
     /// utility by that number.
     pub fn utility_is_proportional(&self) -> bool {
-        !self.is_non_separable()
+        self.0.shock_formulas().is_none()
             && self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
             && self.0.utilities.offset().iter().all(|&offset| offset == 0.0 || offset == f64::NEG_INFINITY)
     }

@@ -23,6 +23,8 @@ mod data;
 mod error;
 #[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
 mod estimation;
+#[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
+mod filter;
 mod fit;
 mod identification;
 mod likelihood;
@@ -40,6 +42,7 @@ mod warning;
 pub use data::{Data, Transitions};
 pub use error::Error;
 pub use estimation::{Maximiser, StandardErrors};
+pub use filter::{Filter, ShockPaths};
 pub use fit::{CcpReport, ChoiceShares, Estimate, Fit, Restriction, Test};
 pub use likelihood::{Gradient, Likelihood};
 pub use monte_carlo::{MonteCarlo, Replication, Study, StudySummary};
@@ -52,6 +55,7 @@ pub use warning::Warning;
 #[doc(hidden)]
 pub mod engine {
     pub use crate::estimation::{Context, Edit, Estimation, Inference, Maximisation, Method, Outcomes};
+    pub use crate::filter::{GRID_TOLERANCE, Histories};
     pub use crate::likelihood::tiles::{differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{Scores, weighted_products};
     pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};

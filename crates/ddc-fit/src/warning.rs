@@ -37,6 +37,8 @@ pub enum Warning {
     FailedSamples { failed: usize, samples: usize },
     /// The shocks are integrated to no better than this.
     Integration { error: f64 },
+    /// A finer grid of the persistent shocks changes the log likelihood by this much, or is too large to try.
+    CoarseGrid { error: Option<f64> },
     /// The estimates rest on first-stage probabilities that the data do not give.
     SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
     /// Simulated paths stopped while this much of the future, discounted, still told the choices apart.
@@ -98,7 +100,9 @@ impl fmt::Display for Warning {
                 f,
                 "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points` or `nodes`."
             ),
-            Self::SparseFirstStage { cells, empty, degenerate } => write!(
+            Self::CoarseGrid { error: Some(error) } => write!(f, "The grid of the persistent shocks is too coarse: a finer one changes the log likelihood by {error:.1e}."),
+ Self::CoarseGrid { error: None } => f.write_str("The grid of the persistent shocks may be too coarse, and a finer one is too large to try. Is a persistence close to 1?"),
+ Self::SparseFirstStage { cells, empty, degenerate } => write!(
                 f,
                 "Of the {cells} cells that the first stage must fill, {empty} have no data and {degenerate} a probability of 0 or 1. What was put there can bias the estimates. Smooth the first stage, or take more steps."
             ),

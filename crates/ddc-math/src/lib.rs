@@ -7,12 +7,14 @@
 //! - [`sobol`]: scrambled Sobol points.
 //! - [`orthant`]: the multivariate normal distribution function.
 //! - [`linalg`]: dense factorisations.
+//! - [`banded`]: products with small matrices.
 //! - [`sparse`]: sparse LU and a Krylov method, for diagonally dominant matrices.
 //! - [`graph`]: strongly connected components.
 //!
 //! All the library's `unsafe` code is in this crate.
 
 mod aligned;
+pub mod banded;
 mod error;
 pub mod graph;
 pub mod linalg;

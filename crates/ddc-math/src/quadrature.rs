@@ -36,11 +36,17 @@ impl Rule {
         &self.points
     }
 
+    /// The nodes and weights of a rule on [−1, 1], moved between two limits.
+    #[inline]
+    pub fn between(&self, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> + use<'_> {
+        let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
+        self.points.iter().map(move |&(x, weight)| (middle + half * x, half * weight))
+    }
+
     /// The integral between two limits, by a rule on [−1, 1].
     #[inline]
     pub fn integrate(&self, from: f64, to: f64, f: impl Fn(f64) -> f64) -> f64 {
-        let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
-        half * self.points.iter().map(|&(x, weight)| weight * f(middle + half * x)).sum::<f64>()
+        self.between(from, to).map(|(x, weight)| weight * f(x)).sum()
     }
 
     /// As [`integrate`](Self::integrate), halving each interval, at most 12 times, until that

@@ -81,3 +81,13 @@ pub fn chi_square_quantile(probability: f64, degrees_of_freedom: f64) -> f64 {
         f64::NAN
     }
 }
+
+/// ln(Φ(`upper`) − Φ(`lower`)), accurate in both tails; −∞ for an empty interval.
+pub fn log_normal_interval(lower: f64, upper: f64) -> f64 {
+    let (lower, upper) = if lower + upper > 0.0 { (-upper, -lower) } else { (lower, upper) };
+    if lower >= upper {
+        return f64::NEG_INFINITY;
+    }
+    let below = log_normal_cdf(upper);
+    if lower == f64::NEG_INFINITY { below } else { below + (-(log_normal_cdf(lower) - below).exp_m1()).ln() }
+}

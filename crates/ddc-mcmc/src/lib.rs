@@ -4,6 +4,7 @@
 //! The shocks are a [Gumbel mixture](ddc_mix) with an unknown number of components, so the
 //! posterior shows what the data say without the logit's assumption. A [`Sampler`] draws from it
 //! under a [`Prior`], and a [`Posterior`] holds the draws with their [`diagnostics`].
+//! A model with persistent shocks takes the [`SerialSampler`].
 //!
 //! ```
 //! use ddc_core::Model;
@@ -28,6 +29,8 @@ mod posterior;
 mod prior;
 mod run;
 mod sampler;
+mod serial;
+mod settings;
 mod space;
 mod warning;
 
@@ -36,4 +39,5 @@ pub use error::Error;
 pub use posterior::{Draw, IdentifiedSets, MoveRecord, Posterior, ShockDensity, Summary};
 pub use prior::{NormalMixture, Prior};
 pub use sampler::Sampler;
+pub use serial::{Block, BlockRecord, Gibbs, GibbsStep, Proposal, SerialReport, SerialSampler, SolverCheck};
 pub use warning::Warning;

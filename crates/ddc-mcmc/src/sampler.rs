@@ -1,17 +1,16 @@
 //! Setting up a run.
 
-use std::fmt;
 use std::sync::Arc;
 
-use ddc_core::{Counts, Job, Observer, Problem, Shard, Shocks, TransitionCounts};
+use ddc_core::engine::{Digest, Purpose, Random, Stored, stream};
+use ddc_core::{Counts, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
-use ddc_solve::Quantity;
 
-use crate::chain::Data;
-use crate::diagnostics::FEWEST_DRAWS;
-use crate::run::{Length, Run};
-use crate::space::{Request, Space};
-use crate::{Algorithm, Error, Posterior, Prior};
+use crate::chain::{Chain, Data};
+use crate::run::{Kernel, Run};
+use crate::settings::Settings;
+use crate::space::{Point, Request, Space};
+use crate::{Algorithm, Error, Posterior};
 
 /// Draws from the posterior of a model whose shocks are a Gumbel mixture with an unknown number of
 /// components. The [crate](crate) has an example.
@@ -28,7 +27,7 @@ use crate::{Algorithm, Error, Posterior, Prior};
 /// | Setting | Default | Range |
 /// |---|---|---|
 /// | [`around`](Self::around) | the model's own values; every sampled parameter then needs a stated prior | |
-/// | [`prior`](Self::prior) | [`Prior::new`] | |
+/// | [`prior`](Self::prior) | [`Prior::new`](crate::Prior::new) | |
 /// | [`anchor`](Self::anchor) | a fixed coefficient, or else that with the clearest sign | |
 /// | [`known_shocks`](Self::known_shocks), [`transitions`](Self::transitions), [`quantities`](Self::quantities) | none | |
 /// | [`algorithm`](Self::algorithm) | [`Algorithm::adaptive`] | |
@@ -38,56 +37,28 @@ use crate::{Algorithm, Error, Posterior, Prior};
 /// | [`max_draws`](Self::max_draws), [`draws`](Self::draws) | at most 25,000 per chain | 8 to 10⁷ |
 /// | [`seed`](Self::seed) | 0 | |
 /// | [`observer`](Self::observer), [`job`](Self::job) | none | |
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Sampler<'a> {
     problem: &'a Problem,
     data: Data<'a>,
-    fit: Option<&'a Fit>,
     known_shocks: Option<&'a dyn Shocks>,
-    prior: Prior,
     anchor: Option<&'a str>,
-    /// Parameters to fix at a value, or to free.
-    edits: Vec<(&'a str, Option<f64>)>,
-    quantities: Vec<Quantity>,
     algorithm: Algorithm,
-    length: Length,
-    seed: u64,
-    observer: Option<&'a dyn Observer>,
-    job: Job,
+    settings: Settings<'a>,
 }
 
 impl<'a> Sampler<'a> {
     /// The sampler for this model and these data.
     pub fn new(problem: &'a Problem, counts: &'a Counts) -> Self {
-        Self {
-            problem,
-            data: Data { counts, transitions: None },
-            fit: None,
-            known_shocks: None,
-            prior: Prior::new(),
-            anchor: None,
-            edits: Vec::new(),
-            quantities: Vec::new(),
-            algorithm: Algorithm::adaptive(),
-            length: Length { chains: 4, warm_up: 400, effective_draws: Some(2000), max_draws: 25_000 },
-            seed: 0,
-            observer: None,
-            job: Job::new(),
-        }
+        let (data, settings) = (Data { counts, transitions: None }, Settings::new(400, 2000));
+        Self { problem, data, known_shocks: None, anchor: None, algorithm: Algorithm::adaptive(), settings }
     }
 
     /// Takes the normalisation, the starting values and the scale of the default prior from a logit
     /// fit of the same model. What the fit fixed stays fixed.
     #[must_use]
     pub fn around(mut self, fit: &'a Fit) -> Self {
-        self.fit = Some(fit);
-        self
-    }
-
-    /// The prior.
-    #[must_use]
-    pub fn prior(mut self, prior: Prior) -> Self {
-        self.prior = prior;
+        self.settings.fit = Some(fit);
         self
     }
 
@@ -95,20 +66,6 @@ impl<'a> Sampler<'a> {
     #[must_use]
     pub fn anchor(mut self, name: &'a str) -> Self {
         self.anchor = Some(name);
-        self
-    }
-
-    /// Holds a parameter at a value, before any renormalisation.
-    #[must_use]
-    pub fn fix(mut self, name: &'a str, value: f64) -> Self {
-        self.edits.push((name, Some(value)));
-        self
-    }
-
-    /// Samples a parameter, or a simplex, that the model or the fit fixed.
-    #[must_use]
-    pub fn free(mut self, name: &'a str) -> Self {
-        self.edits.push((name, None));
         self
     }
 
@@ -128,13 +85,6 @@ impl<'a> Sampler<'a> {
         self
     }
 
-    /// Adds functions of the solution, such as counterfactuals, to what is reported and must mix.
-    #[must_use]
-    pub fn quantities(mut self, quantities: &[Quantity]) -> Self {
-        self.quantities.extend_from_slice(quantities);
-        self
-    }
-
     /// The moves.
     #[must_use]
     pub fn algorithm(mut self, algorithm: Algorithm) -> Self {
@@ -142,106 +92,47 @@ impl<'a> Sampler<'a> {
         self
     }
 
-    /// The number of chains. They run in parallel.
-    #[must_use]
-    pub fn chains(mut self, chains: usize) -> Self {
-        self.length.chains = chains;
-        self
-    }
-
-    /// The draws of each chain that only tune it, and are not kept.
-    #[must_use]
-    pub fn warm_up(mut self, draws: usize) -> Self {
-        self.length.warm_up = draws;
-        self
-    }
-
-    /// Runs until every quantity has this many effective draws.
-    #[must_use]
-    pub fn effective_draws(mut self, draws: usize) -> Self {
-        self.length.effective_draws = Some(draws);
-        self
-    }
-
-    /// Stops at this many draws per chain, with a warning if they have not mixed.
-    #[must_use]
-    pub fn max_draws(mut self, draws: usize) -> Self {
-        self.length.max_draws = draws;
-        self
-    }
-
-    /// Makes exactly this many draws per chain.
-    #[must_use]
-    pub fn draws(mut self, draws: usize) -> Self {
-        (self.length.effective_draws, self.length.max_draws) = (None, draws);
-        self
-    }
-
-    /// The seed of the random numbers.
-    #[must_use]
-    pub fn seed(mut self, seed: u64) -> Self {
-        self.seed = seed;
-        self
-    }
-
-    /// Reports progress to this observer, which can also cancel the run.
-    #[must_use]
-    pub fn observer(mut self, observer: &'a dyn Observer) -> Self {
-        self.observer = Some(observer);
-        self
-    }
-
-    /// Where the work is kept, and what it starts from. Only the length of a run may change when it
-    /// is taken up again, so a finished one can be made longer.
-    #[must_use]
-    pub fn job(mut self, job: Job) -> Self {
-        self.job = job;
-        self
-    }
+    crate::settings::sampler_settings!('a);
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
-        if self
-            .fit
-            .is_some_and(|fit| !fit.problem().is_same(self.problem) || fit.type_probabilities().is_some())
-        {
-            return Err(ddc_core::Error::OtherModel.into());
-        }
-        let mut parameters = self.fit.map_or(self.problem.parameters(), Fit::parameters).clone();
-        for &(name, value) in &self.edits {
-            parameters.set_fixed(name, value.is_some())?;
-            value.map(|value| parameters.set(name, value)).transpose()?;
-        }
-        let request = Request {
-            problem: self.problem,
-            fit: self.fit,
-            known_shocks: self.known_shocks,
-            prior: &self.prior,
-            anchor: self.anchor,
-        };
-        Ok(Arc::new(Space::new(request, &parameters)?))
+        self.problem.refuse_serial("`Sampler`")?;
+        let Self { problem, known_shocks, anchor, .. } = *self;
+        let request =
+            Request { problem, fit: self.settings.fit, known_shocks, prior: &self.settings.prior, anchor };
+        Ok(Arc::new(Space::new(request, &self.settings.parameters(problem)?)?))
     }
 
-    fn prepare(&self) -> Result<Run<'_>, Error> {
-        use ddc_core::Error as Core;
-        let Length { chains, warm_up, max_draws, .. } = self.length;
-        Core::check_setting("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
-        Core::check_setting("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
-        Core::check_setting(
-            "draws",
-            max_draws as f64,
-            (FEWEST_DRAWS..=10_000_000).contains(&max_draws),
-            "from 8 to 1e7",
-        )?;
-        Ok(Run {
-            space: self.space()?,
-            data: self.data,
-            algorithm: Some(&self.algorithm),
-            job: &self.job,
-            quantities: &self.quantities,
-            length: self.length,
-            seed: self.seed,
-            observer: self.observer,
+    /// Hands `finish` the run whose chains `start` makes. Without an algorithm they draw from the prior.
+    fn with_run<K: Kernel, T>(
+        &self,
+        algorithm: Option<&Algorithm>,
+        start: impl Fn(&Arc<Space>, u64) -> Result<K, Error>,
+        finish: impl FnOnce(Run<'_, K>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let (space, Data { counts, transitions }) = (self.space()?, self.data);
+        let moves = algorithm
+            .map(|own| (own.as_printed, own.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>()));
+        let data = |digest: &mut Digest| {
+            _ = digest
+                .add_counts(self.problem, counts)
+                .add(&transitions.map(|counts| counts.by_event().to_vec()))
+        };
+        let kind = if algorithm.is_some() { "sampler" } else { "prior sampler" };
+        let identity = self.settings.identity(kind, &space, data, |digest| _ = digest.add(&moves))?;
+        finish(Run {
+            space: space.clone(),
+            counts,
+            settings: &self.settings,
+            identity,
+            start: &|index| start(&space, index),
         })
+    }
+
+    fn with_chains<T>(&self, finish: impl FnOnce(Run<'_, Chain>) -> Result<T, Error>) -> Result<T, Error> {
+        let start = |space: &Arc<Space>, index| {
+            Chain::start(space, self.data, &self.algorithm, stream(self.settings.seed, Purpose::Chain, index))
+        };
+        self.with_run(Some(&self.algorithm), start, finish)
     }
 
     /// Samples the posterior. A proposal at which the model cannot be solved is rejected and counted.
@@ -251,10 +142,14 @@ impl<'a> Sampler<'a> {
     /// at the start. Later, [`Error::Draw`] if a quantity cannot be computed, or an error of the
     /// checkpoint or of cancelling. Chains that have not mixed are no error: see [`Posterior::warnings`].
     pub fn run(&self) -> Result<Posterior, Error> {
-        self.prepare()?.posterior()
+        let (mut posterior, chains) = self.with_chains(|run| run.posterior())?;
+        chains.iter().for_each(|chain| {
+            posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures)
+        });
+        Ok(posterior)
     }
 
-    /// Runs one shard's chains into the checkpoint of the [`job`](Self::job), for [`Job::merge`].
+    /// Runs one shard's chains into the checkpoint of the [`job`](Self::job), for [`Job::merge`](ddc_core::Job::merge).
     ///
     /// With a fixed number of [`draws`](Self::draws) the shards do all the work. Otherwise they do
     /// warm-up and the first round, and the merging run draws whatever more the chains need.
@@ -272,7 +167,7 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run), or if the job has no file.
     pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
-        self.prepare()?.shard(shard)
+        self.with_chains(|run| run.shard(shard))
     }
 
     /// Independent draws from the prior, with the same normalisation and quantities: what the
@@ -282,17 +177,46 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn prior_draws(&self) -> Result<Posterior, Error> {
-        Run { algorithm: None, ..self.prepare()? }.posterior()
+        let start = |space: &Arc<Space>, index| {
+            Ok(PriorDraws {
+                space: space.clone(),
+                random: stream(self.settings.seed, Purpose::Prior, index),
+                point: Point::default(),
+            })
+        };
+        Ok(self.with_run(None, start, |run| run.posterior())?.0)
     }
 }
 
-impl fmt::Debug for Sampler<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut sampler = f.debug_struct("Sampler");
-        sampler
-            .field("prior", &self.prior)
-            .field("algorithm", &self.algorithm)
-            .field("length", &self.length)
-            .finish_non_exhaustive()
+struct PriorDraws {
+    space: Arc<Space>,
+    random: Random,
+    point: Point,
+}
+
+impl Kernel for PriorDraws {
+    fn warmed(&self) -> Option<usize> {
+        None
+    }
+
+    fn warm_up(&mut self, _: usize) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn advance(&mut self) -> Result<(), Error> {
+        self.point = self.space.sample_prior(&mut self.random);
+        Ok(())
+    }
+
+    fn current(&self) -> (&Point, f64) {
+        (&self.point, self.space.log_prior(&self.point, |_, _| {}))
+    }
+
+    fn write(&self, to: &mut Vec<u8>) {
+        self.random.write(to);
+    }
+
+    fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
+        Random::read(from).map(|random| self.random = random)
     }
 }

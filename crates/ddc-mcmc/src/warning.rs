@@ -19,6 +19,9 @@ pub enum Warning {
     FailedSolves { failed: u64, proposals: u64 },
     /// More than one draw in a thousand has as many components as the prior allows.
     AtMostComponents { limit: usize },
+    /// The error in solving a model with persistent shocks may move the posterior by this many standard
+    /// deviations; or no full solve could be had to tell.
+    ApproximateSolution { shift: Option<f64> },
     /// The counts have sampling weights.
     Weighted,
 }
@@ -31,7 +34,9 @@ impl fmt::Display for Warning {
                 "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws). Do not use these numbers; run longer."
             ),
 Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
-            Self::ShortOfTarget { target } => {
+            Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
+ Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),
+ Self::ShortOfTarget { target } => {
                 write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
             }
             Self::UnclearSign { name } => write!(

@@ -22,6 +22,14 @@ pub enum Error {
     /// The values overflowed.
     #[error("the value of state {state} is not finite; are the utilities too large?")]
     ValueNotFinite { state: String },
+    /// A solver for persistent shocks was given a model without any.
+    #[error("the model has no persistent shocks, so it takes the ordinary solvers and samplers")]
+    NotSerial,
+    /// The persistent shocks cannot be put on a fine enough grid.
+    #[error(
+        "a fine enough grid needs {nodes} nodes for the shock {name}, of persistence {persistence}, and {numbers:.1e} numbers in all; the limits are 1023 and 5e7"
+    )]
+    GridTooLarge { name: String, persistence: f64, nodes: f64, numbers: f64 },
     /// The method asked for cannot solve this problem.
     #[error("{method} cannot solve this problem, since {reason}")]
     MethodDoesNotApply { method: Method, reason: &'static str },

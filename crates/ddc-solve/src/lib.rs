@@ -10,7 +10,8 @@
 //! probabilities. So a Newton step, a derivative of the solution and a long-run distribution are
 //! all linear systems in I − β·P, and one piece of code solves them.
 //!
-//! [`solve`] does it once, and a [`Solver`] many times over without allocating.
+//! [`solve`] does it once, and a [`Solver`] many times over without allocating. A model with
+//! persistent shocks takes [`solve_serial`].
 //!
 //! ```
 //! use ddc_core::{Logit, Model};
@@ -34,6 +35,8 @@ mod induction;
 mod interpolation;
 mod levels;
 mod outcomes;
+#[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
+mod serial;
 mod settings;
 mod solution;
 mod solver;
@@ -44,7 +47,14 @@ pub use derivatives::{Adjoint, Tangent};
 pub use error::Error;
 pub use induction::{Induction, ValueFunction};
 pub use outcomes::{Evaluator, Quantity, Scenario, Simulation};
+pub use serial::{Neighbours, SerialSolution, SerialSolver, solve_serial};
 pub use settings::{Method, SolverSettings};
 pub use solution::{Report, Solution, Work};
 pub use solver::{Solver, WarmStart, bellman_operator, solve};
 pub use valuation::PolicyValuation;
+
+/// What the library's estimators are built on. It is no part of the public interface.
+#[doc(hidden)]
+pub mod engine {
+    pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support};
+}

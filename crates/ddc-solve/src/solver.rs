@@ -47,7 +47,7 @@ pub fn bellman_operator(
         return Err(Error::StateCount { given: values.len(), expected: states });
     }
     check_finite(problem, values)?;
-    problem.check_shocks(shocks)?;
+    problem.refuse_serial("this solver").and(problem.check_shocks(shocks))?;
     let mut solution = Solution::new(problem, Method::ValueIteration);
     solution.primitives.update(theta)?;
     solution.make_room_for(shocks);
@@ -117,6 +117,7 @@ impl Solver {
     /// If a setting is out of range, or the method asked for does not apply.
     pub fn new(problem: &Problem, settings: SolverSettings) -> Result<Self, Error> {
         settings.check()?;
+        problem.refuse_serial("this solver")?;
         let groups = problem.analysis(|| Groups::of(problem));
         let finite = problem.horizon() != Horizon::Infinite;
         let mut system = None;

@@ -63,7 +63,16 @@ pub struct Person<'a> {
 impl Person<'_> {
     /// Whether some period between the first and the last is missing.
     pub fn has_gap(&self) -> bool {
-        self.observations.windows(2).any(|pair| pair[0].period + 1 != pair[1].period)
+        self.refuse_gap().is_err()
+    }
+
+    /// Checks that no period is missing.
+    ///
+    /// # Errors
+    /// [`Error::Person`], at the period after the first gap.
+    pub fn refuse_gap(&self) -> Result<(), Error> {
+        let gap = self.observations.windows(2).position(|pair| pair[0].period + 1 != pair[1].period);
+        gap.map_or(Ok(()), |before| Err(self.fault(before + 1, Error::Gap)))
     }
 
     /// An error at one of the person's observations.

@@ -3,7 +3,7 @@
 use ddc_math::AlignedVec;
 use ddc_math::slice::sum;
 
-use super::StatePayoffs;
+use super::{Persistent, StatePayoffs};
 use crate::parameters::SUM_TOLERANCE;
 use crate::{Error, Horizon, Problem};
 
@@ -65,9 +65,7 @@ impl Primitives {
             } else {
                 arrays.layout.option_len()
             }),
-            payoffs: AlignedVec::zeros(
-                arrays.payoffs.as_ref().map_or(0, |table| table.formulas.offset().len()),
-            ),
+            payoffs: AlignedVec::zeros(arrays.shock_formulas().map_or(0, |formulas| formulas.offset().len())),
             probabilities: AlignedVec::zeros(varying),
             discount: 0.0,
             version: 0,
@@ -100,6 +98,10 @@ impl Primitives {
         } else if new_utilities {
             arrays.utilities.evaluate(&self.atoms, &mut self.utilities);
             self.check_utilities()?;
+        }
+        if let Some(table) = arrays.persistent.as_ref().filter(|_| new_utilities) {
+            table.formulas.evaluate(&self.atoms, &mut self.payoffs);
+            table.check(&self.problem, &self.payoffs)?;
         }
         if new_transitions && !arrays.probabilities.is_constant() {
             arrays.probabilities.evaluate(&self.atoms, &mut self.probabilities);
@@ -179,7 +181,7 @@ impl Primitives {
         if self.utilities.is_empty() { self.problem.arrays().utilities.offset() } else { &self.utilities }
     }
 
-    /// The numbers behind all payoffs of a non-separable model.
+    /// The numbers behind all payoffs of a non-separable model, or behind the persistent shocks.
     #[inline]
     pub fn payoffs(&self) -> &[f64] {
         &self.payoffs
@@ -189,6 +191,12 @@ impl Primitives {
     #[inline]
     pub fn payoffs_of(&self, state: usize) -> Option<StatePayoffs<'_>> {
         Some(StatePayoffs::new(self.problem.arrays().payoffs.as_ref()?, self, state))
+    }
+
+    /// The persistent shocks, if the model has any.
+    #[inline]
+    pub fn persistent(&self) -> Option<Persistent<'_>> {
+        Some(Persistent { table: self.problem.arrays().persistent.as_ref()?, numbers: &self.payoffs })
     }
 
     /// A tile of the problem's own layout, by its position among all periods.
@@ -254,9 +262,8 @@ impl Primitives {
         }
         changes.payoffs.fill(0.0);
         arrays
-            .payoffs
-            .iter()
-            .for_each(|table| table.formulas.add_product(&changes.atoms, &mut changes.payoffs));
+            .shock_formulas()
+            .inspect(|formulas| formulas.add_product(&changes.atoms, &mut changes.payoffs));
     }
 
     /// Reverse mode: from a function's derivatives in the primitives, writes its gradient in `theta`.
@@ -267,7 +274,7 @@ impl Primitives {
         arrays.utilities.add_transposed_product(utilities, atoms);
         arrays.probabilities.add_transposed_product(probabilities, atoms);
         arrays.discount.add_transposed_product(&[*discount], atoms);
-        arrays.payoffs.iter().for_each(|table| table.formulas.add_transposed_product(payoffs, atoms));
+        arrays.shock_formulas().inspect(|formulas| formulas.add_transposed_product(payoffs, atoms));
         arrays.atoms.pull_back(&self.atoms, atoms);
         gradient.copy_from_slice(&atoms[..self.theta().len()]);
     }

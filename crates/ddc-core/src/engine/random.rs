@@ -1,6 +1,7 @@
 //! Independent, reproducible streams of random numbers.
 
 use rand::{Rng, SeedableRng};
+use rand_distr::{Exp1, StandardNormal};
 
 /// The generator behind every random result of the library.
 pub type Random = rand_chacha::ChaCha8Rng;
@@ -28,6 +29,8 @@ pub enum Purpose {
     Paths = 8,
     /// The scrambling of points for integration, and the states that an interpolation solves.
     Integration = 9,
+    /// The fitting of a proposal that all chains share.
+    Proposal = 10,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not
@@ -57,4 +60,31 @@ pub fn pick(probabilities: impl Iterator<Item = f64>, uniform: f64) -> usize {
         }
     }
     drawn
+}
+
+/// An exact draw of a standard normal variable, given that it lies between two limits, however far
+/// out they are (Robert, 1995). An empty interval gives `lower`.
+pub fn truncated_normal(lower: f64, upper: f64, random: &mut Random) -> f64 {
+    if !(lower < upper) {
+        return lower;
+    }
+    if lower + upper < 0.0 {
+        return -truncated_normal(-upper, -lower, random);
+    }
+    let (peak, rate) = (lower.max(0.0), 0.5 * (lower + lower.hypot(2.0)));
+    loop {
+        // A proposal, and minus the log of its chance to be kept.
+        let (z, cost): (f64, f64) = if (upper - lower) * rate.max(0.5) < 1.0 {
+            let z = lower + (upper - lower) * random.random::<f64>();
+            (z, 0.5 * (z - peak) * (z + peak))
+        } else if lower < 0.0 {
+            (random.sample(StandardNormal), 0.0)
+        } else {
+            let z = lower + random.sample::<f64, _>(Exp1) / rate;
+            (z, 0.5 * (z - rate).powi(2))
+        };
+        if (lower..=upper).contains(&z) && (cost == 0.0 || cost < random.sample(Exp1)) {
+            return z;
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use ddc_math::simd::Level;
 
 use super::stored::Digest;
-use crate::engine::Primitives;
+use crate::engine::{Persistent, Primitives};
 use crate::{Counts, Error, Horizon, Panel, Parameters, Problem, Shocks};
 
 /// The kind of a run, its SIMD level, and a digest of each thing that its results depend on.
@@ -54,8 +54,14 @@ impl Identity {
                 .iter()
                 .chain(slopes.payoffs.iter())
                 .for_each(|number| _ = digest.add(number));
+            for law in primitives.persistent().iter().flat_map(Persistent::laws) {
+                digest.add(&(law.bound(), law.step(None).1)).add(&(law.effect(-0.7), law.effect(0.3)));
+            }
             for state in 0..problem.state_count() {
                 for (choice, row) in problem.rows_of_state(state) {
+                    primitives.persistent().inspect(|own| {
+                        _ = digest.add(&u32::from(own.patterns()[own.pattern(state, choice)]))
+                    });
                     let option = problem.layout().option(state, choice);
                     digest
                         .add(&(state, choice))

@@ -1,5 +1,6 @@
 //! The distribution of the utility shocks.
 
+mod independent_normal;
 mod logit;
 mod nested_logit;
 mod normal;
@@ -8,6 +9,7 @@ use std::any::Any;
 use std::fmt::Debug;
 
 use ddc_math::simd::PADDING;
+pub use independent_normal::IndependentNormal;
 pub use logit::Logit;
 pub use nested_logit::NestedLogit;
 pub use normal::Normal;

@@ -226,6 +226,7 @@ impl Objective for Restricted<'_, '_> {
     /// An integrated Emax and its derivatives each have their own error, so within a tenth of a
     /// standard error the gradient alone leads.
     fn noise(&self) -> f64 {
-        if Integration::of(&*self.criterion.shocks).is_some() { 0.01 } else { 0.0 }
+        let of_shocks = if Integration::of(&*self.criterion.shocks).is_some() { 0.01 } else { 0.0 };
+        self.criterion.predictors().map(Predictor::noise).fold(of_shocks, f64::max)
     }
 }

@@ -103,6 +103,11 @@ pub trait Method: Debug + Send + Sync {
         stage.maximise()
     }
 
+    /// Whether a search leaves something in its predictors, such as CCPs or a grid, on which their values depend.
+    fn tunes_its_predictors(&self) -> bool {
+        false
+    }
+
     /// Adds what tells its bootstrap from that of another method.
     fn identify(&self, identity: Identity) -> Identity {
         identity

@@ -246,6 +246,7 @@ impl<'a> Estimation<'a> {
     fn search_all(&self, criterion: &mut Criterion<'_>) -> Result<Best, Error> {
         let setup = criterion.setup;
         let has_modes = criterion.is_latent()
+            || setup.structure.problems[0].is_serial()
             || setup.structure.of_shocks.clone().any(|i| !setup.parameters[i].is_fixed());
         let starts = self.starts.unwrap_or(if has_modes { 6 } else { 1 });
         ddc_core::Error::check_setting(
@@ -275,8 +276,8 @@ impl<'a> Estimation<'a> {
         // The earliest of equals keeps the labels that the user's own start gave the types.
         let best = maxima.iter().position(is_best).unwrap_or(0);
         let mut found = all.swap_remove(best)?;
-        if found.last.ccps.is_some() {
-            // The CCPs at which that search ended went with its criterion.
+        if setup.method.tunes_its_predictors() {
+            // What that search ended with went with its criterion.
             found = search(criterion, best)?;
         } else {
             criterion.value(&found.values(), Terms::Both)?;

@@ -20,6 +20,9 @@ struct FullSolution {
 }
 
 pub(crate) fn prepare(context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
+    if context.problems.iter().any(Problem::is_serial) {
+        return crate::filter::prepare(context);
+    }
     let observed = context.problems[0].is_non_separable().then(|| Arc::new(Observed::new(context)));
     Ok(Box::new(FullSolution { problems: context.problems.to_vec(), solver: context.solver, observed }))
 }

@@ -15,7 +15,8 @@ use crate::setup::Setup;
 use crate::{Data, Error, Fit, LatentTypes};
 
 /// The nested fixed point estimator of Rust (1987): maximum likelihood, with the model solved at
-/// every trial value. A non-separable model's likelihood includes the panel's wages. The [crate](crate) has an example.
+/// every trial value. A non-separable model's likelihood includes the panel's wages. Persistent shocks are
+/// integrated out by a [`Filter`](crate::Filter). The [crate](crate) has an example.
 ///
 /// Settings that take a name reach the parameters of the model, of the shocks, and of the type
 /// probabilities. At most 2,000 may be free.
@@ -26,7 +27,7 @@ use crate::{Data, Error, Fit, LatentTypes};
 /// | [`start`](Self::start), [`start_from`](Self::start_from), [`fix`](Self::fix), [`free`](Self::free), [`bounds`](Self::bounds) | as declared | |
 /// | [`transitions`](Self::transitions), [`transition_counts`](Self::transition_counts) | two stages; jointly if they differ by type | |
 /// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights; BHHH with `emax_draws` | 2 to 10⁶ bootstrap samples |
-/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with latent types or estimated shocks; 0 | 1 to 10,000 |
+/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with latent types, persistent shocks or estimated shocks; 0 | 1 to 10,000 |
 /// | [`maximiser`](Self::maximiser) | direct | |
 /// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors; 0.02 with `emax_draws` | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 500, or 5,000 of EM | |

@@ -55,6 +55,11 @@ pub trait Predictor: Any + Debug + Send {
     /// Adds the counts to expect, by option of the problem, and returns the error of integration.
     fn add_fitted_counts(&mut self, shocks: &dyn Shocks, fitted: &mut [f64]) -> Result<f64, Error>;
 
+    /// The gain below which its value may disagree with its gradient, beyond rounding.
+    fn noise(&self) -> f64 {
+        0.0
+    }
+
     /// All work of its solvers.
     fn work(&self) -> Work;
 }

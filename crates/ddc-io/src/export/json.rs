@@ -93,6 +93,7 @@ impl ToJson for Posterior {
             "likelihood_evaluations": self.likelihood_evaluations(),
             "failed_solves": self.failed_solves(),
             "simd_level": self.simd_level().to_string(),
+            "solver_shift": self.serial().and_then(|serial| serial.shift()),
         })
     }
 }

@@ -112,8 +112,11 @@ impl<'a> Report<'a> {
             calibration.extend(figures::calibration(fit.shocks().name(), fit.problem(), &shares));
         }
         if let Some(posterior) = posterior {
-            let shares: Vec<_> =
-                posterior.choice_shares(|state, period| (state, period))?.into_values().collect();
+            let shares: Vec<_> = match posterior.choice_shares(|state, period| (state, period)) {
+                // With people's own parameters, or without a full solve, there are none.
+                Err(_) if posterior.serial().is_some() => Vec::new(),
+                shares => shares?.into_values().collect(),
+            };
             calibration.extend(
                 figures::calibration("posterior", posterior.problem(), &shares)
                     .into_iter()

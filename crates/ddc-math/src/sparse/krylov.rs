@@ -1,4 +1,4 @@
-//! Preconditioned BiCGSTAB (van der Vorst, 1992).
+//! BiCGSTAB on a sparse matrix.
 //!
 //! Rows are scaled to a unit diagonal. The preconditioner is S + 1·1ᵀ/(1ᵀ·A·1). S is a symmetric
 //! Gauss-Seidel pass within each *chunk* of rows, so that chunks run in parallel. The second term
@@ -8,12 +8,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::bicgstab::Bicgstab;
 use super::splitting::{CHUNK, Parts, Splitting};
 use crate::Error;
 use crate::graph::Graph;
-use crate::slice::{add_scaled, dot, max_abs, sum};
-
-const MOST_ITERATIONS: usize = 5000;
+use crate::slice::{add_scaled, dot, sum};
 
 /// The preconditioned matrix: A·M, or Mᵀ·Aᵀ.
 struct Operator<'a> {
@@ -93,8 +92,8 @@ pub struct Krylov {
     leaks: Vec<f64>,
     /// Those of the parts of one direction, and which direction that is.
     values: ([Vec<f64>; 3], Option<bool>),
-    shadow: Vec<f64>,
-    vectors: [Vec<f64>; 8],
+    iteration: Bicgstab,
+    vectors: [Vec<f64>; 3],
 }
 
 impl Krylov {
@@ -106,16 +105,13 @@ impl Krylov {
     /// Room for matrices of the pattern of `splitting`.
     pub fn new(splitting: Arc<Splitting>) -> Self {
         let order = splitting.pattern.node_count();
-        // The usual shadow, the right side, breaks down at once when that has few entries.
-        let scattered =
-            |i: u64| (i + 1).pow(2).wrapping_mul(0x9e37_79b9_7f4a_7c15) as i64 as f64 / i64::MAX as f64;
         Self {
             inverse_diagonal: vec![1.0; order],
             scaled: vec![0.0; splitting.pattern.edge_count()],
             leaks: vec![1.0; order],
             values: Default::default(),
-            shadow: (0..order as u64).map(scattered).collect(),
-            vectors: [(); 8].map(|()| vec![0.0; order]),
+            iteration: Bicgstab::default(),
+            vectors: [(); 3].map(|()| vec![0.0; order]),
             splitting,
         }
     }
@@ -151,14 +147,15 @@ impl Krylov {
         let operator = Operator { parts, values: &self.values.0, leaks: (&self.leaks, scale), transposed };
         let unscale =
             |x: &mut [f64]| x.iter_mut().zip(&self.inverse_diagonal).for_each(|(x, inverse)| *x *= inverse);
-        let [right_side, y, rest @ ..] = &mut self.vectors;
+        let [right_side, y, scratch] = &mut self.vectors;
         if transposed {
             operator.smooth(x, sum(x) * scale, right_side);
         } else {
             right_side.copy_from_slice(x);
             unscale(right_side);
         }
-        let iterations = bicgstab(&operator, right_side, y, &mut self.shadow, rest, tolerance)?;
+        let iterations =
+            self.iteration.solve(|x, image| operator.apply(x, scratch, image), right_side, y, tolerance)?;
         if transposed {
             x.copy_from_slice(y);
             unscale(x);
@@ -166,79 +163,5 @@ impl Krylov {
             operator.smooth(y, sum(y) * scale, x);
         }
         Ok(iterations)
-    }
-}
-
-/// Writes the solution to `y`. Whenever the recursion has used up its digits, or breaks down, this
-/// starts it again from the true residual of the best point so far.
-fn bicgstab(
-    operator: &Operator<'_>,
-    right_side: &[f64],
-    y: &mut [f64],
-    shadow: &mut [f64],
-    [best, residual, direction, image, second_image, scratch]: &mut [Vec<f64>; 6],
-    tolerance: f64,
-) -> Result<usize, Error> {
-    let (size, mut least, mut iterations) = (max_abs(right_side), f64::INFINITY, 0);
-    y.fill(0.0);
-    best.fill(0.0);
-    residual.copy_from_slice(right_side);
-    let update_residual = |y: &[f64], scratch: &mut [f64], residual: &mut [f64]| {
-        operator.apply(y, scratch, residual);
-        residual.iter_mut().zip(right_side).for_each(|(image, wanted)| *image = wanted - *image);
-    };
-    loop {
-        let left = max_abs(residual);
-        if left < least {
-            if left <= 2.0 * tolerance * size + 64.0 * f64::EPSILON * max_abs(y) {
-                return Ok(iterations);
-            }
-            best.copy_from_slice(y);
-            least = left;
-        } else {
-            y.copy_from_slice(best);
-            update_residual(y, scratch, residual);
-            shadow.rotate_left(1);
-        }
-        if iterations >= MOST_ITERATIONS {
-            return Err(Error::NotConverged { order: y.len(), iterations, residual: least / size });
-        }
-        let mut peak = least;
-        let mut goes_on = |residual: &[f64]| {
-            let left = max_abs(residual);
-            peak = peak.max(left);
-            left > (tolerance * size).max(1e-10 * peak) && left < 1e9 * least
-        };
-        direction.copy_from_slice(residual);
-        let mut rho = dot(shadow, residual);
-        while iterations < MOST_ITERATIONS {
-            iterations += 1;
-            operator.apply(direction, scratch, image);
-            let alpha = rho / dot(shadow, image);
-            if !alpha.is_finite() {
-                break;
-            }
-            add_scaled(y, alpha, direction);
-            add_scaled(residual, -alpha, image);
-            if !goes_on(residual) {
-                break;
-            }
-            operator.apply(residual, scratch, second_image);
-            let (along, square) = (dot(second_image, residual), dot(second_image, second_image));
-            // A step that is nearly zero spoils the recursion (Sleijpen and van der Vorst, 1995).
-            let shortest = 0.01 * (dot(residual, residual) * square).sqrt();
-            let omega = along.abs().max(shortest).copysign(along) / square;
-            add_scaled(y, omega, residual);
-            add_scaled(residual, -omega, second_image);
-            let last = std::mem::replace(&mut rho, dot(shadow, residual));
-            let beta = rho / last * alpha / omega;
-            if !(goes_on(residual) && beta.is_finite()) {
-                break;
-            }
-            for ((direction, residual), image) in direction.iter_mut().zip(&*residual).zip(&*image) {
-                *direction = residual + beta * (*direction - omega * image);
-            }
-        }
-        update_residual(y, scratch, residual);
     }
 }

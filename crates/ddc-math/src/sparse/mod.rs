@@ -20,6 +20,7 @@
 //!
 //! [`Graph`]: crate::graph::Graph
 
+mod bicgstab;
 mod dissection;
 mod front;
 mod krylov;
@@ -27,6 +28,7 @@ mod lu;
 mod separators;
 mod splitting;
 
+pub use bicgstab::Bicgstab;
 pub use dissection::Dissection;
 pub use krylov::Krylov;
 pub use lu::SparseLu;

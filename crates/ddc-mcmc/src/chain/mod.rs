@@ -4,7 +4,7 @@
 //! acceptance probability, which changes its step length only while the chain is `learning`.
 
 mod centring;
-mod metric;
+pub(crate) mod metric;
 mod moves;
 mod schedule;
 mod start;
@@ -25,6 +25,7 @@ pub(crate) use target::Data;
 use target::Target;
 
 use crate::algorithm::MOVES;
+use crate::run::Kernel;
 use crate::space::{Point, Space};
 use crate::{Algorithm, Error, Move, MoveRecord};
 
@@ -85,35 +86,6 @@ impl Chain {
         Ok(chain)
     }
 
-    /// Appends all that later draws depend on. Every move starts its solve from the saved solution.
-    pub(crate) fn write(&self, to: &mut Vec<u8>) {
-        self.random.write(to);
-        self.current.write(to);
-        (self.log_density, self.centre.clone()).write(to);
-        self.tuning.write(to);
-        (self.schedule.probabilities.clone(), (self.schedule.moves_per_draw, self.warmed)).write(to);
-        self.journey.write(to);
-        self.target.warm_start.write(to);
-        (self.target.evaluations, self.target.failures).write(to);
-        self.records
-            .iter()
-            .map(|record| (record.proposed, (record.accepted, record.work)))
-            .collect::<Vec<_>>()
-            .write(to);
-    }
-
-    pub(crate) fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
-        (self.random, self.current) = Stored::read(from)?;
-        ((self.log_density, self.centre), self.tuning) = Stored::read(from)?;
-        (self.schedule.probabilities, (self.schedule.moves_per_draw, self.warmed)) = Stored::read(from)?;
-        ((self.journey, self.target.warm_start), (self.target.evaluations, self.target.failures)) =
-            Stored::read(from)?;
-        for (record, counts) in self.records.iter_mut().zip(Vec::read(from)?) {
-            (record.proposed, (record.accepted, record.work)) = counts;
-        }
-        Some(())
-    }
-
     fn jump_to(&mut self, point: Point) {
         self.log_density = self.target.log_density(&point, f64::NEG_INFINITY, None);
         self.target.keep_solution();
@@ -122,7 +94,7 @@ impl Chain {
     }
 
     /// Makes the moves that lead to the next draw.
-    pub(crate) fn advance(&mut self) {
+    fn draw(&mut self) {
         self.refresh();
         for step in 0..self.schedule.moves_per_draw {
             let kind = self.schedule.pick(step, &mut self.random);
@@ -187,6 +159,54 @@ impl Chain {
             component[2..].iter_mut().zip(&*shift).for_each(|(location, shift)| *location += shift);
         }
         self.proposal_centre.clone_from(&self.centre);
+        Some(())
+    }
+}
+
+impl Kernel for Chain {
+    fn warmed(&self) -> Option<usize> {
+        Some(self.warmed)
+    }
+
+    fn warm_up(&mut self, total: usize) -> Result<(), Error> {
+        self.learn(total)
+    }
+
+    fn advance(&mut self) -> Result<(), Error> {
+        self.draw();
+        Ok(())
+    }
+
+    fn current(&self) -> (&Point, f64) {
+        (&self.current, self.log_density)
+    }
+
+    /// Every move starts its solve from the saved solution.
+    fn write(&self, to: &mut Vec<u8>) {
+        self.random.write(to);
+        self.current.write(to);
+        (self.log_density, self.centre.clone()).write(to);
+        self.tuning.write(to);
+        (self.schedule.probabilities.clone(), (self.schedule.moves_per_draw, self.warmed)).write(to);
+        self.journey.write(to);
+        self.target.warm_start.write(to);
+        (self.target.evaluations, self.target.failures).write(to);
+        self.records
+            .iter()
+            .map(|record| (record.proposed, (record.accepted, record.work)))
+            .collect::<Vec<_>>()
+            .write(to);
+    }
+
+    fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
+        (self.random, self.current) = Stored::read(from)?;
+        ((self.log_density, self.centre), self.tuning) = Stored::read(from)?;
+        (self.schedule.probabilities, (self.schedule.moves_per_draw, self.warmed)) = Stored::read(from)?;
+        ((self.journey, self.target.warm_start), (self.target.evaluations, self.target.failures)) =
+            Stored::read(from)?;
+        for (record, counts) in self.records.iter_mut().zip(Vec::read(from)?) {
+            (record.proposed, (record.accepted, record.work)) = counts;
+        }
         Some(())
     }
 }

@@ -108,8 +108,7 @@ fn assert_joint_distribution(algorithm: &Algorithm, unknown_transitions: bool, r
                 seen.push([features(&chain.current), vec![log_likelihood]].concat());
             };
             look(&mut chain);
-            chain.advance();
-            chain.advance();
+            (0..2).for_each(|_| chain.advance().unwrap());
             look(&mut chain);
             (point, random) = (chain.current, chain.random);
         }

@@ -72,7 +72,7 @@ impl Journey {
 
 impl Chain {
     /// Runs and adapts for as long as one draw would take, of a warm-up of `total`.
-    pub(crate) fn warm_up(&mut self, total: usize) -> Result<(), Error> {
+    pub(super) fn learn(&mut self, total: usize) -> Result<(), Error> {
         let refits = REFITS.map(|part| (part * total as f64) as usize);
         let judging = self.warmed >= refits[REFITS.len() - 1] && self.schedule.is_adaptive();
         let (mut mixture, mut scratch) = (self.space.blank_mixture()?, Vec::new());

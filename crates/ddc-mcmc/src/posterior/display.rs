@@ -108,6 +108,7 @@ impl fmt::Display for Posterior {
             lines.push(format!("Held while sampling: {}; {then}.", held.join(", ")));
         }
         lines.extend(sets.map(|_| SETS_NOTE.into()));
+        lines.extend(self.serial.as_ref().map(ToString::to_string));
         f.write_str(&lines.join("\n"))
     }
 }

@@ -31,7 +31,7 @@ impl Draw {
 
     /// All parameters of the model.
     pub fn theta(&self) -> &[f64] {
-        &self.theta
+        &self.theta[..self.space.problem.parameters().len()]
     }
 
     /// The shocks.
@@ -52,7 +52,7 @@ impl Draw {
     /// # Errors
     /// As [`ddc_solve::solve`].
     pub fn solution(&self) -> Result<Solution, Error> {
-        Ok(ddc_solve::solve(&self.space.problem, &self.theta, self.shocks())?)
+        Ok(ddc_solve::solve(&self.space.problem, self.theta(), self.shocks())?)
     }
 }
 
@@ -92,8 +92,7 @@ fn shock_names(problem: &Problem) -> impl Iterator<Item = String> {
 
 impl Recorder {
     pub(crate) fn new(space: &Arc<Space>, quantities: &[Quantity], chain: usize) -> Result<Self, Error> {
-        let mut names: Vec<String> =
-            space.reported.iter().map(|&i| space.problem.parameters()[i].name().into()).collect();
+        let mut names: Vec<String> = space.reported.iter().map(|&i| space.names[i].clone()).collect();
         names.extend(shock_names(&space.problem).filter(|_| reports_shocks(space)));
         names.extend(quantities.iter().map(|quantity| quantity.name().into()));
         ddc_fit::Error::check_distinct(names.iter().map(String::as_str))?;
@@ -117,7 +116,7 @@ impl Recorder {
             row.extend(draw.mixture.means().map(|mean| if mean.abs() < 1e-12 { 0.0 } else { mean }));
             row.push(draw.mixture.scale_factor());
         }
-        row.extend(self.evaluator.evaluate(&draw.theta, draw.shocks())?);
+        row.extend(self.evaluator.evaluate(draw.theta(), draw.shocks())?);
         Ok(row)
     }
 

@@ -25,7 +25,7 @@ use crate::algorithm::MOVES;
 use crate::diagnostics::Chains;
 use crate::run::in_order;
 use crate::space::Space;
-use crate::{Error, Warning};
+use crate::{Error, SerialReport, Warning};
 
 /// The draws of a run. It prints as a table, warnings first. The [crate](crate) has an example.
 #[derive(Clone, Debug)]
@@ -43,6 +43,7 @@ pub struct Posterior {
     simd_level: Level,
     pub(crate) run_warnings: Vec<Warning>,
     pub(crate) is_prior: bool,
+    pub(crate) serial: Option<SerialReport>,
 }
 
 fn summarise(names: &[String], columns: &[&[Vec<f64>]]) -> Result<Vec<Summary>, Error> {
@@ -81,6 +82,7 @@ impl Posterior {
             simd_level: Level::current(),
             run_warnings: Vec::new(),
             is_prior: false,
+            serial: None,
         })
     }
 
@@ -124,7 +126,7 @@ impl Posterior {
     /// As [`Fit::choice_shares`](ddc_fit::Fit::choice_shares), with the mean probabilities of about 200 evenly spaced draws.
     ///
     /// # Errors
-    /// If the model cannot be solved at one of them.
+    /// If the model cannot be solved at one of them, or [`Error::InvalidSampler`] if people have their own parameters.
     pub fn choice_shares<K: Ord>(
         &self,
         group: impl FnMut(usize, usize) -> K,
@@ -137,7 +139,11 @@ impl Posterior {
         let (share, mut fitted) =
             (1.0 / points.clone().count() as f64, vec![0.0; self.counts.by_option().len()]);
         for point in points {
-            Draw::new(&self.space, point)?.solution()?.add_fitted_counts(&self.counts, share, &mut fitted);
+            let draw = Draw::new(&self.space, point)?;
+            match &self.serial {
+                Some(serial) => serial.add_fitted_counts(self.problem(), &draw, share, &mut fitted)?,
+                None => draw.solution()?.add_fitted_counts(&self.counts, share, &mut fitted),
+            }
         }
         Ok(ChoiceShares::by_group(self.problem(), &self.counts, &fitted, group))
     }
@@ -187,6 +193,11 @@ impl Posterior {
         self.moves.iter().filter(|record| record.proposed > 0)
     }
 
+    /// The latent variables and the checks of a [`SerialSampler`](crate::SerialSampler).
+    pub fn serial(&self) -> Option<&SerialReport> {
+        self.serial.as_ref()
+    }
+
     /// How many likelihoods were computed after warm-up.
     pub fn likelihood_evaluations(&self) -> u64 {
         self.evaluations
@@ -212,6 +223,7 @@ impl Posterior {
         let mut warnings: Vec<Warning> =
             self.summaries.iter().chain(&self.components).filter_map(Summary::warning).collect();
         warnings.extend(self.run_warnings.iter().chain(&self.space.warnings).cloned());
+        warnings.extend(self.serial.as_ref().and_then(SerialReport::warning));
         if 1000 * self.failures > self.evaluations {
             warnings.push(Warning::FailedSolves { failed: self.failures, proposals: self.evaluations });
         }

@@ -22,7 +22,7 @@ pub use normal_mixture::NormalMixture;
 /// | [`concentration`](Self::concentration) a | 10 | 0.1 to 10⁶ |
 /// | [`component_penalty`](Self::component_penalty) A, τ | 0.05, 5 | not negative |
 /// | [`max_components`](Self::max_components), [`components`](Self::components) | 1 to 20 | 1 to 200 |
-/// | [`parameter`](Self::parameter) | normal around the estimate θ̂ of the fit, with sd 2·\|θ̂\| + 10 standard errors | cut off at the parameter's bounds |
+/// | [`parameter`](Self::parameter), [`uniform`](Self::uniform) | normal around the estimate θ̂ of the fit, with sd 2·\|θ̂\| + 10 standard errors | cut off at the parameter's bounds |
 /// | [`dirichlet`](Self::dirichlet) | all 1 | positive |
 ///
 /// ```
@@ -37,7 +37,7 @@ pub struct Prior {
     concentration: f64,
     penalty: (f64, f64),
     components: (usize, usize),
-    pub(crate) parameters: Vec<(String, NormalMixture)>,
+    pub(crate) parameters: Vec<(String, Option<NormalMixture>)>,
     pub(crate) dirichlets: Vec<(String, Vec<f64>)>,
 }
 
@@ -113,7 +113,17 @@ impl Prior {
 
     /// The prior of a parameter of the model, before any renormalisation.
     #[must_use]
-    pub fn parameter(mut self, name: &str, prior: NormalMixture) -> Self {
+    pub fn parameter(self, name: &str, prior: NormalMixture) -> Self {
+        self.state(name, Some(prior))
+    }
+
+    /// Makes the prior of a parameter uniform between its bounds.
+    #[must_use]
+    pub fn uniform(self, name: &str) -> Self {
+        self.state(name, None)
+    }
+
+    fn state(mut self, name: &str, prior: Option<NormalMixture>) -> Self {
         self.parameters.retain(|known| known.0 != name);
         self.parameters.push((name.into(), prior));
         self

@@ -35,12 +35,7 @@ impl Solution {
     pub fn long_run_distribution_from(&self, start: &[f64]) -> Result<Array1<f64>, Error> {
         let problem = self.problem();
         check_distribution(problem, start)?;
-        if self.is_finite_horizon() {
-            return Err(Error::NoLongRun { reason: "the horizon is finite" });
-        }
-        if self.groups.can_end && self.may_end_from(start) {
-            return Err(Error::NoLongRun { reason: "agents can come to a choice that ends the problem" });
-        }
+        self.flow().check_long_run(start)?;
         let mut system = PolicySystem::new(problem, None)?;
         let mut distribution = start.to_vec();
         distribution.resize(problem.layout().state_len(), 0.0);
@@ -80,10 +75,5 @@ impl Solution {
                 .sum()
         };
         Ok((0..layout.choices()).map(share).collect())
-    }
-
-    fn may_end_from(&self, start: &[f64]) -> bool {
-        let sources = (0..).zip(start).filter(|(_, probability)| **probability > 0.0).map(|(state, _)| state);
-        self.flow_graph(|_| false).reachable(sources)[self.problem().state_count()]
     }
 }

@@ -1,6 +1,7 @@
 //! What follows from a solution: simulated panels, long-run behaviour, totals and counterfactuals.
 
 mod by_period;
+mod flow;
 mod long_run;
 mod quantity;
 mod scenario;
@@ -8,6 +9,7 @@ mod simulation;
 mod totals;
 
 use ddc_core::Problem;
+pub(crate) use flow::Flow;
 pub use quantity::{Evaluator, Quantity};
 pub use scenario::Scenario;
 pub use simulation::Simulation;
@@ -15,7 +17,7 @@ pub use simulation::Simulation;
 use crate::Error;
 
 /// Equal weights on the model's initial states.
-fn initial_distribution(problem: &Problem) -> Vec<f64> {
+pub(crate) fn initial_distribution(problem: &Problem) -> Vec<f64> {
     let mut distribution = vec![0.0; problem.state_count()];
     let count = problem.initial_state_count();
     distribution[..count].fill(1.0 / count as f64);

@@ -6,9 +6,34 @@ use std::sync::Arc;
 use ddc_core::{Parameters, Problem, Shocks};
 
 use super::scenario::{Change, World};
-use crate::{Error, Solution, Solver, SolverSettings};
+use crate::{Error, SerialSolution, SerialSolver, Solution, Solver, SolverSettings};
 
-type Function = dyn Fn(&Solution, &Solution) -> Result<f64, Error> + Send + Sync;
+/// A solution of either kind.
+#[derive(Clone, Copy)]
+pub(super) enum Solved<'a> {
+    Independent(&'a Solution),
+    Serial(&'a SerialSolution),
+}
+
+impl<'a> Solved<'a> {
+    pub(super) fn independent(self) -> Result<&'a Solution, Error> {
+        let refusal = ddc_core::Error::SerialModel {
+            method: "a function of a `Solution`, unlike a `serial_quantity`,",
+        };
+        if let Self::Independent(solution) = self { Ok(solution) } else { Err(refusal.into()) }
+    }
+
+    pub(super) fn serial(self) -> Result<&'a SerialSolution, Error> {
+        if let Self::Serial(solution) = self { Ok(solution) } else { Err(Error::NotSerial) }
+    }
+}
+
+enum EitherSolver {
+    Independent(Box<Solver>),
+    Serial(Box<SerialSolver>),
+}
+
+type Function = dyn Fn(Solved<'_>, Solved<'_>) -> Result<f64, Error> + Send + Sync;
 
 /// A named function of a solved model, such as a counterfactual. A [`Scenario`](crate::Scenario)
 /// makes one. A fit gives it a standard error, and a sampler gives it a posterior.
@@ -23,7 +48,7 @@ impl Quantity {
     pub(super) fn new(
         name: &str,
         worlds: [World; 2],
-        function: impl Fn(&Solution, &Solution) -> Result<f64, Error> + Send + Sync + 'static,
+        function: impl Fn(Solved<'_>, Solved<'_>) -> Result<f64, Error> + Send + Sync + 'static,
     ) -> Self {
         Self { name: name.to_owned(), worlds, function: Arc::new(function) }
     }
@@ -54,7 +79,7 @@ struct Stage {
     sources: Vec<Option<usize>>,
     parameters: Parameters,
     theta: Vec<f64>,
-    solver: Solver,
+    solver: EitherSolver,
 }
 
 impl Stage {
@@ -78,7 +103,13 @@ impl Stage {
                 parameters.position(name)?;
             }
         }
-        let solver = Solver::new(&world.problem, SolverSettings::new().tolerance(1e-12))?;
+        let solver = if world.problem.is_serial() {
+            EitherSolver::Serial(SerialSolver::new(&world.problem)?.into())
+        } else {
+            EitherSolver::Independent(
+                Solver::new(&world.problem, SolverSettings::new().tolerance(1e-12))?.into(),
+            )
+        };
         Ok(Self { world: world.clone(), sources, theta: parameters.values(), parameters, solver })
     }
 
@@ -101,7 +132,10 @@ impl Stage {
                 }
             }
         }
-        self.solver.solve(&self.theta, shocks).map(|_| ())
+        match &mut self.solver {
+            EitherSolver::Independent(solver) => solver.solve(&self.theta, shocks).map(drop),
+            EitherSolver::Serial(solver) => solver.solve(&self.theta, shocks).map(drop),
+        }
     }
 }
 
@@ -148,7 +182,10 @@ impl Evaluator {
 
     /// Starts the next solves from nothing, so that they do not depend on earlier ones even by rounding.
     pub fn forget(&mut self) {
-        self.stages.iter_mut().for_each(|stage| stage.solver.restore(&crate::WarmStart::default()));
+        self.stages.iter_mut().for_each(|stage| match &mut stage.solver {
+            EitherSolver::Independent(solver) => solver.restore(&crate::WarmStart::default()),
+            EitherSolver::Serial(solver) => solver.forget(),
+        });
     }
 
     /// The quantities, in their order, at the estimated model's parameters `theta`.
@@ -171,7 +208,10 @@ impl Evaluator {
                 self.stages[solved].solve(theta, shocks).map_err(named(quantity))?;
                 solved += 1;
             }
-            let [first, second] = stages.map(|stage| &self.stages[stage].solver.solution);
+            let [first, second] = stages.map(|stage| match &self.stages[stage].solver {
+                EitherSolver::Independent(solver) => Solved::Independent(&solver.solution),
+                EitherSolver::Serial(solver) => Solved::Serial(solver.last()),
+            });
             let finite =
                 |value: f64| if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) };
             values.push((quantity.function)(first, second).and_then(finite).map_err(named(quantity))?);

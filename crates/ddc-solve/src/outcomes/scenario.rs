@@ -6,7 +6,18 @@ use std::sync::Arc;
 
 use ddc_core::{Compiled, Parameters, Problem};
 
-use crate::{Error, Quantity, Solution};
+use super::quantity::Solved;
+use crate::{Error, Quantity, SerialSolution, Solution};
+
+/// Calls a method that both kinds of solution have.
+macro_rules! either {
+    ($solved:expr, $($call:tt)*) => {
+        match $solved {
+            Solved::Independent(solution) => solution.$($call)*,
+            Solved::Serial(solution) => solution.$($call)*,
+        }
+    };
+}
 
 type Custom = dyn Fn(&mut Parameters) -> Result<(), ddc_core::Error> + Send + Sync;
 
@@ -119,7 +130,24 @@ where
         name: &str,
         function: impl Fn(&Solution) -> Result<f64, Error> + Send + Sync + 'static,
     ) -> Quantity {
-        Quantity::new(name, [self.world(), self.world()], move |solution, _| function(solution))
+        self.of_either(name, move |solved| function(solved.independent()?))
+    }
+
+    /// The same for a model with persistent shocks.
+    pub fn serial_quantity(
+        &self,
+        name: &str,
+        function: impl Fn(&SerialSolution) -> Result<f64, Error> + Send + Sync + 'static,
+    ) -> Quantity {
+        self.of_either(name, move |solved| function(solved.serial()?))
+    }
+
+    fn of_either(
+        &self,
+        name: &str,
+        function: impl Fn(Solved<'_>) -> Result<f64, Error> + Send + Sync + 'static,
+    ) -> Quantity {
+        Quantity::new(name, [self.world(), self.world()], move |solved, _| function(solved))
     }
 
     /// Any function of this scenario's solution and of another's, in that order.
@@ -133,7 +161,9 @@ where
         T: Eq + Hash + Debug + Send + Sync + 'static,
         D: Copy + Eq + Debug + Send + Sync + 'static,
     {
-        Quantity::new(name, [self.world(), other.world()], function)
+        Quantity::new(name, [self.world(), other.world()], move |own, other| {
+            function(own.independent()?, other.independent()?)
+        })
     }
 
     /// The share of periods in which a choice is made [in the long run](Solution::long_run_choice_shares).
@@ -142,7 +172,7 @@ where
     /// If the model has no such choice.
     pub fn long_run_share(&self, name: &str, choice: C) -> Result<Quantity, Error> {
         let choice = self.model.choice_index(choice)?;
-        Ok(self.quantity(name, move |solution| Ok(solution.long_run_choice_shares()?[choice])))
+        Ok(self.of_either(name, move |solved| Ok(either!(solved, long_run_choice_shares())?[choice])))
     }
 
     /// The [expected sum](Solution::expected_total) of `amount` from `start` until `stop` holds.
@@ -157,13 +187,13 @@ where
         amount: impl Fn(&S, C) -> f64 + Send + Sync + 'static,
     ) -> Result<Quantity, Error> {
         let (start, model) = (self.model.state_index(start)?, self.model.clone());
-        Ok(self.quantity(name, move |solution| {
+        Ok(self.of_either(name, move |solved| {
             let (states, choices) = (model.states(), model.choices());
-            solution.expected_total(
-                start,
-                |state| stop(&states[state]),
-                |state, choice| amount(&states[state], choices[choice]),
-            )
+            let (stop, amount) = (
+                |state: usize| stop(&states[state]),
+                |state: usize, choice: usize| amount(&states[state], choices[choice]),
+            );
+            either!(solved, expected_total(start, stop, amount))
         }))
     }
 
@@ -173,8 +203,8 @@ where
     /// If either model has no such state.
     pub fn value_change(&self, name: &str, baseline: &Self, state: &S) -> Result<Quantity, Error> {
         let (own, other) = (self.model.state_index(state)?, baseline.model.state_index(state)?);
-        Ok(self.comparison(name, baseline, move |changed, baseline| {
-            Ok(changed.values()[own] - baseline.values()[other])
+        Ok(Quantity::new(name, [self.world(), baseline.world()], move |changed, baseline| {
+            Ok(either!(changed, values())[own] - either!(baseline, values())[other])
         }))
     }
 }

@@ -7,7 +7,7 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::{check_distribution, initial_distribution};
-use crate::{Error, Solution, ValueFunction};
+use crate::{Error, SerialSolution, Solution, ValueFunction};
 
 /// The most observations in one simulated panel, which take 16 GB.
 const MOST_OBSERVATIONS: f64 = 1e9;
@@ -94,6 +94,14 @@ impl Simulation {
         self.follow(agent, &solution.primitives)
     }
 
+    /// Simulates a model with persistent shocks. They start in period 0, also if that is not observed.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn run_serial(&self, solution: &SerialSolution) -> Result<Panel, Error> {
+        self.follow(Agent::Serial(solution), &solution.primitives)
+    }
+
     /// Simulates an agent with the values of an [`Induction`](crate::Induction).
     ///
     /// # Errors
@@ -161,7 +169,7 @@ impl Simulation {
             let first = cumulative.partition_point(|&below| below <= drawn);
             self.history(agent, primitives, first, &mut random)
         });
-        let (histories, wages): (Vec<_>, Vec<_>) = histories.unzip();
+        let (histories, wages): (Vec<_>, Vec<_>) = histories.collect::<Result<_, _>>()?;
         let (panel, mut wages) =
             (Panel::from_histories(problem, histories.into_iter().enumerate())?, wages.into_iter().flatten());
         Ok(if let Agent::Values(_) = agent {
@@ -177,12 +185,13 @@ impl Simulation {
         primitives: &Primitives,
         mut state: usize,
         random: &mut Random,
-    ) -> (Vec<Observation>, Vec<Option<f64>>) {
+    ) -> Result<(Vec<Observation>, Vec<Option<f64>>), Error> {
         let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
         let finite = primitives.problem().horizon() != Horizon::Infinite;
-        let (mut history, mut wages) = (Vec::new(), Vec::new());
+        let (mut history, mut wages, mut carried) = (Vec::new(), Vec::new(), Vec::new());
         for period in 0..if finite { self.periods.min(layout.periods()) } else { self.periods } {
-            let (choice, wage) = agent.choose(primitives, state, if finite { period } else { 0 }, random);
+            let (choice, wage) =
+                agent.choose(primitives, state, if finite { period } else { 0 }, &mut carried, random)?;
             if period >= self.first_observed {
                 history.push(Observation::new(period as i64, state, choice));
                 wages.extend(matches!(agent, Agent::Values(_)).then_some(wage));
@@ -194,7 +203,7 @@ impl Simulation {
             let entries = primitives.probabilities()[transitions.entries(row)].iter().copied();
             state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
         }
-        (history, wages)
+        Ok((history, wages))
     }
 }
 
@@ -205,24 +214,45 @@ enum Agent<'a> {
     Policy(&'a [f64]),
     /// One who sees random payoffs, and has these values of the future by state and period.
     Values(&'a (dyn Fn(usize, usize) -> Vec<f64> + Sync)),
+    /// One who sees persistent shocks.
+    Serial(&'a SerialSolution),
 }
 
 impl Agent<'_> {
-    /// A choice, and its wage as it is recorded.
+    /// A choice, and its wage as it is recorded. `carried` is what the last period left of the persistent shocks.
     fn choose(
         &self,
         primitives: &Primitives,
         state: usize,
         period: usize,
+        carried: &mut Vec<f64>,
         random: &mut Random,
-    ) -> (usize, Option<f64>) {
+    ) -> Result<(usize, Option<f64>), Error> {
         let (problem, layout) = (primitives.problem(), primitives.problem().layout());
         let values = match self {
             Self::Values(values) => values(state, period),
             Self::Policy(policy) => {
                 let options = (0..layout.choices())
                     .map(|choice| period * layout.option_len() + layout.option(state, choice));
-                return (categorical(options.map(|option| policy[option]), random), None);
+                return Ok((categorical(options.map(|option| policy[option]), random), None));
+            }
+            Self::Serial(solution) => {
+                let own = primitives.persistent().ok_or(Error::NotSerial)?;
+                let shocks: Vec<f64> = own
+                    .laws()
+                    .enumerate()
+                    .map(|(shock, law)| law.draw(carried.get(shock).copied(), random))
+                    .collect();
+                let choice = categorical(
+                    solution.probabilities_between_nodes(state, period, &shocks)?.into_iter(),
+                    random,
+                );
+                *carried = shocks
+                    .iter()
+                    .enumerate()
+                    .map(|(shock, &value)| own.carried(state, choice, shock, value))
+                    .collect();
+                return Ok((choice, None));
             }
         };
         let mut shocks: Vec<f64> = (0..=values.len()).map(|_| random.sample(StandardNormal)).collect();
@@ -237,11 +267,11 @@ impl Agent<'_> {
                 .max_by(|a, b| a.0.total_cmp(&b.0))
         });
         let (_, choice, payoff) = best.unwrap_or_default();
-        (
+        Ok((
             choice,
             problem
                 .has_wage(state, choice)
                 .then(|| (payoff.log_mean + payoff.sd * shocks[choice] + payoff.error * error).exp()),
-        )
+        ))
     }
 }

@@ -1,7 +1,6 @@
 //! Expected totals along the agent's path.
 
 use ddc_math::AlignedVec;
-use ddc_math::graph::Graph;
 
 use crate::bellman::{add_choice_means, add_rows};
 use crate::error::check_index;
@@ -57,7 +56,10 @@ impl Solution {
                 (0..layout.states()).filter(|&state| stop(state)).for_each(|state| ahead[state] = 0.0);
             }
         } else {
-            let probabilities = self.probabilities_until(start, &stop)?;
+            let (goes_on, mut probabilities) = (self.flow().until(start, &stop)?, self.probabilities.clone());
+            for state in (0..layout.states()).filter(|&state| !goes_on[state]) {
+                (0..layout.choices()).for_each(|choice| probabilities[layout.option(state, choice)] = 0.0);
+            }
             add_choice_means(layout.width(), &probabilities, &amounts, &mut ahead);
             let mut system = PolicySystem::new(problem, None)?;
             system.set_dynamics(self.primitives.probabilities(), 1.0);
@@ -66,51 +68,5 @@ impl Solution {
         }
         let value = totals(&ahead, 0)[start];
         if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
-    }
-
-    /// The choice probabilities, with zeros where the agent has stopped or never comes.
-    fn probabilities_until(&self, start: usize, stop: &impl Fn(usize) -> bool) -> Result<AlignedVec, Error> {
-        let (problem, layout) = (self.problem(), self.problem().layout());
-        let graph = self.flow_graph(stop);
-        let mut first_steps = Vec::new();
-        self.append_successors(start, &mut first_steps);
-        let visited = graph.reachable(first_steps);
-        let end = layout.states() as u32;
-        let stops = graph.reversed().reachable((0..end).filter(|&state| stop(state as usize)).chain([end]));
-        let mut probabilities = self.probabilities.clone();
-        for state in 0..layout.states() {
-            if visited[state] && !stops[state] {
-                return Err(Error::EndlessTotal {
-                    start: problem.state_name(start),
-                    state: problem.state_name(state),
-                });
-            }
-            if !visited[state] || stop(state) {
-                (0..layout.choices()).for_each(|choice| probabilities[layout.option(state, choice)] = 0.0);
-            }
-        }
-        Ok(probabilities)
-    }
-
-    /// As [`Problem::graph`](ddc_core::Problem::graph), with only the moves of positive probability
-    /// and none from a state where `stop` holds. The node after the states is the end.
-    pub(super) fn flow_graph(&self, stop: impl Fn(usize) -> bool) -> Graph {
-        let (states, transitions) = (self.problem().state_count(), self.problem().transitions());
-        Graph::build(states + transitions.row_count(), |node, successors| match node.checked_sub(states) {
-            None if stop(node) => {}
-            None => self.append_successors(node, successors),
-            Some(row) => {
-                let entries =
-                    transitions.entries(row).filter(|&entry| self.primitives.probabilities()[entry] > 0.0);
-                successors.extend(entries.map(|entry| transitions.next_states()[entry]));
-            }
-        })
-    }
-
-    fn append_successors(&self, state: usize, successors: &mut Vec<u32>) {
-        let layout = self.problem().layout();
-        let rows = self.problem().rows_of_state(state);
-        let taken = rows.filter(|&(choice, _)| self.probabilities[layout.option(state, choice)] > 0.0);
-        successors.extend(taken.map(|(_, row)| (layout.states() + row) as u32));
     }
 }

@@ -20,23 +20,15 @@ pub(super) struct Tuning {
 ddc_core::stored!(Tuning { concentrations, step });
 
 impl Tuning {
-    /// The count of an outcome is p·∂L/∂p. That is exact if each transition probability is one of
-    /// the simplex's, and otherwise is the expected count, which is good enough for a proposal.
     pub(super) fn of_all(space: &Space, target: &mut Target, reference: &Point) -> Result<Vec<Self>, Error> {
         if space.simplexes.is_empty() {
             return Ok(Vec::new());
         }
         target.log_likelihood(reference, None)?;
         let gradient = target.update_transition_gradient()?;
-        let tune = |simplex: &crate::space::Simplex| {
-            let counts = simplex.positions.clone().map(|i| (reference.theta[i] * gradient[i]).max(0.0));
-            Self {
-                concentrations: counts
-                    .zip(&simplex.concentrations)
-                    .map(|(count, prior)| count + prior)
-                    .collect(),
-                step: StepLength::new(1.0),
-            }
+        let tune = |simplex: &crate::space::Simplex| Self {
+            concentrations: simplex.given_transitions(&reference.theta, gradient),
+            step: StepLength::new(1.0),
         };
         Ok(space.simplexes.iter().map(tune).collect())
     }

@@ -1,21 +1,26 @@
 //! What is sampled, what is held, and how draws are reported.
 
+mod request;
+
 use std::ops::Range;
 
 use ddc_core::engine::{Digest, Random};
 use ddc_core::{Parameters, Problem, Shocks};
-use ddc_fit::Fit;
+
 use ddc_math::slice::log_sum_exp;
 use ddc_mix::{GumbelMixture, Normalisation};
 
+use rand::Rng;
+pub(crate) use request::Request;
+
 use crate::error::cannot_sample;
 use crate::prior::{MixturePrior, log_gamma_draw};
-use crate::{Error, NormalMixture, Prior, Warning};
+use crate::{Error, NormalMixture, Warning};
 
 /// A point of the posterior.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Point {
-    /// All parameters of the model.
+    /// All parameters of the model, and then the spreads of those that differ between people.
     pub(crate) theta: Vec<f64>,
     pub(crate) log_common_scale: f64,
     /// In the coordinates of [`MixturePrior`]; empty if the shocks are known.
@@ -45,15 +50,33 @@ impl Point {
     }
 }
 
-/// A parameter of the model that is sampled under a normal-mixture prior.
+/// A parameter that is sampled under a prior of its own.
 #[derive(Clone, Debug)]
 pub(crate) struct Sampled {
     pub(crate) position: usize,
-    pub(crate) prior: NormalMixture,
+    /// None if it is uniform.
+    pub(crate) prior: Option<NormalMixture>,
     pub(crate) bounds: (f64, f64),
     /// A first guess of its posterior standard deviation.
     pub(crate) scale: f64,
     pub(crate) is_coefficient: bool,
+}
+
+impl Sampled {
+    /// The log prior, up to a constant, and its derivative.
+    #[inline]
+    pub(crate) fn log_prior(&self, value: f64) -> (f64, f64) {
+        let (density, derivative) = self.prior.as_ref().map_or((0.0, 0.0), |prior| prior.log_density(value));
+        (
+            if (self.bounds.0..=self.bounds.1).contains(&value) { density } else { f64::NEG_INFINITY },
+            derivative,
+        )
+    }
+
+    /// The standard deviation of its prior, before any cut at the bounds.
+    pub(crate) fn prior_sd(&self) -> f64 {
+        self.prior.as_ref().map_or((self.bounds.1 - self.bounds.0) / 12f64.sqrt(), NormalMixture::sd)
+    }
 }
 
 /// Probabilities that are sampled under a Dirichlet prior.
@@ -63,20 +86,24 @@ pub(crate) struct Simplex {
     pub(crate) concentrations: Vec<f64>,
 }
 
+impl Simplex {
+    /// The concentrations given the observed transitions alone, from the gradient of their log likelihood L.
+    ///
+    /// The count of an outcome is p·∂L/∂p. That is exact if each transition probability is one of
+    /// the simplex's, and otherwise is the expected count, which is good enough for a proposal.
+    pub(crate) fn given_transitions(&self, theta: &[f64], gradient: &[f64]) -> Vec<f64> {
+        self.positions
+            .clone()
+            .zip(&self.concentrations)
+            .map(|(i, prior)| (theta[i] * gradient[i]).max(0.0) + prior)
+            .collect()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Family {
     Known(Box<dyn Shocks>),
     Mixture { prior: Box<MixturePrior>, normalisation: Normalisation, rescaled: bool },
-}
-
-/// The choices of a [`Sampler`](crate::Sampler) that fix what is unknown.
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub(crate) problem: &'a Problem,
-    pub(crate) fit: Option<&'a Fit>,
-    pub(crate) known_shocks: Option<&'a dyn Shocks>,
-    pub(crate) prior: &'a Prior,
-    pub(crate) anchor: Option<&'a str>,
 }
 
 #[derive(Clone, Debug)]
@@ -87,6 +114,8 @@ pub(crate) struct Space {
     pub(crate) sampled: Vec<Sampled>,
     pub(crate) simplexes: Vec<Simplex>,
     pub(crate) family: Family,
+    /// Of all parameters.
+    pub(crate) names: Vec<String>,
     /// The parameters that vary once draws are renormalised.
     pub(crate) reported: Vec<usize>,
     /// The parameters held only to normalise the mixture.
@@ -153,6 +182,7 @@ impl Space {
         Ok(Self {
             problem: problem.clone(),
             reference: parameters.values(),
+            names: parameters.iter().map(|parameter| parameter.name().into()).collect(),
             sampled,
             simplexes,
             family,
@@ -166,7 +196,8 @@ impl Space {
     pub(crate) fn digest(&self, digest: &mut Digest) {
         digest.add(&self.reference).add(&self.reported);
         for sampled in &self.sampled {
-            sampled.prior.digest(digest.add(&(sampled.position, sampled.scale)).add(&sampled.bounds));
+            digest.add(&(sampled.position, sampled.scale)).add(&sampled.bounds);
+            sampled.prior.iter().for_each(|prior| prior.digest(digest));
         }
         for simplex in &self.simplexes {
             digest.add(&simplex.positions.start).add(&simplex.concentrations);
@@ -220,13 +251,8 @@ impl Space {
     pub(crate) fn log_prior(&self, point: &Point, mut slope: impl FnMut(usize, f64)) -> f64 {
         let mut total = 0.0;
         for (i, sampled) in self.sampled.iter().enumerate() {
-            let value = point.theta[sampled.position];
-            let (density, derivative) = sampled.prior.log_density(value);
-            total += if (sampled.bounds.0..=sampled.bounds.1).contains(&value) {
-                density
-            } else {
-                f64::NEG_INFINITY
-            };
+            let (density, derivative) = sampled.log_prior(point.theta[sampled.position]);
+            total += density;
             slope(i, derivative);
         }
         for simplex in &self.simplexes {
@@ -250,7 +276,10 @@ impl Space {
     pub(crate) fn sample_prior(&self, random: &mut Random) -> Point {
         let mut point = Point { theta: self.reference.clone(), ..Point::default() };
         for Sampled { position, prior, bounds, .. } in &self.sampled {
-            let mut draws = std::iter::repeat_with(|| prior.sample(random));
+            let mut draws = std::iter::repeat_with(|| match prior {
+                Some(prior) => prior.sample(random),
+                None => bounds.0 + (bounds.1 - bounds.0) * random.random::<f64>(),
+            });
             point.theta[*position] =
                 draws.find(|value| (bounds.0..=bounds.1).contains(value)).unwrap_or(bounds.0);
         }
@@ -293,92 +322,4 @@ pub(crate) fn sample_dirichlet(
 pub(crate) fn softmax(logs: &mut [f64]) {
     let total = log_sum_exp(logs.iter().copied());
     logs.iter_mut().for_each(|log| *log = (*log - total).exp().max(f64::MIN_POSITIVE));
-}
-
-impl Request<'_> {
-    fn std_error(&self, name: &str) -> Option<f64> {
-        self.fit?.estimate(name).ok()?.std_error
-    }
-
-    /// How many standard errors a parameter is from zero; 0 if that is unknown.
-    fn clarity(&self, parameters: &Parameters, i: usize) -> f64 {
-        self.std_error(parameters[i].name()).map_or(0.0, |error| parameters[i].value().abs() / error)
-    }
-
-    /// The coefficient to hold so that the mixture's scale is identified. Offsets in the utility set
-    /// the scale by themselves.
-    fn scale_anchor(&self, parameters: &Parameters, intercepts: &[usize]) -> Result<Option<usize>, Error> {
-        let can_anchor = |&i: &usize| {
-            self.problem.roles()[i].is_coefficient()
-                && !intercepts.contains(&i)
-                && parameters[i].value() != 0.0
-        };
-        if let Some(name) = self.anchor {
-            let refusal = || {
-                cannot_sample(format!(
-                    "the anchor {name} must be a coefficient of the utility, not zero and no intercept"
-                ))
-            };
-            return Some(parameters.position(name)?).filter(can_anchor).ok_or_else(refusal).map(Some);
-        }
-        if !self.problem.utility_is_proportional() {
-            return Ok(None);
-        }
-        let rank =
-            |&i: &usize| if parameters[i].is_fixed() { f64::INFINITY } else { self.clarity(parameters, i) };
-        Ok((0..parameters.len()).rev().filter(can_anchor).max_by(|a, b| rank(a).total_cmp(&rank(b))))
-    }
-
-    fn sampled(&self, parameters: &Parameters, position: usize) -> Result<Sampled, Error> {
-        let (name, value, bounds) =
-            (parameters[position].name(), parameters[position].value(), parameters[position].bounds());
-        let invalid = |reason: &str| Error::InvalidPrior { what: name.into(), reason: reason.into() };
-        let stated = self.prior.parameters.iter().find(|known| known.0 == name).map(|known| known.1.clone());
-        let default =
-            self.std_error(name).map(|error| NormalMixture::normal(value, 2.0 * value.abs() + 10.0 * error));
-        let prior = stated.or(default).ok_or_else(|| {
-            invalid("none is stated, and no fit gives it a standard error to scale the default")
-        })?;
-        prior.check(name)?;
-        if !(prior.cdf(bounds.1) - prior.cdf(bounds.0) >= 1e-4) {
-            return Err(invalid("almost none of it lies within the parameter's bounds"));
-        }
-        let scale = self.std_error(name).unwrap_or(f64::INFINITY).min(prior.sd());
-        Ok(Sampled {
-            position,
-            prior,
-            bounds,
-            scale,
-            is_coefficient: self.problem.roles()[position].is_coefficient(),
-        })
-    }
-
-    fn simplexes(&self, parameters: &Parameters) -> Result<Vec<Simplex>, Error> {
-        for (name, concentrations) in &self.prior.dirichlets {
-            let positions = parameters.simplex_positions(name, concentrations.len())?;
-            if parameters[positions.start].is_fixed()
-                || !concentrations.iter().all(|x| *x > 0.0 && x.is_finite())
-            {
-                let reason = "the simplex must be free, and the concentrations positive and finite".into();
-                return Err(Error::InvalidPrior { what: name.clone(), reason });
-            }
-        }
-        let mut simplexes = Vec::new();
-        for (name, positions) in parameters.simplexes() {
-            let fixed = positions.clone().filter(|&i| parameters[i].is_fixed()).count();
-            if fixed == 0 && positions.len() > 1 {
-                let stated =
-                    self.prior.dirichlets.iter().find(|known| known.0 == name).map(|known| known.1.clone());
-                simplexes.push(Simplex {
-                    concentrations: stated.unwrap_or_else(|| vec![1.0; positions.len()]),
-                    positions,
-                });
-            } else if fixed < positions.len() {
-                return Err(cannot_sample(format!(
-                    "the simplex {name} must be all fixed, or have two or more probabilities, all free"
-                )));
-            }
-        }
-        Ok(simplexes)
-    }
 }

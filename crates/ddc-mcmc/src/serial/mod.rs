@@ -1,0 +1,222 @@
+//! Posteriors of models with persistent shocks.
+
+mod coordinates;
+mod filter;
+mod gibbs;
+mod report;
+mod student;
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Digest, Primitives, Purpose, stream};
+use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_fit::Fit;
+use ddc_fit::engine::Histories;
+use filter::{FilterChain, Plan};
+pub use gibbs::{Block, Gibbs, GibbsStep, Proposal};
+use gibbs::{GibbsChain, Layout};
+use report::Tally;
+pub use report::{BlockRecord, SerialReport, SolverCheck};
+
+use crate::error::cannot_sample;
+use crate::run::{Kernel, Run};
+use crate::settings::Settings;
+use crate::space::{Point, Request, Space};
+use crate::{Error, Posterior};
+
+/// The relative Bellman residual of a solve within a chain.
+const TOLERANCE: f64 = 1e-8;
+
+/// Draws from the posterior of a model with [persistent shocks](ddc_core::PersistentShock).
+///
+/// By default a [filter](ddc_fit::Filter) integrates those out. The sampler then searches for the posterior's modes
+/// from draws of the prior, fits a mixture of Student's t to it by importance sampling, and proposes from
+/// that. [`with_gibbs`](Self::with_gibbs) samples the shocks too, as Norets (2009) does. That is slower with one
+/// shock, but takes many shocks and people's own parameters. Free transition probabilities are estimated
+/// with the rest. The length of a run is found as a [`Sampler`](crate::Sampler)'s is.
+///
+/// | Setting | Default | Range |
+/// |---|---|---|
+/// | [`prior`](Self::prior), [`around`](Self::around) | none; each free parameter needs a stated prior, or a fit | |
+/// | [`chains`](Self::chains) | 4 | 1 to 1,000 |
+/// | [`warm_up`](Self::warm_up) | 50 draws per chain; 1,000 with Gibbs | up to 10⁷ |
+/// | [`effective_draws`](Self::effective_draws) | 2,000; 400 with Gibbs | |
+/// | [`max_draws`](Self::max_draws), [`draws`](Self::draws) | at most 25,000 per chain | 8 to 10⁷ |
+/// | [`check_every`](Self::check_every) | 250 draws | at least 1 |
+/// | [`seed`](Self::seed) | 0 | |
+///
+/// ```
+/// use ddc_core::Model;
+/// use ddc_mcmc::{NormalMixture, Prior, SerialSampler};
+/// use ddc_models::SerialBus;
+/// use ddc_solve::{Simulation, solve_serial};
+///
+/// let (bus, shocks) = (SerialBus::group4().bins(20).compile()?, SerialBus::shocks()?);
+/// let panel = Simulation::new(20, 50).start(0).run_serial(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
+/// let prior = Prior::new().parameter("alpha2", NormalMixture::normal(-5.0, 3.0)).uniform("rho");
+/// let posterior = SerialSampler::new(&bus, &panel, &shocks).fix("alpha1", -0.1).prior(prior).run()?;
+/// println!("{posterior}");
+/// assert!(posterior.summary("rho")?.hpd95.0 > 0.0);
+/// # Ok::<(), ddc_mcmc::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SerialSampler<'a> {
+    problem: &'a Problem,
+    panel: &'a Panel,
+    shocks: &'a dyn Shocks,
+    gibbs: Option<Gibbs>,
+    check_every: usize,
+    settings: Settings<'a>,
+}
+
+/// What all chains of a run share.
+#[derive(Debug)]
+struct Target {
+    space: Arc<Space>,
+    shocks: Box<dyn Shocks>,
+    histories: Arc<Histories>,
+    /// If a free parameter enters them.
+    transitions: Option<TransitionCounts>,
+    check_every: usize,
+}
+
+impl Target {
+    /// All of the log posterior but the choices and the latent variables.
+    fn log_prior(&self, point: &Point, primitives: &Primitives) -> f64 {
+        self.space.log_prior(point, |_, _| {})
+            + self.transitions.as_ref().map_or(0.0, |counts| counts.log_likelihood(primitives))
+    }
+}
+
+/// A chain that keeps a [`Tally`].
+trait Tallied: Kernel {
+    fn tally(&self) -> &Tally;
+}
+
+impl<'a> SerialSampler<'a> {
+    /// The sampler with a filter, for this model, this panel and these independent shocks.
+    pub fn new(problem: &'a Problem, panel: &'a Panel, shocks: &'a dyn Shocks) -> Self {
+        Self { problem, panel, shocks, gibbs: None, check_every: 250, settings: Settings::new(50, 2000) }
+    }
+
+    /// The Gibbs sampler with data augmentation. [`Gibbs`] has an example.
+    pub fn with_gibbs(
+        problem: &'a Problem,
+        panel: &'a Panel,
+        shocks: &'a ddc_core::IndependentNormal,
+        gibbs: Gibbs,
+    ) -> Self {
+        Self { gibbs: Some(gibbs), settings: Settings::new(1000, 400), ..Self::new(problem, panel, shocks) }
+    }
+
+    /// Takes the starting values and the scale of the default prior from a fit of the same model. What it fixed stays fixed.
+    #[must_use]
+    pub fn around(mut self, fit: &'a Fit) -> Self {
+        self.settings.fit = Some(fit);
+        self
+    }
+
+    /// At each chain's first draw, and then every so many, compares its solution with a full solve on a finer grid.
+    #[must_use]
+    pub fn check_every(mut self, draws: usize) -> Self {
+        self.check_every = draws;
+        self
+    }
+
+    crate::settings::sampler_settings!('a);
+
+    fn target(&self) -> Result<Arc<Target>, Error> {
+        let Self { problem, panel, shocks, check_every, .. } = *self;
+        problem.is_serial().then_some(()).ok_or(ddc_solve::Error::NotSerial)?;
+        ddc_core::Error::check_setting("check_every", 0.0, check_every > 0, "at least 1")?;
+        if panel.is_weighted() {
+            return Err(cannot_sample("the panel has sampling weights, which are no part of a likelihood"));
+        }
+        let (histories, mut parameters) =
+            (Arc::new(Histories::new(problem, panel)?), self.settings.parameters(problem)?);
+        let unknown = parameters
+            .iter()
+            .zip(problem.roles())
+            .any(|(own, role)| role.in_transitions() && !own.is_fixed());
+        let mut transitions = unknown.then(|| TransitionCounts::none(problem));
+        if let Some(counts) = &mut transitions {
+            let moves = ddc_core::engine::Moves::new(panel, problem)?;
+            moves.check().map(|()| counts.recount(panel, &moves, std::iter::repeat(1.0)))?;
+        }
+        if let Some(gibbs) = &self.gibbs {
+            parameters = gibbs.with_spreads(problem, parameters)?;
+        }
+        let request = Request {
+            problem,
+            fit: self.settings.fit,
+            known_shocks: Some(shocks),
+            prior: &self.settings.prior,
+            anchor: None,
+        };
+        Ok(Arc::new(Target {
+            space: Arc::new(Space::new(request, &parameters)?),
+            shocks: shocks.boxed(),
+            histories,
+            transitions,
+            check_every,
+        }))
+    }
+
+    fn finish<K: Tallied>(
+        &self,
+        target: &Target,
+        shard: Option<Shard>,
+        start: &dyn Fn(u64) -> Result<K, Error>,
+    ) -> Result<Option<Posterior>, Error> {
+        let moves = |digest: &mut Digest| {
+            _ = digest.add(&self.gibbs.as_ref().map(|gibbs| format!("{gibbs:?}"))).add(&self.check_every)
+        };
+        let identity = self.settings.identity(
+            "serial sampler",
+            &target.space,
+            |digest| _ = digest.add_panel(self.panel),
+            moves,
+        )?;
+        let run = Run {
+            space: target.space.clone(),
+            counts: &self.panel.counts(),
+            settings: &self.settings,
+            identity,
+            start,
+        };
+        if let Some(shard) = shard {
+            return run.shard(shard).map(|()| None);
+        }
+        let (mut posterior, chains) = run.posterior()?;
+        chains.iter().for_each(|chain| posterior.add_work(&[], chain.tally().solves, chain.tally().failures));
+        posterior.serial =
+            Some(SerialReport::new(target, self.panel, self.gibbs.as_ref(), chains.iter().map(K::tally)));
+        Ok(Some(posterior))
+    }
+
+    fn sample(&self, shard: Option<Shard>) -> Result<Option<Posterior>, Error> {
+        let (target, random) = (self.target()?, |index| stream(self.settings.seed, Purpose::Chain, index));
+        if let Some(gibbs) = &self.gibbs {
+            let layout = Arc::new(Layout::new(target.clone(), self.panel, gibbs.clone())?);
+            return self.finish(&target, shard, &|index| GibbsChain::start(&layout, random(index)));
+        }
+        let plan = Arc::new(Plan::new(target.clone(), self.settings.seed)?);
+        self.finish(&target, shard, &|index| FilterChain::start(&plan, random(index)))
+    }
+
+    /// Samples the posterior. A proposal at which the model cannot be solved is rejected and counted.
+    ///
+    /// # Errors
+    /// As [`Sampler::run`](crate::Sampler::run); or if the model has no persistent shocks, or the panel has weights or a gap.
+    pub fn run(&self) -> Result<Posterior, Error> {
+        self.sample(None)?.ok_or_else(|| cannot_sample("the run gave no draws"))
+    }
+
+    /// As [`Sampler::run_shard`](crate::Sampler::run_shard).
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the job has no file.
+    pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
+        self.sample(Some(shard)).map(drop)
+    }
+}

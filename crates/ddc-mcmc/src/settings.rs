@@ -1,0 +1,179 @@
+//! The settings that all samplers share.
+
+use ddc_core::engine::{Digest, Identity};
+use ddc_core::{Job, Observer, Parameters, Problem};
+use ddc_fit::Fit;
+use ddc_solve::Quantity;
+
+use crate::diagnostics::FEWEST_DRAWS;
+use crate::run::Length;
+use crate::space::Space;
+use crate::{Error, Prior};
+
+#[derive(Clone)]
+pub(crate) struct Settings<'a> {
+    pub(crate) fit: Option<&'a Fit>,
+    pub(crate) prior: Prior,
+    /// Parameters to fix at a value, or to free.
+    pub(crate) edits: Vec<(&'a str, Option<f64>)>,
+    pub(crate) quantities: Vec<Quantity>,
+    pub(crate) length: Length,
+    pub(crate) seed: u64,
+    pub(crate) observer: Option<&'a dyn Observer>,
+    pub(crate) job: Job,
+}
+
+impl Settings<'_> {
+    pub(crate) fn new(warm_up: usize, effective_draws: usize) -> Self {
+        Self {
+            fit: None,
+            prior: Prior::new(),
+            edits: Vec::new(),
+            quantities: Vec::new(),
+            length: Length { chains: 4, warm_up, effective_draws: Some(effective_draws), max_draws: 25_000 },
+            seed: 0,
+            observer: None,
+            job: Job::new(),
+        }
+    }
+
+    /// Checks the settings, and gives the parameters as the fit and the edits leave them.
+    pub(crate) fn parameters(&self, problem: &Problem) -> Result<Parameters, Error> {
+        let (Length { chains, warm_up, max_draws, .. }, check) =
+            (self.length, ddc_core::Error::check_setting);
+        check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
+        check("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
+        check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
+        if self.fit.is_some_and(|fit| !fit.problem().is_same(problem) || fit.type_probabilities().is_some()) {
+            return Err(ddc_core::Error::OtherModel.into());
+        }
+        let mut parameters = self.fit.map_or(problem.parameters(), Fit::parameters).clone();
+        for &(name, value) in &self.edits {
+            parameters.set_fixed(name, value.is_some())?;
+            value.map(|value| parameters.set(name, value)).transpose()?;
+        }
+        Ok(parameters)
+    }
+
+    /// That of a run of this kind, whose data and moves the functions take in.
+    pub(crate) fn identity(
+        &self,
+        kind: &str,
+        space: &Space,
+        data: impl FnOnce(&mut Digest),
+        moves: impl FnOnce(&mut Digest),
+    ) -> Result<Identity, Error> {
+        let quantities: Vec<String> = self.quantities.iter().map(|quantity| quantity.name().into()).collect();
+        Ok(Identity::new(kind)
+            .with_model(&space.problem)?
+            .with("other data", data)
+            .with("another prior, fit or set of free parameters", |digest| space.digest(digest))
+            .with("other quantities", |digest| _ = digest.add(&quantities))
+            .with("another seed", |digest| _ = digest.add(&self.seed))
+            .with("other moves, chains or warm-up", |digest| {
+                moves(digest);
+                digest.add(&(self.length.chains, self.length.warm_up));
+            }))
+    }
+}
+
+impl std::fmt::Debug for Settings<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Settings")
+            .field("prior", &self.prior)
+            .field("length", &self.length)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Gives a sampler with this lifetime, and a field `settings`, the methods that set those.
+macro_rules! sampler_settings {
+    ($a:lifetime) => {
+    /// The prior.
+        #[must_use]
+        pub fn prior(mut self, prior: $crate::Prior) -> Self {
+            self.settings.prior = prior;
+            self
+        }
+
+        /// Holds a parameter at a value, before any renormalisation.
+        #[must_use]
+        pub fn fix(mut self, name: &$a str, value: f64) -> Self {
+            self.settings.edits.push((name, Some(value)));
+            self
+        }
+
+        /// Samples a parameter, or a simplex, that the model or the fit fixed.
+        #[must_use]
+        pub fn free(mut self, name: &$a str) -> Self {
+            self.settings.edits.push((name, None));
+            self
+        }
+
+        /// Adds functions of the solution, such as counterfactuals, to what is reported and must mix.
+        #[must_use]
+        pub fn quantities(mut self, quantities: &[ddc_solve::Quantity]) -> Self {
+            self.settings.quantities.extend_from_slice(quantities);
+            self
+        }
+
+        /// The number of chains. They run in parallel.
+        #[must_use]
+        pub fn chains(mut self, chains: usize) -> Self {
+            self.settings.length.chains = chains;
+            self
+        }
+
+        /// The draws of each chain that only tune it, and are not kept.
+        #[must_use]
+        pub fn warm_up(mut self, draws: usize) -> Self {
+            self.settings.length.warm_up = draws;
+            self
+        }
+
+        /// Runs until every quantity has this many effective draws.
+        #[must_use]
+        pub fn effective_draws(mut self, draws: usize) -> Self {
+            self.settings.length.effective_draws = Some(draws);
+            self
+        }
+
+        /// Stops at this many draws per chain, with a warning if they have not mixed.
+        #[must_use]
+        pub fn max_draws(mut self, draws: usize) -> Self {
+            self.settings.length.max_draws = draws;
+            self
+        }
+
+        /// Makes exactly this many draws per chain.
+        #[must_use]
+        pub fn draws(mut self, draws: usize) -> Self {
+            (self.settings.length.effective_draws, self.settings.length.max_draws) = (None, draws);
+            self
+        }
+
+        /// The seed of the random numbers.
+        #[must_use]
+        pub fn seed(mut self, seed: u64) -> Self {
+            self.settings.seed = seed;
+            self
+        }
+
+        /// Reports progress to this observer, which can also cancel the run.
+        #[must_use]
+        pub fn observer(mut self, observer: &$a dyn ddc_core::Observer) -> Self {
+            self.settings.observer = Some(observer);
+            self
+        }
+
+        /// Where the work is kept, and what it starts from. Only the length of a run may change when it
+        /// is taken up again, so a finished one can be made longer.
+        #[must_use]
+        pub fn job(mut self, job: ddc_core::Job) -> Self {
+            self.settings.job = job;
+            self
+        }
+    };
+}
+
+pub(crate) use sampler_settings;
