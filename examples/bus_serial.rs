@@ -12,8 +12,8 @@ use ddc_mcmc::{Gibbs, NormalMixture, Prior, SerialSampler};
 use ddc_models::{Engine, SerialBus};
 use ddc_solve::{Neighbours, Simulation, solve_serial};
 
-/// Engines that last about ten months, so that the data hold many replacements.
-const TRUTH: [f64; 3] = [-0.15, -4.0, 0.5];
+/// Engines that last a few months, so that the data hold many replacements.
+const TRUTH: [f64; 3] = [-0.4, -2.0, 0.6];
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Method {
@@ -57,7 +57,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             let bus = SerialBus::new(file.increments()).compile()?;
             (bus.clone(), file.panel(&bus)?, normal(-0.003, 0.0017))
         }
-        None => simulate(arguments.options.seed).map(|(bus, panel)| (bus, panel, normal(-0.1, 0.1)))?,
+        None => simulate(arguments.options.seed).map(|(bus, panel)| (bus, panel, normal(-0.3, 0.3)))?,
     };
     if let Some(theta) = &arguments.at {
         let log_likelihood = Filter::new(&bus, &panel)?.log_likelihood(theta, &shocks)?;
@@ -99,10 +99,10 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     arguments.options.save("Bus engines with persistent costs", fit.as_ref(), Some(&posterior))
 }
 
-/// 25 buses over five years, with the mileage increments of Rust's group 4 in 30 bins.
+/// 40 buses over 40 months. Their mileage comes in bursts, which tells its effect from that of an engine's age.
 fn simulate(seed: u64) -> Outcome<(Compiled<usize, Engine>, Panel)> {
-    let bus = SerialBus::group4().bins(30).compile()?;
-    let panel = Simulation::new(25, 60).start(0).seed(seed).run_serial(&solve_serial(
+    let bus = SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20).compile()?;
+    let panel = Simulation::new(40, 40).start(0).seed(seed).run_serial(&solve_serial(
         &bus,
         &TRUTH,
         &SerialBus::shocks()?,

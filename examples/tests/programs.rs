@@ -92,6 +92,17 @@ fn the_non_separable_examples_run() {
 }
 
 #[test]
+fn bus_serial_recovers_the_persistence() {
+    let got = json("bus_serial", &["--fit"]);
+    let [mean, sd] = ["mean", "sd"].map(|key| numbers(&got["posterior"]["quantities"]["rho"][key])[0]);
+    assert!(
+        (mean - 0.6).abs() < 4.0 * sd && (numbers(&got["fit"]["estimates"]["rho"])[0] - mean).abs() < sd,
+        "{got}"
+    );
+    assert!(refusal("bus_serial", &["--at=-0.1,-4"]).contains('3'));
+}
+
+#[test]
 fn the_data_pull_the_stylised_bus_into_its_identified_set() {
     let shares = &json("bus_paper", &[])["share_inside_hull"];
     assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");

@@ -1,7 +1,7 @@
 //! Nested logit and normal shocks against closed forms, simulation and finite differences.
 
-use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Purpose, Tile, stream};
-use ddc_core::{Logit, NestedLogit, Normal, Shocks};
+use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Purpose, Tile, stream, truncated_normal};
+use ddc_core::{IndependentNormal, Logit, NestedLogit, Normal, Shocks};
 use ddc_math::linalg::Cholesky;
 use ddc_math::simd::PADDING;
 use ddc_testkit::{assert_close, assert_mean, derivative, message};
@@ -85,7 +85,10 @@ fn derivatives(shocks: &dyn Shocks, values: &[f64], counts: &[f64]) -> [Vec<f64>
 #[test]
 fn all_derivatives_agree_with_finite_differences() {
     let mut random = stream(2, Purpose::Shocks, 0);
-    let families: [(Box<dyn Shocks>, usize, f64, f64); 6] = [
+    let families: [(Box<dyn Shocks>, usize, f64, f64); 9] = [
+        (IndependentNormal::new(&[0.7, 1.2]).unwrap().boxed(), 2, 8.0, 1e-7),
+        (IndependentNormal::new(&[0.7, 1.2, 1.0, 2.0]).unwrap().boxed(), 4, 6.0, 1e-6),
+        (IndependentNormal::new(&[0.7, 1.2, 1.0]).unwrap().truncated(3.0).unwrap().boxed(), 3, 1.0, 1e-5),
         (nested().boxed(), 5, 2.0, 1e-8),
         (nested().boxed(), 5, 500.0, 1e-6),
         (normal(2).boxed(), 2, 30.0, 1e-7),
@@ -142,4 +145,60 @@ fn invalid_shocks_are_refused_by_name() {
     assert!(message(Normal::new(&[[1.0, 0.2], [0.3, 1.0]])).contains("not symmetric"));
     assert!(message(Normal::new(&[[1.0, 0.0], [0.0, 0.0]])).contains("variance of choice 1"));
     assert!(message(Normal::standard(usize::MAX)).contains("1 to 12"));
+}
+
+#[test]
+fn independent_normal_shocks_agree_with_correlated_ones_and_with_simulation() {
+    let diagonal = Normal::new(&[[0.49, 0.0, 0.0], [0.0, 1.44, 0.0], [0.0, 0.0, 4.0]]).unwrap();
+    let independent = IndependentNormal::new(&[0.7, 1.2, 2.0]).unwrap();
+    for values in [[0.3, -0.5, 1.0], [0.0, 14.0, -9.0], [0.3, CLOSED, 1.0]] {
+        let figures = |shocks: &dyn Shocks| {
+            [vec![shocks.emax(&values).unwrap()], shocks.log_choice_probabilities(&values).unwrap()].concat()
+        };
+        assert_close(&figures(&independent), &figures(&diagonal), 1e-6, "Emax and logs");
+    }
+    let (mut random, values, sds) =
+        (stream(3, Purpose::Shocks, 0), [0.6, -0.5, 0.0, 0.2], [0.0, 1.2, 0.7, 1.0]);
+    let shocks = IndependentNormal::new(&sds).unwrap().truncated(1.5).unwrap();
+    let mut inside = || {
+        std::iter::repeat_with(|| random.sample::<f64, _>(rand_distr::StandardNormal))
+            .find(|z| z.abs() < 1.5)
+            .unwrap()
+    };
+    let best =
+        |_| (0..4).map(|j| (j, values[j] + sds[j] * inside())).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
+    let draws: Vec<(usize, f64)> = (0..400_000).map(best).collect();
+    assert_mean(draws.iter().map(|draw| draw.1), shocks.emax(&values).unwrap(), "Emax");
+    for (choice, want) in shocks.choice_probabilities(&values).unwrap().into_iter().enumerate() {
+        assert_mean(draws.iter().map(|draw| f64::from(draw.0 == choice)), want, "probability");
+    }
+}
+
+#[test]
+fn truncated_normal_draws_have_their_distribution_far_into_the_tails() {
+    use ddc_math::special::log_normal_interval;
+    let (mut random, far) = (stream(4, Purpose::Shocks, 0), f64::INFINITY);
+    for (lower, upper) in [
+        (-far, far),
+        (-0.3, 0.4),
+        (-1.0, 5.0),
+        (0.0, far),
+        (2.0, 2.1),
+        (2.0, 4.0),
+        (40.0, far),
+        (-far, -150.0),
+        (1e3, 1e3 + 5e-4),
+    ] {
+        // The distribution function at a draw is uniform.
+        let rank = |z: f64| (log_normal_interval(lower, z) - log_normal_interval(lower, upper)).exp();
+        let ranks: Vec<f64> =
+            (0..50_000).map(|_| rank(truncated_normal(lower, upper, &mut random))).collect();
+        for level in [0.01, 0.25, 0.5, 0.75, 0.99] {
+            assert_mean(
+                ranks.iter().map(|&rank| f64::from(rank < level)),
+                level,
+                &format!("{lower} to {upper}"),
+            );
+        }
+    }
 }

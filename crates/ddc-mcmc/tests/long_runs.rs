@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ddc_core::{Compiled, Counts, Horizon, Job, Logit, Model, Observer, Panel, Progress, Shard};
 use ddc_fit::{Fit, MonteCarlo, Nfxp, StandardErrors};
 use ddc_math::simd::Level;
-use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
-use ddc_solve::{Scenario, Simulation, solve};
-use ddc_testkit::{Workshop, message};
+use ddc_mcmc::{Algorithm, Gibbs, NormalMixture, Posterior, Prior, Sampler, SerialSampler};
+use ddc_solve::{Neighbours, Scenario, Simulation, solve};
+use ddc_testkit::{Farm, Workshop, message};
 
 /// Cancels after so many reports.
 struct After(AtomicU64);
@@ -238,4 +238,65 @@ fn frozen_checkpoints_of_version_1_resume() {
     );
     assert!(bootstrap(&model, &panel).job(frozen("bootstrap")).observer(&After(11.into())).run().is_ok());
     assert!(MonteCarlo::new(10).job(frozen("study")).observer(&After(5.into())).run(replication).is_ok());
+}
+
+/// Calls `visit` with a short run of each method for persistent shocks, and its name.
+fn serial_samplers(visit: impl Fn(&str, SerialSampler<'_>)) {
+    Level::Scalar.select().unwrap();
+    let (model, noise) =
+        (Farm::new(1).compile().unwrap(), ddc_core::IndependentNormal::new(&[0.0, 1.0, 1.0]).unwrap());
+    let history = |field: usize| {
+        (0..6)
+            .map(|year| ddc_core::Observation::new(year as i64, 2, (year / 2 + field) % 3))
+            .collect::<Vec<_>>()
+    };
+    let panel = Panel::from_histories(&model, (0..2).map(|field| (field, history(field)))).unwrap();
+    let gibbs = |gibbs| SerialSampler::with_gibbs(&model, &panel, &noise, gibbs);
+    let neighbours = Neighbours::new().history(3).points(16).bellman_steps(2);
+    for (name, sampler) in [
+        ("filter", SerialSampler::new(&model, &panel, &noise)),
+        ("gibbs", gibbs(Gibbs::new())),
+        ("neighbours", gibbs(Gibbs::new().solver(neighbours))),
+    ] {
+        let sampler = sampler.fix("grain", -0.5).fix("fruit", -0.3).fix("weather_sd", 1.0);
+        visit(name, sampler.prior(Prior::new().uniform("weather_rho")).chains(2).warm_up(15).draws(20));
+    }
+}
+
+#[test]
+fn runs_with_persistent_shocks_give_the_same_bits_when_cancelled_and_on_one_thread() {
+    let everything = |posterior: Posterior| {
+        format!(
+            "{}{:?}",
+            everything(&posterior),
+            posterior.serial().map(|own| (own.shocks(), own.checks(), own.blocks()))
+        )
+    };
+    serial_samplers(|name, sampler| {
+        let (mut job, mut stops) = (Job::new(), 0);
+        let resumed = loop {
+            match sampler.clone().job(job).observer(&After(16.into())).run() {
+                Ok(posterior) => break posterior,
+                Err(error) => {
+                    (job, stops) = (Job::new().resume(error.checkpoint().unwrap().clone()), stops + 1)
+                }
+            }
+        };
+        let alone = rayon::ThreadPoolBuilder::new()
+            .num_threads(1)
+            .build()
+            .unwrap()
+            .install(|| sampler.run().unwrap());
+        assert!(stops > 2 && everything(resumed) == everything(alone), "{name}");
+    });
+}
+
+#[test]
+fn frozen_checkpoints_of_runs_with_persistent_shocks_resume() {
+    serial_samplers(|name, sampler| {
+        let path = format!("{}/tests/frozen/{name}_v1.ddc", env!("CARGO_MANIFEST_DIR"));
+        // It holds all but four draws of each chain.
+        let job = Job::new().resume(ddc_core::Checkpoint::open(path).unwrap());
+        assert_eq!(sampler.job(job).observer(&After(14.into())).run().unwrap().draws_per_chain(), 20);
+    });
 }

@@ -2,6 +2,7 @@
 
 mod brute_force;
 mod checks;
+mod farm;
 mod gigs;
 mod large;
 mod plant;
@@ -12,6 +13,7 @@ mod workshop;
 
 pub use brute_force::{BruteForce, Process};
 pub use checks::{assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows};
+pub use farm::Farm;
 pub use gigs::Gigs;
 pub use large::{Grid, Renewal, Scatter};
 pub use plant::Plant;

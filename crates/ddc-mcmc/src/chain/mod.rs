@@ -10,7 +10,7 @@ mod schedule;
 mod start;
 mod target;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod warm_up;
 
 use std::sync::Arc;

@@ -49,7 +49,7 @@ fn features(point: &Point) -> Vec<f64> {
 
 /// Runs `replications` experiments that each give features before and after, and holds every mean
 /// change to zero.
-fn assert_unchanged(
+pub(crate) fn assert_unchanged(
     replications: u64,
     what: &str,
     experiment: impl Fn(Random) -> [Vec<f64>; 2] + Sync + Send,

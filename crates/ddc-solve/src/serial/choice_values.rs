@@ -6,7 +6,7 @@ use ddc_core::Horizon;
 use ddc_core::engine::{Law, Primitives};
 use ddc_math::banded::Banded;
 use ddc_math::simd::PADDING;
-use ddc_math::slice::{dot, max_abs};
+use ddc_math::slice::{add_scaled, dot, max_abs};
 
 use super::bellman::moves;
 use super::{Support, persistent};
@@ -20,7 +20,8 @@ const SPACING: f64 = 0.2;
 pub struct ChoiceValues {
     primitives: Primitives,
     support: Arc<Support>,
-    /// With one shock: the mean values for evenly spaced means of the next shock, of which the middle one is 0.
+    /// With one shock, by period, state and choice: the value without the shock's own effect, for evenly spaced
+    /// means of the next shock, of which the middle one is 0.
     table: Vec<f64>,
     columns: usize,
 }
@@ -39,11 +40,11 @@ impl ChoiceValues {
         let columns = (2 * (reach / (SPACING * law.sd)).min(500.0) as usize + 6).next_multiple_of(PADDING);
         let means: Vec<f64> =
             (0..columns).map(|column| (column as f64 - (columns / 2) as f64) * SPACING * law.sd).collect();
-        let (mut matrix, mut table) =
+        let (mut matrix, mut ahead) =
             (Banded::default(), vec![0.0; support.values.len() / support.width() * columns]);
         support.averaging(&laws, &means, &mut matrix);
-        matrix.multiply(&support.values, &mut table);
-        Self { primitives, support, table, columns }
+        matrix.multiply(&support.values, &mut ahead);
+        Self { table: tabulate(&primitives, &ahead, columns), primitives, support, columns }
     }
 
     /// The utilities, transitions and laws.
@@ -69,6 +70,7 @@ impl ChoiceValues {
     }
 
     /// Writes the value of each choice, −∞ where it is unavailable. `period` is 0 unless the horizon is finite.
+    #[inline]
     pub fn write(
         &self,
         period: usize,
@@ -77,43 +79,85 @@ impl ChoiceValues {
         values: &mut [f64],
         scratch: &mut Vec<f64>,
     ) {
-        let (primitives, problem, own) =
-            (&self.primitives, self.primitives.problem(), persistent(&self.primitives));
-        let next_period = if problem.horizon() == Horizon::Infinite { 0 } else { period + 1 };
-        let (first, width, mut weighed) = (next_period * problem.state_count(), self.support.width(), None);
+        let (own, choices) = (persistent(&self.primitives), values.len());
+        let law = own.law(0);
+        let Some((column, weights)) = self.interpolation(law.persistence * shocks[0], law.sd) else {
+            return self.write_directly(period, state, shocks, values, scratch);
+        };
+        let (first, effect) =
+            ((period * self.primitives.problem().state_count() + state) * choices, law.effect(shocks[0]));
         for (choice, value) in values.iter_mut().enumerate() {
-            let (option, loadings) =
-                (problem.layout().option(state, choice), own.loadings(state, choice).iter());
-            *value = primitives.utilities()[option]
-                + loadings
-                    .zip(own.laws())
-                    .zip(shocks)
-                    .map(|((b, law), &shock)| b * law.effect(shock))
-                    .sum::<f64>();
-            if next_period == problem.layout().periods() {
-                continue;
-            }
-            let moves = moves(primitives, problem.transitions().row_of_option()[option] as usize);
-            let step =
-                |shock: usize| own.law(shock).step(Some(own.carried(state, choice, shock, shocks[shock])));
-            let future: f64 = if let Some((column, weights)) = self.interpolation(step(0).0, step(0).1) {
-                moves
-                    .map(|(next, probability)| {
-                        probability
-                            * dot(&self.table[(first + next) * self.columns + column..][..4], &weights)
-                    })
-                    .sum()
-            } else {
-                if weighed.replace(own.pattern(state, choice)) != weighed {
-                    self.support.weigh((0..shocks.len()).map(step), scratch);
-                }
-                moves
-                    .map(|(next, probability)| {
-                        probability * dot(&self.support.values[(first + next) * width..], scratch)
-                    })
-                    .sum()
-            };
-            *value += primitives.discount() * future;
+            let near = &self.table[(first + choice) * self.columns + column..][..4];
+            let level =
+                weights[0] * near[0] + weights[1] * near[1] + (weights[2] * near[2] + weights[3] * near[3]);
+            *value =
+                if near[0].is_finite() { level + own.loadings(state, choice)[0] * effect } else { near[0] };
         }
     }
+
+    fn write_directly(
+        &self,
+        period: usize,
+        state: usize,
+        shocks: &[f64],
+        values: &mut [f64],
+        weights: &mut Vec<f64>,
+    ) {
+        let (primitives, problem, own) =
+            (&self.primitives, self.primitives.problem(), persistent(&self.primitives));
+        let (width, mut weighed) = (self.support.width(), None);
+        for (choice, value) in values.iter_mut().enumerate() {
+            let effects = own.laws().zip(shocks).map(|(law, &shock)| law.effect(shock));
+            *value = primitives.utilities()[problem.layout().option(state, choice)]
+                + own
+                    .loadings(state, choice)
+                    .iter()
+                    .zip(effects)
+                    .map(|(loading, effect)| loading * effect)
+                    .sum::<f64>();
+            for (row, weight) in futures(primitives, period, state, choice) {
+                if weighed.replace(own.pattern(state, choice)) != weighed {
+                    let step = |shock: usize| {
+                        own.law(shock).step(Some(own.carried(state, choice, shock, shocks[shock])))
+                    };
+                    self.support.weigh((0..shocks.len()).map(step), weights);
+                }
+                *value += weight * dot(&self.support.values[row * width..], weights);
+            }
+        }
+    }
+}
+
+/// The rows of values that a choice leads to, each with its discounted probability.
+#[inline]
+fn futures(
+    primitives: &Primitives,
+    period: usize,
+    state: usize,
+    choice: usize,
+) -> impl Iterator<Item = (usize, f64)> {
+    let problem = primitives.problem();
+    let next_period = if problem.horizon() == Horizon::Infinite { 0 } else { period + 1 };
+    let row = problem.transitions().row_of_option()[problem.layout().option(state, choice)] as usize;
+    let moves = moves(primitives, if next_period == problem.layout().periods() { 0 } else { row });
+    moves.map(move |(next, probability)| {
+        (next_period * problem.state_count() + next, primitives.discount() * probability)
+    })
+}
+
+/// The table of choices, from that of the states' mean values.
+fn tabulate(primitives: &Primitives, ahead: &[f64], columns: usize) -> Vec<f64> {
+    let (layout, own) = (primitives.problem().layout(), persistent(primitives));
+    let mut table = vec![0.0; ahead.len() * layout.choices()];
+    for (at, values) in table.chunks_exact_mut(columns).enumerate() {
+        let (cell, choice) = (at / layout.choices(), at % layout.choices());
+        let (period, state) = (cell / layout.states(), cell % layout.states());
+        values.fill(primitives.utilities()[layout.option(state, choice)]);
+        futures(primitives, period, state, choice)
+            .for_each(|(row, weight)| add_scaled(values, weight, &ahead[row * columns..][..columns]));
+        if own.patterns()[own.pattern(state, choice)] != 0 {
+            values.fill(values[columns / 2]);
+        }
+    }
+    table
 }

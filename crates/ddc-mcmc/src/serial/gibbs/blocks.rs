@@ -27,7 +27,7 @@ pub(super) struct Walk {
     information: Vec<f64>,
     /// The steps of the differences that find it.
     steps: Vec<f64>,
-    length: StepLength,
+    pub(super) length: StepLength,
 }
 
 ddc_core::stored!(Walk { axes, information, steps, length });

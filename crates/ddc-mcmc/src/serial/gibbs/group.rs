@@ -79,7 +79,7 @@ impl Group {
     }
 
     /// The law of a shock in one of its rows, and what the row before left of it.
-    #[inline]
+    #[inline(always)]
     fn before(&self, layout: &Layout, row: usize, shock: usize) -> (Law, Option<f64>) {
         let (own, at) = (persistent(&self.solved), self.rows.start + row);
         let carried = || {
