@@ -49,7 +49,12 @@ fn npl_reaches_the_maximum_likelihood_on_every_graph() {
                 .unwrap();
             assert!(distance(&npl, &full) < 1e-4 && npl.warnings().is_empty(), "{shape:?}\n{npl}\n{full}");
             assert_close(&errors(&npl), &errors(&full), 1e-5, "errors");
-            assert_close(&[npl.log_likelihood()], &[full.log_likelihood()], 1e-8, "likelihood");
+            assert_close(
+                &[npl.log_likelihood().unwrap()],
+                &[full.log_likelihood().unwrap()],
+                1e-8,
+                "likelihood",
+            );
             assert_close(
                 &npl.choice_shares(|state, _| state)[&3].fitted,
                 &full.choice_shares(|state, _| state)[&3].fitted,
@@ -128,14 +133,14 @@ fn one_step_maximises_the_pseudo_likelihood_in_every_kind_of_parameter() {
                 let fit = estimator.representation(how.clone()).steps(Steps::Fixed(1)).run().unwrap();
                 for estimate in fit.estimates() {
                     let moved = |change: f64| {
-                        let (mut theta, mut shocks) = (fit.theta(), fit.shocks().boxed());
+                        let (mut theta, mut shocks) = (fit.theta(), fit.shocks().unwrap().boxed());
                         match model.parameters().position(&estimate.name) {
                             Ok(i) => theta[i] += change,
                             Err(_) => shocks.set_parameters(&[estimate.value + change, 1.0]).unwrap(),
                         }
                         pseudo_likelihood(&model, &panel, &policy, &how, &theta, &*shocks)
                     };
-                    assert_close(&[moved(0.0)], &[fit.log_likelihood()], 1e-11, "value");
+                    assert_close(&[moved(0.0)], &[fit.log_likelihood().unwrap()], 1e-11, "value");
                     assert!(
                         derivative(moved, 1e-3).abs() < 2e-3,
                         "{}: {}\n{fit}",
@@ -330,7 +335,7 @@ fn latent_types_reach_the_maximum_likelihood_or_come_near() {
         }
         assert_close(
             &[likelihood],
-            &[fit.log_likelihood() + fit.transition_log_likelihood().unwrap_or(0.0)],
+            &[fit.log_likelihood().unwrap() + fit.transition_log_likelihood().unwrap_or(0.0)],
             1e-7,
             "fixed point",
         );

@@ -79,7 +79,7 @@ fn sparse_cells_are_counted_and_never_infinite() {
         .run()
         .unwrap();
     assert_eq!(fit.ccps().unwrap().degenerate_cells, 10);
-    assert!(fit.log_likelihood().is_finite() && !fit.warnings().is_empty());
+    assert!(fit.log_likelihood().unwrap().is_finite() && !fit.warnings().is_empty());
 }
 
 #[test]

@@ -22,6 +22,18 @@ pub enum Error {
     /// No latent type could have a person's data.
     #[error("the data of person {id} have probability zero under every type at these parameters")]
     ImpossiblePerson { id: String },
+    /// A decision tree is described wrongly.
+    #[error("the tree is invalid: {reason}")]
+    InvalidTree { reason: String },
+
+    /// A person's data do not fit a tree.
+    #[error("person {id}: {reason}")]
+    InvalidPerson { id: String, reason: String },
+
+    /// A moment cannot be computed or weighted.
+    #[error("the moment {name} {reason}")]
+    InvalidMoment { name: String, reason: String },
+
     /// What was asked for cannot be had from this model, these data or this fit.
     #[error("{reason}")]
     InvalidRequest { reason: String },

@@ -38,13 +38,23 @@ impl Identification {
         maximum: &Maximum,
         bounds: &[(f64, f64)],
     ) -> Result<Self, Error> {
-        let (x, information) = (&maximum.x, objective.information()?);
+        let information = objective.information()?;
+        Self::of(&information, &maximum.x, bounds, runaways(objective, maximum, &information, bounds)?)
+    }
+
+    /// From the information at a point, and the coordinates that have no finite maximum.
+    pub(crate) fn of(
+        information: &Array2<f64>,
+        x: &[f64],
+        bounds: &[(f64, f64)],
+        runaways: Vec<usize>,
+    ) -> Result<Self, Error> {
         let trouble = |i: usize| match information[[i, i]] > 0.0 {
             false => Some(Trouble::Flat),
             true => (x[i] <= bounds[i].0 || x[i] >= bounds[i].1).then_some(Trouble::AtBound),
         };
         let mut troubles: Vec<_> = (0..x.len()).map(trouble).collect();
-        for i in runaways(objective, maximum, &information, bounds)? {
+        for i in runaways {
             troubles[i] = Some(Trouble::Runaway);
         }
 

@@ -1,8 +1,8 @@
-//! Maximum likelihood for dynamic discrete choice models.
+//! Maximum likelihood and simulated moments for dynamic discrete choice models.
 //!
 //! The log likelihood of the choices is Σ n(x, j)·ln p(j | x; θ), where n are the counts and p
 //! comes from solving the model at θ. [`Likelihood`] computes it and its gradient, [`Nfxp`]
-//! maximises it, and a [`Fit`] holds the result.
+//! maximises it, and a [`Fit`] holds the result. [`Smm`] matches simulated moments instead.
 //!
 //! ```
 //! use ddc_core::Model;
@@ -20,6 +20,7 @@
 mod coordinates;
 mod criterion;
 mod data;
+mod diagnosis;
 mod error;
 #[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
 mod estimation;
@@ -28,6 +29,8 @@ mod filter;
 mod fit;
 mod identification;
 mod likelihood;
+#[allow(clippy::missing_errors_doc, reason = "`engine` exports some of its functions")]
+mod moments;
 mod monte_carlo;
 mod nfxp;
 #[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
@@ -40,13 +43,15 @@ mod types;
 mod warning;
 
 pub use data::{Data, Transitions};
+pub use diagnosis::{Diagnosis, GradientCheck};
 pub use error::Error;
 pub use estimation::{Maximiser, StandardErrors};
 pub use filter::{Filter, ShockPaths};
 pub use fit::{CcpReport, ChoiceShares, Estimate, Fit, Restriction, Test};
 pub use likelihood::{Gradient, Likelihood};
+pub use moments::{MatchedMoment, Moment, MomentFit, MomentWeights, Records, Smm};
 pub use monte_carlo::{MonteCarlo, Replication, Study, StudySummary};
-pub use nfxp::{Diagnosis, GradientCheck, Nfxp, ProfilePoint};
+pub use nfxp::{Nfxp, ProfilePoint};
 pub use optimiser::{Search, Stop};
 pub use types::{LatentTypes, TypeProbabilities};
 pub use warning::Warning;
@@ -54,10 +59,13 @@ pub use warning::Warning;
 /// What the library's other estimators are built on. It is no part of the public interface.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::estimation::{Context, Edit, Estimation, Inference, Maximisation, Method, Outcomes};
+    pub use crate::estimation::{
+        ByPerson, Context, Controls, Edit, Estimation, Inference, Maximisation, Method, Outcomes, Summed,
+    };
     pub use crate::filter::{GRID_TOLERANCE, Histories};
     pub use crate::likelihood::tiles::{differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{Scores, weighted_products};
+    pub use crate::moments::{Matching, RecordBlock, RecordTable, Simulator, Variable};
     pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};
     pub use crate::predictor::{Future, Observed, OnCells, Predictor};
 }

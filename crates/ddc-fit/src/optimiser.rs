@@ -38,7 +38,7 @@ pub enum Stop {
     Converged,
     /// It reached its cap on iterations.
     IterationLimit,
-    /// No step, however short, raised the likelihood.
+    /// No step, however short, improved the fit.
     NoProgress,
 }
 
@@ -62,7 +62,7 @@ impl fmt::Display for Search {
         match self.stop {
             Stop::Converged => return write!(f, "converged in {iterations} iterations"),
             Stop::IterationLimit => write!(f, "it reached its limit of {iterations} iterations"),
-            Stop::NoProgress => write!(f, "after {iterations} iterations no step raised the likelihood"),
+            Stop::NoProgress => write!(f, "after {iterations} iterations no step improved the fit"),
         }?;
         write!(f, ", about {distance:.1e} standard errors from a maximum")
     }
@@ -98,15 +98,6 @@ impl Maximum {
 }
 
 impl Optimiser {
-    pub(crate) fn check(&self) -> Result<(), ddc_core::Error> {
-        ddc_core::Error::check_setting(
-            "tolerance",
-            self.tolerance,
-            (1e-9..=1.0).contains(&self.tolerance),
-            "from 1e-9 to 1",
-        )
-    }
-
     /// Leaves the objective at the point that it returns.
     pub fn maximise(
         &self,

@@ -11,9 +11,6 @@ use crate::estimation::{Context, Estimation, Method, Outcomes, Prepare};
 use crate::types::Population;
 use crate::{Data, Error, Transitions};
 
-/// The search works with dense matrices of this order.
-const MOST_FREE: usize = 2000;
-
 /// Where everything lies in the vector of all parameters: the models', then the shocks', then the
 /// coefficients of the type probabilities.
 #[derive(Clone, Debug)]
@@ -141,9 +138,6 @@ impl<'a> Setup<'a> {
         parameters: Parameters,
         prepare: &Prepare<'_>,
     ) -> Result<Self, Error> {
-        parameters.check()?;
-        let free = parameters.iter().filter(|parameter| !parameter.is_fixed()).count();
-        ddc_core::Error::check_setting("free parameters", free as f64, free <= MOST_FREE, "at most 2000")?;
         let panel = if let Data::Panel(panel) = sample.data { Some(panel) } else { None };
         let counts = sample.data.counts_for(&structure.problems[0])?;
         panel.into_iter().try_for_each(|panel| check_wages(panel, &structure.problems))?;
@@ -171,7 +165,7 @@ impl<'a> Setup<'a> {
             panel,
             choices_move_transitions: unknown && !two_stage,
             solver: sample.solver,
-            seed: sample.seed,
+            seed: sample.controls.seed,
         };
         let method = prepare(&context)?;
         Ok(Self {
@@ -252,7 +246,7 @@ fn observe<'a>(
     }
 }
 
-fn covariates(population: &Population, panel: &Panel) -> Result<Array2<f64>, Error> {
+pub(crate) fn covariates(population: &Population, panel: &Panel) -> Result<Array2<f64>, Error> {
     let mut all = Array2::ones((panel.person_count(), 1 + population.covariates.len()));
     for (person, mut row) in panel.people().zip(all.rows_mut()) {
         for (value, (name, covariate)) in row.iter_mut().skip(1).zip(&population.covariates) {

@@ -37,6 +37,12 @@ pub enum Warning {
     FailedSamples { failed: usize, samples: usize },
     /// The shocks are integrated to no better than this.
     Integration { error: f64 },
+    /// The integrals over the factors may err by this much in the log likelihood.
+    Quadrature { error: f64 },
+    /// A check of the specification against the data found this.
+    Specification { finding: String },
+    /// The test of the moments' fit rejects the model at the level of 1%.
+    MomentsRejected { p_value: f64 },
     /// A finer grid of the persistent shocks changes the log likelihood by this much, or is too large to try.
     CoarseGrid { error: Option<f64> },
     /// The estimates rest on first-stage probabilities that the data do not give.
@@ -100,6 +106,9 @@ impl fmt::Display for Warning {
                 f,
                 "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points` or `nodes`."
             ),
+            Self::Quadrature { error } => write!(f, "The integrals over the factors may err by {error:.1e} in the log likelihood. Is a cost's sd close to 0? Otherwise raise `max_nodes`."),
+            Self::Specification { finding } => f.write_str(finding),
+            Self::MomentsRejected { p_value } => write!(f, "The model does not fit the moments (p = {p_value:.1e}): it is wrong, or this is only a local minimum. See the table of moments."),
             Self::CoarseGrid { error: Some(error) } => write!(f, "The grid of the persistent shocks is too coarse: a finer one changes the log likelihood by {error:.1e}."),
  Self::CoarseGrid { error: None } => f.write_str("The grid of the persistent shocks may be too coarse, and a finer one is too large to try. Is a persistence close to 1?"),
  Self::SparseFirstStage { cells, empty, degenerate } => write!(

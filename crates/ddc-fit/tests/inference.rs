@@ -122,7 +122,7 @@ fn rusts_joint_fit_of_group_4_is_reproduced_from_its_totals() {
     assert_close(&joint.theta()[..4], &[10.074978, 2.293050, 0.391915, 0.595272], 1e-6, "estimates");
     assert_close(&errors(&joint)[..4], &[1.351323, 0.553995, 0.007452, 0.007492], 2e-6, "errors");
     assert_close(
-        [&(joint.log_likelihood() + joint.transition_log_likelihood().unwrap())],
+        [&(joint.log_likelihood().unwrap() + joint.transition_log_likelihood().unwrap())],
         [&-3304.15483552],
         1e-11,
         "log likelihood",

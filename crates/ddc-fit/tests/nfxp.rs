@@ -220,7 +220,12 @@ fn the_parameters_of_every_family_of_shocks_are_recovered() {
         let fit = Nfxp::new(&problem, &counts).estimate_shocks(&*start).starts(1).run().unwrap();
         let probabilities =
             |shocks: &dyn Shocks| shocks.choice_probabilities(&[0.3, -0.2, 0.5, 0.0][..choices]).unwrap();
-        assert_close(&probabilities(fit.shocks()), &probabilities(&*truth), tolerance, &fit.to_string());
+        assert_close(
+            &probabilities(fit.shocks().unwrap()),
+            &probabilities(&*truth),
+            tolerance,
+            &fit.to_string(),
+        );
         assert_close(&fit.theta(), &problem.parameters().values(), tolerance, &fit.to_string());
         assert!(fit.warnings().is_empty() && fit.covariance().is_some(), "{fit}");
     }

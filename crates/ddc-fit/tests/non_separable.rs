@@ -51,7 +51,7 @@ fn wage_densities_integrate_to_the_choice_probabilities() {
             let fixed = model.parameters().iter().fold(Nfxp::new(model, &panel), |own, parameter| {
                 own.fix(parameter.name(), parameter.value())
             });
-            fixed.run().map_or(0.0, |fit| fit.log_likelihood().exp())
+            fixed.run().map_or(0.0, |fit| fit.log_likelihood().unwrap().exp())
         };
         let total: f64 = (-35..=40).map(|i| 0.1 * density(0.1 * f64::from(i))).sum();
         let probability = solve(model, &model.parameters().values(), &Integration::new())

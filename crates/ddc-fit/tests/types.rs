@@ -59,7 +59,7 @@ fn the_maximum_its_errors_and_the_posteriors_agree_with_the_likelihood_by_hand()
         by_hand(&models, &panel, &x)
     };
     let total = |steps: &[(usize, f64)]| moved(steps).iter().map(|person| person.0).sum::<f64>();
-    assert_close([&fit.log_likelihood()], [&total(&[])], 1e-12, "log likelihood");
+    assert_close([&fit.log_likelihood().unwrap()], [&total(&[])], 1e-12, "log likelihood");
     let posteriors: Vec<f64> = moved(&[]).iter().map(|person| person.1).collect();
     assert_close(fit.type_probabilities().unwrap().probabilities.column(1), &posteriors, 1e-10, "posteriors");
     assert_close(
@@ -122,7 +122,7 @@ fn histories_of_two_thousand_periods_do_not_underflow() {
     let models = models(true);
     let (panel, kinds) = simulate(&models, (12, 2000), 3);
     let fit = Nfxp::with_types(&LatentTypes::new(&models), &panel).run().unwrap();
-    assert!(fit.log_likelihood() < -12.0 * 745.0 && fit.warnings().is_empty(), "{fit}");
+    assert!(fit.log_likelihood().unwrap() < -12.0 * 745.0 && fit.warnings().is_empty(), "{fit}");
     let want: Vec<f64> = kinds.iter().map(|&kind| kind as f64).collect();
     assert_close(fit.type_probabilities().unwrap().probabilities.column(1), &want, 1e-12, "types");
 }
@@ -149,13 +149,13 @@ fn several_starts_find_the_highest_of_several_maxima() {
             .start("cheap", cheap)
             .start("dear", dear)
     };
-    let [low, high] =
-        [from(0.0, 3.0), from(1.0, 5.0)].map(|estimator| estimator.starts(1).run().unwrap().log_likelihood());
+    let [low, high] = [from(0.0, 3.0), from(1.0, 5.0)]
+        .map(|estimator| estimator.starts(1).run().unwrap().log_likelihood().unwrap());
     assert!((low - high).abs() > 1.0, "{low}, {high}");
     let worse = if low < high { from(0.0, 3.0) } else { from(1.0, 5.0) };
     let best = worse.starts(30).run().unwrap();
     assert_close(
-        &[best.log_likelihood(), best.maxima()[0].unwrap()],
+        &[best.log_likelihood().unwrap(), best.maxima()[0].unwrap()],
         &[low.max(high), low.min(high)],
         1e-10,
         "maxima",

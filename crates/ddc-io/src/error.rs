@@ -46,6 +46,10 @@ pub enum Error {
     /// A row does not fit the model.
     #[error("{place}: {cause}")]
     Row { place: Place, cause: ddc_core::Error },
+    /// A row does not fit a tree.
+    #[error("{place}: {cause}")]
+    Person { place: Place, cause: ddc_tree::Error },
+
     /// A person has two rows for one period.
     #[error("person {id} has period {period} twice, in {first} and {second}")]
     RepeatedPeriod { id: String, period: i64, first: Place, second: Place },

@@ -21,6 +21,7 @@
 mod error;
 mod export;
 mod model_file;
+mod parameter_file;
 #[cfg(feature = "progress")]
 mod progress;
 mod read;
@@ -29,6 +30,7 @@ mod report;
 pub use error::{Error, Place};
 pub use export::{ResultTable, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
+pub use parameter_file::save_parameters;
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;
 pub use read::{Bins, DataFile, Histories, Row};

@@ -31,7 +31,7 @@ fn group_4_gives_the_estimates_of_rusts_table_ix() {
                 2e-6,
                 "errors",
             );
-            assert_close([&fit.log_likelihood()], [&log_likelihood], 1e-8, "log likelihood");
+            assert_close([&fit.log_likelihood().unwrap()], [&log_likelihood], 1e-8, "log likelihood");
             assert!(fit.warnings().is_empty() && fit.work().bellman_steps <= 50, "{:?}", fit.work());
         }
     }

@@ -156,7 +156,8 @@ impl Digest {
         self
     }
 
-    pub(super) fn finish(&self) -> u64 {
+    /// The digest of all that it has taken in.
+    pub fn finish(&self) -> u64 {
         self.hash
     }
 }

@@ -5,14 +5,17 @@ use ddc_core::engine::{Identity, Ledger, Purpose, stream};
 use ndarray::Array2;
 use rand::Rng;
 
-use super::Estimation;
+use super::{Controls, Estimation};
 use crate::Error;
 use crate::criterion::Criterion;
 use crate::identification::{Identification, Trouble};
 use crate::setup::Setup;
 
-fn unidentified(identification: &Identification) -> usize {
-    identification.troubles.iter().flatten().filter(|&&trouble| trouble != Trouble::AtBound).count()
+pub(super) fn identifies_as_much(sample: &Identification, data: &Identification) -> bool {
+    let unidentified = |own: &Identification| {
+        own.troubles.iter().flatten().filter(|&&trouble| trouble != Trouble::AtBound).count()
+    };
+    unidentified(sample) <= unidentified(data)
 }
 
 /// Whether two results of one unit of work are the same, but for the rounding of another release.
@@ -36,7 +39,9 @@ impl Estimation<'_> {
                     .add_shocks(&*self.given_shocks(), problems[0].choice_count())
                     .add(&setup.two_stage);
             })
-            .with("another seed or number of samples", |digest| _ = digest.add(&(self.seed, samples))))
+            .with("another seed or number of samples", |digest| {
+                _ = digest.add(&(self.controls.seed, samples))
+            }))
     }
 
     /// All parameters, in columns, for each of this process's samples that gave estimates. A sample
@@ -49,29 +54,53 @@ impl Estimation<'_> {
         samples: usize,
         shard: Option<Shard>,
     ) -> Result<Array2<f64>, Error> {
-        let (weights, ledger) =
-            (setup.weights(), Ledger::open(&self.job, self.observer, self.identity(setup, samples)?, shard)?);
-        let refit = |sample: usize| {
-            let (mut random, mut drawn) =
-                (stream(self.seed, Purpose::Bootstrap, sample as u64), vec![0.0; weights.len()]);
-            for _ in 0..weights.len() {
-                let person = random.random_range(0..weights.len());
-                drawn[person] += weights[person];
-            }
-            let mut criterion = Criterion::new(setup, Some((sample, drawn)))?;
+        let refit = |sample: usize, weights: Vec<f64>| {
+            let mut criterion = Criterion::new(setup, Some((sample, weights)))?;
             let found = self.searcher().search(&mut criterion, estimates.to_vec(), None)?;
             let sound = found.converged()
                 && (found.last.stops_short
-                    || unidentified(&found.last.identify(&mut criterion)?) <= unidentified(identified));
-            Ok::<_, Error>(sound.then(|| found.values()))
+                    || identifies_as_much(&found.last.identify(&mut criterion)?, identified));
+            Ok(sound.then(|| found.values()))
         };
-        let mut draws = ledger.replicate(
+        self.controls.bootstrap(
+            self.identity(setup, samples)?,
+            (samples, shard),
+            &setup.weights(),
+            estimates.len(),
+            refit,
+        )
+    }
+}
+
+impl Controls<'_> {
+    /// Columns of this length, from each of this process's samples for which `refit` has some, given its people's weights.
+    pub(super) fn bootstrap(
+        &self,
+        identity: Identity,
+        (samples, shard): (usize, Option<Shard>),
+        weights: &[f64],
+        len: usize,
+        refit: impl Fn(usize, Vec<f64>) -> Result<Option<Vec<f64>>, Error> + Sync,
+    ) -> Result<Array2<f64>, Error> {
+        let work =
+            |sample| refit(sample, resample(weights, self.seed, sample)).ok().flatten().unwrap_or_default();
+        let mut draws = Ledger::open(&self.job, self.observer, identity, shard)?.replicate(
             "bootstrap",
             samples,
-            |sample| refit(sample).ok().flatten().unwrap_or_default(),
+            work,
             |a, b| agree(a, b),
         )?;
-        draws.retain(|draw| draw.len() == estimates.len());
-        Ok(Array2::from_shape_fn((estimates.len(), draws.len()), |(i, draw)| draws[draw][i]))
+        draws.retain(|draw| draw.len() == len);
+        Ok(Array2::from_shape_fn((len, draws.len()), |(i, draw)| draws[draw][i]))
     }
+}
+
+/// The people's weights in one sample.
+pub(crate) fn resample(weights: &[f64], seed: u64, sample: usize) -> Vec<f64> {
+    let (mut random, mut drawn) = (stream(seed, Purpose::Bootstrap, sample as u64), vec![0.0; weights.len()]);
+    for _ in 0..weights.len() {
+        let person = random.random_range(0..weights.len());
+        drawn[person] += weights[person];
+    }
+    drawn
 }

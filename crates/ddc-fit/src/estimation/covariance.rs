@@ -14,6 +14,7 @@ use super::search::{Found, Stage};
 use crate::Error;
 use crate::criterion::{Criterion, Products, Terms};
 use crate::identification::{Identification, step_within, times_inverse_factor};
+use crate::optimiser::Objective;
 
 /// The step of the Hessian's differences, in standard errors.
 const HESSIAN_STEP: f64 = 3e-4;
@@ -60,13 +61,43 @@ pub(crate) fn curvature(
     rows: &Array2<f64>,
     steps: &Array2<f64>,
 ) -> Result<Array2<f64>, Error> {
-    let (bounds, mut curvature) = (criterion.setup.bounds(), Array2::zeros((rows.nrows(), steps.nrows())));
+    let bounds = criterion.setup.bounds();
+    differences(
+        |all| criterion.value(all, terms).and_then(|_| criterion.gradient(terms)),
+        &bounds,
+        at,
+        rows,
+        steps,
+    )
+}
+
+/// The same for an objective, with `steps` in its coordinates on both sides. It leaves the objective elsewhere.
+pub(crate) fn curvature_along(
+    objective: &mut dyn Objective,
+    bounds: &[(f64, f64)],
+    at: &[f64],
+    steps: &Array2<f64>,
+) -> Result<Array2<f64>, Error> {
+    let gradient = |x: &[f64]| {
+        let mut gradient = vec![0.0; x.len()];
+        objective.value(x).and_then(|_| objective.gradient(&mut gradient)).map(|()| gradient)
+    };
+    Ok(symmetric(differences(gradient, bounds, at, steps, steps)?.view()))
+}
+
+fn differences(
+    mut gradient_at: impl FnMut(&[f64]) -> Result<Vec<f64>, Error>,
+    bounds: &[(f64, f64)],
+    at: &[f64],
+    rows: &Array2<f64>,
+    steps: &Array2<f64>,
+) -> Result<Array2<f64>, Error> {
+    let mut curvature = Array2::zeros((rows.nrows(), steps.nrows()));
     for (direction, mut column) in steps.outer_iter().zip(curvature.columns_mut()) {
-        let step = step_within(at, direction.iter().copied(), &bounds, HESSIAN_STEP);
+        let step = step_within(at, direction.iter().copied(), bounds, HESSIAN_STEP);
         for signed in [step, -step] {
-            criterion
-                .value(&at.iter().zip(direction).map(|(x, d)| x + signed * d).collect::<Vec<_>>(), terms)?;
-            let gradient = criterion.gradient(terms)?;
+            let gradient =
+                gradient_at(&at.iter().zip(direction).map(|(x, d)| x + signed * d).collect::<Vec<_>>())?;
             // A fixed parameter's derivative may be infinite.
             let along = |row: ArrayView1<'_, f64>| {
                 row.iter().zip(&gradient).filter(|pair| *pair.0 != 0.0).map(|(d, g)| d * g).sum::<f64>()

@@ -1,43 +1,39 @@
 //! What all likelihood estimators do: check the data, search, and find standard errors.
 
-mod bootstrap;
+pub(crate) mod bootstrap;
+mod by_person;
+mod controls;
 pub(crate) mod covariance;
 mod maximisation;
 mod method;
 pub(crate) mod report;
 pub(crate) mod search;
 mod settings;
+pub(crate) mod starts;
 
 use std::fmt;
 
 pub(crate) use bootstrap::agree;
+pub use by_person::{ByPerson, Summed};
+pub use controls::{Controls, Edit};
 pub use covariance::StandardErrors;
-use ddc_core::{Integration, Job, Logit, Observer, Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_core::{Integration, Logit, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_solve::SolverSettings;
 pub use maximisation::Maximisation;
 pub use method::{Context, Inference, Method, Outcomes, Prepare};
 use rayon::prelude::*;
+use report::Spread;
 pub use search::Maximiser;
-use search::{Found, Searcher, scatter};
+use search::{Found, Searcher};
+use starts::{Starts, scatter};
 
 use crate::criterion::{Criterion, Terms};
-use crate::fit::centred;
-use crate::optimiser::Optimiser;
 use crate::setup::{Setup, Structure};
 use crate::types::Population;
-use crate::{Data, Error, Fit, LatentTypes, Transitions, Warning};
+use crate::{Data, Error, Fit, LatentTypes, Transitions};
 
 /// Maxima whose log likelihoods differ by less than this are the same.
 pub(crate) const SAME_MAXIMUM: f64 = 1e-4;
-
-/// A change to a parameter.
-#[derive(Clone, Debug)]
-#[allow(missing_docs, reason = "each is the setting of its name")]
-pub enum Edit {
-    Value(f64),
-    Fixed(bool),
-    Bounds(f64, f64),
-}
 
 /// The models, the data, and the settings that `estimator_settings!` describes.
 #[derive(Clone)]
@@ -49,23 +45,17 @@ pub struct Estimation<'a> {
     pub transitions: Option<Transitions>,
     pub shocks: Option<&'a dyn Shocks>,
     pub estimate_shocks: bool,
-    pub edits: Vec<(String, Edit)>,
-    pub standard_errors: Option<StandardErrors>,
-    pub tolerance: Option<f64>,
-    pub max_iterations: Option<usize>,
     pub maximiser: Option<Maximiser>,
-    pub starts: Option<usize>,
-    pub seed: u64,
     pub solver: SolverSettings,
-    pub observer: Option<&'a dyn Observer>,
-    pub job: Job,
+    pub controls: Controls<'a>,
 }
 
-/// The best of the searches from all starts.
-struct Best {
-    found: Found,
-    maxima: Vec<Option<f64>>,
-    doubt: Option<Warning>,
+pub(crate) fn default_shocks(population: &Population) -> Box<dyn Shocks> {
+    if population.problems.iter().any(Problem::is_non_separable) {
+        Box::new(Integration::new())
+    } else {
+        Box::new(Logit)
+    }
 }
 
 impl<'a> Estimation<'a> {
@@ -87,30 +77,16 @@ impl<'a> Estimation<'a> {
             transitions: None,
             shocks: None,
             estimate_shocks: false,
-            edits: Vec::new(),
-            standard_errors: None,
-            tolerance: None,
-            max_iterations: None,
             maximiser: None,
-            starts: None,
-            seed: 0,
             solver: SolverSettings::new(),
-            observer: None,
-            job: Job::new(),
+            controls: Controls::default(),
         }
-    }
-
-    /// Starts every parameter that a fit estimated from its estimate.
-    pub fn start_from(&mut self, fit: &Fit) {
-        let free = fit.all.iter().filter(|parameter| !parameter.is_fixed());
-        self.edits.extend(free.map(|parameter| (parameter.name().into(), Edit::Value(parameter.value()))));
     }
 
     pub(crate) fn searcher(&self) -> Searcher {
         // The gradient steps at each kink, so it never comes nearer to zero than that.
-        let tolerance = self.tolerance.unwrap_or(if self.has_kinks() { 0.02 } else { 1e-6 });
         Searcher {
-            optimiser: Optimiser { tolerance, max_iterations: self.max_iterations },
+            optimiser: self.controls.optimiser(if self.has_kinks() { 0.02 } else { 1e-6 }),
             maximiser: self.maximiser.unwrap_or(Maximiser::Direct),
         }
     }
@@ -120,27 +96,14 @@ impl<'a> Estimation<'a> {
     }
 
     fn given_shocks(&self) -> Box<dyn Shocks> {
-        match self.shocks {
-            Some(shocks) => shocks.boxed(),
-            None if self.population.problems.iter().any(Problem::is_non_separable) => {
-                Box::new(Integration::new())
-            }
-            None => Box::new(Logit),
-        }
+        self.shocks.map_or_else(|| default_shocks(&self.population), Shocks::boxed)
     }
 
     pub(crate) fn setup(&self, prepare: &Prepare<'_>) -> Result<Setup<'a>, Error> {
-        self.searcher().optimiser.check()?;
-        let (structure, mut parameters) =
+        self.controls.check()?;
+        let (structure, parameters) =
             Structure::new(&self.population, &*self.given_shocks(), self.estimate_shocks)?;
-        for (name, edit) in &self.edits {
-            match *edit {
-                Edit::Value(value) => parameters.set(name, value),
-                Edit::Fixed(fixed) => parameters.set_fixed(name, fixed),
-                Edit::Bounds(lower, upper) => parameters.set_bounds(name, lower, upper),
-            }?;
-        }
-        Setup::new(self, structure, parameters, prepare)
+        Setup::new(self, structure, self.controls.edit(parameters, false)?, prepare)
     }
 
     /// Estimates by the method that `prepare` makes.
@@ -153,17 +116,18 @@ impl<'a> Estimation<'a> {
             _ if self.has_kinks() => StandardErrors::Bhhh,
             _ => StandardErrors::Hessian,
         };
-        self.fit(&setup, self.standard_errors.unwrap_or(default), None)
+        self.fit(&setup, self.controls.standard_errors.unwrap_or(default), None)
     }
 
     /// Runs one shard's bootstrap samples.
     pub fn run_shard(&self, prepare: &Prepare<'_>, shard: Shard) -> Result<(), Error> {
-        match self.standard_errors {
-            Some(kind @ StandardErrors::Bootstrap(_)) => {
-                self.fit(&self.setup(prepare)?, kind, Some(shard)).map(drop)
-            }
-            _ => Err(Error::cannot("only a bootstrap can be cut into shards")),
-        }
+        self.controls.check_shardable()?;
+        self.fit(
+            &self.setup(prepare)?,
+            self.controls.standard_errors.unwrap_or(StandardErrors::Omitted),
+            Some(shard),
+        )
+        .map(drop)
     }
 
     pub(crate) fn fit(
@@ -172,14 +136,6 @@ impl<'a> Estimation<'a> {
         kind: StandardErrors,
         shard: Option<Shard>,
     ) -> Result<Fit, Error> {
-        if let StandardErrors::Bootstrap(samples) = kind {
-            ddc_core::Error::check_setting(
-                "bootstrap samples",
-                samples as f64,
-                (2..=1_000_000).contains(&samples),
-                "from 2 to 1e6",
-            )?;
-        }
         if matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_)) {
             setup.panel_for(&format!("{kind} errors need"))?;
         }
@@ -196,45 +152,33 @@ impl<'a> Estimation<'a> {
             )));
         }
         let mut criterion = Criterion::new(setup, None)?;
-        let Best { found, maxima, doubt } = self.search_all(&mut criterion)?;
-        let mut fit = report::point_estimates(&mut criterion, &found, kind)?;
-        fit.starts = maxima;
-        if !found.converged() {
-            fit.warnings.insert(0, Warning::NotConverged);
-            return Err(Error::NotConverged { fit: Box::new(fit) });
-        }
-
+        let (found, starts) = self.search_all(&mut criterion)?;
+        let mut fit = report::point_estimates(&mut criterion, &found, kind)?.converged_from(starts)?;
         let identified =
             found.stages().map(|stage| stage.identify(&mut criterion)).collect::<Result<Vec<_>, _>>()?;
-        fit.warnings.splice(
-            0..0,
-            report::identification_warnings(setup, &found, &identified).into_iter().chain(doubt),
-        );
-        let (spread, draws) = if let StandardErrors::Bootstrap(samples) = kind {
-            let draws =
-                self.bootstrap(setup, &found.values(), &identified[identified.len() - 1], samples, shard)?;
-            fit.warnings.extend(
-                (draws.ncols() < samples)
-                    .then(|| Warning::FailedSamples { failed: samples - draws.ncols(), samples }),
-            );
-            (centred(&draws), Some(draws))
+        fit.warnings.splice(0..0, report::identification_warnings(&setup.parameters, &found, &identified));
+
+        let spread = if let StandardErrors::Bootstrap(samples) = kind {
+            Spread::Draws(self.bootstrap(
+                setup,
+                &found.values(),
+                &identified[identified.len() - 1],
+                samples,
+                shard,
+            )?)
         } else if kind == StandardErrors::Omitted {
-            (None, None)
+            Spread::Columns(None)
         } else if kind != StandardErrors::Bhhh && fit.ccps.is_some() && fit.inference == Inference::Likelihood
         {
             // The pseudo-likelihood has the likelihood's scores there, but not its Hessian.
             let solved = self.setup(&crate::nfxp::prepare)?;
             let mut criterion = Criterion::new(&solved, None)?;
             criterion.value(&found.values(), Terms::Both)?;
-            (covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?, None)
+            Spread::Columns(covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?)
         } else {
-            (covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?, None)
+            Spread::Columns(covariance::spread(&mut criterion, &found, &identified, kind, self.has_kinks())?)
         };
-        match spread {
-            Some(spread) => report::add_errors(&mut fit, &found, &identified, spread, draws),
-            None if kind == StandardErrors::Omitted => {}
-            None => fit.warnings.push(Warning::NoCovariance { kind }),
-        }
+        report::add_errors(&mut fit, &found, &identified, spread);
         if criterion.is_latent() {
             report::add_type_shares(&mut fit, setup)?;
         }
@@ -243,46 +187,33 @@ impl<'a> Estimation<'a> {
     }
 
     /// It leaves the criterion at the best search's end.
-    fn search_all(&self, criterion: &mut Criterion<'_>) -> Result<Best, Error> {
+    fn search_all(&self, criterion: &mut Criterion<'_>) -> Result<(Found, Starts), Error> {
         let setup = criterion.setup;
         let has_modes = criterion.is_latent()
             || setup.structure.problems[0].is_serial()
             || setup.structure.of_shocks.clone().any(|i| !setup.parameters[i].is_fixed());
-        let starts = self.starts.unwrap_or(if has_modes { 6 } else { 1 });
-        ddc_core::Error::check_setting(
-            "starts",
-            starts as f64,
-            (1..=10_000).contains(&starts),
-            "from 1 to 10000",
-        )?;
-        let maximum = |found: &Found| found.converged().then_some(found.last.maximum.value);
+        let starts = self.controls.starts.unwrap_or(if has_modes { 6 } else { 1 });
         let search = |criterion: &mut Criterion<'_>, index: usize| {
-            let start =
-                if index == 0 { setup.parameters.values() } else { scatter(setup, self.seed, index)? };
+            let start = if index == 0 {
+                setup.parameters.values()
+            } else {
+                scatter(setup, self.controls.seed, index)?
+            };
             self.searcher().search(criterion, start, None)
         };
         if starts == 1 {
-            let found = search(criterion, 0)?;
-            return Ok(Best { maxima: vec![maximum(&found)], found, doubt: None });
+            return Starts::best(vec![search(criterion, 0)], SAME_MAXIMUM);
         }
         let apart = |index: usize| search(&mut Criterion::new(setup, None)?, index);
-        let mut all: Vec<Result<Found, Error>> = (0..starts).into_par_iter().map(apart).collect();
-        let maxima: Vec<Option<f64>> = all.iter().map(|found| maximum(found.as_ref().ok()?)).collect();
-        let highest = maxima.iter().flatten().copied().fold(f64::NEG_INFINITY, f64::max);
-        let is_best = |maximum: &Option<f64>| maximum.is_some_and(|maximum| maximum > highest - SAME_MAXIMUM);
-        let surpassed = all.iter().flatten().any(|found| found.last.maximum.value > highest + SAME_MAXIMUM);
-        let doubt = (surpassed || maxima.iter().filter(|maximum| is_best(maximum)).count() == 1)
-            .then_some(Warning::MaximumInDoubt { starts, surpassed });
-        // The earliest of equals keeps the labels that the user's own start gave the types.
-        let best = maxima.iter().position(is_best).unwrap_or(0);
-        let mut found = all.swap_remove(best)?;
+        let (mut found, starts) =
+            Starts::best((0..starts).into_par_iter().map(apart).collect(), SAME_MAXIMUM)?;
         if setup.method.tunes_its_predictors() {
             // What that search ended with went with its criterion.
-            found = search(criterion, best)?;
+            found = search(criterion, starts.best)?;
         } else {
             criterion.value(&found.values(), Terms::Both)?;
         }
-        Ok(Best { found, maxima, doubt })
+        Ok((found, starts))
     }
 }
 
@@ -291,7 +222,7 @@ impl fmt::Debug for Estimation<'_> {
         f.debug_struct("Estimation")
             .field("models", &self.population.problems)
             .field("shocks", &self.shocks)
-            .field("edits", &self.edits)
+            .field("controls", &self.controls)
             .finish_non_exhaustive()
     }
 }

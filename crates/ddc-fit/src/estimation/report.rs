@@ -1,19 +1,20 @@
 //! From a maximum to a [`Fit`].
 
+use ddc_core::Parameters;
 use ddc_solve::Work;
 use ndarray::{Array2, Axis};
 
 use super::covariance::stack;
 use super::search::Found;
 use crate::criterion::Criterion;
-use crate::fit::Sampling;
+use crate::fit::{DERIVATIVE_STEP, Sampling, centred};
 use crate::identification::{Identification, Trouble};
 use crate::setup::{Observed, Setup};
 use crate::types::log_type_probabilities;
-use crate::{Error, Estimate, Fit, StandardErrors, Stop, TypeProbabilities, Warning};
+use crate::{Error, Fit, StandardErrors, TypeProbabilities, Warning};
 
 /// With fewer people, errors by person are too small.
-const FEW_PEOPLE: usize = 30;
+pub(crate) const FEW_PEOPLE: usize = 30;
 
 /// The fit without standard errors, from the criterion at the estimates.
 pub(crate) fn point_estimates(
@@ -22,48 +23,24 @@ pub(crate) fn point_estimates(
     standard_errors: StandardErrors,
 ) -> Result<Fit, Error> {
     let (setup, values) = (criterion.setup, found.values());
-    let (mut all, mut parameters) = (setup.parameters.clone(), setup.structure.declared.clone());
-    all.set_values(&values)?;
-    parameters.set_values(&values[..parameters.len()])?;
-    for (parameter, declared) in all.iter().zip(&setup.structure.declared) {
-        if parameter.is_fixed() != declared.is_fixed() || parameter.bounds() != declared.bounds() {
-            parameters.set_fixed(parameter.name(), parameter.is_fixed())?;
-            parameters.set_bounds(parameter.name(), parameter.bounds().0, parameter.bounds().1)?;
-        }
-    }
-    let free = all.iter().filter(|parameter| !parameter.is_fixed());
-    let estimates = free.map(|parameter| Estimate {
-        name: parameter.name().into(),
-        value: parameter.value(),
-        std_error: None,
-    });
-
+    let fit = Fit::new(&setup.parameters, &setup.structure.declared, found, standard_errors)?;
     let mut expected = vec![0.0; setup.counts.by_option().len()];
     let error = criterion.add_fitted_counts(&mut expected)?;
     let mut warnings = data_warnings(criterion, standard_errors);
     warnings.extend((error > 1e-3).then_some(Warning::Integration { error }));
-    warnings.extend(found.last.warnings.iter().cloned());
+    warnings.extend(fit.warnings.iter().cloned());
     let types = setup.panel.filter(|_| criterion.is_latent()).map(|panel| TypeProbabilities {
         ids: panel.people().map(|person| person.id.into()).collect(),
         probabilities: criterion.posteriors.clone(),
     });
-    let unfinished =
-        found.stages().map(|stage| stage.maximum.search).find(|search| search.stop != Stop::Converged);
     Ok(Fit {
         method: if criterion.is_latent() {
             format!("{}, {} latent types", setup.method.name(), setup.structure.type_count())
         } else {
             setup.method.name()
         },
-        structure: setup.structure.clone(),
-        estimates: estimates.collect(),
-        shocks: setup.structure.shocks_at(&values)?,
-        parameters,
-        all,
-        quantities: 0,
-        sampling: None,
-        standard_errors,
-        log_likelihood: criterion.values[0],
+        model: Some((setup.structure.clone(), setup.structure.shocks_at(&values)?)),
+        log_likelihood: Some(criterion.values[0]),
         transition_log_likelihood: criterion.has_common_transitions().then_some(criterion.values[1]),
         two_stage: setup.two_stage,
         includes_moves: matches!(setup.observed, Observed::ByType(_)),
@@ -71,16 +48,13 @@ pub(crate) fn point_estimates(
             let wages = (0..panel.observations().len()).filter_map(|at| panel.wage(at));
             wages.fold((0, 0.0), |sums, wage| (sums.0 + 1, sums.1 + wage.ln()))
         }),
-        dimension: found.stages().map(|stage| stage.maximum.x.len()).sum(),
-        counts: setup.counts.clone().into_owned(),
-        expected,
+        observations: setup.counts.total(),
+        choices: Some((setup.counts.clone().into_owned(), expected)),
         types,
-        search: unfinished.unwrap_or(found.last.maximum.search),
-        starts: Vec::new(),
         work: work(criterion),
         warnings,
-        ccps: found.last.ccps,
         inference: setup.method.inference(),
+        ..fit
     })
 }
 
@@ -121,14 +95,14 @@ fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Vec<Warning
 
 /// The warnings of what the data do not identify.
 pub(crate) fn identification_warnings(
-    setup: &Setup<'_>,
+    parameters: &Parameters,
     found: &Found,
     identified: &[Identification],
 ) -> Vec<Warning> {
     let named = |trouble| {
         let of_stage = found.stages().zip(identified).flat_map(|(stage, own)| {
             let troubled = (0..own.troubles.len()).filter(move |&k| own.troubles[k] == Some(trouble));
-            troubled.map(|k| setup.parameters[stage.coordinates.parameter(k)].name().to_owned())
+            troubled.map(|k| parameters[stage.coordinates.parameter(k)].name().to_owned())
         });
         Some(of_stage.collect::<Vec<_>>()).filter(|names| !names.is_empty())
     };
@@ -142,14 +116,34 @@ pub(crate) fn identification_warnings(
     warnings.into_iter().flatten().collect()
 }
 
+/// How the estimates vary, with a row for every parameter.
+pub(crate) enum Spread {
+    /// Columns whose outer products sum to the covariance, if there is one.
+    Columns(Option<Array2<f64>>),
+    /// A column for each bootstrap sample that gave estimates.
+    Draws(Array2<f64>),
+}
+
 /// Gives the free parameters their errors, but none to one that is at a bound or not identified.
-pub(super) fn add_errors(
-    fit: &mut Fit,
-    found: &Found,
-    identified: &[Identification],
-    spread: Array2<f64>,
-    draws: Option<Array2<f64>>,
-) {
+pub(crate) fn add_errors(fit: &mut Fit, found: &Found, identified: &[Identification], spread: Spread) {
+    let (kind, (spread, draws)) = (
+        fit.standard_errors,
+        match spread {
+            Spread::Columns(columns) => (columns, None),
+            Spread::Draws(draws) => (centred(&draws), Some(draws)),
+        },
+    );
+    if let (StandardErrors::Bootstrap(samples), Some(draws)) = (kind, &draws) {
+        fit.warnings.extend(
+            (draws.ncols() < samples)
+                .then(|| Warning::FailedSamples { failed: samples - draws.ncols(), samples }),
+        );
+    }
+    let Some(spread) = spread else {
+        return fit
+            .warnings
+            .extend((kind != StandardErrors::Omitted).then_some(Warning::NoCovariance { kind }));
+    };
     let (mut troubled, mut unknown) = (vec![false; fit.all.len()], Vec::new());
     for (stage, own) in found.stages().zip(identified) {
         let directions = stage.coordinates.directions();
@@ -187,5 +181,5 @@ pub(super) fn add_type_shares(fit: &mut Fit, setup: &Setup<'_>) -> Result<(), Er
         }
         Ok(shares)
     };
-    fit.add_functions((0..types).map(|s| format!("share_{s}")).collect(), || Ok(shares))
+    fit.add_functions((0..types).map(|s| format!("share_{s}")).collect(), DERIVATIVE_STEP, || Ok(shares))
 }

@@ -1,15 +1,10 @@
 //! From starting values to a maximum: the stages, EM, and several starts.
 
-use ddc_core::engine::{Purpose, stream};
-use rand::Rng;
-use rand_distr::StandardNormal;
-
 use super::Maximisation;
 use crate::coordinates::Coordinates;
 use crate::criterion::{Criterion, Restricted, Terms};
 use crate::identification::Identification;
-use crate::optimiser::{Maximum, Objective, Optimiser};
-use crate::setup::Setup;
+use crate::optimiser::{Maximum, Optimiser};
 use crate::{CcpReport, Error, Stop, Warning};
 
 /// How the likelihood of latent types is maximised.
@@ -52,6 +47,19 @@ pub(crate) struct Found {
 }
 
 impl Found {
+    /// The end of a search in one stage.
+    pub(crate) fn at(coordinates: &Coordinates, maximum: Maximum, warnings: Vec<Warning>) -> Self {
+        let last = Stage {
+            coordinates: coordinates.clone(),
+            terms: Terms::Both,
+            maximum,
+            ccps: None,
+            warnings,
+            stops_short: false,
+        };
+        Self { first: None, last }
+    }
+
     pub(crate) fn values(&self) -> Vec<f64> {
         self.last.coordinates.values(&self.last.maximum.x)
     }
@@ -125,31 +133,4 @@ fn move_to_frequencies(criterion: &mut Criterion<'_>, values: &mut Vec<f64>) -> 
         *values = moved;
     }
     Ok(())
-}
-
-/// Random starting values around the given ones. A parameter's spread is what changes the scores of
-/// a typical observation by about one, up to its own size plus one.
-pub(crate) fn scatter(setup: &Setup<'_>, seed: u64, index: usize) -> Result<Vec<f64>, Error> {
-    let (origin, mut random) = (setup.parameters.values(), stream(seed, Purpose::Start, index as u64));
-    let coordinates =
-        Coordinates::new(&setup.parameters, &origin, |i| !(setup.two_stage && setup.in_transitions[i]));
-    let mut objective = Restricted {
-        criterion: &mut Criterion::new(setup, None)?,
-        coordinates: &coordinates,
-        terms: Terms::Both,
-    };
-    let x = coordinates.start();
-    let information = objective.value(&x).and_then(|_| objective.information())?;
-    let step = |i: usize| {
-        let (spread, (lower, upper)) = (
-            (setup.counts.total() / information[[i, i]]).sqrt().min(1.0 + x[i].abs()),
-            coordinates.bounds[i],
-        );
-        (spread * random.sample::<f64, _>(StandardNormal)).clamp(0.8 * (lower - x[i]), 0.8 * (upper - x[i]))
-    };
-    let steps: Vec<f64> = (0..x.len()).map(step).collect();
-    let mut trials = (0..20).map(|halvings| {
-        x.iter().zip(&steps).map(|(x, step)| x + step * 0.5f64.powi(halvings)).collect::<Vec<_>>()
-    });
-    Ok(trials.find(|trial| objective.value(trial).is_ok()).map_or(origin, |trial| coordinates.values(&trial)))
 }

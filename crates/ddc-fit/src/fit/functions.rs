@@ -9,7 +9,7 @@ use crate::Error;
 use crate::identification::step_within;
 
 /// The step of the central differences, in standard errors.
-const STEP: f64 = 1e-3;
+pub(crate) const DERIVATIVE_STEP: f64 = 1e-3;
 /// The points that one thread takes in turn, each solve starting from the last.
 const BATCH: usize = 16;
 
@@ -48,14 +48,53 @@ impl Fit {
     /// # Errors
     /// If a quantity cannot be computed at or next to the estimates, or its name is taken.
     pub fn with_quantities(mut self, quantities: &[Quantity]) -> Result<Self, Error> {
-        let structure = &self.structure.clone();
-        self.add_functions(quantities.iter().map(|quantity| quantity.name().into()).collect(), || {
-            let mut evaluator = Evaluator::for_parameters(&structure.declared, quantities)?;
-            Ok(move |all: &[f64]| {
-                Ok(evaluator.evaluate(&all[..structure.declared.len()], &*structure.shocks_at(all)?)?)
-            })
-        })?;
+        let structure = &self.structure()?.0.clone();
+        self.add_functions(
+            quantities.iter().map(|quantity| quantity.name().into()).collect(),
+            DERIVATIVE_STEP,
+            || {
+                let mut evaluator = Evaluator::for_parameters(&structure.declared, quantities)?;
+                Ok(move |all: &[f64]| {
+                    Ok(evaluator.evaluate(&all[..structure.declared.len()], &*structure.shocks_at(all)?)?)
+                })
+            },
+        )?;
         self.quantities += quantities.len();
+        Ok(self)
+    }
+
+    /// Adds any functions of [`theta`](Self::theta) to the estimates, as [`with_quantities`](Self::with_quantities) does.
+    /// The differences reach half a standard error either way, so the functions may be simulated, with fixed draws.
+    ///
+    /// ```
+    /// use ddc_core::Model;
+    /// use ddc_models::Bus;
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let fit = ddc_fit::Nfxp::new(&bus, &Bus::group4_counts(&bus)?).run()?;
+    /// let fit = fit.with_functions(&["ratio"], |theta| Ok(vec![theta[1] / theta[0]]))?;
+    /// assert!(fit.estimate("ratio")?.std_error < Some(0.05));
+    /// # Ok::<(), ddc_fit::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If `functions` fails at or next to the estimates, or does not give one finite number for each name; or if a name is taken.
+    pub fn with_functions(
+        mut self,
+        names: &[&str],
+        functions: impl Fn(&[f64]) -> Result<Vec<f64>, Error> + Sync,
+    ) -> Result<Self, Error> {
+        let len = self.parameters.len();
+        let checked = |all: &[f64]| match functions(&all[..len])? {
+            values if values.len() == names.len() && values.iter().all(|value| value.is_finite()) => {
+                Ok(values)
+            }
+            values => Err(Error::cannot(format!(
+                "the functions {names:?} gave {values:?}, but must give one finite number each"
+            ))),
+        };
+        self.add_functions(names.iter().map(|&name| name.into()).collect(), 0.5, || Ok(checked))?;
+        self.quantities += names.len();
         Ok(self)
     }
 
@@ -63,6 +102,7 @@ impl Fit {
     pub(crate) fn add_functions<F>(
         &mut self,
         names: Vec<String>,
+        step: f64,
         prepare: impl Fn() -> Result<F, Error> + Sync,
     ) -> Result<(), Error>
     where
@@ -91,7 +131,7 @@ impl Fit {
             let steps: Vec<f64> = directions
                 .columns()
                 .into_iter()
-                .map(|direction| step_within(&at, direction.iter().copied(), &bounds, STEP))
+                .map(|direction| step_within(&at, direction.iter().copied(), &bounds, step))
                 .collect();
             let moved = |k: usize, signed: f64| {
                 at.iter().zip(directions.column(k)).map(|(value, change)| value + signed * change).collect()

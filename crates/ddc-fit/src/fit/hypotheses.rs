@@ -24,7 +24,7 @@ pub struct Test {
 }
 
 impl Test {
-    fn new(statistic: f64, degrees_of_freedom: usize) -> Self {
+    pub(crate) fn new(statistic: f64, degrees_of_freedom: usize) -> Self {
         Self { statistic, degrees_of_freedom, p_value: chi_square_tail(statistic, degrees_of_freedom as f64) }
     }
 }
@@ -112,9 +112,11 @@ impl Fit {
     pub(crate) fn check_likelihood_ratio(&self) -> Result<(), Error> {
         let reason = if !self.converged() {
             "a fit has not converged"
+        } else if self.moments.is_some() {
+            "a fit by moments has no likelihood; use a Wald test"
         } else if self.inference != Inference::Likelihood {
             "a ratio of pseudo-likelihoods is not chi-square; use a Wald test"
-        } else if self.counts.is_weighted() {
+        } else if self.is_weighted() {
             "a likelihood ratio is not chi-square with sampling weights; use a Wald test"
         } else if self.two_stage {
             "a likelihood ratio is not chi-square after a first stage; use a Wald test, or fit the transitions jointly"
@@ -134,14 +136,17 @@ impl Fit {
     pub fn likelihood_ratio_test(&self, restricted: &Self) -> Result<Test, Error> {
         self.check_likelihood_ratio().and(restricted.check_likelihood_ratio())?;
         let terms = |fit: &Self| fit.includes_moves || fit.transition_log_likelihood.is_some();
+        let counts = |fit: &Self| fit.choices.as_ref().map(|choices| choices.0.by_option().to_vec());
+        let types = |fit: &Self| fit.model.as_ref().map(|model| model.0.type_count());
         let unidentified = |warning: &Warning| matches!(warning, Warning::NotIdentified { .. });
         let gain = self.total_log_likelihood() - restricted.total_log_likelihood();
-        let reason = if self.counts.by_option() != restricted.counts.by_option()
+        let reason = if counts(self) != counts(restricted)
+            || self.digest != restricted.digest
             || terms(self) != terms(restricted)
             || self.wages != restricted.wages
         {
             "the two fits are not of the same choices and transitions"
-        } else if self.structure.type_count() != restricted.structure.type_count() {
+        } else if types(self) != types(restricted) {
             "a likelihood ratio between numbers of latent types is not chi-square"
         } else if self.warnings.iter().chain(&restricted.warnings).any(unidentified) {
             "the data do not identify all parameters, so the degrees of freedom are unknown"

@@ -8,14 +8,16 @@ mod shares;
 use ddc_core::{Counts, Parameters, Problem, Shocks};
 use ddc_math::special::normal_quantile;
 use ddc_solve::{Solution, Work};
-pub(crate) use functions::centred;
+pub(crate) use functions::{DERIVATIVE_STEP, centred};
 pub use hypotheses::{Restriction, Test};
 use ndarray::Array2;
 pub use shares::ChoiceShares;
 
 use crate::estimation::Inference;
+use crate::estimation::search::Found;
+use crate::estimation::starts::Starts;
 use crate::setup::Structure;
-use crate::{Error, Search, StandardErrors, Stop, TypeProbabilities, Warning};
+use crate::{Error, MomentFit, Search, StandardErrors, Stop, TypeProbabilities, Warning};
 
 /// An estimated parameter, or a function of the estimates.
 #[derive(Clone, Debug, PartialEq)]
@@ -73,17 +75,17 @@ pub(crate) struct Sampling {
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub(crate) method: String,
-    pub(crate) structure: Structure,
+    /// The models and their shocks, unless it is of a tree.
+    pub(crate) model: Option<(Structure, Box<dyn Shocks>)>,
     /// Those of the models, and all.
     pub(crate) parameters: Parameters,
     pub(crate) all: Parameters,
-    pub(crate) shocks: Box<dyn Shocks>,
     pub(crate) estimates: Vec<Estimate>,
     /// How many of the estimates are of quantities.
     pub(crate) quantities: usize,
     pub(crate) sampling: Option<Sampling>,
     pub(crate) standard_errors: StandardErrors,
-    pub(crate) log_likelihood: f64,
+    pub(crate) log_likelihood: Option<f64>,
     pub(crate) transition_log_likelihood: Option<f64>,
     pub(crate) two_stage: bool,
     /// Whether `log_likelihood` includes transitions that differ by type.
@@ -91,12 +93,15 @@ pub struct Fit {
     /// How many wages it includes, and the sum of their logarithms, which tells them from others.
     pub(crate) wages: (usize, f64),
     pub(crate) dimension: usize,
-    pub(crate) counts: Counts,
-    /// By option: the counts that the fit expects in the observed states.
-    pub(crate) expected: Vec<f64>,
+    pub(crate) observations: f64,
+    /// The counts, and by option those that the fit expects in the observed states.
+    pub(crate) choices: Option<(Counts, Vec<f64>)>,
+    /// Tells data that have no counts from others.
+    pub(crate) digest: u64,
+    pub(crate) moments: Option<MomentFit>,
     pub(crate) types: Option<TypeProbabilities>,
     pub(crate) search: Search,
-    pub(crate) starts: Vec<Option<f64>>,
+    pub(crate) starts: Starts,
     pub(crate) work: Work,
     pub(crate) warnings: Vec<Warning>,
     pub(crate) ccps: Option<CcpReport>,
@@ -104,6 +109,77 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// What every estimator has at the end of a search over `all` parameters, of which the first are `declared` by the model.
+    pub(crate) fn new(
+        all: &Parameters,
+        declared: &Parameters,
+        found: &Found,
+        standard_errors: StandardErrors,
+    ) -> Result<Self, Error> {
+        let (mut all, mut parameters, values) = (all.clone(), declared.clone(), found.values());
+        all.set_values(&values)?;
+        parameters.set_values(&values[..parameters.len()])?;
+        for (parameter, declared) in all.iter().zip(declared) {
+            if parameter.is_fixed() != declared.is_fixed() || parameter.bounds() != declared.bounds() {
+                parameters.set_fixed(parameter.name(), parameter.is_fixed())?;
+                parameters.set_bounds(parameter.name(), parameter.bounds().0, parameter.bounds().1)?;
+            }
+        }
+        let free = all.iter().filter(|parameter| !parameter.is_fixed());
+        let estimates = free.map(|parameter| Estimate {
+            name: parameter.name().into(),
+            value: parameter.value(),
+            std_error: None,
+        });
+        let unfinished =
+            found.stages().map(|stage| stage.maximum.search).find(|search| search.stop != Stop::Converged);
+        Ok(Self {
+            method: String::new(),
+            model: None,
+            estimates: estimates.collect(),
+            parameters,
+            all,
+            quantities: 0,
+            sampling: None,
+            standard_errors,
+            log_likelihood: None,
+            transition_log_likelihood: None,
+            two_stage: false,
+            includes_moves: false,
+            wages: (0, 0.0),
+            dimension: found.stages().map(|stage| stage.maximum.x.len()).sum(),
+            observations: 0.0,
+            choices: None,
+            digest: 0,
+            moments: None,
+            types: None,
+            search: unfinished.unwrap_or(found.last.maximum.search),
+            starts: Starts::default(),
+            work: Work::default(),
+            warnings: found.last.warnings.clone(),
+            ccps: found.last.ccps,
+            inference: Inference::Likelihood,
+        })
+    }
+
+    /// The fit as the best of these starts, if it has converged.
+    pub(crate) fn converged_from(mut self, starts: Starts) -> Result<Self, Error> {
+        self.warnings
+            .splice(0..0, if self.converged() { starts.doubt() } else { Some(Warning::NotConverged) });
+        self.starts = starts;
+        if self.converged() { Ok(self) } else { Err(Error::NotConverged { fit: Box::new(self) }) }
+    }
+
+    pub(crate) fn structure(&self) -> Result<&(Structure, Box<dyn Shocks>), Error> {
+        self.model
+            .as_ref()
+            .ok_or_else(|| Error::cannot("this is the fit of a tree; use its `theta` with a `Cohort`"))
+    }
+
+    pub(crate) fn is_weighted(&self) -> bool {
+        self.choices.as_ref().is_some_and(|choices| choices.0.is_weighted())
+    }
+
     /// The free parameters, the shares of any latent types, and then the quantities added by
     /// [`with_quantities`](Self::with_quantities).
     pub fn estimates(&self) -> &[Estimate] {
@@ -178,14 +254,24 @@ impl Fit {
         &self.method
     }
 
-    /// The model; with latent types, that of type 0.
-    pub fn problem(&self) -> &Problem {
-        &self.structure.problems[0]
+    /// The model; with latent types, that of type 0. A tree has none.
+    pub fn problem(&self) -> Option<&Problem> {
+        self.model.as_ref().map(|model| &model.0.problems[0])
     }
 
-    /// The shocks, at the estimates.
-    pub fn shocks(&self) -> &dyn Shocks {
-        &*self.shocks
+    /// The shocks, at the estimates. A tree has its own among its parameters.
+    pub fn shocks(&self) -> Option<&dyn Shocks> {
+        self.model.as_ref().map(|model| &*model.1)
+    }
+
+    /// Every parameter of the search: those of the model, of the shocks and of any type probabilities. An estimator can `restart` from them.
+    pub fn all_parameters(&self) -> &Parameters {
+        &self.all
+    }
+
+    /// How well the moments fit, if the estimator matched some.
+    pub fn moments(&self) -> Option<&MomentFit> {
+        self.moments.as_ref()
     }
 
     /// The model solved at the estimates.
@@ -204,10 +290,10 @@ impl Fit {
     /// # Errors
     /// As [`ddc_solve::solve`].
     pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
-        let solve = |(s, problem)| {
-            Ok(ddc_solve::solve(problem, &self.structure.theta(s, &self.theta()), self.shocks())?)
-        };
-        self.structure.problems.iter().enumerate().map(solve).collect()
+        let (structure, shocks) = self.structure()?;
+        let solve =
+            |(s, problem)| Ok(ddc_solve::solve(problem, &structure.theta(s, &self.theta()), &**shocks)?);
+        structure.problems.iter().enumerate().map(solve).collect()
     }
 
     /// Each person's probability of each latent type, if there are types.
@@ -216,8 +302,8 @@ impl Fit {
     }
 
     /// The log likelihood of the choices, and of any log wages. Transitions that differ by latent type cannot be taken
-    /// apart from those, and are included. From a CCP estimator it is the pseudo-likelihood.
-    pub fn log_likelihood(&self) -> f64 {
+    /// apart from those, and are included. From a CCP estimator it is the pseudo-likelihood, and simulated moments have none.
+    pub fn log_likelihood(&self) -> Option<f64> {
         self.log_likelihood
     }
 
@@ -227,12 +313,12 @@ impl Fit {
     }
 
     pub(crate) fn total_log_likelihood(&self) -> f64 {
-        self.log_likelihood + self.transition_log_likelihood.unwrap_or(0.0)
+        self.log_likelihood.unwrap_or(0.0) + self.transition_log_likelihood.unwrap_or(0.0)
     }
 
-    /// The number of observations, with their weights.
+    /// The number of observations, with their weights; for a tree, of people.
     pub fn observations(&self) -> f64 {
-        self.counts.total()
+        self.observations
     }
 
     /// Whether the search reached a maximum. Only the fit inside [`Error::NotConverged`] has not.
@@ -250,9 +336,9 @@ impl Fit {
         &self.search
     }
 
-    /// The maximum that the search reached from each start; none where it failed.
+    /// The maximum that the search reached from each start; none where it failed. With moments it is minus half the criterion.
     pub fn maxima(&self) -> &[Option<f64>] {
-        &self.starts
+        &self.starts.maxima
     }
 
     /// The solver's work. With several starts or a bootstrap, that of the searches is left out.

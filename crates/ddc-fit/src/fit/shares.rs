@@ -20,7 +20,7 @@ pub struct ChoiceShares {
 
 impl Fit {
     /// The observed and the fitted choice shares in groups of observations. `group` takes the
-    /// number of a state and the period, which is 0 unless the horizon is finite.
+    /// number of a state and the period, which is 0 unless the horizon is finite. A fit of a tree or by moments has none.
     ///
     /// ```
     /// use ddc_core::Model;
@@ -35,7 +35,10 @@ impl Fit {
     /// # Ok::<(), ddc_fit::Error>(())
     /// ```
     pub fn choice_shares<K: Ord>(&self, group: impl FnMut(usize, usize) -> K) -> BTreeMap<K, ChoiceShares> {
-        ChoiceShares::by_group(self.problem(), &self.counts, &self.expected, group)
+        let Some((problem, (counts, expected))) = self.problem().zip(self.choices.as_ref()) else {
+            return BTreeMap::new();
+        };
+        ChoiceShares::by_group(problem, counts, expected, group)
     }
 }
 

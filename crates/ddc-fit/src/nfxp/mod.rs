@@ -1,18 +1,19 @@
 //! Full-solution maximum likelihood.
 
-mod diagnosis;
 mod full_solution;
 mod non_separable;
 mod profile;
 
 use ddc_core::{Panel, Problem};
-pub use diagnosis::{Diagnosis, GradientCheck};
 pub(crate) use full_solution::prepare;
 pub use profile::ProfilePoint;
 
-use crate::estimation::{Context, Estimation, Method};
+use crate::coordinates::Coordinates;
+use crate::criterion::{Criterion, Restricted, Terms};
+use crate::diagnosis::{check_gradient, condition};
+use crate::estimation::{Context, Estimation, Method, report};
 use crate::setup::Setup;
-use crate::{Data, Error, Fit, LatentTypes};
+use crate::{Data, Diagnosis, Error, Fit, LatentTypes, StandardErrors};
 
 /// The nested fixed point estimator of Rust (1987): maximum likelihood, with the model solved at
 /// every trial value. A non-separable model's likelihood includes the panel's wages. Persistent shocks are
@@ -65,5 +66,43 @@ impl<'a> Nfxp<'a> {
     /// start; or [`Error::NotConverged`], which holds the point reached.
     pub fn run(&self) -> Result<Fit, Error> {
         self.estimation.run(&|context| self.method(context))
+    }
+
+    /// Checks the gradient, searches once, and examines the Hessian, also if the search fails.
+    ///
+    /// ```
+    /// use ddc_core::Model;
+    /// use ddc_models::Bus;
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let diagnosis = ddc_fit::Nfxp::new(&bus, &Bus::group4_counts(&bus)?).diagnose()?;
+    /// println!("{diagnosis}");
+    /// assert!(diagnosis.gradient.iter().all(|check| check.agrees) && diagnosis.condition_number < 100.0);
+    /// # Ok::<(), ddc_fit::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a setting is invalid, or the likelihood cannot be computed at or next to either point.
+    pub fn diagnose(&self) -> Result<Diagnosis, Error> {
+        let setup = self.setup()?;
+        let (mut criterion, parameters, start) =
+            (Criterion::new(&setup, None)?, &setup.parameters, setup.parameters.values());
+        let coordinates = &Coordinates::new(parameters, &start, |_| true);
+        let gradient = check_gradient(
+            &mut Restricted { criterion: &mut criterion, coordinates, terms: Terms::Both },
+            coordinates,
+            parameters,
+        )?;
+        let found = self.estimation.searcher().search(&mut criterion, start, None)?;
+        let fit = report::point_estimates(&mut criterion, &found, StandardErrors::Omitted)?;
+        let identified =
+            found.stages().map(|stage| stage.identify(&mut criterion)).collect::<Result<Vec<_>, _>>()?;
+        let warnings = report::identification_warnings(parameters, &found, &identified)
+            .into_iter()
+            .chain(fit.warnings)
+            .collect();
+        let (condition_number, weakest) =
+            condition(&mut found.last.objective(&mut criterion), &found.last, parameters)?;
+        Ok(Diagnosis { gradient, search: fit.search, condition_number, weakest, warnings })
     }
 }

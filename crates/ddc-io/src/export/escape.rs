@@ -1,5 +1,7 @@
 //! Users' text stays text, in every format.
 
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+
 /// Replaces the characters for which `special` has something, and control characters by spaces.
 fn escape(text: &str, special: impl Fn(char) -> Option<String>) -> String {
     let one = |c: char| {
@@ -37,8 +39,13 @@ pub(super) fn latex(text: &str) -> String {
 }
 
 /// A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
-pub(super) fn csv(text: &str) -> String {
+pub(crate) fn csv(text: &str) -> String {
     let text = escape(text, |c| (c == '"').then(|| "\"\"".into()));
-    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    let guard = if text.trim_start().starts_with(FORMULA_STARTS) { "'" } else { "" };
     if text.contains([',', ';', '"', ' ']) { format!("\"{guard}{text}\"") } else { format!("{guard}{text}") }
+}
+
+/// Takes that apostrophe off again.
+pub(crate) fn from_csv(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(FORMULA_STARTS)).unwrap_or(text)
 }

@@ -52,6 +52,20 @@ impl ToJson for Fit {
                 "steps": ccps.steps,
                 "step_length": ccps.step_length,
             })),
+            "moments": self.moments().map(|fit| json!({
+                "criterion": fit.criterion,
+                "j_test": fit.j_test.map(|test| json!({
+                    "statistic": test.statistic,
+                    "degrees_of_freedom": test.degrees_of_freedom,
+                    "p_value": test.p_value,
+                })),
+                "rows": fit.moments.iter().map(|own| json!({
+                    "name": own.name,
+                    "observed": own.observed,
+                    "simulated": own.simulated,
+                    "std_error": own.std_error,
+                })).collect::<Vec<_>>(),
+            })),
             "converged": self.converged(),
             "iterations": self.search().iterations,
         })

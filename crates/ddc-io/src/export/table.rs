@@ -3,8 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
-use ddc_fit::Fit;
 use ddc_fit::text::{Table, significant};
+use ddc_fit::{Fit, MomentFit};
 use ddc_mcmc::Posterior;
 
 use super::escape;
@@ -77,12 +77,12 @@ impl ResultTable {
             );
         }
         table.warnings = fit.warnings().iter().map(ToString::to_string).collect();
+        let log_likelihood =
+            fit.log_likelihood().map_or(String::new(), |own| format!("Log likelihood {own:.4}, "));
         table.notes.push(format!(
-            "{}, {} shocks; {}. Log likelihood {:.4}, {:.0} observations.",
-            fit.method(),
-            fit.shocks().name(),
+            "{}; {}. {log_likelihood}{:.0} observations.",
+            fit.label(),
             fit.standard_errors_label(),
-            fit.log_likelihood(),
             fit.observations()
         ));
         table
@@ -110,7 +110,9 @@ impl ResultTable {
         }
         table.row(
             "log likelihood",
-            fits.iter().flat_map(|(_, fit)| [Cell::Number(fit.log_likelihood(), 7), Cell::Empty]),
+            fits.iter().flat_map(|(_, fit)| {
+                [fit.log_likelihood().map_or(Cell::Empty, |own| Cell::Number(own, 7)), Cell::Empty]
+            }),
         );
         table.row(
             "observations",
@@ -118,13 +120,21 @@ impl ResultTable {
         );
         for (label, fit) in fits {
             table.warnings.extend(fit.warnings().iter().map(|warning| format!("{label}: {warning}")));
-            table.notes.push(format!(
-                "{label}: {}, {} shocks; {}.",
-                fit.method(),
-                fit.shocks().name(),
-                fit.standard_errors_label()
-            ));
+            table.notes.push(format!("{label}: {}; {}.", fit.label(), fit.standard_errors_label()));
         }
+        table
+    }
+
+    /// A row for each moment, with its observed and its simulated value.
+    pub fn of_moments(fit: &MomentFit) -> Self {
+        let mut table = Self::new(["moment", "observed", "simulated", "std. error of the gap"]);
+        for own in &fit.moments {
+            table.row(
+                &own.name,
+                [own.observed, own.simulated, own.std_error].map(|number| figure(Some(number))),
+            );
+        }
+        table.notes.extend(fit.j_test.map(|test| format!("J test: {test}.")));
         table
     }
 

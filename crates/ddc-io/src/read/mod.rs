@@ -4,6 +4,7 @@ mod bins;
 mod dialect;
 mod histories;
 mod numbers;
+mod people;
 mod records;
 mod row;
 mod source;

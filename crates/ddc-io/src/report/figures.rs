@@ -25,7 +25,12 @@ pub(super) fn intervals(name: &str, fit: Option<&Fit>, posterior: Option<&Poster
     );
     let rows = [
         estimate.map(|(fit, own)| {
-            (1, format!("{}, 95%", fit.shocks().name()), Some(own.value), own.interval(0.95))
+            (
+                1,
+                format!("{}, 95%", fit.shocks().map_or("fit", |shocks| shocks.name())),
+                Some(own.value),
+                own.interval(0.95),
+            )
         }),
         summary.map(|own| (0, "posterior, 95% HPD".into(), Some(own.chains.quantile(0.5)), Some(own.hpd95))),
         summary.and_then(|own| Some((2, "identified set, 95%".into(), None, Some(own.identified_set95?)))),

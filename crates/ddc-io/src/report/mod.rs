@@ -107,9 +107,12 @@ impl<'a> Report<'a> {
         };
 
         let (mut calibration, mut chains, mut shocks) = (Vec::new(), Vec::new(), Vec::new());
-        if let Some(fit) = fit {
+        if let Some((fit, (shocks, problem))) = fit
+            .filter(|fit| fit.moments().is_none())
+            .and_then(|fit| Some((fit, fit.shocks().zip(fit.problem())?)))
+        {
             let shares: Vec<_> = fit.choice_shares(|state, period| (state, period)).into_values().collect();
-            calibration.extend(figures::calibration(fit.shocks().name(), fit.problem(), &shares));
+            calibration.extend(figures::calibration(shocks.name(), problem, &shares));
         }
         if let Some(posterior) = posterior {
             let shares: Vec<_> = match posterior.choice_shares(|state, period| (state, period)) {
@@ -211,6 +214,11 @@ impl<'a> Report<'a> {
         }));
         page.extend(warnings.is_empty().then_some("<p class=\"note\">There are no warnings.</p>\n"));
         page.extend(self.fit.map(|fit| format!("<h2>The fit</h2>\n{}", ResultTable::of_fit(fit).to_html())));
+        page.extend(
+            self.fit
+                .and_then(Fit::moments)
+                .map(|own| format!("<h2>The moments</h2>\n{}", ResultTable::of_moments(own).to_html())),
+        );
         page.extend(self.posterior.map(|posterior| {
             format!("<h2>The posterior</h2>\n{}", ResultTable::of_posterior(posterior).to_html())
         }));

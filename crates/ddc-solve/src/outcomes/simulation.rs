@@ -1,5 +1,8 @@
 //! Simulated panels.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use ddc_core::engine::{Primitives, Purpose, Random, categorical, stream};
 use ddc_core::{Horizon, Observation, Panel, Policy, Problem};
 use rand::Rng;
@@ -37,12 +40,50 @@ enum Start {
     Initial,
     State(usize),
     Distribution(Vec<f64>),
+    Like(Problem, Arc<[Span]>),
+}
+
+/// Where a person starts, and when they are seen.
+#[derive(Clone, Debug)]
+struct Span {
+    state: usize,
+    periods: Range<i64>,
+    hidden: Vec<Range<i64>>,
 }
 
 impl Simulation {
     /// A panel of so many people and periods.
     pub fn new(people: usize, periods: usize) -> Self {
         Self { people, periods, seed: 0, first_observed: 0, start: Start::Initial }
+    }
+
+    /// So many copies of a panel's people, one whole set after another, without their weights. Each starts in its original's first
+    /// state and period, and is seen in the same periods. Where a choice ended the original's problem, a copy may
+    /// go on as long as the longest history, within the panel's last period. Another `start` replaces all this.
+    pub fn like(panel: &Panel, copies: usize) -> Self {
+        let (problem, periods) = (panel.problem(), |rows: &[Observation]| {
+            rows[0].period()..rows[rows.len() - 1].period().saturating_add(1)
+        });
+        let all = || panel.people().map(|person| periods(person.observations));
+        let (longest, end) = (
+            all().map(|own| own.end.saturating_sub(own.start)).max().unwrap_or(0),
+            all().map(|own| own.end).max().unwrap_or(0),
+        );
+        let span = |rows: &[Observation]| {
+            let (last, own) = (rows[rows.len() - 1], periods(rows));
+            let has_ended = problem.transitions().row_of_option()
+                [problem.layout().option(last.state(), last.choice())]
+                == 0;
+            let gaps = rows
+                .windows(2)
+                .map(|pair| pair[0].period() + 1..pair[1].period())
+                .filter(|gap| !gap.is_empty());
+            let periods = if has_ended { own.start..own.start.saturating_add(longest).min(end) } else { own };
+            Span { state: rows[0].state(), periods, hidden: gaps.collect() }
+        };
+        let start =
+            Start::Like(problem.clone(), panel.people().map(|person| span(person.observations)).collect());
+        Self { start, ..Self::new(panel.person_count().saturating_mul(copies), longest as usize) }
     }
 
     /// The seed of the random numbers.
@@ -153,7 +194,10 @@ impl Simulation {
             "at most 1e9",
         )?;
         let mut cumulative = match &self.start {
-            Start::Initial => initial_distribution(problem),
+            Start::Like(model, _) if !model.has_same_states(problem) => {
+                return Err(ddc_core::Error::OtherModel.into());
+            }
+            Start::Initial | Start::Like(..) => initial_distribution(problem),
             Start::State(start) => {
                 crate::error::check_index("state", *start, problem.state_count())?;
                 (0..problem.state_count()).map(|state| f64::from(u8::from(state == *start))).collect()
@@ -165,9 +209,17 @@ impl Simulation {
 
         let histories = (0..self.people).into_par_iter().map(|person| {
             let mut random = stream(self.seed, Purpose::Simulation, person as u64);
+            if let Start::Like(_, spans) = &self.start {
+                return self.history(agent, primitives, &spans[person % spans.len()], &mut random);
+            }
             let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
-            let first = cumulative.partition_point(|&below| below <= drawn);
-            self.history(agent, primitives, first, &mut random)
+            let state = cumulative.partition_point(|&below| below <= drawn);
+            self.history(
+                agent,
+                primitives,
+                &Span { state, periods: 0..self.periods as i64, hidden: Vec::new() },
+                &mut random,
+            )
         });
         let (histories, wages): (Vec<_>, Vec<_>) = histories.collect::<Result<_, _>>()?;
         let (panel, mut wages) =
@@ -183,17 +235,25 @@ impl Simulation {
         &self,
         agent: Agent<'_>,
         primitives: &Primitives,
-        mut state: usize,
+        span: &Span,
         random: &mut Random,
     ) -> Result<(Vec<Observation>, Vec<Option<f64>>), Error> {
         let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
         let finite = primitives.problem().horizon() != Horizon::Infinite;
         let (mut history, mut wages, mut carried) = (Vec::new(), Vec::new(), Vec::new());
-        for period in 0..if finite { self.periods.min(layout.periods()) } else { self.periods } {
-            let (choice, wage) =
-                agent.choose(primitives, state, if finite { period } else { 0 }, &mut carried, random)?;
-            if period >= self.first_observed {
-                history.push(Observation::new(period as i64, state, choice));
+        let mut state = span.state;
+        for period in span.periods.clone().take_while(|&period| !finite || period < layout.periods() as i64) {
+            let (choice, wage) = agent.choose(
+                primitives,
+                state,
+                if finite { period as usize } else { 0 },
+                &mut carried,
+                random,
+            )?;
+            if (period - span.periods.start) as usize >= self.first_observed
+                && !span.hidden.iter().any(|gap| gap.contains(&period))
+            {
+                history.push(Observation::new(period, state, choice));
                 wages.extend(matches!(agent, Agent::Values(_)).then_some(wage));
             }
             let row = transitions.row_of_option()[layout.option(state, choice)] as usize;

@@ -2,19 +2,17 @@
 
 use std::fmt;
 
+use ddc_core::Parameters;
 use ddc_math::linalg::symmetric_eigen;
 use ndarray::{Array2, Axis};
 
-use super::Nfxp;
 use crate::coordinates::Coordinates;
-use crate::criterion::{Criterion, Restricted, Terms};
-use crate::estimation::covariance::{curvature, symmetric};
-use crate::estimation::report;
+use crate::estimation::covariance::curvature_along;
 use crate::estimation::search::Stage;
 use crate::identification::step_within;
 use crate::optimiser::Objective;
 use crate::text::{Table, significant};
-use crate::{Error, Search, StandardErrors, Warning};
+use crate::{Error, Search, Warning};
 
 /// One derivative of the log likelihood, found in two ways.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,7 +29,7 @@ pub struct GradientCheck {
     pub agrees: bool,
 }
 
-/// What [`Nfxp::diagnose`] finds. It prints as a short report.
+/// What [`Nfxp::diagnose`](crate::Nfxp::diagnose) finds. It prints as a short report.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Diagnosis {
@@ -48,42 +46,8 @@ pub struct Diagnosis {
     pub warnings: Vec<Warning>,
 }
 
-impl Nfxp<'_> {
-    /// Checks the gradient, searches once, and examines the Hessian, also if the search fails.
-    ///
-    /// ```
-    /// use ddc_core::Model;
-    /// use ddc_models::Bus;
-    ///
-    /// let bus = Bus::group4().compile()?;
-    /// let diagnosis = ddc_fit::Nfxp::new(&bus, &Bus::group4_counts(&bus)?).diagnose()?;
-    /// println!("{diagnosis}");
-    /// assert!(diagnosis.gradient.iter().all(|check| check.agrees) && diagnosis.condition_number < 100.0);
-    /// # Ok::<(), ddc_fit::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// If a setting is invalid, or the likelihood cannot be computed at or next to either point.
-    pub fn diagnose(&self) -> Result<Diagnosis, Error> {
-        let setup = self.setup()?;
-        let (mut criterion, start) = (Criterion::new(&setup, None)?, setup.parameters.values());
-        let gradient =
-            check_gradient(&mut criterion, &Coordinates::new(&setup.parameters, &start, |_| true))?;
-        let found = self.estimation.searcher().search(&mut criterion, start, None)?;
-        let fit = report::point_estimates(&mut criterion, &found, StandardErrors::Omitted)?;
-        let identified =
-            found.stages().map(|stage| stage.identify(&mut criterion)).collect::<Result<Vec<_>, _>>()?;
-        let warnings = report::identification_warnings(&setup, &found, &identified)
-            .into_iter()
-            .chain(fit.warnings)
-            .collect();
-        let (condition_number, weakest) = condition(&mut criterion, &found.last)?;
-        Ok(Diagnosis { gradient, search: fit.search, condition_number, weakest, warnings })
-    }
-}
-
 /// Each coordinate's standard error if the others were known, but no more than its size allows.
-fn scales(objective: &mut Restricted<'_, '_>, x: &[f64]) -> Result<Vec<f64>, Error> {
+fn scales(objective: &mut dyn Objective, x: &[f64]) -> Result<Vec<f64>, Error> {
     let information = objective.value(x).and_then(|_| objective.information())?;
     Ok(x.iter()
         .zip(information.diag())
@@ -91,13 +55,13 @@ fn scales(objective: &mut Restricted<'_, '_>, x: &[f64]) -> Result<Vec<f64>, Err
         .collect())
 }
 
-fn check_gradient(
-    criterion: &mut Criterion<'_>,
+pub(crate) fn check_gradient(
+    objective: &mut dyn Objective,
     coordinates: &Coordinates,
+    parameters: &Parameters,
 ) -> Result<Vec<GradientCheck>, Error> {
-    let (setup, x) = (criterion.setup, coordinates.start());
-    let mut objective = Restricted { criterion, coordinates, terms: Terms::Both };
-    let (scales, mut gradient) = (scales(&mut objective, &x)?, x.clone());
+    let x = coordinates.start();
+    let (scales, mut gradient) = (scales(objective, &x)?, x.clone());
     objective.gradient(&mut gradient)?;
     let check = |(i, &analytic): (usize, &f64)| {
         let step =
@@ -111,7 +75,7 @@ fn check_gradient(
             (numerical - analytic).abs() <= 1e-4 * (analytic.abs() + 1.0 / scales[i])
         });
         Ok(GradientCheck {
-            name: setup.parameters[coordinates.parameter(i)].name().into(),
+            name: parameters[coordinates.parameter(i)].name().into(),
             analytic,
             numerical,
             agrees,
@@ -121,17 +85,19 @@ fn check_gradient(
 }
 
 /// Parameters at a bound are left out.
-fn condition(criterion: &mut Criterion<'_>, stage: &Stage) -> Result<(f64, Vec<String>), Error> {
-    let (Stage { coordinates, maximum, terms, .. }, setup) = (stage, criterion.setup);
-    let scales = scales(&mut stage.objective(criterion), &maximum.x)?;
+pub(crate) fn condition(
+    objective: &mut dyn Objective,
+    stage: &Stage,
+    parameters: &Parameters,
+) -> Result<(f64, Vec<String>), Error> {
+    let Stage { coordinates, maximum, .. } = stage;
+    let scales = scales(objective, &maximum.x)?;
     let inside: Vec<usize> = (0..scales.len())
         .filter(|&k| coordinates.bounds[k].0 < maximum.x[k] && maximum.x[k] < coordinates.bounds[k].1)
         .collect();
-    let name = |place: usize| setup.parameters[coordinates.parameter(inside[place])].name().to_owned();
-    let steps = (coordinates.directions() * ndarray::Array1::from(scales).insert_axis(Axis(1)))
-        .select(Axis(0), &inside);
-    let hessian =
-        symmetric(curvature(criterion, *terms, &coordinates.values(&maximum.x), &steps, &steps)?.view());
+    let name = |place: usize| parameters[coordinates.parameter(inside[place])].name().to_owned();
+    let steps = Array2::from_diag(&ndarray::Array1::from(scales)).select(Axis(0), &inside);
+    let hessian = curvature_along(objective, &coordinates.bounds, &maximum.x, &steps)?;
     let flat: Vec<String> = (0..inside.len()).filter(|&i| !(hessian[[i, i]] > 1e-7)).map(name).collect();
     if !flat.is_empty() || inside.is_empty() {
         return Ok((if inside.is_empty() { 1.0 } else { f64::INFINITY }, flat));

@@ -1,0 +1,88 @@
+//! Parameters as a table that people can edit.
+
+use std::path::Path;
+
+use ddc_core::Parameters;
+use ddc_fit::Fit;
+
+use crate::error::write_file;
+use crate::export::escape;
+use crate::{DataFile, Error, Row};
+
+const FORMAT_VERSION: u32 = 1;
+
+/// Writes all parameters of a fit as CSV, also of one that has not converged. The columns are `name`, `value`, `fixed` (0 or 1),
+/// `lower` and `upper` (empty without a bound), `std_error`, and `format_version`. Edit it anywhere, and
+/// [read it back](DataFile::parameters) for an estimator to `restart` from.
+///
+/// ```
+/// use ddc_core::Model;
+/// use ddc_fit::Nfxp;
+/// use ddc_models::Bus;
+///
+/// let bus = Bus::group4().compile()?;
+/// let (counts, path) = (Bus::group4_counts(&bus)?, std::env::temp_dir().join("bus parameters.csv"));
+/// ddc_io::save_parameters(&Nfxp::new(&bus, &counts).run()?, &path)?;
+/// let again = Nfxp::new(&bus, &counts).restart(&ddc_io::DataFile::open(&path)?.parameters()?).run()?;
+/// assert_eq!(again.search().iterations, 0);
+/// # std::fs::remove_file(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+/// [`Error::Write`].
+pub fn save_parameters(fit: &Fit, path: impl AsRef<Path>) -> Result<(), Error> {
+    let number = |number: Option<f64>| {
+        number.filter(|number| number.is_finite()).map_or(String::new(), |number| format!("{number:?}"))
+    };
+    let rows = fit.all_parameters().iter().map(|own| {
+        let error = fit.estimate(own.name()).ok().and_then(|estimate| estimate.std_error);
+        let [lower, upper, error] = [Some(own.bounds().0), Some(own.bounds().1), error].map(number);
+        format!(
+            "{},{:?},{},{lower},{upper},{error},{FORMAT_VERSION}\n",
+            escape::csv(own.name()),
+            own.value(),
+            u8::from(own.is_fixed())
+        )
+    });
+    write_file(
+        path.as_ref(),
+        &format!("name,value,fixed,lower,upper,std_error,format_version\n{}", rows.collect::<String>()),
+    )
+}
+
+impl DataFile {
+    /// The parameters in a file of [`save_parameters`]. It may have fewer rows, in any order, and needs only the first five columns.
+    ///
+    /// # Errors
+    /// If it is of a later version, a field cannot be read, a name is there twice, or a value is outside its bounds.
+    pub fn parameters(&self) -> Result<Parameters, Error> {
+        let mut parameters = Parameters::new();
+        let bound = |row: &Row<'_>, column: &str, none: f64| {
+            if row.is_missing(column)? { Ok(none) } else { row.number(column) }
+        };
+        self.for_each(|row| {
+            if self.has_column("format_version")
+                && bound(row, "format_version", 1.0)? != f64::from(FORMAT_VERSION)
+            {
+                return Err(
+                    row.unexpected("format_version", &format!("{FORMAT_VERSION}, which this library reads"))
+                );
+            }
+            let (name, lower, upper) = (
+                row.text("name")?,
+                bound(row, "lower", f64::NEG_INFINITY)?,
+                bound(row, "upper", f64::INFINITY)?,
+            );
+            let own = std::mem::take(&mut parameters).bounded(
+                escape::from_csv(&name),
+                row.number("value")?,
+                lower,
+                upper,
+            );
+            parameters = own.fixed_if(row.one_of("fixed", &[false, true])?);
+            Ok(())
+        })?;
+        Ok(parameters.check().map(|()| parameters)?)
+    }
+}
