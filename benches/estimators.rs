@@ -11,7 +11,7 @@ use ddc_models::Bus;
 use ddc_solve::{Simulation, solve};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    if !std::env::args().any(|word| word == "estimators") {
+    if ddc_benches::asked_for("estimators").is_none() {
         return Ok(());
     }
     let (bus, truth) = (Bus::group4().discount(0.975).compile()?, [("RC", 8.0), ("theta11", 4.0)]);

@@ -51,7 +51,7 @@ fn study(
 }
 
 fn main() -> Outcome {
-    if !std::env::args().any(|word| word == "generalized") {
+    if ddc_benches::asked_for("generalized").is_none() {
         return Ok(());
     }
     let (roy, shown) = (Roy.compile()?, ["experience", "sd_skilled", "home"]);

@@ -64,11 +64,8 @@ fn measure(model: &str, sampler: &Sampler<'_>, name: &str, words: &[String], tab
 }
 
 fn main() -> Outcome {
-    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    if !words.iter().any(|word| word == "mixing") {
-        return Ok(());
-    }
-    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    let Some(words) = ddc_benches::asked_for("mixing") else { return Ok(()) };
+rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let mut table = Table::new([
         "effective draws per second",
         "headline",

@@ -13,7 +13,7 @@ const PEOPLE: usize = 100_000;
 const PERIODS: usize = 100;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    if !std::env::args().any(|word| word == "reading") {
+    if ddc_benches::asked_for("reading").is_none() {
         return Ok(());
     }
     let (bus, path) = (

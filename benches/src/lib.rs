@@ -52,3 +52,9 @@ pub fn compare(
     }
     Ok(())
 }
+
+/// The words of the command line, if this name is among them. A study is too long to run with every `cargo bench`.
+pub fn asked_for(name: &str) -> Option<Vec<String>> {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    words.iter().any(|word| word == name).then_some(words)
+}

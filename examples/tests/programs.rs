@@ -103,6 +103,17 @@ fn bus_serial_recovers_the_persistence() {
 }
 
 #[test]
+fn schooling_fits_saves_and_restarts() {
+    let path = file("schooling.csv", "");
+    let first = json("schooling", &["--people", "1500", "--save-parameters", &path]);
+    let [estimate, error] = ["estimates", "std_errors"].map(|key| numbers(&first["fit"][key]["cost_ECE.tuition"])[0]);
+    assert!((estimate - 0.24).abs() < 4.5 * error && numbers(&first["tuition_cut"]["ECE"])[0] > 0.0);
+    let edited = std::fs::read_to_string(&path).unwrap().replace(",0,", ",1,").replacen(",1,", ",0,", 1);
+    let again = json("schooling", &["--people", "1500", "--restart", &file("edited.csv", &edited)]);
+    assert!(again["fit"]["iterations"] == 0 && again["fit"]["estimates"].as_object().unwrap().len() == 1);
+}
+
+#[test]
 fn the_data_pull_the_stylised_bus_into_its_identified_set() {
     let shares = &json("bus_paper", &[])["share_inside_hull"];
     assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");
