@@ -65,7 +65,7 @@ fn measure(model: &str, sampler: &Sampler<'_>, name: &str, words: &[String], tab
 
 fn main() -> Outcome {
     let Some(words) = ddc_benches::asked_for("mixing") else { return Ok(()) };
-rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let mut table = Table::new([
         "effective draws per second",
         "headline",

@@ -13,20 +13,29 @@ fn main() -> Result<(), Error> {
     if ddc_benches::asked_for("serial").is_none() {
         return Ok(());
     }
-    let (bus, shocks) = (SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20).compile()?, SerialBus::shocks()?);
+    let (bus, shocks) =
+        (SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20).compile()?, SerialBus::shocks()?);
     let quantities = [
         Scenario::new(&bus).long_run_share("now", Engine::Replace)?,
         Scenario::new(&bus).scale("alpha2", 2.0).long_run_share("at twice the cost", Engine::Replace)?,
         Scenario::new(&bus).scale("alpha1", 0.0).long_run_share("without wear", Engine::Replace)?,
     ];
-    let (truth, solution) = (Evaluator::new(&bus, &quantities)?.evaluate(&TRUTH, &shocks)?, solve_serial(&bus, &TRUTH, &shocks)?);
+    let (truth, solution) =
+        (Evaluator::new(&bus, &quantities)?.evaluate(&TRUTH, &shocks)?, solve_serial(&bus, &TRUTH, &shocks)?);
     let names = ["alpha1", "alpha2"].into_iter().chain(quantities.iter().map(|own| own.name()));
-    let study = names.zip(TRUTH[..2].iter().chain(&truth)).fold(MonteCarlo::new(50), |study, (name, &value)| study.truth(name, value));
+    let study = names
+        .zip(TRUTH[..2].iter().chain(&truth))
+        .fold(MonteCarlo::new(50), |study, (name, &value)| study.truth(name, value));
     println!("The true shares are {truth:.4?}.");
     for is_ignored in [false, true] {
         let replicate = |seed| {
-            let panel = Simulation::new(100, 40).start(0).seed(seed).run_serial(&solution)?;
-            let estimator = Nfxp::new(&bus, &panel).shocks(&shocks).starts(1).start("alpha1", -0.3).start("alpha2", -2.0).start("rho", 0.3);
+            let panel = Simulation::new(100, 40).start(0).seed(seed).run(&solution)?;
+            let estimator = Nfxp::new(&bus, &panel)
+                .shocks(&shocks)
+                .starts(1)
+                .start("alpha1", -0.3)
+                .start("alpha2", -2.0)
+                .start("rho", 0.3);
             if is_ignored { estimator.fix("rho", 0.0) } else { estimator }.run()?.with_quantities(&quantities)
         };
         println!("{}", study.run(replicate)?);

@@ -143,7 +143,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             .transpose()?;
         let mut sampler = Sampler::new(&bus, &counts).around(&logit).quantities(&replacements);
         if let Some(transitions) = &transitions {
-            sampler = sampler.transitions(transitions);
+            sampler = sampler.transition_counts(transitions);
         }
         let Some(mixture) = arguments.options.sample(sampler)? else { return Ok(()) };
         let mixture = posterior.insert(mixture);

@@ -118,7 +118,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         let two_humps = prior(NormalMixture::new(&[(0.5, 2.0, 2.0), (0.5, -3.0, 2.0)]), 3.0);
         let two_humps =
             sample(two_humps.log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -1.0, 1.0)])))?;
-        let under_logit = sampler.clone().around(&logit).known_shocks(&Logit).run()?;
+        let under_logit = sampler.clone().around(&logit).shocks(&Logit).run()?;
         let all = [
             ("section 7", &posterior),
             ("appendix E.5.1", &wider),

@@ -106,11 +106,25 @@ fn bus_serial_recovers_the_persistence() {
 fn schooling_fits_saves_and_restarts() {
     let path = file("schooling.csv", "");
     let first = json("schooling", &["--people", "1500", "--save-parameters", &path]);
-    let [estimate, error] = ["estimates", "std_errors"].map(|key| numbers(&first["fit"][key]["cost_ECE.tuition"])[0]);
+    let [estimate, error] =
+        ["estimates", "std_errors"].map(|key| numbers(&first["fit"][key]["cost_ECE.tuition"])[0]);
     assert!((estimate - 0.24).abs() < 4.5 * error && numbers(&first["tuition_cut"]["ECE"])[0] > 0.0);
     let edited = std::fs::read_to_string(&path).unwrap().replace(",0,", ",1,").replacen(",1,", ",0,", 1);
     let again = json("schooling", &["--people", "1500", "--restart", &file("edited.csv", &edited)]);
     assert!(again["fit"]["iterations"] == 0 && again["fit"]["estimates"].as_object().unwrap().len() == 1);
+}
+
+#[test]
+fn the_tutorial_estimates_three_ways() {
+    let output = launch("custom_model", &[]);
+    let text = String::from_utf8(output.stdout).unwrap();
+    let rows = text
+        .lines()
+        .filter_map(|line| line.strip_prefix("bitterness")?.split_whitespace().next()?.parse::<f64>().ok());
+    assert!(
+        output.status.success() && rows.filter(|estimate| (estimate - 0.3).abs() < 0.15).count() == 3,
+        "{text}"
+    );
 }
 
 #[test]

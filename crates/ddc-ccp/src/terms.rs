@@ -5,7 +5,8 @@ use std::sync::Arc;
 use ddc_core::engine::{Primitives, Sensitivities};
 use ddc_core::{Problem, Shocks};
 use ddc_fit::Error;
-use ddc_solve::{PolicyValuation, SolverSettings, Work};
+use ddc_solve::engine::PolicyValuation;
+use ddc_solve::{SolverSettings, Work};
 
 use crate::ccps::Ccps;
 use crate::design::Design;

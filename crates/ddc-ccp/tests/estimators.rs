@@ -82,7 +82,7 @@ fn steps_approach_the_maximum_and_each_factors_once() {
     let bus = Bus::group4().compile().unwrap();
     let counts = Bus::group4_counts(&bus).unwrap();
     let full = Nfxp::new(&bus, &counts).run().unwrap();
-    let dense = ddc_solve::SolverSettings::new().method(ddc_solve::Method::NewtonDense);
+    let dense = ddc_solve::SolverSettings::new().method(ddc_solve::SolverMethod::NewtonDense);
     let fits = [1, 2, 4, 7]
         .map(|steps| Ccp::new(&bus, &counts).steps(Steps::Fixed(steps)).solver(dense).run().unwrap());
     let gaps = fits.each_ref().map(|fit| distance(fit, &full));

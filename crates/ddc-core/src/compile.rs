@@ -119,7 +119,7 @@ impl Compiler {
         model: &'a M,
         payoffs: Option<PayoffWriter<'a, M::State, M::Choice>>,
     ) -> Result<Compiled<M::State, M::Choice>, Error> {
-        ddc_math::simd::Level::check_environment()?;
+        ddc_math::simd::SimdLevel::check_environment()?;
         let parameters = model.parameters();
         parameters.check()?;
         let horizon = model.horizon();

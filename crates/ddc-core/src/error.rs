@@ -1,7 +1,7 @@
 /// A fault in a model, its parameters, its shocks or its data.
 ///
 /// States and choices are named as their `Debug` prints them. Rows count from 1.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
@@ -138,6 +138,7 @@ impl Error {
     ///
     /// # Errors
     /// [`Error::InvalidSetting`] unless `holds`.
+    #[doc(hidden)]
     pub fn check_setting(
         name: &'static str,
         value: f64,
@@ -147,3 +148,5 @@ impl Error {
         if holds { Ok(()) } else { Err(Self::InvalidSetting { name, value, allowed }) }
     }
 }
+
+ddc_math::debug_as_display!(Error);

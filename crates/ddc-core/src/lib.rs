@@ -11,6 +11,7 @@
 mod compile;
 mod compiled;
 mod data;
+#[doc(hidden)]
 pub mod engine;
 mod error;
 mod formula;
@@ -29,6 +30,7 @@ mod table;
 pub use compile::Compiler;
 pub use compiled::Compiled;
 pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
+pub use ddc_math::SimdLevel;
 pub use error::Error;
 pub use formula::Real;
 pub use free_transitions::FreeTransitions;
@@ -38,7 +40,7 @@ pub use non_separable::{Integration, NonSeparableModel, Payoff};
 pub use parameters::{Parameter, Parameters};
 pub use persistent::{Exposure, PersistentShock};
 pub use policy::Policy;
-pub use problem::{Intercept, Problem, Role};
+pub use problem::Problem;
 pub use shocks::{IndependentNormal, Logit, NestedLogit, Normal, Shocks};
 pub use sieve::{Point, Sieve};
 pub use table::{TableBuilder, TableModel};

@@ -51,6 +51,7 @@ impl Policy {
     ///
     /// # Errors
     /// As [`new`](Self::new).
+    #[doc(hidden)]
     pub fn from_options(problem: &Problem, by_option: &[f64]) -> Result<Self, Error> {
         let layout = problem.layout();
         Self::new(problem, |state, period| {
@@ -79,6 +80,7 @@ impl Policy {
     }
 
     /// The probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
+    #[doc(hidden)]
     pub fn by_option(&self) -> &[f64] {
         &self.by_option
     }

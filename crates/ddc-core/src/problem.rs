@@ -228,6 +228,7 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::SerialModel`] if the model has persistent shocks.
+    #[doc(hidden)]
     pub fn refuse_serial(&self, method: &'static str) -> Result<(), Error> {
         if self.is_serial() { Err(Error::SerialModel { method }) } else { Ok(()) }
     }
@@ -236,6 +237,7 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::InvalidShocks`].
+    #[doc(hidden)]
     pub fn check_shocks(&self, shocks: &dyn Shocks) -> Result<(), Error> {
         if !self.is_non_separable() {
             return shocks.check(self.choice_count());
@@ -250,6 +252,7 @@ impl Problem {
     }
 
     /// The rows of [`Evaluation::memo`](crate::engine::Evaluation::memo) that the shocks need for this model.
+    #[doc(hidden)]
     pub fn memo_rows(&self, shocks: &dyn Shocks) -> usize {
         self.0
             .payoffs
@@ -264,6 +267,7 @@ impl Problem {
     }
 
     /// Where each parameter enters.
+    #[doc(hidden)]
     pub fn roles(&self) -> &[Role] {
         &self.0.roles
     }
@@ -279,6 +283,7 @@ impl Problem {
     }
 
     /// A state for a message, with its period if the horizon is finite.
+    #[doc(hidden)]
     pub fn place(&self, state: usize, period: usize) -> String {
         let period =
             if self.horizon() == Horizon::Infinite { String::new() } else { format!(", period {period}") };
@@ -286,6 +291,7 @@ impl Problem {
     }
 
     /// The names of the state and the choice at a position of an array by option.
+    #[doc(hidden)]
     pub fn option_names(&self, option: usize) -> (String, String) {
         let (state, choice) = self.0.layout.state_and_choice(option);
         (self.state_name(state), self.choice_name(choice))
@@ -322,6 +328,7 @@ impl Problem {
     }
 
     /// The available choices of a state, each with its transition row.
+    #[doc(hidden)]
     #[inline]
     pub fn rows_of_state(&self, state: usize) -> impl Iterator<Item = (usize, usize)> {
         let (first, width) = (self.0.layout.option(state, 0), self.0.layout.width());
@@ -333,12 +340,14 @@ impl Problem {
     }
 
     /// Whether some choice ends the problem.
+    #[doc(hidden)]
     pub fn has_terminal_choice(&self) -> bool {
         (0..self.state_count()).any(|state| self.rows_of_state(state).any(|(_, row)| row == 0))
     }
 
     /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
     /// utility by that number.
+    #[doc(hidden)]
     pub fn utility_is_proportional(&self) -> bool {
         self.0.shock_formulas().is_none()
             && self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
@@ -346,6 +355,7 @@ impl Problem {
     }
 
     /// The first intercept of each choice, if it has one.
+    #[doc(hidden)]
     pub fn intercepts(&self) -> Vec<Option<Intercept>> {
         let mut intercepts = vec![None; self.choice_count()];
         let runs: Vec<_> = self.0.utilities.runs().filter(|run| run.0 < self.roles().len()).collect();
@@ -370,6 +380,7 @@ impl Problem {
     ///
     /// # Errors
     /// If `theta` is invalid, or the discount is not from 0 to 1.
+    #[doc(hidden)]
     pub fn discount(&self, theta: &[f64]) -> Result<(f64, Vec<f64>), Error> {
         self.parameters().check_values(theta)?;
         let (Arrays { atoms, discount: formula, .. }, mut discount) = (self.arrays(), [0.0]);
@@ -394,12 +405,14 @@ impl Problem {
     }
 
     /// The order of the flat arrays.
+    #[doc(hidden)]
     #[inline]
     pub fn layout(&self) -> &Layout {
         &self.0.layout
     }
 
     /// The transition rows.
+    #[doc(hidden)]
     #[inline]
     pub fn transitions(&self) -> &Transitions {
         &self.0.transitions
@@ -409,6 +422,7 @@ impl Problem {
     ///
     /// It has a node for each state, and after those one for each transition row, through which
     /// every path goes.
+    #[doc(hidden)]
     pub fn graph(&self) -> Graph {
         let states = self.state_count();
         Graph::build(states + self.transitions().row_count(), |node, successors| {
@@ -432,6 +446,7 @@ impl Problem {
 
     /// The analysis of type `T` of this problem, which `analyse` makes the first time. It lets every
     /// solver of a problem share one study of its graph.
+    #[doc(hidden)]
     pub fn analysis<T: Any + Send + Sync>(&self, analyse: impl FnOnce() -> T) -> Arc<T> {
         let analyses = || self.0.analyses.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = analyses().iter().find_map(|analysis| analysis.clone().downcast().ok()) {
@@ -444,11 +459,13 @@ impl Problem {
     }
 
     /// Whether the two have the same states, choices, availability and horizon, and so can share data.
+    #[doc(hidden)]
     pub fn has_same_states(&self, other: &Self) -> bool {
         self.0.fingerprint == other.0.fingerprint
     }
 
     /// Whether their formulas prove that the two have equal transitions at equal parameters of the same names.
+    #[doc(hidden)]
     pub fn has_same_transitions(&self, other: &Self) -> bool {
         let (a, b) = (self.arrays(), other.arrays());
         let moving = |arrays: &Arrays| {
@@ -463,6 +480,7 @@ impl Problem {
     }
 
     /// Whether the two are clones of one compilation.
+    #[doc(hidden)]
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }

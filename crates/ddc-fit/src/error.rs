@@ -1,7 +1,7 @@
 use crate::Fit;
 
 /// Why a likelihood or a fit could not be had.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
@@ -88,6 +88,7 @@ impl Error {
     ///
     /// # Errors
     /// [`Error::UnknownName`].
+    #[doc(hidden)]
     pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -> Result<usize, Self> {
         let position = names.clone().position(|known| known == name);
         position.ok_or_else(|| Self::UnknownName {
@@ -100,6 +101,7 @@ impl Error {
     ///
     /// # Errors
     /// [`Error::RepeatedName`].
+    #[doc(hidden)]
     pub fn check_distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Self> {
         let mut seen = std::collections::HashSet::new();
         names
@@ -107,3 +109,5 @@ impl Error {
             .map_or(Ok(()), |name| Err(Self::RepeatedName { name: name.into() }))
     }
 }
+
+ddc_math::debug_as_display!(Error);

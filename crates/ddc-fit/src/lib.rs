@@ -38,6 +38,7 @@ mod optimiser;
 #[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
 mod predictor;
 mod setup;
+#[doc(hidden)]
 pub mod text;
 mod types;
 mod warning;

@@ -22,7 +22,8 @@ fn without_persistence_it_is_the_separable_normal_likelihood() {
         let [plain, serial] = [0, 2].map(|shocks| Farm { horizon, ..Farm::new(shocks) }.compile().unwrap());
         let panel =
             Simulation::new(50, 10).run(&ddc_solve::solve(&plain, &theta, &separable).unwrap()).unwrap();
-        let want = Likelihood::new(&plain, &panel.counts()).unwrap().value(&theta, &separable).unwrap();
+        let want =
+            Likelihood::new(&plain, &panel.counts()).unwrap().log_likelihood(&theta, &separable).unwrap();
         let got = Filter::new(&serial, &copy(&panel, &serial))
             .unwrap()
             .log_likelihood(&theta, &IndependentNormal::new(&sds).unwrap())
@@ -76,7 +77,7 @@ fn a_history_and_its_paths_agree_with_importance_sampling() {
 fn maximum_likelihood_recovers_the_truth_and_its_gradient_is_right() {
     let model = Farm::new(1).compile().unwrap();
     let panel = Simulation::new(300, 20)
-        .run_serial(&solve_serial(&model, &model.parameters().values(), &Logit).unwrap())
+        .run(&solve_serial(&model, &model.parameters().values(), &Logit).unwrap())
         .unwrap();
     let estimator = Nfxp::new(&model, &panel)
         .free("soil")
@@ -101,7 +102,7 @@ fn maximum_likelihood_recovers_the_truth_and_its_gradient_is_right() {
 fn high_persistence_refines_the_grid_or_is_refused() {
     let (bus, shocks) = (SerialBus::group4().bins(10).compile().unwrap(), SerialBus::shocks().unwrap());
     let panel =
-        Simulation::new(5, 40).run_serial(&solve_serial(&bus, &[-0.3, -4.0, 0.5], &shocks).unwrap()).unwrap();
+        Simulation::new(5, 40).run(&solve_serial(&bus, &[-0.3, -4.0, 0.5], &shocks).unwrap()).unwrap();
     let (mut filter, theta) = (Filter::new(&bus, &panel).unwrap(), [-0.3, -4.0, 0.97]);
     let mut finest = ddc_solve::engine::GridSolver::new(&bus, 1e-12).unwrap();
     let want = ddc_fit::engine::Histories::new(&bus, &panel)

@@ -29,11 +29,14 @@ fn every_gradient_agrees_with_finite_differences() {
             let got = [got.in_theta, got.in_shocks].concat();
             let mut want = Vec::new();
             for i in 0..theta.len() {
-                want.push(derivative(|h| likelihood.value(&moved(&theta, i, h), shocks).unwrap(), 1e-4));
+                want.push(derivative(
+                    |h| likelihood.log_likelihood(&moved(&theta, i, h), shocks).unwrap(),
+                    1e-4,
+                ));
             }
             for i in 0..shocks.parameters().len() {
                 let other = |h| GumbelMixture::from_parameters(2, &moved(shocks.parameters(), i, h)).unwrap();
-                want.push(derivative(|h| likelihood.value(&theta, &other(h)).unwrap(), 1e-4));
+                want.push(derivative(|h| likelihood.log_likelihood(&theta, &other(h)).unwrap(), 1e-4));
             }
             assert_close(&got, &want, 1e-6, &format!("{shape:?} under {}", shocks.name()));
         }
@@ -49,7 +52,7 @@ fn the_gradient_in_the_discount_keeps_its_digits_near_one() {
         Likelihood::with_settings(&problem, &counts, SolverSettings::new().tolerance(1e-15)).unwrap();
     let got = likelihood.gradient(&theta, &Logit).unwrap().in_theta[4];
     // The likelihood is smooth up to 1, so a one-sided difference with long steps is accurate.
-    let mut below = |h: f64| likelihood.value(&moved(&theta, 4, -h), &Logit).unwrap();
+    let mut below = |h: f64| likelihood.log_likelihood(&moved(&theta, 4, -h), &Logit).unwrap();
     assert_close([&got], [&((3.0 * below(0.0) - 4.0 * below(1e-4) + below(2e-4)) / 2e-4)], 1e-6, "discount");
 }
 
@@ -74,7 +77,7 @@ fn a_likelihood_call_allocates_nothing() {
                 theta.iter_mut().for_each(|value| *value *= 0.99);
                 shocks.set_parameters(&parameters[..components * (dimension + 2)]).unwrap();
                 likelihood.gradient(&theta, &shocks).unwrap();
-                likelihood.value(&theta, &Logit).unwrap();
+                likelihood.log_likelihood(&theta, &Logit).unwrap();
             }
         });
         assert_eq!(allocations.count_total, 0, "{problem:?}");
@@ -89,7 +92,7 @@ fn probabilities_that_underflow_keep_their_logarithms() {
     assert_eq!((at.value, at.in_theta[0]), (-33_000.0, -33.0));
 
     let narrow = GumbelMixture::new(&[1.0], &[[20.0]], &[0.001]).unwrap();
-    assert_eq!(likelihood.value(&[10.0, 2.0], &narrow).unwrap(), f64::NEG_INFINITY);
+    assert_eq!(likelihood.log_likelihood(&[10.0, 2.0], &narrow).unwrap(), f64::NEG_INFINITY);
     assert!(
         message(likelihood.gradient(&[10.0, 2.0], &narrow)).starts_with("choice Keep is observed in state 0")
     );

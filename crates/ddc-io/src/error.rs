@@ -21,7 +21,7 @@ impl fmt::Display for Place {
 }
 
 /// Why a file could not be used or written.
-#[derive(Debug, thiserror::Error)]
+#[derive(thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
@@ -78,3 +78,5 @@ pub(crate) fn invalid(reason: impl Into<String>) -> Error {
 pub(crate) fn write_file(path: &std::path::Path, text: &str) -> Result<(), Error> {
     std::fs::write(path, text).map_err(|cause| Error::Write { path: path.into(), cause })
 }
+
+ddc_math::debug_as_display!(Error);

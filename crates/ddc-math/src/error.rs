@@ -1,5 +1,5 @@
 /// What can go wrong in this crate.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A matrix has no inverse, or holds a number that is not finite.
@@ -49,3 +49,18 @@ pub enum Error {
         available: String,
     },
 }
+
+/// Makes an error's `Debug` form its message, which is then what `main` and `unwrap` show.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! debug_as_display {
+    ($error:ty) => {
+        impl std::fmt::Debug for $error {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+    };
+}
+
+debug_as_display!(Error);

@@ -1,30 +1,32 @@
-//! The numerical ground of the ddc library. There is no economics in it.
+//! The numerical ground of the ddc library: vector kernels, special functions, quadrature, Sobol points, and dense and
+//! sparse linear algebra. There is no economics in it, and all the library's `unsafe` code is here.
 //!
-//! - [`simd`]: a vector of `f64` whose width is chosen at run time, with exp, log, Ein and Φ.
-//! - [`slice`](mod@slice): the same functions, and sums, over whole slices.
-//! - [`special`]: scalar special functions.
-//! - [`quadrature`]: Gaussian rules.
-//! - [`sobol`]: scrambled Sobol points.
-//! - [`orthant`]: the multivariate normal distribution function.
-//! - [`linalg`]: dense factorisations.
-//! - [`banded`]: products with small matrices.
-//! - [`sparse`]: sparse LU and a Krylov method, for diagonally dominant matrices.
-//! - [`graph`]: strongly connected components.
-//!
-//! All the library's `unsafe` code is in this crate.
+//! Only [`SimdLevel`] and [`Error`] are for users. The modules serve the library's other crates, and may change in any release.
 
 mod aligned;
+#[doc(hidden)]
 pub mod banded;
 mod error;
+#[doc(hidden)]
 pub mod graph;
+#[doc(hidden)]
 pub mod linalg;
+#[doc(hidden)]
 pub mod orthant;
+#[doc(hidden)]
 pub mod quadrature;
+#[doc(hidden)]
 pub mod simd;
+#[doc(hidden)]
 pub mod slice;
+#[doc(hidden)]
 pub mod sobol;
+#[doc(hidden)]
 pub mod sparse;
+#[doc(hidden)]
 pub mod special;
 
+#[doc(hidden)]
 pub use aligned::AlignedVec;
 pub use error::Error;
+pub use simd::SimdLevel;

@@ -1,5 +1,5 @@
 /// Why a posterior could not be had.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
@@ -44,3 +44,5 @@ from_lower_layer!(ddc_math::Error, ddc_core::Error, ddc_solve::Error);
 pub(crate) fn cannot_sample(reason: impl Into<String>) -> Error {
     Error::InvalidSampler { reason: reason.into() }
 }
+
+ddc_math::debug_as_display!(Error);

@@ -1,5 +1,6 @@
 //! Setting up a run.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Purpose, Random, Stored, stream};
@@ -7,8 +8,9 @@ use ddc_core::{Counts, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
 
 use crate::chain::{Chain, Data};
+use crate::error::cannot_sample;
 use crate::run::{Kernel, Run};
-use crate::settings::Settings;
+use crate::settings::{Settings, unknown_transitions};
 use crate::space::{Point, Request, Space};
 use crate::{Algorithm, Error, Posterior};
 
@@ -17,7 +19,7 @@ use crate::{Algorithm, Error, Posterior};
 ///
 /// **Normalisation.** The mixture's location and scale are free, so the sampler holds the
 /// intercepts and one more coefficient, the *anchor*, at their values in the fit. Each draw is then
-/// [put back on the logit's scale](ddc_mix::Normalisation), where all of them vary. If the model's
+/// put back on the logit's scale, where all of them vary. If the model's
 /// form does not allow that, a warning says why and the draws stay raw.
 ///
 /// **Length.** The chains run until every reported quantity has R-hat at most 1.01 and the
@@ -29,7 +31,7 @@ use crate::{Algorithm, Error, Posterior};
 /// | [`around`](Self::around) | the model's own values; every sampled parameter then needs a stated prior | |
 /// | [`prior`](Self::prior) | [`Prior::new`](crate::Prior::new) | |
 /// | [`anchor`](Self::anchor) | a fixed coefficient, or else that with the clearest sign | |
-/// | [`known_shocks`](Self::known_shocks), [`transitions`](Self::transitions), [`quantities`](Self::quantities) | none | |
+/// | [`shocks`](Self::shocks), [`transition_counts`](Self::transition_counts), [`quantities`](Self::quantities) | none | |
 /// | [`algorithm`](Self::algorithm) | [`Algorithm::adaptive`] | |
 /// | [`chains`](Self::chains) | 4 | 1 to 1,000 |
 /// | [`warm_up`](Self::warm_up) | 400 draws per chain | up to 10⁷ |
@@ -40,7 +42,8 @@ use crate::{Algorithm, Error, Posterior};
 #[derive(Clone, Debug)]
 pub struct Sampler<'a> {
     problem: &'a Problem,
-    data: Data<'a>,
+    data: ddc_fit::Data<'a>,
+    transition_counts: Option<&'a TransitionCounts>,
     known_shocks: Option<&'a dyn Shocks>,
     anchor: Option<&'a str>,
     algorithm: Algorithm,
@@ -48,10 +51,19 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    /// The sampler for this model and these data.
-    pub fn new(problem: &'a Problem, counts: &'a Counts) -> Self {
-        let (data, settings) = (Data { counts, transitions: None }, Settings::new(400, 2000));
-        Self { problem, data, known_shocks: None, anchor: None, algorithm: Algorithm::adaptive(), settings }
+    /// The sampler of this model from a `&Panel` or a `&Counts`. If a free parameter enters the transitions, a panel's
+    /// own are part of the likelihood (section 8 of the paper).
+    pub fn new(problem: &'a Problem, data: impl Into<ddc_fit::Data<'a>>) -> Self {
+        let (data, settings) = (data.into(), Settings::new(400, 2000));
+        Self {
+            problem,
+            data,
+            transition_counts: None,
+            known_shocks: None,
+            anchor: None,
+            algorithm: Algorithm::adaptive(),
+            settings,
+        }
     }
 
     /// Takes the normalisation, the starting values and the scale of the default prior from a logit
@@ -72,16 +84,15 @@ impl<'a> Sampler<'a> {
     /// Takes the shocks as known, and samples all free parameters. With
     /// [`Logit`](ddc_core::Logit) this is the Bayesian dynamic logit.
     #[must_use]
-    pub fn known_shocks(mut self, shocks: &'a dyn Shocks) -> Self {
+    pub fn shocks(mut self, shocks: &'a dyn Shocks) -> Self {
         self.known_shocks = Some(shocks);
         self
     }
 
-    /// Adds the likelihood of observed transitions, for a model whose transition probabilities have
-    /// free parameters (section 8 of the paper).
+    /// The observed transitions, if the choices are given as counts.
     #[must_use]
-    pub fn transitions(mut self, transitions: &'a TransitionCounts) -> Self {
-        self.data.transitions = Some(transitions);
+    pub fn transition_counts(mut self, counts: &'a TransitionCounts) -> Self {
+        self.transition_counts = Some(counts);
         self
     }
 
@@ -102,14 +113,30 @@ impl<'a> Sampler<'a> {
         Ok(Arc::new(Space::new(request, &self.settings.parameters(problem)?)?))
     }
 
+    /// The counts, and a panel's transitions if they are needed.
+    fn observed(&self) -> Result<(Cow<'a, Counts>, Option<TransitionCounts>), Error> {
+        let panel = match (self.data, self.transition_counts) {
+            (ddc_fit::Data::Counts(counts), _) => return Ok((Cow::Borrowed(counts), None)),
+            (ddc_fit::Data::Panel(panel), None) => panel,
+            _ => {
+                return Err(cannot_sample(
+                    "a panel has its own transitions, so it takes no transition counts",
+                ));
+            }
+        };
+        let counts = self.data.counts_for(self.problem)?;
+        Ok((counts, unknown_transitions(self.problem, &self.settings.parameters(self.problem)?, panel)?))
+    }
+
     /// Hands `finish` the run whose chains `start` makes. Without an algorithm they draw from the prior.
     fn with_run<K: Kernel, T>(
         &self,
         algorithm: Option<&Algorithm>,
-        start: impl Fn(&Arc<Space>, u64) -> Result<K, Error>,
+        start: impl Fn(&Arc<Space>, Data<'_>, u64) -> Result<K, Error>,
         finish: impl FnOnce(Run<'_, K>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let (space, Data { counts, transitions }) = (self.space()?, self.data);
+        let (space, (counts, transitions)) = (self.space()?, self.observed()?);
+        let (counts, transitions) = (&*counts, transitions.as_ref().or(self.transition_counts));
         let moves = algorithm
             .map(|own| (own.as_printed, own.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>()));
         let data = |digest: &mut Digest| {
@@ -124,13 +151,13 @@ impl<'a> Sampler<'a> {
             counts,
             settings: &self.settings,
             identity,
-            start: &|index| start(&space, index),
+            start: &|index| start(&space, Data { counts, transitions }, index),
         })
     }
 
     fn with_chains<T>(&self, finish: impl FnOnce(Run<'_, Chain>) -> Result<T, Error>) -> Result<T, Error> {
-        let start = |space: &Arc<Space>, index| {
-            Chain::start(space, self.data, &self.algorithm, stream(self.settings.seed, Purpose::Chain, index))
+        let start = |space: &Arc<Space>, data: Data<'_>, index| {
+            Chain::start(space, data, &self.algorithm, stream(self.settings.seed, Purpose::Chain, index))
         };
         self.with_run(Some(&self.algorithm), start, finish)
     }
@@ -177,7 +204,7 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn prior_draws(&self) -> Result<Posterior, Error> {
-        let start = |space: &Arc<Space>, index| {
+        let start = |space: &Arc<Space>, _: Data<'_>, index| {
             Ok(PriorDraws {
                 space: space.clone(),
                 random: stream(self.settings.seed, Purpose::Prior, index),

@@ -1,7 +1,7 @@
 //! The settings that all samplers share.
 
-use ddc_core::engine::{Digest, Identity};
-use ddc_core::{Job, Observer, Parameters, Problem};
+use ddc_core::engine::{Digest, Identity, Moves};
+use ddc_core::{Job, Observer, Panel, Parameters, Problem, TransitionCounts};
 use ddc_fit::Fit;
 use ddc_solve::Quantity;
 
@@ -15,7 +15,7 @@ pub(crate) struct Settings<'a> {
     pub(crate) fit: Option<&'a Fit>,
     pub(crate) prior: Prior,
     /// Parameters to fix at a value, or to free.
-    pub(crate) edits: Vec<(&'a str, Option<f64>)>,
+    pub(crate) edits: Vec<(String, Option<f64>)>,
     pub(crate) quantities: Vec<Quantity>,
     pub(crate) length: Length,
     pub(crate) seed: u64,
@@ -50,7 +50,7 @@ impl Settings<'_> {
             return Err(ddc_core::Error::OtherModel.into());
         }
         let mut parameters = self.fit.map_or(problem.parameters(), Fit::parameters).clone();
-        for &(name, value) in &self.edits {
+        for &(ref name, value) in &self.edits {
             parameters.set_fixed(name, value.is_some())?;
             value.map(|value| parameters.set(name, value)).transpose()?;
         }
@@ -79,6 +79,21 @@ impl Settings<'_> {
     }
 }
 
+/// A panel's transitions, if a free parameter enters them.
+pub(crate) fn unknown_transitions(
+    problem: &Problem,
+    parameters: &Parameters,
+    panel: &Panel,
+) -> Result<Option<TransitionCounts>, Error> {
+    if !parameters.iter().zip(problem.roles()).any(|(own, role)| role.in_transitions() && !own.is_fixed()) {
+        return Ok(None);
+    }
+    let (moves, mut counts) = (Moves::new(panel, problem)?, TransitionCounts::none(problem));
+    moves.check()?;
+    counts.recount(panel, &moves, panel.people().map(|person| person.weight));
+    Ok(Some(counts))
+}
+
 impl std::fmt::Debug for Settings<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Settings")
@@ -100,15 +115,15 @@ macro_rules! sampler_settings {
 
         /// Holds a parameter at a value, before any renormalisation.
         #[must_use]
-        pub fn fix(mut self, name: &$a str, value: f64) -> Self {
-            self.settings.edits.push((name, Some(value)));
+        pub fn fix(mut self, name: &str, value: f64) -> Self {
+            self.settings.edits.push((name.into(), Some(value)));
             self
         }
 
         /// Samples a parameter, or a simplex, that the model or the fit fixed.
         #[must_use]
-        pub fn free(mut self, name: &$a str) -> Self {
-            self.settings.edits.push((name, None));
+        pub fn free(mut self, name: &str) -> Self {
+            self.settings.edits.push((name.into(), None));
             self
         }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ddc_core::{Compiled, Counts, Horizon, Job, Logit, Model, Observer, Panel, Progress, Shard};
 use ddc_fit::{Fit, MonteCarlo, Nfxp, StandardErrors};
-use ddc_math::simd::Level;
+use ddc_math::simd::SimdLevel;
 use ddc_mcmc::{Algorithm, Gibbs, NormalMixture, Posterior, Prior, Sampler, SerialSampler};
 use ddc_solve::{Neighbours, Scenario, Simulation, solve};
 use ddc_testkit::{Farm, Workshop, message};
@@ -26,7 +26,7 @@ impl Observer for After {
 
 /// Every test of this program runs at the level that all machines have.
 fn sample(seed: u64) -> (Compiled<usize, usize>, Panel) {
-    Level::Scalar.select().unwrap();
+    SimdLevel::Scalar.select().unwrap();
     let model = Workshop(Horizon::Infinite).compile().unwrap();
     let solution = solve(&model, &model.parameters().values(), &Logit).unwrap();
     (model, Simulation::new(40, 5).seed(seed).run(&solution).unwrap())
@@ -62,7 +62,7 @@ fn a_sampler_cancelled_again_and_again_gives_the_same_draws() {
     let (counts, transitions) = (panel.counts(), panel.transition_counts().unwrap());
     let sampler = sampler(&model, &counts).effective_draws(400).max_draws(400);
     for sampler in [
-        sampler.clone().free("wear").transitions(&transitions),
+        sampler.clone().free("wear").transition_counts(&transitions),
         sampler.algorithm(Algorithm::norets_shimizu()),
     ] {
         let (mut job, mut stops) = (Job::new(), 0);
@@ -242,7 +242,7 @@ fn frozen_checkpoints_of_version_1_resume() {
 
 /// Calls `visit` with a short run of each method for persistent shocks, and its name.
 fn serial_samplers(visit: impl Fn(&str, SerialSampler<'_>)) {
-    Level::Scalar.select().unwrap();
+    SimdLevel::Scalar.select().unwrap();
     let (model, noise) =
         (Farm::new(1).compile().unwrap(), ddc_core::IndependentNormal::new(&[0.0, 1.0, 1.0]).unwrap());
     let history = |field: usize| {
@@ -251,10 +251,10 @@ fn serial_samplers(visit: impl Fn(&str, SerialSampler<'_>)) {
             .collect::<Vec<_>>()
     };
     let panel = Panel::from_histories(&model, (0..2).map(|field| (field, history(field)))).unwrap();
-    let gibbs = |gibbs| SerialSampler::with_gibbs(&model, &panel, &noise, gibbs);
+    let gibbs = |gibbs| SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise);
     let neighbours = Neighbours::new().history(3).points(16).bellman_steps(2);
     for (name, sampler) in [
-        ("filter", SerialSampler::new(&model, &panel, &noise)),
+        ("filter", SerialSampler::new(&model, &panel).shocks(&noise)),
         ("gibbs", gibbs(Gibbs::new())),
         ("neighbours", gibbs(Gibbs::new().solver(neighbours))),
     ] {

@@ -55,13 +55,13 @@ fn the_bayesian_logit_agrees_with_quadrature_under_either_horizon() {
         for (i, j) in (-60..=60).flat_map(|i| (-60..=60).map(move |j| (i, j))) {
             (theta[0], theta[3]) = (0.08 * f64::from(i), 0.05 * f64::from(j));
             let log_prior = -0.5 * (theta[0].powi(2) + (theta[3] / 0.5).powi(2));
-            let weight = (likelihood.value(&theta, &Logit).unwrap() + log_prior).exp();
+            let weight = (likelihood.log_likelihood(&theta, &Logit).unwrap() + log_prior).exp();
             sums.iter_mut().zip([1.0, theta[0], theta[3]]).for_each(|(sum, x)| *sum += weight * x);
         }
         let prior = Prior::new()
             .parameter("mend", NormalMixture::normal(0.0, 1.0))
             .parameter("labour", NormalMixture::normal(0.0, 0.5));
-        let sampler = Sampler::new(&model, &counts).known_shocks(&Logit).fix("replace", -2.0);
+        let sampler = Sampler::new(&model, &counts).shocks(&Logit).fix("replace", -2.0);
         let posterior = sampler.prior(prior).run().unwrap();
         assert!(posterior.warnings().is_empty() && posterior.components().is_none());
         assert_posterior_mean(posterior.summary("mend").unwrap(), sums[1] / sums[0]);
@@ -75,7 +75,7 @@ fn transitions_alone_give_the_dirichlet_posterior() {
     let (none, mut transitions) = (Counts::none(&model), TransitionCounts::none(&model));
     transitions.add_outcomes("wear", &[5.0, 2.0, 0.0]).unwrap();
     transitions.add(0, 0, 1, 4.0).unwrap();
-    let sampler = Sampler::new(&model, &none).fix("labour", 0.3).free("wear").transitions(&transitions);
+    let sampler = Sampler::new(&model, &none).fix("labour", 0.3).free("wear").transition_counts(&transitions);
     let posterior = sampler.prior(Prior::new().dirichlet("wear", &[1.0, 2.0, 3.0])).run().unwrap();
     for (i, want) in [6.0, 8.0, 3.0].into_iter().enumerate() {
         assert_posterior_mean(posterior.summary(&format!("wear_{i}")).unwrap(), want / 17.0);
@@ -87,7 +87,7 @@ fn a_mixture_posterior_with_a_horizon_and_unknown_transitions_covers_the_truth()
     let (model, panel) = workshop(Horizon::Finite(5), 100);
     let (counts, transitions) = (panel.counts(), panel.transition_counts().unwrap());
     let fit = Nfxp::new(&model, &counts).run().unwrap();
-    let sampler = Sampler::new(&model, &counts).around(&fit).free("wear").transitions(&transitions);
+    let sampler = Sampler::new(&model, &counts).around(&fit).free("wear").transition_counts(&transitions);
     let posterior = sampler.prior(Prior::new().components(2)).effective_draws(400).run().unwrap();
     assert_eq!(posterior.component_probabilities(), [0.0, 1.0]);
     assert!(posterior.has_mixed(), "{posterior}");
@@ -197,7 +197,7 @@ fn a_solve_that_fails_at_a_proposal_is_a_counted_rejection() {
     let none = Counts::none(&model);
     // The model's discount has no bounds, and a sixth of this prior is above 1.
     let prior = Prior::new().parameter("discount", NormalMixture::normal(0.9, 0.1));
-    let sampler = Sampler::new(&model, &none).known_shocks(&Logit).fix("a", 0.0).fix("b", 0.0).fix("c", 0.0);
+    let sampler = Sampler::new(&model, &none).shocks(&Logit).fix("a", 0.0).fix("b", 0.0).fix("c", 0.0);
     let posterior = sampler.free("discount").prior(prior).draws(100).run().unwrap();
     assert!(posterior.warnings().iter().any(|warning| matches!(warning, Warning::FailedSolves { .. })));
     assert!(

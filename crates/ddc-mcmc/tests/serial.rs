@@ -10,7 +10,7 @@ fn sample(shocks: usize, people: usize) -> (Compiled<usize, usize>, Panel, Indep
     let (model, noise) =
         (Farm::new(shocks).compile().unwrap(), IndependentNormal::new(&[0.0, 1.0, 1.0]).unwrap());
     let panel = Simulation::new(people, 20)
-        .run_serial(&solve_serial(&model, &model.parameters().values(), &noise).unwrap())
+        .run(&solve_serial(&model, &model.parameters().values(), &noise).unwrap())
         .unwrap();
     (model, panel, noise)
 }
@@ -38,9 +38,9 @@ fn all_methods_agree_with_quadrature() {
                 .for_each(|(sum, value)| *sum += weight * value);
         }
     }
-    let gibbs = |gibbs| SerialSampler::with_gibbs(&model, &panel, &noise, gibbs).warm_up(300);
+    let gibbs = |gibbs| SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise).warm_up(300);
     for sampler in [
-        SerialSampler::new(&model, &panel, &noise),
+        SerialSampler::new(&model, &panel).shocks(&noise),
         gibbs(Gibbs::new()),
         gibbs(Gibbs::new().solver(Neighbours::new().bellman_steps(5))),
     ] {
@@ -69,7 +69,7 @@ fn gibbs_recovers_two_persistent_shocks() {
         .uniform("market_rho");
     let gibbs = Gibbs::new().solver(Neighbours::new().growth(0.0, 0.0).bellman_steps(4));
     let sampler =
-        SerialSampler::with_gibbs(&model, &panel, &noise, gibbs).fix("weather_sd", 1.0).prior(prior);
+        SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise).fix("weather_sd", 1.0).prior(prior);
     let posterior = sampler.chains(2).warm_up(300).draws(1000).check_every(1000).run().unwrap();
     println!("{posterior}");
     for summary in posterior.summaries() {
@@ -86,7 +86,7 @@ fn gibbs_recovers_two_persistent_shocks() {
 fn a_poor_solver_is_reported() {
     let (model, panel, noise) = sample(1, 100);
     let poor = Gibbs::new().solver(Neighbours::new().bellman_steps(1).freeze_after(1));
-    let posterior = two_free(SerialSampler::with_gibbs(&model, &panel, &noise, poor))
+    let posterior = two_free(SerialSampler::with_gibbs(&model, &panel, poor).shocks(&noise))
         .warm_up(50)
         .draws(20)
         .check_every(10)
@@ -107,17 +107,18 @@ fn what_cannot_be_sampled_is_refused_by_name() {
         [("north field", [1, 3].map(|year| Observation::new(year, 0, 1)).to_vec())],
     )
     .unwrap();
-    assert!(message(two_free(SerialSampler::new(&model, &gap, &noise)).run()).contains("north field"));
-    let gibbs = |gibbs| message(two_free(SerialSampler::with_gibbs(&model, &panel, &noise, gibbs)).run());
+    assert!(message(two_free(SerialSampler::new(&model, &gap).shocks(&noise)).run()).contains("north field"));
+    let gibbs =
+        |gibbs| message(two_free(SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise)).run());
     assert!(gibbs(Gibbs::new().steps(&[])).contains("no step moves the persistent shocks"));
     assert!(gibbs(Gibbs::new().individual("soil")).contains("soil is fixed"));
     assert!(gibbs(Gibbs::new().individual("grain")).contains("grain_sd"));
     assert!(gibbs(Gibbs::new().solver(Neighbours::new().growth(0.1, 0.2))).contains("growth"));
-    assert!(message(SerialSampler::new(&model, &panel, &noise).run()).contains("grain"));
+    assert!(message(SerialSampler::new(&model, &panel).shocks(&noise).run()).contains("grain"));
     assert!(message(with_mixture_shocks(&model, &panel)).contains("persistent"));
 }
 
 fn with_mixture_shocks(model: &Compiled<usize, usize>, panel: &Panel) -> Result<Posterior, ddc_mcmc::Error> {
     let prior = ["weather_rho", "weather_sd"].into_iter().fold(Prior::new(), Prior::uniform);
-    ddc_mcmc::Sampler::new(model, &panel.counts()).prior(prior).run()
+    ddc_mcmc::Sampler::new(model, panel).prior(prior).run()
 }

@@ -25,4 +25,5 @@ mod normalisation;
 mod tails;
 
 pub use mixture::{Component, GumbelMixture};
+#[doc(hidden)]
 pub use normalisation::Normalisation;

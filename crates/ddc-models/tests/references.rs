@@ -110,7 +110,9 @@ fn the_illness_gradient_agrees_with_finite_differences() {
     let mut along = |i: usize, step: f64| {
         let mut point = point.clone();
         point[i] += step;
-        likelihood.value(&point[..5], &GumbelMixture::from_parameters(3, &point[5..]).unwrap()).unwrap()
+        likelihood
+            .log_likelihood(&point[..5], &GumbelMixture::from_parameters(3, &point[5..]).unwrap())
+            .unwrap()
     };
     let want: Vec<f64> = (0..point.len()).map(|i| derivative(|step| along(i, step), 1e-4)).collect();
     assert_close(&got, &want, 1e-6, "gradient");

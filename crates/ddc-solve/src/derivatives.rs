@@ -47,7 +47,8 @@ impl Workspace {
 ///
 /// ```
 /// use ddc_core::{Logit, Model};
-/// use ddc_solve::{Adjoint, Solver, SolverSettings};
+/// use ddc_solve::engine::{Adjoint};
+/// use ddc_solve::{Solver, SolverSettings};
 ///
 /// let bus = ddc_models::Bus::group4().discount(0.0).compile()?;
 /// let mut solver = Solver::new(&bus, SolverSettings::new())?;
@@ -168,7 +169,8 @@ impl Adjoint {
 ///
 /// ```
 /// use ddc_core::{Logit, Model};
-/// use ddc_solve::{Solver, SolverSettings, Tangent};
+/// use ddc_solve::engine::{Tangent};
+/// use ddc_solve::{Solver, SolverSettings};
 ///
 /// let bus = ddc_models::Bus::group4().compile()?;
 /// let mut solver = Solver::new(&bus, SolverSettings::new())?;

@@ -1,7 +1,7 @@
-use crate::Method;
+use crate::SolverMethod;
 
 /// Why a model could not be solved, or a question about its solution has no answer.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
@@ -12,9 +12,9 @@ pub enum Error {
     #[error(
         "{method} did not converge in {iterations} iterations: the Bellman residual is {residual:.2e}, and {target:.2e} was asked for"
     )]
-    NotConverged { method: Method, iterations: usize, residual: f64, target: f64 },
+    NotConverged { method: SolverMethod, iterations: usize, residual: f64, target: f64 },
     /// The Krylov method failed on a linear system.
-    #[error("{0}; the states mix too slowly for that method, so try `Method::NewtonSparse`")]
+    #[error("{0}; the states mix too slowly for that method, so try `SolverMethod::NewtonSparse`")]
     Krylov(ddc_math::Error),
     /// A solver was asked for a solution that it does not hold.
     #[error("the solver holds no solution; solve first")]
@@ -32,7 +32,7 @@ pub enum Error {
     GridTooLarge { name: String, persistence: f64, nodes: f64, numbers: f64 },
     /// The method asked for cannot solve this problem.
     #[error("{method} cannot solve this problem, since {reason}")]
-    MethodDoesNotApply { method: Method, reason: &'static str },
+    MethodDoesNotApply { method: SolverMethod, reason: &'static str },
     /// The process has no long-run distribution, or none that can be computed.
     #[error("there is no long-run distribution, since {reason}")]
     NoLongRun { reason: &'static str },
@@ -67,3 +67,5 @@ impl From<ddc_math::Error> for Error {
 pub(crate) fn check_index(what: &'static str, index: usize, count: usize) -> Result<(), Error> {
     if index < count { Ok(()) } else { Err(Error::OutOfRange { what, index, last: count - 1 }) }
 }
+
+ddc_math::debug_as_display!(Error);

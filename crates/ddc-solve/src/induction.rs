@@ -11,7 +11,7 @@ use crate::interpolation::interpolate;
 use crate::levels::Groups;
 use crate::solution::part;
 use crate::solver::check_finite;
-use crate::{Error, Method};
+use crate::{Error, SolverMethod};
 
 /// Finds the values of a problem that is sure to end, and no choice probabilities. That is the
 /// fastest way to solve a large model that is then [simulated](crate::Simulation::run_values).
@@ -64,7 +64,7 @@ impl Induction {
         }
         if !problem.analysis(|| Groups::of(problem)).acyclic {
             let reason = "its states can recur and it has no horizon";
-            return Err(Error::MethodDoesNotApply { method: Method::BackwardInduction, reason });
+            return Err(Error::MethodDoesNotApply { method: SolverMethod::BackwardInduction, reason });
         }
         let mut primitives = Primitives::new(problem);
         primitives.update(theta)?;

@@ -43,18 +43,19 @@ mod solver;
 mod system;
 mod valuation;
 
-pub use derivatives::{Adjoint, Tangent};
 pub use error::Error;
 pub use induction::{Induction, ValueFunction};
-pub use outcomes::{Evaluator, Quantity, Scenario, Simulation};
+pub use outcomes::{Evaluator, Quantity, Scenario, Simulation, Solved};
 pub use serial::{Neighbours, SerialSolution, SerialSolver, solve_serial};
-pub use settings::{Method, SolverSettings};
-pub use solution::{Report, Solution, Work};
-pub use solver::{Solver, WarmStart, bellman_operator, solve};
-pub use valuation::PolicyValuation;
+pub use settings::{SolverMethod, SolverSettings};
+pub use solution::{Solution, SolverReport, Work};
+pub use solver::{Solver, bellman_operator, solve};
 
 /// What the library's estimators are built on. It is no part of the public interface.
 #[doc(hidden)]
 pub mod engine {
+    pub use crate::derivatives::{Adjoint, Tangent};
     pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support};
+    pub use crate::solver::WarmStart;
+    pub use crate::valuation::PolicyValuation;
 }

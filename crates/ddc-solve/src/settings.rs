@@ -5,7 +5,7 @@ use std::fmt;
 /// A way to find the value function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Method {
+pub enum SolverMethod {
     /// Applies the Bellman operator until it changes nothing. It converges as fast as the states
     /// mix, and at worst at the rate of the discount.
     ValueIteration,
@@ -24,7 +24,7 @@ pub enum Method {
     NewtonKrylov,
 }
 
-impl fmt::Display for Method {
+impl fmt::Display for SolverMethod {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::ValueIteration => "value iteration",
@@ -46,7 +46,7 @@ impl fmt::Display for Method {
 /// | [`max_iterations`](Self::max_iterations) | 200 Newton steps, or 10⁶ of value iteration | at least 1 |
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct SolverSettings {
-    pub(crate) method: Option<Method>,
+    pub(crate) method: Option<SolverMethod>,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: Option<usize>,
 }
@@ -65,7 +65,7 @@ impl SolverSettings {
 
     /// Uses this method, or fails if it does not apply.
     #[must_use]
-    pub fn method(mut self, method: Method) -> Self {
+    pub fn method(mut self, method: SolverMethod) -> Self {
         self.method = Some(method);
         self
     }

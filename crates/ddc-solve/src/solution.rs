@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use crate::bellman::{Expectation, add_rises, add_rows};
 use crate::error::check_index;
 use crate::levels::Groups;
-use crate::{Error, Method};
+use crate::{Error, SolverMethod};
 
 /// With fewer tiles than this, threads cost more than they save.
 const PARALLEL_TILES: usize = 8;
@@ -44,9 +44,9 @@ impl AddAssign for Work {
 /// How a solution was found, and how good it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Report {
-    /// The method that ran. If classes of states needed different ones, this is the last in the order of [`Method`].
-    pub method: Method,
+pub struct SolverReport {
+    /// The method that ran. If classes of states needed different ones, this is the last in the order of [`SolverMethod`].
+    pub method: SolverMethod,
     /// Its work.
     pub work: Work,
     /// The largest |T V − V| over the states; zero with a finite horizon.
@@ -59,7 +59,7 @@ pub struct Report {
     pub integration_error: f64,
 }
 
-impl fmt::Display for Report {
+impl fmt::Display for SolverReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Work { bellman_steps, linear_solves, factorisations, krylov_iterations } = self.work;
         write!(f, "Solved by {}: {bellman_steps} Bellman steps", self.method)?;
@@ -103,11 +103,11 @@ pub struct Solution {
     memo: AlignedVec,
     /// The length of one tile's memo: at least 1, so that it can be cut into tiles.
     memo_len: usize,
-    pub(crate) report: Report,
+    pub(crate) report: SolverReport,
 }
 
 impl Solution {
-    pub(crate) fn new(problem: &Problem, method: Method) -> Self {
+    pub(crate) fn new(problem: &Problem, method: SolverMethod) -> Self {
         let layout = problem.layout();
         let groups = problem.analysis(|| Groups::of(problem));
         let options = layout.periods() * layout.option_len();
@@ -124,7 +124,7 @@ impl Solution {
             probabilities,
             memo: AlignedVec::default(),
             memo_len: 1,
-            report: Report {
+            report: SolverReport {
                 method,
                 work: Work::default(),
                 residual: f64::INFINITY,
@@ -145,12 +145,13 @@ impl Solution {
     }
 
     /// The utilities, transition probabilities and discount at those parameters.
+    #[doc(hidden)]
     pub fn primitives(&self) -> &Primitives {
         &self.primitives
     }
 
     /// The method, its work and its error bound.
-    pub fn report(&self) -> &Report {
+    pub fn report(&self) -> &SolverReport {
         &self.report
     }
 
@@ -216,6 +217,7 @@ impl Solution {
     ///
     /// # Panics
     /// Unless the counts and `fitted` are in the layout of this problem.
+    #[doc(hidden)]
     pub fn add_fitted_counts(&self, counts: &Counts, factor: f64, fitted: &mut [f64]) {
         assert!(counts.by_option().len() == fitted.len() && fitted.len() == self.choice_values.len());
         let len = self.problem().layout().tile_len();
@@ -227,12 +229,14 @@ impl Solution {
     }
 
     /// The choice probabilities of all periods, by option; see [`Layout`](ddc_core::engine::Layout).
+    #[doc(hidden)]
     #[inline]
     pub fn probabilities_by_option(&self) -> &[f64] {
         &self.probabilities[..self.choice_values.len()]
     }
 
     /// The tiles of one period after another, as the shocks evaluated them.
+    #[doc(hidden)]
     pub fn tiles(&self) -> impl ExactSizeIterator<Item = Evaluated<'_>> + Clone {
         let layout = self.problem().layout();
         (0..layout.periods() * layout.tiles()).map(|tile| self.tile(tile))
@@ -242,6 +246,7 @@ impl Solution {
     ///
     /// # Panics
     /// Past the last tile.
+    #[doc(hidden)]
     #[inline]
     pub fn tile(&self, tile: usize) -> Evaluated<'_> {
         let (width, choices) = (self.problem().layout().width(), self.problem().choice_count());

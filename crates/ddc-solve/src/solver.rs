@@ -10,7 +10,7 @@ use ndarray::Array1;
 use crate::backward::{Layers, Stage};
 use crate::levels::Groups;
 use crate::system::{Direction, PolicySystem};
-use crate::{Error, Method, Solution, SolverSettings, Work};
+use crate::{Error, Solution, SolverMethod, SolverSettings, Work};
 
 /// Solves `problem` at the parameters `theta`, by the method that suits its graph. The
 /// [crate](crate) has an example.
@@ -48,7 +48,7 @@ pub fn bellman_operator(
     }
     check_finite(problem, values)?;
     problem.refuse_serial("this solver").and(problem.check_shocks(shocks))?;
-    let mut solution = Solution::new(problem, Method::ValueIteration);
+    let mut solution = Solution::new(problem, SolverMethod::ValueIteration);
     solution.primitives.update(theta)?;
     solution.make_room_for(shocks);
     solution.relative[..states].copy_from_slice(values);
@@ -122,8 +122,8 @@ impl Solver {
         let finite = problem.horizon() != Horizon::Infinite;
         let mut system = None;
         let method = match settings.method {
-            None | Some(Method::BackwardInduction) if groups.acyclic => Method::BackwardInduction,
-            Some(method @ Method::BackwardInduction) => {
+            None | Some(SolverMethod::BackwardInduction) if groups.acyclic => SolverMethod::BackwardInduction,
+            Some(method @ SolverMethod::BackwardInduction) => {
                 return Err(Error::MethodDoesNotApply {
                     method,
                     reason: "its states can recur and it has no horizon",
@@ -132,7 +132,7 @@ impl Solver {
             Some(method) if finite => {
                 return Err(Error::MethodDoesNotApply { method, reason: "its horizon is finite" });
             }
-            Some(Method::ValueIteration) => Method::ValueIteration,
+            Some(SolverMethod::ValueIteration) => SolverMethod::ValueIteration,
             newton => system.insert(PolicySystem::new(problem, newton)?).method(),
         };
         Ok(Self {
@@ -181,7 +181,7 @@ impl Solver {
             (0..periods).rev().for_each(|period| solution.apply_bellman(period, shocks));
             (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, periods as f64)
         } else {
-            if let (Method::BackwardInduction, Some(layers)) = (solution.report.method, &self.layers) {
+            if let (SolverMethod::BackwardInduction, Some(layers)) = (solution.report.method, &self.layers) {
                 let Solution { primitives, relative, continuation, report, .. } = solution;
                 let stage = Stage { primitives, shocks };
                 layers.induce(primitives, relative, continuation, |states, rows, values| {
@@ -266,7 +266,7 @@ impl Solver {
     /// Iterates to the fixed point, and returns the last residual and the scale of the values.
     fn iterate(&mut self, shocks: &dyn Shocks) -> Result<(f64, f64), Error> {
         let (method, states) = (self.solution.report.method, self.solution.problem().state_count());
-        let cap = self.settings.max_iterations.unwrap_or(if method == Method::ValueIteration {
+        let cap = self.settings.max_iterations.unwrap_or(if method == SolverMethod::ValueIteration {
             1_000_000
         } else {
             200
@@ -287,7 +287,9 @@ impl Solver {
             }
             iterations += 1;
             match &mut self.system {
-                Some(system) if !matches!(method, Method::ValueIteration | Method::BackwardInduction) => {
+                Some(system)
+                    if !matches!(method, SolverMethod::ValueIteration | SolverMethod::BackwardInduction) =>
+                {
                     system.factor_at(solution)?;
                     // A step need be no more exact than Newton's method can use, or than the target asks.
                     let tolerance = (residual / scale).max(0.1 * target / residual).min(1e-3);
@@ -333,6 +335,7 @@ impl Solver {
     }
 
     /// Copies out the values from which the next solve would start.
+    #[doc(hidden)]
     pub fn save(&self, start: &mut WarmStart) {
         start.relative.clear();
         start.relative.extend_from_slice(&self.solution.relative);
@@ -341,6 +344,7 @@ impl Solver {
     }
 
     /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.
+    #[doc(hidden)]
     pub fn restore(&mut self, start: &WarmStart) {
         let Solution { relative, levels, groups, .. } = &mut self.solution;
         let fits = start.relative.len() == relative.len() && start.levels.len() == levels.len();

@@ -2,8 +2,9 @@
 
 use ddc_core::Problem;
 
+use crate::engine::Tangent;
 use crate::solution::part;
-use crate::{Error, Solver, SolverSettings, Tangent, Work};
+use crate::{Error, Solver, SolverSettings, Work};
 
 /// Solves V = Σⱼ pⱼ·(uⱼ + β·Gⱼ·V) + e for given probabilities p, where e is the expected shock of the
 /// choice made (Hotz and Miller, 1993). The matrix is factored once for each policy, transitions and
@@ -11,7 +12,8 @@ use crate::{Error, Solver, SolverSettings, Tangent, Work};
 ///
 /// ```
 /// use ddc_core::{Logit, Model};
-/// use ddc_solve::{PolicyValuation, SolverSettings, solve};
+/// use ddc_solve::engine::{PolicyValuation};
+/// use ddc_solve::{SolverSettings, solve};
 ///
 /// let bus = ddc_models::Bus::group4().compile()?;
 /// let mut valuation = PolicyValuation::new(&bus, SolverSettings::new())?;

@@ -157,7 +157,7 @@ fn induction_gives_the_solvers_values_and_agents() {
         );
         let simulation = Simulation::new(50, 7);
         assert_eq!(
-            simulation.run_values(&values).unwrap().observations(),
+            simulation.run(&values).unwrap().observations(),
             simulation.run(&solution).unwrap().observations()
         );
     }

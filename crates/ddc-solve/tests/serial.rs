@@ -65,7 +65,7 @@ fn shares_and_totals_agree_with_simulation() {
     let (model, shocks) =
         (Farm::new(2).compile().unwrap(), IndependentNormal::new(&[0.0, 1.0, 0.7]).unwrap());
     let solution = solve_serial(&model, &model.parameters().values(), &shocks).unwrap();
-    let panel = Simulation::new(3000, 60).start(0).run_serial(&solution).unwrap();
+    let panel = Simulation::new(3000, 60).start(0).run(&solution).unwrap();
     for (choice, &share) in solution.long_run_choice_shares().unwrap().iter().enumerate() {
         let own = panel.people().map(|person| {
             person.observations[30..].iter().filter(|row| row.choice() == choice).count() as f64 / 30.0

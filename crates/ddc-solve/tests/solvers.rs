@@ -3,11 +3,16 @@
 use ddc_core::{Logit, Model, Next, Parameters, Problem, Real, Shocks};
 use ddc_mix::GumbelMixture;
 use ddc_models::{Bus, Illness};
-use ddc_solve::{Error, Method, Solution, Solver, SolverSettings, WarmStart, bellman_operator, solve};
+use ddc_solve::engine::WarmStart;
+use ddc_solve::{Error, Solution, Solver, SolverMethod, SolverSettings, bellman_operator, solve};
 use ddc_testkit::{BruteForce, Grid, RandomModel, SHAPES, Shape, assert_close, message};
 
-const NEWTON: [Method; 4] =
-    [Method::NewtonSweep, Method::NewtonDense, Method::NewtonSparse, Method::NewtonKrylov];
+const NEWTON: [SolverMethod; 4] = [
+    SolverMethod::NewtonSweep,
+    SolverMethod::NewtonDense,
+    SolverMethod::NewtonSparse,
+    SolverMethod::NewtonKrylov,
+];
 
 fn mixture() -> GumbelMixture {
     GumbelMixture::new(&[0.3, 0.7], &[[1.0, -0.5], [-0.4, 0.2]], &[0.3, 1.2]).unwrap()
@@ -27,10 +32,10 @@ fn every_method_agrees_with_brute_force() {
         let want = BruteForce::solve(&model, &problem.parameters().values(), shocks);
         let mut methods = vec![];
         if shape != Shape::Finite {
-            methods.extend(NEWTON.into_iter().chain([Method::ValueIteration]));
+            methods.extend(NEWTON.into_iter().chain([SolverMethod::ValueIteration]));
         }
         if matches!(shape, Shape::Finite | Shape::Acyclic) {
-            methods.push(Method::BackwardInduction);
+            methods.push(SolverMethod::BackwardInduction);
         }
         for method in methods {
             let (got, what) = (
@@ -56,7 +61,7 @@ fn the_error_bound_holds_at_a_loose_tolerance() {
         let got = solve_with(
             &problem,
             &Logit,
-            SolverSettings::new().method(Method::ValueIteration).tolerance(1e-3),
+            SolverSettings::new().method(SolverMethod::ValueIteration).tolerance(1e-3),
         )
         .unwrap();
         let error = got.values().iter().zip(want).map(|(got, want)| (got - want).abs()).fold(0.0, f64::max);
@@ -74,17 +79,17 @@ fn the_method_follows_the_graph() {
         let problem = RandomModel::new(shape, states, 3, 0.9, 1).compile().unwrap();
         solve(&problem, &problem.parameters().values(), &Logit).unwrap().report().method
     };
-    assert_eq!(method(Shape::Acyclic, 40), Method::BackwardInduction);
-    assert_eq!(method(Shape::Finite, 40), Method::BackwardInduction);
-    assert_eq!(method(Shape::Ladder, 2000), Method::NewtonSweep);
-    assert_eq!(method(Shape::Tangle, 120), Method::NewtonDense);
-    assert_eq!(method(Shape::Tangle, 2000), Method::NewtonKrylov);
+    assert_eq!(method(Shape::Acyclic, 40), SolverMethod::BackwardInduction);
+    assert_eq!(method(Shape::Finite, 40), SolverMethod::BackwardInduction);
+    assert_eq!(method(Shape::Ladder, 2000), SolverMethod::NewtonSweep);
+    assert_eq!(method(Shape::Tangle, 120), SolverMethod::NewtonDense);
+    assert_eq!(method(Shape::Tangle, 2000), SolverMethod::NewtonKrylov);
     assert_eq!(
         solve_with(&Grid { side: 60, discount: 0.999 }.compile().unwrap(), &Logit, SolverSettings::new())
             .unwrap()
             .report()
             .method,
-        Method::NewtonSparse
+        SolverMethod::NewtonSparse
     );
 }
 
@@ -95,8 +100,8 @@ fn lu_and_krylov_agree_on_every_graph_at_every_discount() {
             .map(|shape| Problem::clone(&RandomModel::new(shape, 400, 3, discount, 5).compile().unwrap()));
         for problem in random.iter().chain([&*Grid { side: 25, discount }.compile().unwrap()]) {
             let with = |method| solve_with(problem, &Logit, SolverSettings::new().method(method)).unwrap();
-            let want = with(Method::NewtonDense);
-            for got in [Method::NewtonSparse, Method::NewtonKrylov].map(with) {
+            let want = with(SolverMethod::NewtonDense);
+            for got in [SolverMethod::NewtonSparse, SolverMethod::NewtonKrylov].map(with) {
                 let (report, what) = (got.report(), format!("{}, discount {discount}", got.report()));
                 let errors = got.values() - want.values();
                 assert!(
@@ -157,7 +162,7 @@ fn the_work_of_the_papers_models_is_pinned() {
     let illness = Illness::new().compile().unwrap();
     let report =
         *solve(&illness, &illness.parameters().values(), &Illness::true_shocks().unwrap()).unwrap().report();
-    assert!(report.method == Method::NewtonSweep && report.work.linear_solves <= 7, "{report:?}");
+    assert!(report.method == SolverMethod::NewtonSweep && report.work.linear_solves <= 7, "{report:?}");
 }
 
 /// Two closed pairs of states. Every state of a pair is alike, so its values have a closed form.
@@ -223,7 +228,7 @@ fn failures_are_errors() {
     let bus = Bus::group4().compile().unwrap();
     let with = |settings| message(solve_with(&bus, &Logit, settings));
     assert!(with(SolverSettings::new().max_iterations(2)).contains("did not converge in 2 iterations"));
-    assert!(with(SolverSettings::new().method(Method::BackwardInduction)).contains("can recur"));
+    assert!(with(SolverSettings::new().method(SolverMethod::BackwardInduction)).contains("can recur"));
     assert!(with(SolverSettings::new().tolerance(f64::NAN)).contains("tolerance is NaN"));
     assert!(message(solve(&bus, &[10.0, 2.0], &mixture())).contains("2 choices"));
     assert!(message(solve(&bus, &[-1e306, 2.0], &Logit)).contains("is not finite"));

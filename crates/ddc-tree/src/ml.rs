@@ -1,7 +1,7 @@
 //! Maximum likelihood.
 
 use ddc_core::{Parameters, Shard};
-use ddc_fit::engine::{Controls, Summed};
+use ddc_fit::engine::{Controls, Edit, Summed};
 use ddc_fit::{Diagnosis, Fit, Warning};
 
 use crate::likelihood::Integrals;
@@ -15,9 +15,12 @@ pub(crate) fn prepare(people: &People, controls: &Controls<'_>) -> Result<(Param
     controls.edit(people.tree.parameters().clone(), true)?;
     let mut guessed = starting_values(people)?;
     // A value that the user gives may be below the least that the data suggest.
-    for (name, _) in &controls.edits {
-        let (lower, upper) = people.tree.parameters()[guessed.position(name)?].bounds();
-        guessed.set_bounds(name, lower, upper)?;
+    for (name, edit) in &controls.edits {
+        let (own, (lower, upper)) =
+            (guessed.position(name)?, people.tree.parameters()[guessed.position(name)?].bounds());
+        if matches!(*edit, Edit::Value(value) if value < guessed[own].bounds().0) {
+            guessed.set_bounds(name, lower, upper)?;
+        }
     }
     let parameters = controls.edit(guessed, true)?;
     let warnings = people

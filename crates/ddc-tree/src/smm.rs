@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ddc_fit::engine::{Matching, RecordBlock, RecordTable, Simulator, Variable};
-use ddc_fit::{Fit, Moment};
+use ddc_fit::{Fit, Moment, Warning};
+use ddc_math::special::chi_square_tail;
 
 use crate::cohort::Lives;
 use crate::ml::prepare;
@@ -12,8 +13,9 @@ use crate::{Cohort, Error, People};
 
 /// Estimates a tree by the simulated method of moments, as [`Smm`](ddc_fit::Smm) does a panel's model.
 ///
-/// Each person's copies have that person's covariates, and lack the same measurements. Earnings must be missing
-/// completely at random. The starting values are those of [`TreeMl`](crate::TreeMl). A row is a person, with these variables:
+/// Each person's copies have that person's covariates, and lack the same measurements. So whether a measurement is missing may depend
+/// on the covariates alone, and earnings must be missing completely at random. The fit warns if either goes with the final state.
+/// The starting values are those of [`TreeMl`](crate::TreeMl). A row is a person, with these variables:
 ///
 /// | Variable | Exists |
 /// |---|---|
@@ -80,16 +82,44 @@ impl<'a> TreeSmm<'a> {
     pub fn run(&self) -> Result<Fit, Error> {
         let (people, matching) = (self.people, &self.matching);
         matching.check(people.person_count())?;
-        let (parameters, warnings) = prepare(people, &matching.controls)?;
+        let (parameters, mut warnings) = prepare(people, &matching.controls)?;
+        warnings.extend((0..people.shape().outcomes).filter_map(|index| selective_gaps(people, index)));
         let copies = Copies {
             people,
-            cohort: Cohort::like(people, matching.copies).seed(!matching.controls.seed),
+            cohort: Cohort::like(people, matching.copies).seed(matching.controls.seed),
             observed: observed(people)?,
             variables: variables(people.shape(), matching.smoothing),
             smoothing: matching.smoothing,
         };
         matching.run(&copies, [&parameters; 2], &self.built_in(), warnings)
     }
+}
+
+/// Pearson's test, at the level of 0.1%, that an outcome is missing equally often in all final states.
+fn selective_gaps(people: &People, index: usize) -> Option<Warning> {
+    let (equation, mut counts) =
+        (&people.shape().equations[index], vec![(0.0, 0.0); people.shape().states.len()]);
+    for person in people.reaching(equation.state.unwrap_or(0)) {
+        let own: &mut (f64, f64) = &mut counts[person.final_state];
+        *own = (own.0 + f64::from(person.outcomes[index].is_nan()), own.1 + 1.0);
+    }
+    counts.retain(|own| own.1 > 0.0);
+    let share = counts.iter().map(|own| own.0).sum::<f64>() / counts.iter().map(|own| own.1).sum::<f64>();
+    let statistic: f64 = counts
+        .iter()
+        .map(|(missing, all)| (missing - share * all).powi(2) / (all * share * (1.0 - share)))
+        .sum();
+    let is_selective = counts.len() > 1
+        && share > 0.0
+        && share < 1.0
+        && chi_square_tail(statistic, counts.len() as f64 - 1.0) < 1e-3;
+    let finding = || {
+        format!(
+            "How often {} is missing differs between final states, which can bias simulated moments. Maximum likelihood allows for that.",
+            equation.name
+        )
+    };
+    is_selective.then(|| Warning::Specification { finding: finding() })
 }
 
 /// The covariates, the outcomes, whether each state is reached, and whether the exit to each but the root is taken.

@@ -13,7 +13,9 @@ use ddc_tree::{Cohort, People, Quadrature, Tree, TreeLikelihood};
 fn it_agrees_with_the_formulas_integrated_plainly() {
     let (tree, wealth, demand) = (common::builder(true).build().unwrap(), 0.7, -0.4);
     let mut people = People::builder(&tree);
-    people.push(0, "degree", &[("wealth", wealth), ("demand", demand), ("test", 1.2), ("earnings_degree", 8.0)]).unwrap();
+    people
+        .push(0, "degree", &[("wealth", wealth), ("demand", demand), ("test", 1.2), ("earnings_degree", 8.0)])
+        .unwrap();
     people.push(1, "shop", &[("wealth", wealth), ("demand", demand)]).unwrap();
     let got = TreeLikelihood::new(&people.build().unwrap()).evaluate(&common::truth(&tree).values()).unwrap();
 
@@ -22,21 +24,44 @@ fn it_agrees_with_the_formulas_integrated_plainly() {
         let (drop, degree) = (0.9 * (5.0 + 0.4 * skill), 7.0 + 0.8 * demand + 0.7 * skill);
         let z = (0.8 * (degree - (1.2 - 0.3 * wealth - 0.3 * skill)) - drop) / (0.8 * 1.1);
         let college = drop + 0.8 * 1.1 * (z * normal_cdf(z) + normal_density(z));
-        let values = [0.95 * (4.0 + 0.2 * demand + 0.3 * skill), 0.85 * (college - 0.8 + 0.4 * wealth), 0.9 * (0.7 * (6.5 - 0.4 * demand) - 0.5 - 0.2 * skill)];
-        let first = IndependentNormal::new(&[0.0, 0.85 * 0.9, 0.9 * 0.6]).unwrap().choice_probabilities(&values).unwrap();
-        [first[1] * normal_cdf(z) * density(1.2 - 0.1 - 0.9 * skill, 0.6) * density(8.0 - degree, 0.9), first[2]]
+        let values = [
+            0.95 * (4.0 + 0.2 * demand + 0.3 * skill),
+            0.85 * (college - 0.8 + 0.4 * wealth),
+            0.9 * (0.7 * (6.5 - 0.4 * demand) - 0.5 - 0.2 * skill),
+        ];
+        let first = IndependentNormal::new(&[0.0, 0.85 * 0.9, 0.9 * 0.6])
+            .unwrap()
+            .choice_probabilities(&values)
+            .unwrap();
+        [
+            first[1] * normal_cdf(z) * density(1.2 - 0.1 - 0.9 * skill, 0.6) * density(8.0 - degree, 0.9),
+            first[2],
+        ]
     };
-    let want = [0, 1].map(|person| Rule::legendre(150).integrate(-9.0, 9.0, |skill| normal_density(skill) * given(skill)[person]).ln());
+    let want = [0, 1].map(|person| {
+        Rule::legendre(150).integrate(-9.0, 9.0, |skill| normal_density(skill) * given(skill)[person]).ln()
+    });
     assert_close(&got.by_person, &want, 1e-9, "log likelihoods");
 }
 
 /// One exit whose probability is Φ(u + Σ t·factor), which integrates to Φ(u/√(1 + Σ t²)).
-fn probit(u: f64, t: &[f64], settings: impl Fn(TreeLikelihood<'_>) -> TreeLikelihood<'_>) -> (ddc_tree::Integrated, f64) {
+fn probit(
+    u: f64,
+    t: &[f64],
+    settings: impl Fn(TreeLikelihood<'_>) -> TreeLikelihood<'_>,
+) -> (ddc_tree::Integrated, f64) {
     let factors = &["a", "b", "c"][..t.len()];
-    let tree = Tree::builder("S").factors(factors).free_exit("S", "Z", 1.0).costly_exit("S", "Q", 1.0, factors).build().unwrap();
+    let tree = Tree::builder("S")
+        .factors(factors)
+        .free_exit("S", "Z", 1.0)
+        .costly_exit("S", "Q", 1.0, factors)
+        .build()
+        .unwrap();
     let mut people = People::builder(&tree);
     people.push(0, "Q", &[]).unwrap();
-    let got = settings(TreeLikelihood::new(&people.build().unwrap())).evaluate(&[&[-u], t, &[1.0; 3]].concat()).unwrap();
+    let got = settings(TreeLikelihood::new(&people.build().unwrap()))
+        .evaluate(&[&[-u], t, &[1.0; 3]].concat())
+        .unwrap();
     (got, log_normal_cdf(u / t.iter().fold(1.0f64, |length, t| length.hypot(*t))))
 }
 
@@ -74,13 +99,17 @@ fn it_has_fourteen_digits_and_falls_back_where_it_must() {
 #[test]
 fn the_gradient_agrees_with_finite_differences() {
     let (small, large) = (common::builder(true).build().unwrap(), Schooling::tree().unwrap());
-    for (theta, tree) in [(common::truth(&small).values(), small), (Schooling::truth().unwrap().values(), large)] {
+    for (theta, tree) in
+        [(common::truth(&small).values(), small), (Schooling::truth().unwrap().values(), large)]
+    {
         let people = Cohort::new(&tree, 12).simulate(&theta).unwrap();
         let at = |i: usize, step: f64| {
-            let moved: Vec<f64> = theta.iter().enumerate().map(|(k, value)| value + if k == i { step } else { 0.0 }).collect();
+            let moved: Vec<f64> =
+                theta.iter().enumerate().map(|(k, value)| value + if k == i { step } else { 0.0 }).collect();
             TreeLikelihood::new(&people).evaluate(&moved).unwrap()
         };
-        let slopes: Vec<f64> = (0..theta.len()).map(|i| derivative(|step| at(i, step).log_likelihood, 1e-4)).collect();
+        let slopes: Vec<f64> =
+            (0..theta.len()).map(|i| derivative(|step| at(i, step).log_likelihood, 1e-4)).collect();
         assert_close(&at(0, 0.0).gradient, &slopes, 1e-8, "gradient");
     }
 }
@@ -90,7 +119,11 @@ fn the_schooling_tree_takes_few_nodes_and_any_number_of_threads() {
     let theta = Schooling::truth().unwrap().values();
     let on = |threads: usize| {
         let people = || Cohort::new(&Schooling::tree().unwrap(), 1100).simulate(&theta).unwrap();
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| TreeLikelihood::new(&people()).evaluate(&theta).unwrap())
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| TreeLikelihood::new(&people()).evaluate(&theta).unwrap())
     };
     let alone = on(1);
     assert!(alone == on(3) && alone.nodes < 200.0, "{} nodes", alone.nodes);
@@ -128,5 +161,8 @@ fn invalid_trees_people_and_parameters_are_refused_by_name() {
     }
     let (people, mut theta) = (people.build().unwrap(), tree.parameters().values());
     theta[2] = 0.0;
-    assert!(people.person_count() == 1 && message(TreeLikelihood::new(&people).evaluate(&theta)).contains("test.sd"));
+    assert!(
+        people.person_count() == 1
+            && message(TreeLikelihood::new(&people).evaluate(&theta)).contains("test.sd")
+    );
 }

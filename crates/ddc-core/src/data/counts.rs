@@ -46,6 +46,7 @@ impl Counts {
     /// # Errors
     /// If the choice is not available in the state, the period is outside the horizon, or the
     /// count is negative or not finite.
+    #[doc(hidden)]
     pub fn add(&mut self, period: i64, state: usize, choice: usize, count: f64) -> Result<(), Error> {
         check_count("count", count)?;
         let period = solution_period(&self.problem, period)?;
@@ -88,6 +89,7 @@ impl Counts {
     }
 
     /// The counts by option, in the [`Layout`](crate::engine::Layout) of the problem.
+    #[doc(hidden)]
     #[inline]
     pub fn by_option(&self) -> &[f64] {
         &self.by_option
@@ -97,6 +99,7 @@ impl Counts {
     ///
     /// # Errors
     /// [`Error::OtherModel`].
+    #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
         if self.problem.has_same_states(problem) { Ok(()) } else { Err(Error::OtherModel) }
     }

@@ -70,6 +70,7 @@ impl Person<'_> {
     ///
     /// # Errors
     /// [`Error::Person`], at the period after the first gap.
+    #[doc(hidden)]
     pub fn refuse_gap(&self) -> Result<(), Error> {
         let gap = self.observations.windows(2).position(|pair| pair[0].period + 1 != pair[1].period);
         gap.map_or(Ok(()), |before| Err(self.fault(before + 1, Error::Gap)))

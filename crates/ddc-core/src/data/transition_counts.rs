@@ -60,6 +60,7 @@ impl TransitionCounts {
     }
 
     /// The count of each [event](Moves).
+    #[doc(hidden)]
     pub fn by_event(&self) -> &[f64] {
         &self.by_event
     }
@@ -69,6 +70,7 @@ impl TransitionCounts {
     ///
     /// # Panics
     /// If the moves are of another panel or another model.
+    #[doc(hidden)]
     pub fn recount(&mut self, panel: &Panel, moves: &Moves, weights: impl Iterator<Item = f64>) {
         self.by_event.fill(0.0);
         for (person, weight) in panel.people().zip(weights) {
@@ -81,17 +83,20 @@ impl TransitionCounts {
     ///
     /// # Errors
     /// [`Error::OtherModel`].
+    #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
         if self.problem.is_same(problem) { Ok(()) } else { Err(Error::OtherModel) }
     }
 
     /// Their log likelihood; −∞ if one has probability zero.
+    #[doc(hidden)]
     pub fn log_likelihood(&self, primitives: &Primitives) -> f64 {
         let terms = self.by_event.iter().zip(primitives.event_probabilities());
         terms.filter(|term| *term.0 > 0.0).map(|(count, probability)| count * probability.max(0.0).ln()).sum()
     }
 
     /// Writes the gradient of their log likelihood in `theta`.
+    #[doc(hidden)]
     pub fn gradient(&self, primitives: &Primitives, scratch: &mut Sensitivities, gradient: &mut [f64]) {
         let slope = |(count, probability): (&f64, &f64)| if *count > 0.0 { count / probability } else { 0.0 };
         scratch.clear();

@@ -1,7 +1,6 @@
-//! The flat arrays of a compiled model, for those who write solvers, estimators or shocks.
+//! The flat arrays of a compiled model, for the library's own crates. It is no part of the public interface.
 //!
-//! Someone who only writes models and estimates them needs nothing here. For speed, functions of
-//! this module take slices in the [`Layout`] of the problem, and panic on other lengths.
+//! For speed, its functions take slices in the [`Layout`] of the problem, and panic on other lengths.
 
 mod cells;
 mod layout;
@@ -22,3 +21,4 @@ pub use crate::data::Moves;
 pub use crate::job::{Digest, Identity, Ledger, Stored};
 pub use crate::non_separable::{Contribution, RandomPayoff, StatePayoffs};
 pub use crate::persistent::{Law, Persistent};
+pub use crate::problem::{Intercept, Role};

@@ -31,6 +31,8 @@ pub enum Purpose {
     Integration = 9,
     /// The fitting of a proposal that all chains share.
     Proposal = 10,
+    /// Simulated copies of people, who may themselves have been simulated with the same seed.
+    Copies = 11,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not

@@ -1,6 +1,6 @@
 //! What a run is of, so that it never resumes another's work.
 
-use ddc_math::simd::Level;
+use ddc_math::simd::SimdLevel;
 
 use super::stored::Digest;
 use crate::engine::{Persistent, Primitives};
@@ -19,7 +19,7 @@ crate::stored!(Identity { kind, level, parts });
 impl Identity {
     /// That of a kind of run, such as "sampler".
     pub fn new(kind: &str) -> Self {
-        Self { kind: kind.into(), level: Level::current().to_string(), parts: Vec::new() }
+        Self { kind: kind.into(), level: SimdLevel::current().to_string(), parts: Vec::new() }
     }
 
     /// Adds a part, named so that "it belongs to a run with …" can end with it.

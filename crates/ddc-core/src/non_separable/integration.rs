@@ -84,6 +84,7 @@ impl Integration {
     }
 
     /// These shocks, if they are an integration.
+    #[doc(hidden)]
     pub fn of(shocks: &dyn Shocks) -> Option<&Self> {
         (shocks as &dyn std::any::Any).downcast_ref()
     }
@@ -125,11 +126,13 @@ impl Integration {
     }
 
     /// Whether solutions are smooth in the parameters: unless they use [`emax_draws`](Self::emax_draws).
+    #[doc(hidden)]
     pub fn is_smooth(&self) -> bool {
         self.draws.is_none()
     }
 
     /// The same without [`emax_draws`](Self::emax_draws).
+    #[doc(hidden)]
     #[must_use]
     pub fn smooth(&self) -> Self {
         Self { draws: None, ..self.clone() }
@@ -205,6 +208,7 @@ impl Integration {
 
     /// The log probability of an available choice, times the density of its log wage if that is given
     /// (Kristensen, Nesheim and de Paula, section 7.1). `values` has the value of each choice's future.
+    #[doc(hidden)]
     pub fn contribution(
         &self,
         payoffs: &StatePayoffs<'_>,
@@ -273,6 +277,7 @@ impl Integration {
     }
 
     /// Writes the Emax of each state of a tile, and nothing else.
+    #[doc(hidden)]
     pub fn write_emax(&self, tile: Tile<'_>, emax: &mut [f64]) {
         #[inline(always)]
         fn kernel<V: Vector>(

@@ -20,8 +20,7 @@ use crate::{Error, Parameters};
 /// The joint distribution of the shocks ε that are added to the choices' utilities, independently
 /// in each period.
 ///
-/// Users pick a family, such as [`Logit`], and pass it to a solver. To write a family, implement
-/// the methods on tiles, which the [`engine`](crate::engine) describes.
+/// Pick a family, such as [`Logit`], and pass it to a solver. Only the library implements this trait.
 ///
 /// ```
 /// use ddc_core::{Logit, Shocks};
@@ -40,6 +39,7 @@ pub trait Shocks: Any + Debug + Send + Sync {
     ///
     /// # Errors
     /// [`Error::InvalidShocks`].
+    #[doc(hidden)]
     fn check(&self, choices: usize) -> Result<(), Error>;
 
     /// The family's own parameters, in the coordinates in which it gives derivatives.
@@ -62,26 +62,31 @@ pub trait Shocks: Any + Debug + Send + Sync {
     }
 
     /// If the family is integrated numerically, an estimate of the largest error in a tile's probabilities.
+    #[doc(hidden)]
     fn integration_error(&self, at: Evaluated<'_>) -> f64 {
         let _ = at;
         0.0
     }
 
     /// How many rows of [`Evaluation::memo`] it wants.
+    #[doc(hidden)]
     fn memo_rows(&self, choices: usize) -> usize {
         let _ = choices;
         0
     }
 
     /// Writes the Emax and the choice probabilities of each state of a tile.
+    #[doc(hidden)]
     fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>);
 
     /// The log probability of an available choice in one state of a tile, also where the
     /// probability itself underflows.
+    #[doc(hidden)]
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64;
 
     /// Writes the [`Derivatives`] for the counts nⱼ, which have a row for each choice and are zero
     /// where a choice is unavailable.
+    #[doc(hidden)]
     fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], out: Derivatives<'_>);
 
     /// E maxⱼ (vⱼ + εⱼ) in one state. A value of −∞ marks an unavailable choice.

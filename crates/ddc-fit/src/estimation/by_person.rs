@@ -12,7 +12,7 @@ use super::covariance::curvature_along;
 use super::report::{FEW_PEOPLE, Spread, add_errors, identification_warnings};
 use super::search::Found;
 use super::starts::{Starts, scattered};
-use super::{Controls, SAME_MAXIMUM};
+use super::{Controls, Edit, SAME_MAXIMUM};
 use crate::coordinates::Coordinates;
 use crate::diagnosis::{check_gradient, condition};
 use crate::identification::{Identification, times_inverse_factor};
@@ -36,8 +36,8 @@ pub trait ByPerson: Clone + Send + Sync {
     /// Writes each person's log likelihood under those rules, and a row of its derivatives in all parameters.
     fn evaluate(&self, theta: &[f64], logs: &mut [f64], scores: &mut [f64]) -> Result<(), Error>;
 
-    /// Takes in the data.
-    fn digest(&self, digest: &mut Digest);
+    /// Takes in what it is the likelihood of, and if asked what it takes as given.
+    fn digest(&self, digest: &mut Digest, with_covariates: bool);
 }
 
 /// The estimator.
@@ -171,7 +171,7 @@ impl<L: ByPerson> Summed<'_, L> {
         let (found, starts) = Starts::best(searches.collect(), SAME_MAXIMUM)?;
 
         let (mut digest, people, x) = (Digest::default(), self.likelihood.people(), &found.last.maximum.x);
-        self.likelihood.digest(&mut digest);
+        self.likelihood.digest(&mut digest, false);
         let mut fit = Fit::new(&self.parameters, &self.parameters, &found, kind)?;
         (fit.method, fit.log_likelihood) = (method.into(), Some(found.last.maximum.value));
         (fit.observations, fit.digest) = (people as f64, digest.finish());
@@ -215,10 +215,20 @@ impl<L: ByPerson> Summed<'_, L> {
         part: (usize, Option<Shard>),
     ) -> Result<Array2<f64>, Error> {
         let identity = Identity::new("bootstrap of people")
-            .with("other data", |digest| self.likelihood.digest(digest))
+            .with("other data", |digest| self.likelihood.digest(digest, true))
             .with("other parameters", |digest| {
-                let names = self.parameters.iter().map(|own| (own.name().to_owned(), own.is_fixed()));
-                digest.add(&names.collect::<Vec<_>>());
+                let names = self
+                    .parameters
+                    .iter()
+                    .map(|own| (own.name().to_owned(), own.is_fixed().then(|| own.value())));
+                let bounds = self.controls.edits.iter().filter_map(|(name, edit)| {
+                    if let Edit::Bounds(lower, upper) = *edit {
+                        Some((name.clone(), (lower, upper)))
+                    } else {
+                        None
+                    }
+                });
+                digest.add(&names.collect::<Vec<_>>()).add(&bounds.collect::<Vec<_>>());
             })
             .with("another seed or number of samples", |digest| {
                 _ = digest.add(&(self.controls.seed, part.0))

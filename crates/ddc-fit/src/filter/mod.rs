@@ -26,7 +26,7 @@ pub const GRID_TOLERANCE: f64 = 1e-4;
 /// use ddc_solve::{Simulation, solve_serial};
 ///
 /// let (bus, shocks, theta) = (SerialBus::group4().compile()?, SerialBus::shocks()?, [-0.02, -8.0, 0.6]);
-/// let panel = Simulation::new(20, 100).run_serial(&solve_serial(&bus, &theta, &shocks)?)?;
+/// let panel = Simulation::new(20, 100).run(&solve_serial(&bus, &theta, &shocks)?)?;
 /// let mut filter = ddc_fit::Filter::new(&bus, &panel)?;
 /// assert!(filter.log_likelihood(&theta, &shocks)? > filter.log_likelihood(&[-0.02, -8.0, -0.6], &shocks)?);
 /// let paths = filter.smooth(&theta, &shocks)?;

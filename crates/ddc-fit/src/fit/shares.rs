@@ -47,6 +47,7 @@ impl ChoiceShares {
     ///
     /// # Panics
     /// Unless both counts are in the layout of `problem`.
+    #[doc(hidden)]
     pub fn by_group<K: Ord>(
         problem: &Problem,
         counts: &Counts,

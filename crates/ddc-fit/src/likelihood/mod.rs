@@ -7,7 +7,8 @@ use ddc_core::engine::Derivatives;
 use ddc_core::{Counts, Problem, Shocks};
 use ddc_math::simd::Vector;
 use ddc_math::{AlignedVec, dispatch};
-use ddc_solve::{Adjoint, Solver, SolverSettings};
+use ddc_solve::engine::Adjoint;
+use ddc_solve::{Solver, SolverSettings};
 pub use scores::{Scores, weighted_products};
 
 use crate::Error;
@@ -100,14 +101,14 @@ impl Likelihood {
     ///
     /// # Errors
     /// If the model cannot be solved at these parameters and shocks.
-    pub fn value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
+    pub fn log_likelihood(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
         Ok(tiles::log_likelihood(self.solver.solve(theta, shocks)?.tiles(), &self.counts, shocks))
     }
 
     /// The log likelihood and its derivatives in the parameters of the model and of the shocks.
     ///
     /// # Errors
-    /// As [`value`](Self::value), [`Error::ImpossibleObservation`] where that is −∞, or
+    /// As [`log_likelihood`](Self::log_likelihood), [`Error::ImpossibleObservation`] where that is −∞, or
     /// [`Error::DerivativeNotFinite`].
     pub fn gradient(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Gradient<'_>, Error> {
         let value = self.finite_value(theta, shocks)?;
@@ -130,6 +131,7 @@ impl Likelihood {
     }
 
     /// The solver, to save or restore its warm start.
+    #[doc(hidden)]
     pub fn solver_mut(&mut self) -> &mut Solver {
         &mut self.solver
     }

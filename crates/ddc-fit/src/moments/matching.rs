@@ -133,9 +133,7 @@ fn compute(
     table: &RecordTable,
     frequencies: Option<&[f64]>,
 ) -> Result<Array1<f64>, Error> {
-    let (records, mut values) = (Records { table, frequencies }, Vec::new());
-    moments.iter().try_for_each(|moment| moment.compute(&records, &mut values))?;
-    Ok(values.into())
+    Moment::compute_all(moments, &Records { table, frequencies }).map(Array1::from)
 }
 
 fn in_sample(sample: &'static str) -> impl Fn(Error) -> Error {
@@ -389,7 +387,11 @@ impl Matching {
             name,
             observed: matcher.observed[i],
             simulated: matcher.observed[i] + gaps[i] * matcher.scales[i],
-            std_error: covariance[[i, i]].sqrt() * matcher.scales[i],
+            std_error: if covariance[[i, i]] > 1e-16 {
+                covariance[[i, i]].sqrt() * matcher.scales[i]
+            } else {
+                0.0
+            },
         };
         let slopes = slopes.dot(&identified[0].basis);
         let j_test = Matcher::j_test(&gaps, &slopes, &covariance, samples)?;

@@ -7,6 +7,7 @@ use ddc_math::linalg::Cholesky;
 use ndarray::s;
 
 use super::Records;
+use super::records::Sums;
 use crate::Error;
 
 type Custom = dyn Fn(&Records<'_>) -> Result<f64, Error> + Send + Sync;
@@ -125,7 +126,7 @@ impl Moment {
         }
         let Some(given) = &self.given else { return Ok(()) };
         let is_smooth = is_smoothed(&records.position(given)?);
-        if is_smooth && records.table.variables[records.position(given)?].exists_if.is_some() {
+        if records.table.variables[records.position(given)?].exists_if.is_some() {
             return Err(self.invalid(format!("is given the exit {given}; give the state that it leads to")));
         }
         match records.rows([given])?.find(|(_, [value])| !is_smooth && *value != 0.0 && *value != 1.0) {
@@ -136,18 +137,28 @@ impl Moment {
         }
     }
 
-    /// Appends its values, which are finite.
-    pub(super) fn compute(&self, records: &Records<'_>, values: &mut Vec<f64>) -> Result<(), Error> {
-        let (first, position) = (values.len(), |name: &String| records.position(name));
+    /// The values of some moments, which are finite.
+    pub(super) fn compute_all(moments: &[Self], records: &Records<'_>) -> Result<Vec<f64>, Error> {
+        let position = |name: &String| records.position(name);
+        let start = |own: &Self| {
+            Ok(Sums::new(
+                own.variables.iter().map(position).collect::<Result<_, _>>()?,
+                own.given.as_ref().map(position).transpose()?,
+            ))
+        };
+        let (mut all, mut values) =
+            (moments.iter().map(start).collect::<Result<Vec<_>, Error>>()?, Vec::new());
+        records.add_to(&mut all);
+        moments.iter().zip(all).try_for_each(|(moment, sums)| moment.finish(records, sums, &mut values))?;
+        Ok(values)
+    }
+
+    fn finish(&self, records: &Records<'_>, sums: Sums, values: &mut Vec<f64>) -> Result<(), Error> {
+        let first = values.len();
         if let Kind::Custom(_, statistic) = &self.kind {
             values.push(statistic(records)?);
         } else {
-            let (columns, given) = (
-                self.variables.iter().map(position).collect::<Result<Vec<_>, _>>()?,
-                self.given.as_ref().map(position).transpose()?,
-            );
-            let (means, covariances) =
-                records.covariances(&columns, given).ok_or_else(|| self.invalid("has no rows"))?;
+            let (means, covariances) = sums.covariances().ok_or_else(|| self.invalid("has no rows"))?;
             match self.kind {
                 Kind::Mean => values.push(means[0]),
                 Kind::Sd => values.push(covariances[[0, 0]].max(0.0).sqrt()),

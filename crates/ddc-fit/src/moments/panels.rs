@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use ddc_core::engine::Primitives;
-use ddc_core::{Horizon, Observation, Panel, Problem};
+use ddc_core::{Horizon, Observation, Panel, Person, Problem};
 use ddc_solve::{Simulation, Solution, solve, solve_serial};
 use ndarray::Array2;
 
 use super::{Matching, RecordBlock, RecordTable, Simulator, Variable};
-use crate::Error;
 use crate::setup::{Structure, covariates};
 use crate::types::{Population, log_type_probabilities};
+use crate::{Error, Warning};
 
 /// A block takes whole people until it has so many rows.
 const BLOCK: usize = 1024;
@@ -89,7 +89,7 @@ impl<'a> Panels<'a> {
         let mut own = Self {
             observed: RecordTable { variables: variables.clone(), blocks: Vec::new() },
             covariates: covariates(population, panel)?,
-            simulation: Simulation::like(panel, matching.copies).seed(!matching.controls.seed),
+            simulation: Simulation::like(panel, matching.copies).seed(matching.controls.seed),
             smoothing: matching.smoothing,
             held: Vec::new(),
             structure,
@@ -100,6 +100,40 @@ impl<'a> Panels<'a> {
         };
         own.observed.blocks = own.blocks(panel, |_, _| 1.0);
         Ok(own)
+    }
+
+    /// Where the copies are not seen as the data were.
+    pub(super) fn warnings(&self) -> Vec<Warning> {
+        let (panel, problem) = (self.panel, &self.structure.problems[0]);
+        let ends = |person: Person<'_>| {
+            (person.observations[0].period(), person.observations[person.observations.len() - 1])
+        };
+        let (longest, end) = panel.people().map(ends).fold((0, i64::MIN), |most, (first, last)| {
+            (last.period().saturating_sub(first).max(most.0), last.period().max(most.1))
+        });
+        let has_ended = |last: Observation| {
+            problem.transitions().row_of_option()[problem.layout().option(last.state(), last.choice())] == 0
+        };
+        let is_lost = |&person: &Person<'_>| {
+            let (first, last) = ends(person);
+            person.has_gap() || !has_ended(last) && last.period() < first.saturating_add(longest).min(end)
+        };
+        let lost = if panel.people().any(|person| has_ended(ends(person).1)) {
+            panel.people().filter(is_lost).count()
+        } else {
+            0
+        };
+        let rows = panel.observations().iter().enumerate();
+        let unpaid = rows
+            .filter(|(at, row)| {
+                self.has_wages && problem.has_wage(row.state(), row.choice()) && panel.wage(*at).is_none()
+            })
+            .count();
+        let findings = [
+            (lost > 0).then(|| format!("{lost} people have a gap or leave the panel early, so how long those would have been followed whose choice ended the problem is unknown. That biases simulated moments.")),
+            (unpaid > 0).then(|| format!("{unpaid} wages are missing, and the copies have all theirs. That biases the moments unless they are missing completely at random.")),
+        ];
+        findings.into_iter().flatten().map(|finding| Warning::Specification { finding }).collect()
     }
 
     /// The rows of a panel of copies. `factor` takes the real person and the row.
@@ -182,7 +216,7 @@ impl Simulator for Panels<'_> {
                 continue;
             }
             let panel = if problem.is_serial() {
-                self.simulation.run_serial(&solve_serial(
+                self.simulation.run(&solve_serial(
                     problem,
                     &structure.theta(of_type, all),
                     &*structure.shocks_at(all)?,

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use ddc_math::dispatch;
+use ddc_math::simd::Vector;
 use ddc_math::slice::{dot, sum};
 use ndarray::Array2;
 
@@ -75,22 +77,31 @@ impl<'a> Records<'a> {
     }
 
     /// Writes the weight of each row of a block in a moment of these columns.
+    #[inline(always)]
     fn weigh(&self, block: &RecordBlock, columns: &[usize], given: Option<usize>, weights: &mut Vec<f64>) {
+        let len = block.weights.len();
         weights.clear();
-        weights.resize(block.weights.len(), 1.0);
+        weights.resize(len, 1.0);
+        let weights = &mut weights[..len];
         for condition in self.conditions(columns).chain(given) {
-            weights
-                .iter_mut()
-                .zip(block.column(condition))
-                .for_each(|(weight, &own)| *weight = if own.is_nan() { 0.0 } else { own.min(*weight) });
+            for (weight, &own) in weights.iter_mut().zip(block.column(condition)) {
+                *weight = if own >= *weight {
+                    *weight
+                } else if own > 0.0 {
+                    own
+                } else {
+                    0.0
+                };
+            }
         }
         for &column in columns {
-            weights
-                .iter_mut()
-                .zip(block.column(column))
-                .for_each(|(weight, value)| *weight = if value.is_nan() { 0.0 } else { *weight });
+            for (weight, value) in weights.iter_mut().zip(block.column(column)) {
+                *weight = if value.is_nan() { 0.0 } else { *weight };
+            }
         }
-        weights.iter_mut().zip(&block.weights).for_each(|(weight, own)| *weight *= own);
+        for (weight, own) in weights.iter_mut().zip(&block.weights) {
+            *weight *= own;
+        }
         if let Some(frequencies) = self.frequencies {
             weights
                 .iter_mut()
@@ -103,13 +114,21 @@ impl<'a> Records<'a> {
     /// change if all are doubled. In a smoothed tree, an indicator is a probability, so it may only enter linearly.
     ///
     /// # Errors
-    /// If a name is unknown.
+    /// If a name is unknown, or a smoothed `in_STATE` comes with a variable that exists only in some state.
     pub fn rows<const N: usize>(
         &self,
         names: [&str; N],
     ) -> Result<impl Iterator<Item = (f64, [f64; N])> + use<'a, N>, Error> {
         let (records, columns) =
             (*self, names.iter().map(|name| self.position(name)).collect::<Result<Vec<_>, _>>()?);
+        let is_marginal = |&column: &usize| {
+            self.table.variables[column].is_smoothed && self.table.variables[column].exists_if.is_none()
+        };
+        if columns.iter().any(is_marginal) && self.conditions(&columns).next().is_some() {
+            return Err(Error::cannot(format!(
+                "of {names:?}, one is the smoothed chance of reaching a state, and another exists only in some; use the exits"
+            )));
+        }
         Ok(self.table.blocks.iter().flat_map(move |block| {
             let (mut weights, own): (_, [&[f64]; N]) =
                 (Vec::new(), std::array::from_fn(|i| block.column(columns[i])));
@@ -122,44 +141,82 @@ impl<'a> Records<'a> {
         }))
     }
 
-    /// The weighted means and covariances of some columns, unless no row has them all.
-    pub(super) fn covariances(
-        &self,
-        columns: &[usize],
-        given: Option<usize>,
-    ) -> Option<(Vec<f64>, Array2<f64>)> {
-        let (count, mut total, mut origin) = (columns.len(), 0.0, None);
-        let (mut sums, mut products) = (vec![0.0; count], Array2::<f64>::zeros((count, count)));
-        let (mut weights, mut scaled, mut centred) = (Vec::new(), Vec::new(), Vec::new());
+    /// One pass serves all sums, so each block is read from memory once.
+    pub(super) fn add_to(&self, all: &mut [Sums]) {
+        let mut scratch = Default::default();
         for block in &self.table.blocks {
-            self.weigh(block, columns, given, &mut weights);
-            let Some(first) = weights.iter().position(|&weight| weight > 0.0) else { continue };
-            // Measured from some row's own values, so that a large mean costs no digits.
-            let origin: &Vec<f64> = origin
-                .get_or_insert_with(|| columns.iter().map(|&column| block.column(column)[first]).collect());
-            total += sum(&weights);
-            centred.clear();
-            for (j, (&column, origin)) in columns.iter().zip(origin).enumerate() {
-                centred.extend(
-                    block
-                        .column(column)
-                        .iter()
-                        .map(|value| if value.is_nan() { 0.0 } else { value - origin }),
-                );
-                scaled.clear();
-                scaled.extend(
-                    centred[j * weights.len()..].iter().zip(&weights).map(|(value, weight)| value * weight),
-                );
-                sums[j] += sum(&scaled);
-                centred
-                    .chunks_exact(weights.len())
-                    .enumerate()
-                    .for_each(|(k, other)| products[[j, k]] += dot(&scaled, other));
-            }
+            all.iter_mut()
+                .filter(|sums| !sums.columns.is_empty())
+                .for_each(|sums| dispatch!(add_block(self, block, sums, &mut scratch)));
         }
-        let covariances = Array2::from_shape_fn((count, count), |(j, k)| {
+    }
+}
+
+/// Weighted sums of some columns and of their products. They are measured from one row's own values, so that a large mean costs no digits.
+#[derive(Debug)]
+pub(super) struct Sums {
+    columns: Vec<usize>,
+    given: Option<usize>,
+    origin: Vec<f64>,
+    total: f64,
+    sums: Vec<f64>,
+    products: Array2<f64>,
+}
+
+impl Sums {
+    pub(super) fn new(columns: Vec<usize>, given: Option<usize>) -> Self {
+        let count = columns.len();
+        Self {
+            columns,
+            given,
+            origin: Vec::new(),
+            total: 0.0,
+            sums: vec![0.0; count],
+            products: Array2::zeros((count, count)),
+        }
+    }
+
+    /// The means and the covariances, unless no row had all the columns.
+    pub(super) fn covariances(self) -> Option<(Vec<f64>, Array2<f64>)> {
+        let Self { origin, total, sums, products, .. } = self;
+        let covariances = Array2::from_shape_fn(products.dim(), |(j, k)| {
             (products[[j.max(k), j.min(k)]] - sums[j] * sums[k] / total) / total
         });
-        Some((origin?.iter().zip(sums).map(|(origin, sum)| origin + sum / total).collect(), covariances))
+        (total > 0.0).then(|| {
+            (origin.iter().zip(&sums).map(|(origin, sum)| origin + sum / total).collect(), covariances)
+        })
+    }
+}
+
+/// The compiler vectorises these loops itself, for whichever instruction set is enabled.
+#[inline(always)]
+fn add_block<V: Vector>(
+    _: V,
+    records: &Records<'_>,
+    block: &RecordBlock,
+    own: &mut Sums,
+    [weights, scaled, centred]: &mut [Vec<f64>; 3],
+) {
+    records.weigh(block, &own.columns, own.given, weights);
+    let (Some(first), len) = (weights.iter().position(|&weight| weight > 0.0), weights.len()) else { return };
+    if own.origin.is_empty() {
+        own.origin = own.columns.iter().map(|&column| block.column(column)[first]).collect();
+    }
+    own.total += sum(weights);
+    scaled.resize(len, 0.0);
+    centred.resize(centred.len().max(own.columns.len() * len), 0.0);
+    for (j, (&column, origin)) in own.columns.iter().zip(&own.origin).enumerate() {
+        let (values, centred_here, scaled, weights) = (
+            &block.column(column)[..len],
+            &mut centred[j * len..][..len],
+            &mut scaled[..len],
+            &weights[..len],
+        );
+        for row in 0..len {
+            centred_here[row] = if weights[row] > 0.0 { values[row] - origin } else { 0.0 };
+            scaled[row] = centred_here[row] * weights[row];
+        }
+        own.sums[j] += sum(scaled);
+        (0..=j).for_each(|k| own.products[[j, k]] += dot(scaled, &centred[k * len..][..len]));
     }
 }

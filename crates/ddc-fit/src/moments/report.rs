@@ -15,7 +15,7 @@ pub struct MatchedMoment {
     pub observed: f64,
     /// In the simulation.
     pub simulated: f64,
-    /// The standard error of their gap at given parameters. Fitting makes the gaps smaller than that.
+    /// The standard error of their gap at given parameters. Fitting makes the gaps smaller than that. It is 0 for what copies share with their originals.
     pub std_error: f64,
 }
 
@@ -43,7 +43,11 @@ impl fmt::Display for MomentFit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = Table::new(["moment", "observed", "simulated", "gap in std. errors"]);
         for own in &self.moments {
-            let gap = format!("{:.2}", (own.simulated - own.observed) / own.std_error);
+            let gap = if own.std_error > 0.0 {
+                format!("{:.2}", (own.simulated - own.observed) / own.std_error)
+            } else {
+                String::new()
+            };
             table.row([&own.name, &significant(own.observed, 4), &significant(own.simulated, 4), &gap]);
         }
         write!(f, "{table}{}", self.summary())

@@ -16,6 +16,7 @@ use crate::{Error, Fit, LatentTypes};
 ///
 /// Each person's copies start in that person's first state and period, and are seen in the same periods. Where a
 /// choice ended the person's problem, they go on as long as the longest history, within the panel's last period.
+/// Wages must be missing completely at random. The fit warns where the data cast doubt on either.
 ///
 /// A row has these variables: `period`; one for each choice, under its `Debug` name; `log_wage`, if the panel has
 /// wages; those of [`variable`](Self::variable); and `previous_` before any of these, for the period before.
@@ -156,7 +157,7 @@ impl<'a> Smm<'a> {
             &panels,
             [&all, &structure.declared],
             &self.built_in(panels.has_wages),
-            Vec::new(),
+            panels.warnings(),
         ) {
             Err(Error::NotConverged { fit }) => Err(Error::NotConverged { fit: with_model(*fit)?.into() }),
             fit => with_model(fit?),

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use ddc_core::{Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_solve::{SolverSettings, Tangent, Work};
+use ddc_solve::engine::Tangent;
+use ddc_solve::{SolverSettings, Work};
 
 use crate::estimation::{Context, Inference, Method, Outcomes};
 use crate::likelihood::{Scores, tiles};

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use ddc_core::{Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_solve::{Adjoint, Solver, SolverSettings, Tangent, Work};
+use ddc_solve::engine::{Adjoint, Tangent};
+use ddc_solve::{Solver, SolverSettings, Work};
 
 use crate::Error;
 

@@ -14,17 +14,17 @@ use crate::Error;
 ///
 /// Results are bit-exact at one level, and differ between levels by rounding. The default is the
 /// widest that the processor has. To reproduce a run from another machine, set the environment
-/// variable `DDC_SIMD` to `scalar`, `neon`, `avx2` or `avx512`, or call [`Level::select`].
+/// variable `DDC_SIMD` to `scalar`, `neon`, `avx2` or `avx512`, or call [`SimdLevel::select`].
 ///
 /// ```
-/// use ddc_math::simd::Level;
-/// assert!(Level::current().is_available());
-/// assert_eq!("scalar".parse::<Level>()?, Level::Scalar);
+/// use ddc_math::simd::SimdLevel;
+/// assert!(SimdLevel::current().is_available());
+/// assert_eq!("scalar".parse::<SimdLevel>()?, SimdLevel::Scalar);
 /// # Ok::<(), ddc_math::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Level {
+pub enum SimdLevel {
     /// One number at a time, with the standard library's exp and log.
     Scalar,
     /// 64-bit ARM.
@@ -35,15 +35,15 @@ pub enum Level {
     Avx512,
 }
 
-const LEVELS: [Level; 4] = [Level::Scalar, Level::Neon, Level::Avx2, Level::Avx512];
+const LEVELS: [SimdLevel; 4] = [SimdLevel::Scalar, SimdLevel::Neon, SimdLevel::Avx2, SimdLevel::Avx512];
 const UNSET: u8 = u8::MAX;
 static SELECTED: AtomicU8 = AtomicU8::new(UNSET);
-static DEFAULT: LazyLock<Result<Level, Error>> = LazyLock::new(|| match std::env::var_os("DDC_SIMD") {
+static DEFAULT: LazyLock<Result<SimdLevel, Error>> = LazyLock::new(|| match std::env::var_os("DDC_SIMD") {
     Some(name) if !name.is_empty() => name.to_string_lossy().parse(),
-    _ => Ok(Level::available().last().unwrap_or(Level::Scalar)),
+    _ => Ok(SimdLevel::available().last().unwrap_or(SimdLevel::Scalar)),
 });
 
-impl Level {
+impl SimdLevel {
     /// The level at which kernels run now.
     #[inline]
     pub fn current() -> Self {
@@ -79,17 +79,18 @@ impl Level {
     ///
     /// # Errors
     /// [`Error::SimdLevel`] if the variable names no level that this processor has.
+    #[doc(hidden)]
     pub fn check_environment() -> Result<(), Error> {
         DEFAULT.clone().map(|_| ())
     }
 }
 
 fn unavailable(name: &str) -> Error {
-    let available: Vec<String> = Level::available().map(|level| level.to_string()).collect();
+    let available: Vec<String> = SimdLevel::available().map(|level| level.to_string()).collect();
     Error::SimdLevel { name: name.to_owned(), available: available.join(", ") }
 }
 
-impl fmt::Display for Level {
+impl fmt::Display for SimdLevel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Scalar => "scalar",
@@ -100,7 +101,7 @@ impl fmt::Display for Level {
     }
 }
 
-impl FromStr for Level {
+impl FromStr for SimdLevel {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
@@ -125,14 +126,14 @@ pub enum Proof {
 
 #[doc(hidden)]
 #[inline]
-pub fn proof(level: Level) -> Proof {
+pub fn proof(level: SimdLevel) -> Proof {
     let found = match level {
         #[cfg(target_arch = "x86_64")]
-        Level::Avx512 => HasAvx512::detect().map(Proof::Avx512),
+        SimdLevel::Avx512 => HasAvx512::detect().map(Proof::Avx512),
         #[cfg(target_arch = "x86_64")]
-        Level::Avx2 => HasAvx2::detect().map(Proof::Avx2),
+        SimdLevel::Avx2 => HasAvx2::detect().map(Proof::Avx2),
         #[cfg(target_arch = "aarch64")]
-        Level::Neon => Some(Proof::Neon(Baseline::PROOF)),
+        SimdLevel::Neon => Some(Proof::Neon(Baseline::PROOF)),
         _ => None,
     };
     found.unwrap_or(Proof::Scalar(Baseline::PROOF))

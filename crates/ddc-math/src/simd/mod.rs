@@ -1,7 +1,7 @@
 //! Kernels written once and run at the widest vector that the processor has.
 //!
 //! A kernel is an `#[inline(always)]` function that is generic in a [`Vector`].
-//! [`dispatch!`](crate::dispatch) compiles it for every [`Level`] and picks one at run time, so
+//! [`dispatch!`](crate::dispatch) compiles it for every [`SimdLevel`] and picks one at run time, so
 //! users need no `target-cpu` flag and callers no `unsafe`.
 //!
 //! ```
@@ -34,15 +34,15 @@ mod vector;
 mod x86;
 
 pub use functions::EinTerms;
-pub use level::Level;
+pub use level::SimdLevel;
 #[doc(hidden)]
 pub use level::{Proof, proof};
 pub use vector::{Mask, Vector};
 
-/// A length that is a multiple of this is a whole number of vectors at every [`Level`].
+/// A length that is a multiple of this is a whole number of vectors at every [`SimdLevel`].
 pub const PADDING: usize = 16;
 
-/// Calls `kernel(zero, arguments…)` with the zero [`Vector`] of the current [`Level`].
+/// Calls `kernel(zero, arguments…)` with the zero [`Vector`] of the current [`SimdLevel`].
 ///
 /// `dispatch!(level => kernel(…))` runs at the given level, or in scalar code if the processor
 /// lacks it. The [module](crate::simd) has an example.
@@ -50,7 +50,7 @@ pub const PADDING: usize = 16;
 #[macro_export]
 macro_rules! dispatch {
     ($kernel:ident($($argument:expr),* $(,)?)) => {
-        $crate::dispatch!($crate::simd::Level::current() => $kernel($($argument),*))
+        $crate::dispatch!($crate::simd::SimdLevel::current() => $kernel($($argument),*))
     };
     ($level:expr => $kernel:ident($($argument:expr),* $(,)?)) => {
         match $crate::simd::proof($level) {
@@ -61,7 +61,7 @@ macro_rules! dispatch {
     };
 }
 
-/// Calls `kernel(zero, arguments…)` with the zero [`Vector`] of the current [`Level`].
+/// Calls `kernel(zero, arguments…)` with the zero [`Vector`] of the current [`SimdLevel`].
 ///
 /// `dispatch!(level => kernel(…))` runs at the given level, or in scalar code if the processor
 /// lacks it. The [module](crate::simd) has an example.
@@ -69,7 +69,7 @@ macro_rules! dispatch {
 #[macro_export]
 macro_rules! dispatch {
     ($kernel:ident($($argument:expr),* $(,)?)) => {
-        $crate::dispatch!($crate::simd::Level::current() => $kernel($($argument),*))
+        $crate::dispatch!($crate::simd::SimdLevel::current() => $kernel($($argument),*))
     };
     ($level:expr => $kernel:ident($($argument:expr),* $(,)?)) => {
         match $crate::simd::proof($level) {

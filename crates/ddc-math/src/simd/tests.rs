@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::portable::Four;
-use super::{Level, PADDING, Vector};
+use super::{PADDING, SimdLevel, Vector};
 
 type Results = [[f64; PADDING]; 7];
 
@@ -24,8 +24,8 @@ fn everything<V: Vector>(_: V, x: &[f64]) -> Results {
 
 fn check(x: &[f64]) {
     let scalar = everything(0.0, x);
-    let levels = Level::available().map(|level| (level, crate::dispatch!(level => everything(x))));
-    for (level, results) in levels.chain([(Level::Neon, everything(Four::splat(0.0), x))]) {
+    let levels = SimdLevel::available().map(|level| (level, crate::dispatch!(level => everything(x))));
+    for (level, results) in levels.chain([(SimdLevel::Neon, everything(Four::splat(0.0), x))]) {
         for (i, &x) in x.iter().enumerate() {
             // exp(−t) magnifies the rounding of t by t.
             let magnified = 1e-15 * (1.0 + x.min(7.0).exp());
@@ -84,7 +84,7 @@ proptest! {
 
 #[test]
 fn an_unknown_level_is_refused_by_name() {
-    let message = "avx1024".parse::<Level>().unwrap_err().to_string();
+    let message = "avx1024".parse::<SimdLevel>().unwrap_err().to_string();
     assert!(message.contains("avx1024") && message.contains("scalar"), "{message}");
 }
 
@@ -105,7 +105,8 @@ fn the_normal_distribution_matches_the_scalar_functions() {
     }
     for x in (-3700..=820).map(|i| f64::from(i) / 100.0) {
         let p = normal_cdf(x).min(1.0 - 1e-16);
-        for [cdf, density, quantile] in Level::available().map(|level| crate::dispatch!(level => both(x, p)))
+        for [cdf, density, quantile] in
+            SimdLevel::available().map(|level| crate::dispatch!(level => both(x, p)))
         {
             for (got, want) in [(cdf, normal_cdf(x)), (density, normal_density(x))] {
                 assert!((got / want - 1.0).abs() < 1e-15 * (4.0 + x * x), "at {x}: {got:e}, {want:e}");

@@ -6,7 +6,7 @@ use ddc_core::engine::Sensitivities;
 use ddc_core::{Counts, Shocks, TransitionCounts};
 use ddc_fit::Likelihood;
 use ddc_mix::GumbelMixture;
-use ddc_solve::WarmStart;
+use ddc_solve::engine::WarmStart;
 
 use crate::Error;
 use crate::space::{Family, Point, Space};
@@ -86,7 +86,7 @@ impl Target {
             }
         };
         let Some(gradient) = gradient else {
-            let of_choices = self.likelihood.value(&point.theta, shocks)?;
+            let of_choices = self.likelihood.log_likelihood(&point.theta, shocks)?;
             return Ok(of_choices + self.of_transitions()?);
         };
         let at = self.likelihood.gradient(&point.theta, shocks)?;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use ddc_core::{Counts, Problem};
 use ddc_fit::ChoiceShares;
-use ddc_math::simd::Level;
+use ddc_math::simd::SimdLevel;
 use ddc_solve::{Evaluator, Quantity};
 pub use draw::Draw;
 use draw::at_draw;
@@ -40,7 +40,7 @@ pub struct Posterior {
     moves: [MoveRecord; MOVES.len()],
     evaluations: u64,
     failures: u64,
-    simd_level: Level,
+    simd_level: SimdLevel,
     pub(crate) run_warnings: Vec<Warning>,
     pub(crate) is_prior: bool,
     pub(crate) serial: Option<SerialReport>,
@@ -79,7 +79,7 @@ impl Posterior {
             moves: MOVES.map(MoveRecord::new),
             evaluations: 0,
             failures: 0,
-            simd_level: Level::current(),
+            simd_level: SimdLevel::current(),
             run_warnings: Vec::new(),
             is_prior: false,
             serial: None,
@@ -209,7 +209,7 @@ impl Posterior {
     }
 
     /// The instruction set of the run. The same seed gives the same draws at the same level.
-    pub fn simd_level(&self) -> Level {
+    pub fn simd_level(&self) -> SimdLevel {
         self.simd_level
     }
 

@@ -20,7 +20,7 @@ pub use report::{BlockRecord, SerialReport, SolverCheck};
 
 use crate::error::cannot_sample;
 use crate::run::{Kernel, Run};
-use crate::settings::Settings;
+use crate::settings::{Settings, unknown_transitions};
 use crate::space::{Point, Request, Space};
 use crate::{Error, Posterior};
 
@@ -38,6 +38,7 @@ const TOLERANCE: f64 = 1e-8;
 /// | Setting | Default | Range |
 /// |---|---|---|
 /// | [`prior`](Self::prior), [`around`](Self::around) | none; each free parameter needs a stated prior, or a fit | |
+/// | [`shocks`](Self::shocks) | [`Logit`](ddc_core::Logit) | |
 /// | [`chains`](Self::chains) | 4 | 1 to 1,000 |
 /// | [`warm_up`](Self::warm_up) | 50 draws per chain; 1,000 with Gibbs | up to 10⁷ |
 /// | [`effective_draws`](Self::effective_draws) | 2,000; 400 with Gibbs | |
@@ -52,9 +53,9 @@ const TOLERANCE: f64 = 1e-8;
 /// use ddc_solve::{Simulation, solve_serial};
 ///
 /// let (bus, shocks) = (SerialBus::group4().bins(20).compile()?, SerialBus::shocks()?);
-/// let panel = Simulation::new(20, 50).start(0).run_serial(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
+/// let panel = Simulation::new(20, 50).start(0).run(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
 /// let prior = Prior::new().parameter("alpha2", NormalMixture::normal(-5.0, 3.0)).uniform("rho");
-/// let posterior = SerialSampler::new(&bus, &panel, &shocks).fix("alpha1", -0.1).prior(prior).run()?;
+/// let posterior = SerialSampler::new(&bus, &panel).shocks(&shocks).fix("alpha1", -0.1).prior(prior).run()?;
 /// println!("{posterior}");
 /// assert!(posterior.summary("rho")?.hpd95.0 > 0.0);
 /// # Ok::<(), ddc_mcmc::Error>(())
@@ -94,19 +95,29 @@ trait Tallied: Kernel {
 }
 
 impl<'a> SerialSampler<'a> {
-    /// The sampler with a filter, for this model, this panel and these independent shocks.
-    pub fn new(problem: &'a Problem, panel: &'a Panel, shocks: &'a dyn Shocks) -> Self {
-        Self { problem, panel, shocks, gibbs: None, check_every: 250, settings: Settings::new(50, 2000) }
+    /// The sampler of this model from a panel, with a filter.
+    pub fn new(problem: &'a Problem, panel: &'a Panel) -> Self {
+        Self {
+            problem,
+            panel,
+            shocks: &ddc_core::Logit,
+            gibbs: None,
+            check_every: 250,
+            settings: Settings::new(50, 2000),
+        }
     }
 
-    /// The Gibbs sampler with data augmentation. [`Gibbs`] has an example.
-    pub fn with_gibbs(
-        problem: &'a Problem,
-        panel: &'a Panel,
-        shocks: &'a ddc_core::IndependentNormal,
-        gibbs: Gibbs,
-    ) -> Self {
-        Self { gibbs: Some(gibbs), settings: Settings::new(1000, 400), ..Self::new(problem, panel, shocks) }
+    /// The Gibbs sampler with data augmentation. Its [`shocks`](Self::shocks) must be
+    /// [`IndependentNormal`](ddc_core::IndependentNormal). [`Gibbs`] has an example.
+    pub fn with_gibbs(problem: &'a Problem, panel: &'a Panel, gibbs: Gibbs) -> Self {
+        Self { gibbs: Some(gibbs), settings: Settings::new(1000, 400), ..Self::new(problem, panel) }
+    }
+
+    /// The known distribution of the independent shocks.
+    #[must_use]
+    pub fn shocks(mut self, shocks: &'a dyn Shocks) -> Self {
+        self.shocks = shocks;
+        self
     }
 
     /// Takes the starting values and the scale of the default prior from a fit of the same model. What it fixed stays fixed.
@@ -134,15 +145,7 @@ impl<'a> SerialSampler<'a> {
         }
         let (histories, mut parameters) =
             (Arc::new(Histories::new(problem, panel)?), self.settings.parameters(problem)?);
-        let unknown = parameters
-            .iter()
-            .zip(problem.roles())
-            .any(|(own, role)| role.in_transitions() && !own.is_fixed());
-        let mut transitions = unknown.then(|| TransitionCounts::none(problem));
-        if let Some(counts) = &mut transitions {
-            let moves = ddc_core::engine::Moves::new(panel, problem)?;
-            moves.check().map(|()| counts.recount(panel, &moves, std::iter::repeat(1.0)))?;
-        }
+        let transitions = unknown_transitions(problem, &parameters, panel)?;
         if let Some(gibbs) = &self.gibbs {
             parameters = gibbs.with_spreads(problem, parameters)?;
         }

@@ -12,7 +12,7 @@ use ddc_core::Problem;
 pub(crate) use flow::Flow;
 pub use quantity::{Evaluator, Quantity};
 pub use scenario::Scenario;
-pub use simulation::Simulation;
+pub use simulation::{Simulation, Solved};
 
 use crate::Error;
 

@@ -10,12 +10,12 @@ use crate::{Error, SerialSolution, SerialSolver, Solution, Solver, SolverSetting
 
 /// A solution of either kind.
 #[derive(Clone, Copy)]
-pub(super) enum Solved<'a> {
+pub(super) enum EitherSolution<'a> {
     Independent(&'a Solution),
     Serial(&'a SerialSolution),
 }
 
-impl<'a> Solved<'a> {
+impl<'a> EitherSolution<'a> {
     pub(super) fn independent(self) -> Result<&'a Solution, Error> {
         let refusal = ddc_core::Error::SerialModel {
             method: "a function of a `Solution`, unlike a `serial_quantity`,",
@@ -33,7 +33,7 @@ enum EitherSolver {
     Serial(Box<SerialSolver>),
 }
 
-type Function = dyn Fn(Solved<'_>, Solved<'_>) -> Result<f64, Error> + Send + Sync;
+type Function = dyn Fn(EitherSolution<'_>, EitherSolution<'_>) -> Result<f64, Error> + Send + Sync;
 
 /// A named function of a solved model, such as a counterfactual. A [`Scenario`](crate::Scenario)
 /// makes one. A fit gives it a standard error, and a sampler gives it a posterior.
@@ -48,7 +48,7 @@ impl Quantity {
     pub(super) fn new(
         name: &str,
         worlds: [World; 2],
-        function: impl Fn(Solved<'_>, Solved<'_>) -> Result<f64, Error> + Send + Sync + 'static,
+        function: impl Fn(EitherSolution<'_>, EitherSolution<'_>) -> Result<f64, Error> + Send + Sync + 'static,
     ) -> Self {
         Self { name: name.to_owned(), worlds, function: Arc::new(function) }
     }
@@ -161,6 +161,7 @@ impl Evaluator {
     ///
     /// # Errors
     /// As [`new`](Self::new).
+    #[doc(hidden)]
     pub fn for_parameters(estimated: &Parameters, quantities: &[Quantity]) -> Result<Self, Error> {
         let mut evaluator =
             Self { parameter_count: estimated.len(), stages: Vec::new(), quantities: Vec::new() };
@@ -181,9 +182,10 @@ impl Evaluator {
     }
 
     /// Starts the next solves from nothing, so that they do not depend on earlier ones even by rounding.
+    #[doc(hidden)]
     pub fn forget(&mut self) {
         self.stages.iter_mut().for_each(|stage| match &mut stage.solver {
-            EitherSolver::Independent(solver) => solver.restore(&crate::WarmStart::default()),
+            EitherSolver::Independent(solver) => solver.restore(&crate::engine::WarmStart::default()),
             EitherSolver::Serial(solver) => solver.forget(),
         });
     }
@@ -209,8 +211,8 @@ impl Evaluator {
                 solved += 1;
             }
             let [first, second] = stages.map(|stage| match &self.stages[stage].solver {
-                EitherSolver::Independent(solver) => Solved::Independent(&solver.solution),
-                EitherSolver::Serial(solver) => Solved::Serial(solver.last()),
+                EitherSolver::Independent(solver) => EitherSolution::Independent(&solver.solution),
+                EitherSolver::Serial(solver) => EitherSolution::Serial(solver.last()),
             });
             let finite =
                 |value: f64| if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) };

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use ddc_core::{Compiled, Parameters, Problem};
 
-use super::quantity::Solved;
+use super::quantity::EitherSolution;
 use crate::{Error, Quantity, SerialSolution, Solution};
 
 /// Calls a method that both kinds of solution have.
 macro_rules! either {
     ($solved:expr, $($call:tt)*) => {
         match $solved {
-            Solved::Independent(solution) => solution.$($call)*,
-            Solved::Serial(solution) => solution.$($call)*,
+            EitherSolution::Independent(solution) => solution.$($call)*,
+            EitherSolution::Serial(solution) => solution.$($call)*,
         }
     };
 }
@@ -145,7 +145,7 @@ where
     fn of_either(
         &self,
         name: &str,
-        function: impl Fn(Solved<'_>) -> Result<f64, Error> + Send + Sync + 'static,
+        function: impl Fn(EitherSolution<'_>) -> Result<f64, Error> + Send + Sync + 'static,
     ) -> Quantity {
         Quantity::new(name, [self.world(), self.world()], move |solved, _| function(solved))
     }

@@ -59,7 +59,8 @@ impl Simulation {
 
     /// So many copies of a panel's people, one whole set after another, without their weights. Each starts in its original's first
     /// state and period, and is seen in the same periods. Where a choice ended the original's problem, a copy may
-    /// go on as long as the longest history, within the panel's last period. Another `start` replaces all this.
+    /// go on as long as the longest history, within the panel's last period; that is right if all would have been followed
+    /// so long. Another `start` replaces all this.
     pub fn like(panel: &Panel, copies: usize) -> Self {
         let (problem, periods) = (panel.problem(), |rows: &[Observation]| {
             rows[0].period()..rows[rows.len() - 1].period().saturating_add(1)
@@ -114,47 +115,12 @@ impl Simulation {
         self
     }
 
-    /// Simulates, on all threads.
+    /// Simulates, on all threads. Persistent shocks start in the first period, also if that is not observed.
     ///
     /// # Errors
     /// If the start is not a state or a distribution of this model, or people times periods exceeds 10⁹.
-    pub fn run(&self, solution: &Solution) -> Result<Panel, Error> {
-        let layout = solution.problem().layout();
-        let values = |state: usize, period: usize| {
-            solution
-                .tile(period * layout.tiles() + state / layout.width())
-                .tile
-                .state(state % layout.width())
-                .collect()
-        };
-        let agent = if solution.problem().is_non_separable() {
-            Agent::Values(&values)
-        } else {
-            Agent::Policy(solution.probabilities_by_option())
-        };
-        self.follow(agent, &solution.primitives)
-    }
-
-    /// Simulates a model with persistent shocks. They start in period 0, also if that is not observed.
-    ///
-    /// # Errors
-    /// As [`run`](Self::run).
-    pub fn run_serial(&self, solution: &SerialSolution) -> Result<Panel, Error> {
-        self.follow(Agent::Serial(solution), &solution.primitives)
-    }
-
-    /// Simulates an agent with the values of an [`Induction`](crate::Induction).
-    ///
-    /// # Errors
-    /// As [`run`](Self::run).
-    pub fn run_values(&self, values: &ValueFunction) -> Result<Panel, Error> {
-        if values.primitives.problem().is_non_separable() {
-            return self.follow(
-                Agent::Values(&|state, period| values.choice_values(state, period)),
-                &values.primitives,
-            );
-        }
-        self.follow(Agent::Policy(values.policy()?.by_option()), &values.primitives)
+    pub fn run(&self, solution: &impl Solved) -> Result<Panel, Error> {
+        solution.simulate(self)
     }
 
     /// Simulates choices from any probabilities, and states from the transitions of `model` at
@@ -208,10 +174,11 @@ impl Simulation {
         (1..cumulative.len()).for_each(|state| cumulative[state] += cumulative[state - 1]);
 
         let histories = (0..self.people).into_par_iter().map(|person| {
-            let mut random = stream(self.seed, Purpose::Simulation, person as u64);
             if let Start::Like(_, spans) = &self.start {
+                let mut random = stream(self.seed, Purpose::Copies, person as u64);
                 return self.history(agent, primitives, &spans[person % spans.len()], &mut random);
             }
+            let mut random = stream(self.seed, Purpose::Simulation, person as u64);
             let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
             let state = cumulative.partition_point(|&below| below <= drawn);
             self.history(
@@ -264,6 +231,46 @@ impl Simulation {
             state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
         }
         Ok((history, wages))
+    }
+}
+
+/// A solved model that a [`Simulation`] can follow: a [`Solution`], a [`SerialSolution`] or a [`ValueFunction`]. Only the library implements it.
+pub trait Solved {
+    #[doc(hidden)]
+    fn simulate(&self, simulation: &Simulation) -> Result<Panel, Error>;
+}
+
+impl Solved for Solution {
+    fn simulate(&self, simulation: &Simulation) -> Result<Panel, Error> {
+        let layout = self.problem().layout();
+        let values = |state: usize, period: usize| {
+            self.tile(period * layout.tiles() + state / layout.width())
+                .tile
+                .state(state % layout.width())
+                .collect()
+        };
+        let agent = if self.problem().is_non_separable() {
+            Agent::Values(&values)
+        } else {
+            Agent::Policy(self.probabilities_by_option())
+        };
+        simulation.follow(agent, &self.primitives)
+    }
+}
+
+impl Solved for SerialSolution {
+    fn simulate(&self, simulation: &Simulation) -> Result<Panel, Error> {
+        simulation.follow(Agent::Serial(self), &self.primitives)
+    }
+}
+
+impl Solved for ValueFunction {
+    fn simulate(&self, simulation: &Simulation) -> Result<Panel, Error> {
+        if self.primitives.problem().is_non_separable() {
+            return simulation
+                .follow(Agent::Values(&|state, period| self.choice_values(state, period)), &self.primitives);
+        }
+        simulation.follow(Agent::Policy(self.policy()?.by_option()), &self.primitives)
     }
 }
 

@@ -10,7 +10,7 @@ use super::grid::noise;
 use super::system::GridSystem;
 use super::{SerialSolution, Support, check_serial, persistent};
 use crate::solution::part;
-use crate::{Error, Method, Work};
+use crate::{Error, SolverMethod, Work};
 
 const MOST_STEPS: usize = 200;
 /// Differences move no primitive by more than this part of its own scale.
@@ -138,7 +138,7 @@ impl GridSolver {
             }
             if iterations == MOST_STEPS {
                 return Err(Error::NotConverged {
-                    method: Method::NewtonKrylov,
+                    method: SolverMethod::NewtonKrylov,
                     iterations,
                     residual,
                     target,

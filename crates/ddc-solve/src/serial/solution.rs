@@ -23,7 +23,7 @@ use crate::{Error, Work};
 /// let solution = ddc_solve::solve_serial(&bus, &[-0.003, -12.0, 0.5], &SerialBus::shocks()?)?;
 /// let in_a_bad_spell = solution.choice_probabilities_given(60, 0, &[-3.0])?[1];
 /// assert!(in_a_bad_spell > 10.0 * solution.choice_probabilities_given(60, 0, &[0.0])?[1]);
-/// let panel = ddc_solve::Simulation::new(100, 120).run_serial(&solution)?;
+/// let panel = ddc_solve::Simulation::new(100, 120).run(&solution)?;
 /// # Ok::<(), ddc_solve::Error>(())
 /// ```
 ///

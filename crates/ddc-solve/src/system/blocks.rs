@@ -9,7 +9,7 @@ use ddc_math::sparse::{Dissection, Krylov, SparseLu, Splitting};
 use super::Direction;
 use super::plan::Block;
 use super::sweep::Matrix;
-use crate::{Error, Method, Work};
+use crate::{Error, SolverMethod, Work};
 
 /// A dense block of this order takes 200 MB.
 const LARGEST_DENSE: usize = 5000;
@@ -32,16 +32,18 @@ pub(super) enum Strategy {
 
 impl Strategy {
     /// For the block with this pattern: the method wanted, or else the cheapest.
-    pub(super) fn choose(pattern: Graph, wanted: Option<Method>) -> Result<Self, Error> {
+    pub(super) fn choose(pattern: Graph, wanted: Option<SolverMethod>) -> Result<Self, Error> {
         let (order, entries) = (pattern.node_count(), (pattern.node_count() + pattern.edge_count()) as f64);
         let refusal = |method, reason| Error::MethodDoesNotApply { method, reason };
         match wanted {
-            Some(Method::NewtonDense) if order <= LARGEST_DENSE => Ok(Self::Dense),
-            Some(method @ Method::NewtonDense) => {
+            Some(SolverMethod::NewtonDense) if order <= LARGEST_DENSE => Ok(Self::Dense),
+            Some(method @ SolverMethod::NewtonDense) => {
                 Err(refusal(method, "more than 5,000 of its states lead to each other"))
             }
-            Some(method @ Method::NewtonSweep) => Err(refusal(method, "its cycles need more than 31 hubs")),
-            Some(method @ Method::NewtonSparse) => Dissection::new(&pattern, |_| f64::INFINITY)
+            Some(method @ SolverMethod::NewtonSweep) => {
+                Err(refusal(method, "its cycles need more than 31 hubs"))
+            }
+            Some(method @ SolverMethod::NewtonSparse) => Dissection::new(&pattern, |_| f64::INFINITY)
                 .map(|plan| Self::Sparse(plan.into()))
                 .ok_or(refusal(method, "its factors would take more than 4 GB")),
             Some(_) => Ok(Self::Krylov(Splitting::new(pattern).into())),
@@ -134,11 +136,11 @@ impl BlockSolver {
         Ok(())
     }
 
-    pub(super) fn method(&self) -> Method {
+    pub(super) fn method(&self) -> SolverMethod {
         match self.factors {
-            Factors::Dense(_) => Method::NewtonDense,
-            Factors::Sparse(_) => Method::NewtonSparse,
-            Factors::Krylov(_) => Method::NewtonKrylov,
+            Factors::Dense(_) => SolverMethod::NewtonDense,
+            Factors::Sparse(_) => SolverMethod::NewtonSparse,
+            Factors::Krylov(_) => SolverMethod::NewtonKrylov,
         }
     }
 }

@@ -20,7 +20,7 @@ pub(crate) use links::Links;
 use plan::{Plan, Plans};
 use rayon::prelude::*;
 
-use crate::{Error, Method, Solution, Work};
+use crate::{Error, Solution, SolverMethod, Work};
 
 /// The relative residual of an iterative solve whose result is final.
 const EXACT: f64 = 1e-13;
@@ -40,7 +40,7 @@ pub(crate) enum Direction {
 pub(crate) struct PolicySystem {
     problem: Problem,
     plan: Arc<Plan>,
-    wanted: Option<Method>,
+    wanted: Option<SolverMethod>,
     /// β times each transition probability, then the weights of the links that have no entry.
     entry_weights: Vec<f64>,
     /// Which version of the solution's dynamics `entry_weights` holds.
@@ -60,7 +60,7 @@ pub(crate) struct PolicySystem {
 
 impl PolicySystem {
     /// `method` is one of Newton's, or `None` to choose for each block.
-    pub(crate) fn new(problem: &Problem, method: Option<Method>) -> Result<Self, Error> {
+    pub(crate) fn new(problem: &Problem, method: Option<SolverMethod>) -> Result<Self, Error> {
         let plan = problem.analysis(Plans::default).get(problem, method)?;
         let mut inverse_diagonal = AlignedVec::zeros(plan.links.node_count());
         inverse_diagonal.fill(1.0);
@@ -85,9 +85,9 @@ impl PolicySystem {
         })
     }
 
-    pub(crate) fn method(&self) -> Method {
+    pub(crate) fn method(&self) -> SolverMethod {
         let used = || self.factors.iter().map(BlockSolver::method).max_by_key(|&method| method as u8);
-        self.wanted.or_else(used).unwrap_or(Method::NewtonSweep)
+        self.wanted.or_else(used).unwrap_or(SolverMethod::NewtonSweep)
     }
 
     pub(crate) fn take_work(&mut self) -> Work {

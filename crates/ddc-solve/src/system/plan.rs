@@ -9,7 +9,7 @@ use super::Direction;
 use super::blocks::Strategy;
 use super::hubs::order_around_hubs;
 use super::links::{Link, Links};
-use crate::{Error, Method};
+use crate::{Error, SolverMethod};
 
 /// A sweep carries one number for each hub and one for the right side.
 pub(super) const MOST_LANES: usize = 32;
@@ -75,12 +75,12 @@ pub(super) struct Plan {
 pub(super) struct Plans([OnceLock<Result<Arc<Plan>, Error>>; 5]);
 
 impl Plans {
-    pub(super) fn get(&self, problem: &Problem, method: Option<Method>) -> Result<Arc<Plan>, Error> {
+    pub(super) fn get(&self, problem: &Problem, method: Option<SolverMethod>) -> Result<Arc<Plan>, Error> {
         let slot = match method {
-            Some(Method::NewtonSweep) => 1,
-            Some(Method::NewtonDense) => 2,
-            Some(Method::NewtonSparse) => 3,
-            Some(Method::NewtonKrylov) => 4,
+            Some(SolverMethod::NewtonSweep) => 1,
+            Some(SolverMethod::NewtonDense) => 2,
+            Some(SolverMethod::NewtonSparse) => 3,
+            Some(SolverMethod::NewtonKrylov) => 4,
             _ => 0,
         };
         self.0[slot].get_or_init(|| Plan::new(problem, method).map(Arc::new)).clone()
@@ -88,7 +88,7 @@ impl Plans {
 }
 
 impl Plan {
-    fn new(problem: &Problem, wanted: Option<Method>) -> Result<Self, Error> {
+    fn new(problem: &Problem, wanted: Option<SolverMethod>) -> Result<Self, Error> {
         let links = Links::of(problem);
         let graph = links.graph(problem);
 
@@ -108,7 +108,7 @@ impl Plan {
                     let mut members = members.to_vec();
                     members.sort_unstable();
                     let inside = graph.among(&members, &mut local);
-                    let may_sweep = matches!(wanted, None | Some(Method::NewtonSweep));
+                    let may_sweep = matches!(wanted, None | Some(SolverMethod::NewtonSweep));
                     if let Some((order, hubs)) =
                         may_sweep.then(|| order_around_hubs(&inside, MOST_LANES - 1)).flatten()
                     {

@@ -25,8 +25,8 @@ pub(crate) struct Lives<'a> {
 impl<'a> Lives<'a> {
     pub(super) fn new(cohort: &Cohort<'_>, exits: &'a Exits<'a>, block: usize) -> Self {
         let (shape, theta, first) = (exits.shape, exits.theta, block * BLOCK);
-        let (mut random, covariates) =
-            (stream(cohort.seed, Purpose::Simulation, block as u64), shape.covariates.len());
+        let purpose = if cohort.originals.is_some() { Purpose::Copies } else { Purpose::Simulation };
+        let (mut random, covariates) = (stream(cohort.seed, purpose, block as u64), shape.covariates.len());
         let mut draw =
             |rows: usize| (0..rows * BLOCK).map(|_| random.sample(StandardNormal)).collect::<Vec<f64>>();
         let mut terms = match cohort.originals {

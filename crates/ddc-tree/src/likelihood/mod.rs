@@ -249,9 +249,10 @@ impl ByPerson for Integrals<'_> {
             .collect()
     }
 
-    fn digest(&self, digest: &mut Digest) {
+    fn digest(&self, digest: &mut Digest, with_covariates: bool) {
         // By name, since a tree with fewer terms has the same data.
         let (people, mut outcomes) = (self.people, self.people.tree.outcomes().collect::<Vec<_>>());
+        outcomes.extend(people.tree.covariates().filter(|_| with_covariates));
         outcomes.sort_unstable();
         people.final_states().for_each(|(_, state)| _ = digest.add(&state.to_owned()));
         outcomes.into_iter().for_each(|name| _ = digest.add(&people.column(name).unwrap_or_default()));

@@ -64,9 +64,9 @@ impl Layout {
             .iter()
             .for_each(|counts| counts.gradient(&primitives, &mut primitives.sensitivities(), &mut gradient));
         Ok(Self {
-            noise: Noise::new(
-                shocks.ok_or_else(|| cannot_sample("the Gibbs sampler needs independent normal shocks"))?,
-            ),
+            noise: Noise::new(shocks.ok_or_else(|| {
+                cannot_sample("the Gibbs sampler needs `IndependentNormal` shocks; give them with `shocks`")
+            })?),
             shocks: problem.persistent_shock_names().len(),
             choices: problem.choice_count(),
             is_first,

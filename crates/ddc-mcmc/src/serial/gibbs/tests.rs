@@ -41,7 +41,8 @@ impl Case {
         if !self.gibbs.individuals.is_empty() {
             prior = prior.parameter("grain_sd", normal(0.5, 0.3));
         }
-        let sampler = SerialSampler::with_gibbs(&self.model, &panel, &self.shocks, self.gibbs.clone())
+        let sampler = SerialSampler::with_gibbs(&self.model, &panel, self.gibbs.clone())
+            .shocks(&self.shocks)
             .free("change")
             .prior(prior);
         Arc::new(Layout::new(sampler.target().unwrap(), &panel, self.gibbs.clone()).unwrap())
