@@ -17,4 +17,9 @@ pages! {
     reports = "../../docs/reports.md",
     likelihood = "../../docs/likelihood.md",
     solving = "../../docs/solving.md",
+    tutorial = "../../docs/tutorial.md",
+    serial = "../../docs/serial.md",
+    moments = "../../docs/moments.md",
+    trees = "../../docs/trees.md",
+    performance = "../../docs/performance.md",
 }

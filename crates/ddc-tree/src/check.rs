@@ -204,6 +204,6 @@ fn has_scale(shape: &Shape, cost: &Equation, parameters: &Parameters) -> bool {
         |term: usize| terms(cost).iter().any(|own| own.0 == term && !parameters[own.1].is_fixed());
     is_known
         || others.any(|(term, i)| {
-            !is_free_here(term) && !(parameters[i].is_fixed() && parameters[i].value() == 0.0)
+            !(is_free_here(term) || parameters[i].is_fixed() && parameters[i].value() == 0.0)
         })
 }

@@ -11,7 +11,7 @@ use crate::serial::{TOLERANCE, Target};
 
 pub(super) enum Solver {
     Full(Box<GridSolver>),
-    Neighbours(History),
+    Neighbours(Box<History>),
 }
 
 /// The values on a support, at these parameters.
@@ -43,7 +43,7 @@ impl Solver {
         };
         let mut scales = vec![1.0; space.reference.len()];
         space.sampled.iter().for_each(|own| scales[own.position] = own.prior_sd());
-        Ok(Self::Neighbours(History::new(&space.problem, settings, scales)?))
+        Ok(Self::Neighbours(Box::new(History::new(&space.problem, settings, scales)?)))
     }
 
     /// A full solve starts from `near`, so that it depends on the chain's state alone.
