@@ -3,26 +3,21 @@
 use std::hint::black_box;
 
 use criterion::Criterion;
+use ddc_benches::jobs::{self, MixtureJob};
 use ddc_core::engine::{Purpose, stream};
-use ddc_core::{Counts, Integration, Model, NonSeparableModel, Problem, Shocks};
+use ddc_core::{Integration, Model, NonSeparableModel, Shocks};
 use ddc_fit::{Likelihood, Nfxp, StandardErrors};
-use ddc_mix::GumbelMixture;
-use ddc_models::{Bus, Career, Illness, StylisedBus};
-use ddc_solve::{Induction, Simulation, solve};
+use ddc_models::{Bus, Career};
+use ddc_solve::Induction;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
-/// Each iteration takes the next of 64 mixtures near `centre`, as a sampler would, and starts from
+/// Each iteration takes the next of 64 mixtures near the job's, as a sampler would, and starts from
 /// the last solution.
-fn mixture_gradient(
-    criterion: &mut Criterion,
-    name: &str,
-    problem: &Problem,
-    counts: &Counts,
-    centre: &GumbelMixture,
-) -> Outcome {
+fn mixture_gradient<S, C>(criterion: &mut Criterion, name: &str, job: &MixtureJob<S, C>) -> Outcome {
+    let (problem, counts, centre) = (&job.model, &job.counts, &job.shocks);
     let mut random = stream(0, Purpose::Shocks, 0);
     let mut nearby =
         || centre.parameters().iter().map(|x| x + 0.05 * random.sample::<f64, _>(StandardNormal)).collect();
@@ -41,16 +36,8 @@ fn mixture_gradient(
 fn main() -> Outcome {
     let mut criterion = Criterion::default().configure_from_args();
 
-    let bus = StylisedBus::new().compile()?;
-    let counts = solve(&bus, &bus.parameters().values(), &ddc_core::Logit)?.expected_counts(10.0)?;
-    let shocks = GumbelMixture::new(&[0.45, 0.3, 0.25], &[[-1.5], [0.4], [2.0]], &[1.1, 0.75, 0.37])?;
-    mixture_gradient(&mut criterion, "bus_m3", &bus, &counts, &shocks)?;
-
-    let (illness, shocks) = (Illness::new().compile()?, Illness::true_shocks()?);
-    let truth = solve(&illness, &illness.parameters().values(), &shocks)?;
-    let counts =
-        Simulation::new(100, 8).start(illness.state_index(&Illness::FIRST_DAY)?).run(&truth)?.counts();
-    mixture_gradient(&mut criterion, "illness_m2", &illness, &counts, &shocks)?;
+    mixture_gradient(&mut criterion, "bus_m3", &jobs::bus_m3()?)?;
+    mixture_gradient(&mut criterion, "illness_m2", &jobs::illness_m2()?)?;
 
     let bus = Bus::group4().compile()?;
     let counts = Bus::group4_counts(&bus)?;

@@ -93,8 +93,10 @@ fn main() -> Outcome {
         .locations(NormalMixture::normal(0.0, 2.0))
         .parameter("theta6", NormalMixture::normal(0.0, 4.0));
     for (label, people) in [("illness", 100), ("large", 2000)] {
-        let counts =
-            Simulation::new(people, 8).start(illness.state_index(&Illness::FIRST_DAY)?).run(&truth)?.counts();
+        let counts = Simulation::new(people, 8)
+            .start_index(illness.state_index(&Illness::FIRST_DAY)?)
+            .run(&truth)?
+            .counts();
         let sampler =
             Sampler::new(&illness, &counts).prior(prior.clone()).quantities(std::slice::from_ref(&visits));
         measure(label, &sampler, "visits_if_free", &words, &mut table)?;

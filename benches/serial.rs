@@ -29,7 +29,7 @@ fn main() -> Result<(), Error> {
     println!("The true shares are {truth:.4?}.");
     for is_ignored in [false, true] {
         let replicate = |seed| {
-            let panel = Simulation::new(100, 40).start(0).seed(seed).run(&solution)?;
+            let panel = Simulation::new(100, 40).start_index(0).seed(seed).run(&solution)?;
             let estimator = Nfxp::new(&bus, &panel)
                 .shocks(&shocks)
                 .starts(1)

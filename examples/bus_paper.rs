@@ -37,7 +37,12 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
     let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
 
-    let sampler = Sampler::new(&bus, &counts).prior(prior).algorithm(algorithm).seed(arguments.options.seed);
+    // As in the paper, both parameters are held at the truth. The draws still vary, once they are on the logit's scale.
+    let sampler = bus
+        .parameters()
+        .iter()
+        .fold(Sampler::new(&bus, &counts), |own, held| own.fix(held.name(), held.value()));
+    let sampler = sampler.prior(prior).algorithm(algorithm).seed(arguments.options.seed);
     let prior = sampler.clone().draws(2500).prior_draws()?;
     let Some(posterior) = arguments.options.sample(sampler.effective_draws(5000))? else { return Ok(()) };
     output.say(&posterior);

@@ -102,7 +102,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 /// 40 buses over 40 months. Their mileage comes in bursts, which tells its effect from that of an engine's age.
 fn simulate(seed: u64) -> Outcome<(Compiled<usize, Engine>, Panel)> {
     let bus = SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20).compile()?;
-    let panel = Simulation::new(40, 40).start(0).seed(seed).run(&solve_serial(
+    let panel = Simulation::new(40, 40).start_index(0).seed(seed).run(&solve_serial(
         &bus,
         &TRUTH,
         &SerialBus::shocks()?,

@@ -63,7 +63,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             })?,
         None => {
             let simulation = Simulation::new(100, 8)
-                .start(illness.state_index(&Illness::FIRST_DAY)?)
+                .start_index(illness.state_index(&Illness::FIRST_DAY)?)
                 .seed(arguments.options.seed);
             simulation.run(&solve(&illness, &truth.values(), true_shocks)?)?.counts()
         }
@@ -77,6 +77,8 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
     let sampler =
         Sampler::new(&illness, &counts).quantities(&visits).algorithm(algorithm).seed(arguments.options.seed);
+    let sampler =
+        illness.parameters().iter().take(3).fold(sampler, |own, held| own.fix(held.name(), held.value()));
     let normal = |sd| NormalMixture::normal(0.0, sd);
     let prior = |locations, theta6| Prior::new().locations(locations).parameter("theta6", normal(theta6));
     let sample =

@@ -1,5 +1,7 @@
 //! What the benchmarks share.
 
+pub mod jobs;
+
 use std::sync::Mutex;
 use std::time::Instant;
 

@@ -9,6 +9,7 @@ macro_rules! pages {
 
 pages! {
     readme = "../../README.md",
+    models = "../../docs/models.md",
     bayes = "../../docs/bayes.md",
     ccp = "../../docs/ccp.md",
     non_separable = "../../docs/non-separable.md",

@@ -180,6 +180,14 @@ impl Schedule {
             let (cells, empty, degenerate) = (report.cells, report.empty_cells, report.degenerate_cells);
             stage.warnings.push(Warning::SparseFirstStage { cells, empty, degenerate });
         }
+        let of_dependence =
+            |own: &mut Own| own.future.terms.design.dependence.as_ref().map(|_| own.future.census);
+        let censuses: Vec<Census> = stage
+            .each_predictor(|own: &mut Own, _, _| Ok(of_dependence(own)))?
+            .into_iter()
+            .flatten()
+            .collect();
+        stage.warnings.extend(Census::rejection(&censuses).filter(|_| !forgotten));
         if !stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.design.simulator.is_some()))?[0] {
             return Ok(());
         }

@@ -234,6 +234,9 @@ impl Terms {
     }
 }
 
+/// A difference this small a part of its terms is their rounding. Were it kept, a constant in all utilities would seem identified.
+const ROUNDING: f64 = 1e-12;
+
 /// Terms whose first is the observed part of an array by option, of all periods or of one for all.
 /// Each cell's first option is taken from its others, which keeps their digits.
 fn gather(design: &Design, by_option: &[f64], len: usize, powers: usize) -> Vec<f64> {
@@ -243,7 +246,8 @@ fn gather(design: &Design, by_option: &[f64], len: usize, powers: usize) -> Vec<
     for option in &design.options {
         let value = by_option[option.period as usize * stride + option.in_problem as usize];
         first = if option.is_first { value } else { first };
-        terms[option.own as usize] = value - first;
+        terms[option.own as usize] =
+            if (value - first).abs() <= ROUNDING * first.abs() { 0.0 } else { value - first };
     }
     terms
 }

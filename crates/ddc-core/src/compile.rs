@@ -169,7 +169,7 @@ impl Compiler {
             (
                 "states",
                 self.max_states,
-                "if the state does not grow without bound, raise `Compiler::max_states`",
+                "cap any part of the state that grows without bound, which a finite horizon does not do, or else raise `Compiler::max_states`",
             )
         } else if walk.transitions.entry_count() > self.max_entries {
             ("transition probabilities", self.max_entries, "raise `Compiler::max_entries`")

@@ -98,7 +98,8 @@ impl<S: Debug + Hash + Send + Sync, C: Debug + Send + Sync> Names for Space<S, C
 }
 
 /// A [`Problem`] with the model's own states `S` and choices `C`. [`Model::compile`](crate::Model::compile)
-/// makes one; it is cheap to clone, and passes wherever a `&Problem` is wanted.
+/// makes one; it is cheap to clone, and a reference to it passes wherever a `&Problem` is wanted. Give it a name with
+/// `let` first, since the compiler does not convert `&model.compile()?`.
 pub struct Compiled<S, C> {
     problem: Problem,
     space: Arc<Space<S, C>>,

@@ -112,10 +112,8 @@ pub enum Error {
     #[error("row {row}: {cause}")]
     Row { row: usize, cause: Box<Error> },
     /// Data are used with a model other than their own.
-    #[error(
-        "the data or the fit belong to another model, with other states, choices, transitions or horizon"
-    )]
-    OtherModel,
+    #[error("the data or the fit belong to another model, {difference}")]
+    OtherModel { difference: String },
     /// A setting is outside its range.
     #[error("the setting {name} is {value}, but must be {allowed}")]
     InvalidSetting { name: &'static str, value: f64, allowed: &'static str },

@@ -58,13 +58,19 @@ pub struct Search {
 
 impl fmt::Display for Search {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (iterations, distance) = (self.iterations, self.distance);
+        let iterations =
+            format!("{} iteration{}", self.iterations, if self.iterations == 1 { "" } else { "s" });
         match self.stop {
-            Stop::Converged => return write!(f, "converged in {iterations} iterations"),
-            Stop::IterationLimit => write!(f, "it reached its limit of {iterations} iterations"),
-            Stop::NoProgress => write!(f, "after {iterations} iterations no step improved the fit"),
+            Stop::Converged => return write!(f, "converged in {iterations}"),
+            Stop::IterationLimit => write!(f, "it reached its limit of {iterations}"),
+            Stop::NoProgress => write!(f, "after {iterations} no step improved the fit"),
         }?;
-        write!(f, ", about {distance:.1e} standard errors from a maximum")
+        write!(f, ", about {:.1e} standard errors from a maximum", self.distance)?;
+        if self.failed_trials > 0 {
+            write!(f, ". The model was invalid at {} trial points: ", self.failed_trials)?;
+            f.write_str("bound any discount, sd or probability, and see that transitions sum to one at all parameters")?;
+        }
+        Ok(())
     }
 }
 
@@ -120,6 +126,9 @@ impl Optimiser {
             };
             at.search.distance = dot(&step, &at.gradient).abs().sqrt();
             if at.search.distance <= self.tolerance {
+                if let Some(gain) = gain_without_information(&curvature, &at, bounds) {
+                    (at.search.stop, at.search.distance) = (Stop::NoProgress, gain.sqrt());
+                }
                 return Ok(at);
             }
             if at.search.iterations == self.max_iterations.unwrap_or(500) {
@@ -146,6 +155,16 @@ impl Optimiser {
             std::mem::swap(&mut at, &mut trial);
         }
     }
+}
+
+/// What a move of its own size would gain in a coordinate that has a slope but no information, as happens so far out
+/// that every probability rounds to 0 or 1.
+fn gain_without_information(curvature: &Array2<f64>, at: &Maximum, bounds: &[(f64, f64)]) -> Option<f64> {
+    let blind = (0..at.x.len())
+        .filter(|&i| curvature[[i, i]] <= 0.0 && !is_blocked(at.x[i], at.gradient[i], bounds[i]));
+    blind
+        .map(|i| at.gradient[i].abs() * (1.0 + at.x[i].abs()))
+        .find(|&gain| gain > 1.0 + 1e-6 * at.value.abs())
 }
 
 /// Whether a coordinate is at a bound and would rather go on.

@@ -91,6 +91,10 @@ impl Structure {
         self.problems.len()
     }
 
+    pub(crate) fn has_free_transitions(&self, all: &Parameters) -> bool {
+        all.iter().zip(self.in_transitions(all)).any(|(parameter, moving)| moving && !parameter.is_fixed())
+    }
+
     /// For each parameter, whether it enters some type's transitions. A simplex does as a whole.
     fn in_transitions(&self, all: &Parameters) -> Vec<bool> {
         let mut moving = vec![false; all.len()];
@@ -125,6 +129,8 @@ pub(crate) struct Setup<'a> {
     pub(crate) counts: Cow<'a, Counts>,
     pub(crate) observed: Observed<'a>,
     pub(crate) two_stage: bool,
+    /// Whether the transitions are beliefs, which the data need not follow.
+    pub(crate) are_beliefs: bool,
     /// By person: a 1, and the covariates of the type probabilities. Empty with one type.
     pub(crate) covariates: Array2<f64>,
     pub(crate) method: Box<dyn Method>,
@@ -142,10 +148,7 @@ impl<'a> Setup<'a> {
         let counts = sample.data.counts_for(&structure.problems[0])?;
         panel.into_iter().try_for_each(|panel| check_wages(panel, &structure.problems))?;
         let in_transitions = structure.in_transitions(&parameters);
-        let unknown = parameters
-            .iter()
-            .zip(&in_transitions)
-            .any(|(parameter, &moving)| moving && !parameter.is_fixed());
+        let unknown = structure.has_free_transitions(&parameters);
         let observed = observe(&structure.problems, panel, sample, unknown)?;
         let separable = matches!(observed, Observed::Counted(_) | Observed::Common(_));
         let (two_stage, start) =
@@ -172,6 +175,7 @@ impl<'a> Setup<'a> {
             outcomes: method.outcomes(&context),
             method,
             two_stage,
+            are_beliefs: sample.transitions == Some(Transitions::FromChoices),
             covariates: match panel.filter(|_| structure.type_count() > 1) {
                 Some(panel) => covariates(&sample.population, panel)?,
                 None => Array2::zeros((0, 0)),

@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+use ddc_core::engine::Moves;
+use ddc_core::{Panel, Problem};
+
 use crate::StandardErrors;
 use crate::text::list;
 
@@ -27,6 +30,8 @@ pub enum Warning {
     MaximumInDoubt { starts: usize, surpassed: bool },
     /// A choice is available in the data, but never made.
     NeverChosen { choice: String },
+    /// So many of the panel's moves from one period to the next cannot happen in the model.
+    ImpossibleMoves { moves: usize, first: String },
     /// The people have sampling weights, for which these standard errors do not allow.
     WeightsIgnored { kind: StandardErrors },
     /// Errors by person rest on fewer than 30 people.
@@ -47,10 +52,20 @@ pub enum Warning {
     CoarseGrid { error: Option<f64> },
     /// The estimates rest on first-stage probabilities that the data do not give.
     SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
+    /// The frequencies of the well-filled cells reject the first stage's logit, on which finite dependence rests.
+    FirstStageRejected { p_value: f64 },
     /// Simulated paths stopped while this much of the future, discounted, still told the choices apart.
     ShortPaths { remainder: f64 },
     /// Twice as many simulated paths would move the estimates by this many standard errors.
     FewPaths { distance: f64 },
+}
+
+impl Warning {
+    /// That of the moves which no type allows, if there are any.
+    pub(crate) fn of_moves(panel: &Panel, problems: &[Problem]) -> Option<Self> {
+        Moves::ruled_out(panel, problems)
+            .map(|(moves, first)| Self::ImpossibleMoves { moves, first: first.to_string() })
+    }
 }
 
 impl fmt::Display for Warning {
@@ -59,7 +74,7 @@ impl fmt::Display for Warning {
             Self::NotConverged => f.write_str("The search did not converge, so these are not estimates."),
             Self::NotIdentified { parameters } => write!(
                 f,
-                "The data do not identify {}: other values fit as well. Fix or remove one of them.",
+                "The data do not identify {}: other values fit as well. Fix or remove one of them, or start elsewhere if the values are extreme.",
                 list(parameters)
             ),
             Self::NoFiniteMaximum { parameters } => write!(
@@ -87,6 +102,8 @@ impl fmt::Display for Warning {
                 f,
                 "Choice {choice} is never made. Its fitted probability, and all that depends on it, rests on the model's form alone."
             ),
+            Self::ImpossibleMoves { moves, first } => write!(f, "The model rules out {moves} of the panel's moves, so the two do not match. Check `transition`, and the coding and timing of the choices. The first: {first}."),
+            Self::FirstStageRejected { p_value } => write!(f, "The first stage's logit does not fit the frequencies (p = {p_value:.1e}), which biases finite dependence. Give it more functions, a constant among them."),
             Self::WeightsIgnored { kind } => write!(
                 f,
                 "These {kind} standard errors do not allow for the sampling weights. Ask for clustered ones, from the panel."
@@ -110,8 +127,8 @@ impl fmt::Display for Warning {
             Self::Specification { finding } => f.write_str(finding),
             Self::MomentsRejected { p_value } => write!(f, "The model does not fit the moments (p = {p_value:.1e}): it is wrong, or this is only a local minimum. See the table of moments."),
             Self::CoarseGrid { error: Some(error) } => write!(f, "The grid of the persistent shocks is too coarse: a finer one changes the log likelihood by {error:.1e}."),
- Self::CoarseGrid { error: None } => f.write_str("The grid of the persistent shocks may be too coarse, and a finer one is too large to try. Is a persistence close to 1?"),
- Self::SparseFirstStage { cells, empty, degenerate } => write!(
+            Self::CoarseGrid { error: None } => f.write_str("The grid of the persistent shocks may be too coarse, and a finer one is too large to try. Is a persistence close to 1?"),
+            Self::SparseFirstStage { cells, empty, degenerate } => write!(
                 f,
                 "Of the {cells} cells that the first stage must fill, {empty} have no data and {degenerate} a probability of 0 or 1. What was put there can bias the estimates. Smooth the first stage, or take more steps."
             ),

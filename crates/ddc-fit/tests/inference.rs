@@ -109,7 +109,7 @@ fn every_kind_of_error_agrees_with_numerical_derivatives() {
             assert_eq!(fit.to_string().ends_with("allowing for the first stage"), !joint);
         }
     }
-    assert_eq!(Nfxp::new(&model, &weighted).run().unwrap().standard_errors(), Clustered);
+    assert_eq!(Nfxp::new(&model, &weighted).run().unwrap().standard_error_kind(), Clustered);
 }
 
 #[test]
@@ -205,7 +205,11 @@ fn bootstrap_samples_without_estimates_are_counted() {
     };
     let panel = Panel::from_histories(&model, (0..5).map(history)).unwrap();
     let fit = Nfxp::new(&model, &panel).fix("drift", 0.4).standard_errors(Bootstrap(400)).run().unwrap();
-    let [Warning::FewPeople { people: 5 }, Warning::FailedSamples { failed, samples: 400 }] = fit.warnings()
+    let [
+        Warning::ImpossibleMoves { moves: 1, .. },
+        Warning::FewPeople { people: 5 },
+        Warning::FailedSamples { failed, samples: 400 },
+    ] = fit.warnings()
     else {
         panic!("{fit}")
     };

@@ -89,7 +89,7 @@ fn probabilities_that_underflow_keep_their_logarithms() {
     let bus = Bus::group4().discount(0.0).compile().unwrap();
     let mut likelihood = Likelihood::new(&bus, &Bus::group4_counts(&bus).unwrap()).unwrap();
     let at = likelihood.gradient(&[1000.0, 0.0], &Logit).unwrap();
-    assert_eq!((at.value, at.in_theta[0]), (-33_000.0, -33.0));
+    assert_eq!((at.log_likelihood, at.in_theta[0]), (-33_000.0, -33.0));
 
     let narrow = GumbelMixture::new(&[1.0], &[[20.0]], &[0.001]).unwrap();
     assert_eq!(likelihood.log_likelihood(&[10.0, 2.0], &narrow).unwrap(), f64::NEG_INFINITY);

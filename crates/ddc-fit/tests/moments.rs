@@ -192,7 +192,7 @@ fn moments_have_their_values_and_faults_are_named() {
     ] {
         assert!(message(estimator.clone().moments(&[moment]).run()).contains(words), "{words}");
     }
-    assert!(message(Smm::new(&model, &panel).run()).contains("1 moments cannot identify 3 parameters"));
+    assert!(message(Smm::new(&model, &panel).run()).contains("1 cannot identify 3 parameters"));
     let model = Search.compile().unwrap();
     let panel = Simulation::new(300, 6).run(&solve(&model, &[-1.0, 0.0], &Logit).unwrap()).unwrap();
     let short = panel

@@ -28,7 +28,7 @@ use crate::{Algorithm, Error, Posterior};
 ///
 /// | Setting | Default | Range |
 /// |---|---|---|
-/// | [`around`](Self::around) | the model's own values; every sampled parameter then needs a stated prior | |
+/// | [`around`](Self::around) | none; then `fix` what is held, and state a prior for the rest | |
 /// | [`prior`](Self::prior) | [`Prior::new`](crate::Prior::new) | |
 /// | [`anchor`](Self::anchor) | a fixed coefficient, or else that with the clearest sign | |
 /// | [`shocks`](Self::shocks), [`transition_counts`](Self::transition_counts), [`quantities`](Self::quantities) | none | |

@@ -44,10 +44,11 @@ impl Settings<'_> {
         check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
         check("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
         check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
-        if self.fit.is_some_and(|fit| {
-            !fit.problem().is_some_and(|own| own.is_same(problem)) || fit.type_probabilities().is_some()
-        }) {
-            return Err(ddc_core::Error::OtherModel.into());
+        if let Some(fit) = self.fit {
+            let own = fit.problem().filter(|_| fit.type_probabilities().is_none());
+            let other =
+                || ddc_core::Error::OtherModel { difference: "a tree or one with latent types".into() };
+            own.ok_or_else(other)?.check_same(problem)?;
         }
         let mut parameters = self.fit.map_or(problem.parameters(), Fit::parameters).clone();
         for &(ref name, value) in &self.edits {

@@ -13,6 +13,8 @@ pub enum Warning {
     ShortOfTarget { target: usize },
     /// The coefficient that sets the scale has a logit estimate within two standard errors of zero.
     UnclearSign { name: String },
+    /// There is no fit, so these free parameters are held at their starting values to normalise the mixture.
+    HeldAtStart { parameters: Vec<String> },
     /// The draws are not on the logit's scale.
     NotRenormalised { reason: String },
     /// The model could not be solved at more than one proposal in a thousand.
@@ -31,18 +33,19 @@ impl fmt::Display for Warning {
         match self {
             Self::NotMixed { name, r_hat, effective_draws } => write!(
                 f,
-                "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws). Do not use these numbers; run longer."
+                "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws in the bulk or the tails). Do not use these numbers; run longer."
             ),
-Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
+            Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
- Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),
- Self::ShortOfTarget { target } => {
+            Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),
+            Self::ShortOfTarget { target } => {
                 write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
             }
             Self::UnclearSign { name } => write!(
                 f,
                 "The scale is set by holding {name}, which assumes its sign, but its logit estimate has no clear sign. Choose another `anchor`."
             ),
+            Self::HeldAtStart { parameters } => write!(f, "The mixture is normalised by holding {} at the model's starting values, on which the prior then depends. Give a logit fit to `around`, or `fix` them at the values that you mean.", parameters.join(", ")),
             Self::NotRenormalised { reason } => write!(
                 f,
                 "These are raw draws, not comparable with logit estimates, since {reason}. Counterfactuals do not need that scale."

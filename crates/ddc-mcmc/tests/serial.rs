@@ -67,7 +67,7 @@ fn gibbs_recovers_two_persistent_shocks() {
         .parameter("fruit", wide)
         .uniform("weather_rho")
         .uniform("market_rho");
-    let gibbs = Gibbs::new().solver(Neighbours::new().growth(0.0, 0.0).bellman_steps(4));
+    let gibbs = Gibbs::new().solver(Neighbours::new().growth(0.0, 0.0).bellman_steps(8));
     let sampler =
         SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise).fix("weather_sd", 1.0).prior(prior);
     let posterior = sampler.chains(2).warm_up(300).draws(1000).check_every(1000).run().unwrap();

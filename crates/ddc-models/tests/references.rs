@@ -53,7 +53,7 @@ fn the_stylised_bus_matches_the_dense_solver() {
         let shocks = mixture(&want["shocks"]);
         check(want, &shocks);
         let got = likelihood.gradient(&numbers(&want["theta"]), &shocks).unwrap();
-        assert_close([&got.value], &numbers(&want["log_likelihood"]), 1e-10, "log likelihood");
+        assert_close([&got.log_likelihood], &numbers(&want["log_likelihood"]), 1e-10, "log likelihood");
         assert_close(got.in_theta, &numbers(&want["gradient"]["theta"]), 1e-6, "gradient in theta");
         for (place, key) in ["log_unnormalised_weights", "log_scales", "locations"].into_iter().enumerate() {
             assert_close(

@@ -100,7 +100,7 @@ fn every_rule_and_the_simulator_agree_with_draws_by_hand() {
         let draws: Vec<(f64, usize, f64)> = (0..1_000_000).map(draw).collect();
         assert_mean(draws.iter().map(|draw| draw.0), solution.values()[skill], "Emax");
 
-        let panel = Simulation::new(50_000, 1).start(skill).run(&solution).unwrap();
+        let panel = Simulation::new(50_000, 1).start_index(skill).run(&solution).unwrap();
         for (choice, &probability) in solution.choice_probabilities().row(skill).iter().enumerate() {
             assert_mean(draws.iter().map(|draw| f64::from(draw.1 == choice)), probability, "probability");
             let rows = || panel.observations().iter().enumerate();

@@ -36,7 +36,7 @@ fn the_long_run_is_the_limit_of_the_average_over_time() {
 fn simulated_choices_and_totals_agree_with_the_solution() {
     for shape in [Shape::Tangle, Shape::Exit, Shape::Acyclic, Shape::Finite] {
         let (solution, _) = solved(shape);
-        let panel = Simulation::new(5000, 150).start(1).seed(2).run(&solution).unwrap();
+        let panel = Simulation::new(5000, 150).start_index(1).seed(2).run(&solution).unwrap();
         let by_period: Vec<_> =
             (0..150).map_while(|period| solution.choice_probabilities_in(period).ok()).collect();
         let surprise = |row: &ddc_core::Observation| {
@@ -119,7 +119,7 @@ fn a_policy_is_simulated_under_other_transitions() {
     );
     let policy =
         ddc_core::Policy::new(&believed, |bin, _| if bin < 5 { [1.0, 0.0] } else { [0.7, 0.3] }).unwrap();
-    let simulation = Simulation::new(500, 30).start(0).observe_from(10);
+    let simulation = Simulation::new(500, 30).start_index(0).observe_from(10);
     let panel = simulation.run_policy(&policy, &actual, &[1.0, 1.0]).unwrap();
     assert!(panel.people().all(|bus| bus.observations.len() == 20 && bus.observations[0].period() == 10));
     assert!(panel.observations().iter().all(|row| row.state() >= 5 || row.choice() == 0));

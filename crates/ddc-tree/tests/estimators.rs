@@ -118,10 +118,9 @@ fn a_fit_can_be_built_up_step_by_step() {
         quick(estimator.clone().starts(3)).unwrap(),
         quick(estimator.clone().fix("cost_degree.wealth", 0.0)).unwrap(),
     );
-    assert!(
-        whole.maxima().iter().all(Option::is_some)
-            && whole.likelihood_ratio_test(&held).unwrap().p_value < 0.01
-    );
+    assert!(whole.maxima().len() == 3 && whole.warnings().is_empty(), "{whole}");
+    let test = whole.likelihood_ratio_test(&held).unwrap();
+    assert!(test.p_value < 0.01, "{test}\n{whole}");
     let Err(Error::NotConverged { fit: early }) = quick(estimator.clone().max_iterations(2)) else {
         panic!("it converged")
     };

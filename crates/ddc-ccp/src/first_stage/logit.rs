@@ -141,8 +141,8 @@ impl FlexibleLogit {
             Optimiser { tolerance: 1e-8, max_iterations: None },
             vec![(f64::NEG_INFINITY, f64::INFINITY); coefficients.len()],
         );
-        let maximum =
-            optimiser.maximise(&mut Likelihood::new(self, counts), coefficients.clone(), &bounds)?;
+        let mut likelihood = Likelihood::new(self, counts);
+        let maximum = optimiser.maximise(&mut likelihood, coefficients.clone(), &bounds)?;
         if !(maximum.search.distance < 1e-3) {
             return Err(Error::cannot(format!(
                 "the first stage's logit did not converge: {}",
@@ -181,7 +181,7 @@ impl FlexibleLogit {
             logs.iter_mut().filter(|log| is_low(log)).for_each(|log| *log = FLOOR);
             moved
         });
-        Ok(Census { degenerate: degenerate.sum(), ..self.census })
+        Ok(Census { degenerate: degenerate.sum(), misfit: likelihood.misfit(), ..self.census })
     }
 
     /// An observation moves the coefficients by the inverse information times its score.
@@ -241,6 +241,23 @@ struct Likelihood<'a> {
 impl<'a> Likelihood<'a> {
     fn new(logit: &'a FlexibleLogit, counts: &'a [f64]) -> Self {
         Self { logit, counts, choices: Choices::with_marks(&logit.cells, &logit.marks[0]) }
+    }
+
+    /// Pearson's statistic and its degrees of freedom, over the cells in which each available choice is expected five times.
+    fn misfit(&self) -> (f64, usize) {
+        let (layout, mut misfit) = (self.logit.cells.layout(), (0.0, 0));
+        for cell in 0..layout.states() {
+            let options = (0..layout.choices()).map(|choice| layout.option(cell, choice));
+            let options = options.filter(|&option| self.logit.marks[0][option].is_finite());
+            let total: f64 = options.clone().map(|option| self.counts[option]).sum();
+            let pairs =
+                options.map(|option| (self.counts[option], total * self.choices.probabilities[option]));
+            if pairs.clone().all(|(_, expected)| expected >= 5.0) {
+                misfit.1 += pairs.clone().count().saturating_sub(1);
+                misfit.0 += pairs.map(|(count, expected)| (count - expected).powi(2) / expected).sum::<f64>();
+            }
+        }
+        misfit
     }
 }
 

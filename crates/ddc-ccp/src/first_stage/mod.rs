@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use ddc_core::engine::Cells;
 use ddc_core::{Compiled, Horizon, Policy, Problem};
-use ddc_fit::{CcpReport, Data, Error};
+use ddc_fit::{CcpReport, Data, Error, Warning};
 use frequencies::Frequencies;
 use kernel::Kernel;
 use logit::FlexibleLogit;
@@ -166,9 +166,7 @@ impl FirstStage {
     }
 
     fn check(&self, problem: &Problem) -> Result<(), Error> {
-        if self.model.as_ref().is_some_and(|model| !model.has_same_states(problem)) {
-            return Err(ddc_core::Error::OtherModel.into());
-        }
+        self.model.iter().try_for_each(|model| model.check_same_states(problem))?;
         let count = self.least_count;
         ddc_core::Error::check_setting(
             "least_count",
@@ -177,8 +175,11 @@ impl FirstStage {
             "from 1e-9 to 100",
         )?;
         let finite = problem.horizon() != Horizon::Infinite;
-        let reason = if self.period_basis.is_some() != (finite && matches!(self.kind, Kind::Logit(_))) {
-            "a first stage has a `period_basis` if, and only if, it is a logit and the horizon is finite"
+        let needs_basis = finite && matches!(self.kind, Kind::Logit(_));
+        let reason = if needs_basis && self.period_basis.is_none() {
+            "with a finite horizon a logit first stage needs a `period_basis`, such as `|t| [1.0, t as f64]`"
+        } else if !needs_basis && self.period_basis.is_some() {
+            "only a logit with a finite horizon has a `period_basis`"
         } else if self.period_bandwidth.is_some() && !(finite && matches!(self.kind, Kind::Kernel(..))) {
             "only a kernel with a finite horizon has a `period_bandwidth`"
         } else {
@@ -234,9 +235,19 @@ pub(crate) struct Census {
     cells: usize,
     empty: usize,
     degenerate: usize,
+    /// Pearson's statistic of a logit against the well-filled cells, and its degrees of freedom.
+    misfit: (f64, usize),
 }
 
 impl Census {
+    /// The warning that the data reject a logit. The test takes its coefficients as known, so it errs toward silence.
+    pub(crate) fn rejection(of_types: &[Self]) -> Option<Warning> {
+        let (statistic, freedom) =
+            of_types.iter().fold((0.0, 0), |sums, own| (sums.0 + own.misfit.0, sums.1 + own.misfit.1));
+        let p_value = (freedom > 0).then(|| ddc_math::special::chi_square_tail(statistic, freedom as f64))?;
+        (p_value < 1e-3).then_some(Warning::FirstStageRejected { p_value })
+    }
+
     pub(crate) fn report(of_types: impl IntoIterator<Item = Self>) -> CcpReport {
         let mut report = CcpReport::default();
         report.step_length = 1.0;
@@ -322,9 +333,7 @@ impl Smoother {
 
 pub(crate) fn known_logs(policy: &Policy, region: &Cells) -> Result<Vec<f64>, Error> {
     let (problem, mut logs) = (region.problem(), region.availability().repeat(region.layout().periods()));
-    if !policy.problem().has_same_states(problem) {
-        return Err(ddc_core::Error::OtherModel.into());
-    }
+    policy.problem().check_same_states(problem)?;
     for (here, there) in region.options() {
         logs[here] = policy.by_option()[there].ln();
         if !logs[here].is_finite() {

@@ -128,9 +128,7 @@ impl Dependence {
         let Sequences::Given(model, after) = sequences else {
             return Self::detect(sequence_of, cells, primitives);
         };
-        if !model.has_same_states(problem) {
-            return Err(ddc_core::Error::OtherModel.into());
-        }
+        model.check_same_states(problem)?;
         let (mut numbers, mut sequences) = (FxHashMap::default(), Vec::new());
         for (cell, state, _) in cells.iter() {
             for (choice, _) in problem.rows_of_state(state) {

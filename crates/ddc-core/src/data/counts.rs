@@ -101,7 +101,7 @@ impl Counts {
     /// [`Error::OtherModel`].
     #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
-        if self.problem.has_same_states(problem) { Ok(()) } else { Err(Error::OtherModel) }
+        self.problem.check_same_states(problem)
     }
 }
 

@@ -12,6 +12,45 @@ pub use transition_counts::TransitionCounts;
 
 use crate::{Error, Horizon, Problem};
 
+impl Problem {
+    /// Checks that what was made for this model, such as data, can be used with `other`.
+    ///
+    /// # Errors
+    /// [`Error::OtherModel`].
+    #[doc(hidden)]
+    pub fn check_same_states(&self, other: &Self) -> Result<(), Error> {
+        let choices = |own: &Self| (0..own.choice_count()).map(|j| own.choice_name(j)).collect::<Vec<_>>();
+        let states = self.state_count();
+        let difference = if self.has_same_states(other) {
+            return Ok(());
+        } else if states != other.state_count() {
+            format!("with other states: {states} of them, not {}", other.state_count())
+        } else if choices(self) != choices(other) {
+            format!("with the choices {}", choices(self).join(", "))
+        } else if self.horizon() != other.horizon() {
+            format!("with the horizon {:?}", self.horizon())
+        } else {
+            let state = (0..states).find(|&x| self.state_name(x) != other.state_name(x)).unwrap_or(0);
+            format!(
+                "with other states or another order: its state number {state} is {}",
+                self.state_name(state)
+            )
+        };
+        Err(Error::OtherModel { difference })
+    }
+
+    /// Checks that the two are clones of one compilation.
+    ///
+    /// # Errors
+    /// [`Error::OtherModel`].
+    #[doc(hidden)]
+    pub fn check_same(&self, other: &Self) -> Result<(), Error> {
+        self.check_same_states(other)?;
+        let difference = "or another compilation of this one; compile once, and pass that everywhere";
+        if self.is_same(other) { Ok(()) } else { Err(Error::OtherModel { difference: difference.into() }) }
+    }
+}
+
 /// Which period of the solution governs an observed period.
 pub(crate) fn solution_period(problem: &Problem, period: i64) -> Result<usize, Error> {
     match problem.horizon() {

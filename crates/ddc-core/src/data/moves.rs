@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Error, Panel, Problem};
+use crate::{Error, Observation, Panel, Problem};
 
 const NOTHING: u32 = u32::MAX;
 const IMPOSSIBLE: u32 = u32::MAX - 1;
@@ -23,9 +23,7 @@ impl Moves {
     /// # Errors
     /// If the model has other states, or lacks a recorded simplex or one of its outcomes.
     pub fn new(panel: &Panel, problem: &Problem) -> Result<Self, Error> {
-        if !panel.problem().has_same_states(problem) {
-            return Err(Error::OtherModel);
-        }
+        panel.problem().check_same_states(problem)?;
         let per_observation = panel.outcomes.len().max(1);
         let mut moves = Self {
             per_observation,
@@ -63,6 +61,33 @@ impl Moves {
             }
         }
         Ok(moves)
+    }
+
+    /// How many of a panel's moves all these models rule out, and the first. A state to which nothing leads, such as
+    /// a point off a sieve's nodes, is held against a model only after a choice that ends the problem.
+    pub fn ruled_out(panel: &Panel, problems: &[Problem]) -> Option<(usize, Error)> {
+        let mut is_reached = vec![false; panel.problem().state_count()];
+        for problem in problems {
+            problem.transitions().next_states().iter().for_each(|&next| is_reached[next as usize] = true);
+        }
+        let allows = |problem: &Problem, from: Observation, to: usize| {
+            let row =
+                problem.transitions().row_of_option()[problem.layout().option(from.state(), from.choice())];
+            let next = problem.transitions().next_states_of(row as usize);
+            !next.is_empty() && !is_reached[to] || next.binary_search(&(to as u32)).is_ok()
+        };
+        let mut faults = panel.people().flat_map(|person| {
+            let allows = &allows;
+            let is_fault = move |&i: &usize| {
+                let (from, to) = (person.observations[i], person.observations[i + 1]);
+                from.period() + 1 == to.period() && !problems.iter().any(|own| allows(own, from, to.state()))
+            };
+            (0..person.observations.len().saturating_sub(1)).filter(is_fault).map(move |i| (person, i))
+        });
+        let (person, i) = faults.next()?;
+        let (from, to) = (person.observations[i], person.observations[i + 1]);
+        let cause = problems.first()?.entry(from.state(), from.choice(), to.state()).err()?;
+        Some((1 + faults.count(), person.fault(i, cause)))
     }
 
     /// Checks that the model allows every move. One of several latent types need not.

@@ -85,7 +85,7 @@ impl TransitionCounts {
     /// [`Error::OtherModel`].
     #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
-        if self.problem.is_same(problem) { Ok(()) } else { Err(Error::OtherModel) }
+        self.problem.check_same(problem)
     }
 
     /// Their log likelihood; −∞ if one has probability zero.

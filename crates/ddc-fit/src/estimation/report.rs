@@ -83,6 +83,9 @@ fn data_warnings(criterion: &Criterion<'_>, kind: StandardErrors) -> Vec<Warning
         warnings.push(Warning::WeightsIgnored { kind });
     }
     if let Some(panel) = setup.panel {
+        if !setup.are_beliefs {
+            warnings.extend(Warning::of_moves(panel, &setup.structure.problems));
+        }
         warnings.extend(
             (by_person && panel.person_count() < FEW_PEOPLE)
                 .then(|| Warning::FewPeople { people: panel.person_count() }),

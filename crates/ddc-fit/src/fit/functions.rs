@@ -166,7 +166,8 @@ impl Fit {
             let unknown = slopes(&sampling.unknown)?;
             for (i, error) in errors.iter_mut().enumerate() {
                 *error = Some(length(known.row(i)))
-                    .filter(|error| length(unknown.row(i)) <= 1e-4 * error + 1e-9 * values[[i, 0]].abs());
+                    .filter(|error| length(unknown.row(i)) <= 1e-4 * error + 1e-9 * values[[i, 0]].abs())
+                    .filter(|&error| error > 0.0 || unknown.ncols() == 0);
             }
             append(&mut sampling.rows, &known);
         }

@@ -192,7 +192,11 @@ impl Fit {
     }
 
     fn position(&self, name: &str) -> Result<usize, Error> {
-        Error::find_name(name, self.estimates.iter().map(|estimate| &*estimate.name))
+        Error::find_name(name, self.estimates.iter().map(|estimate| &*estimate.name)).map_err(|unknown| {
+            self.all.position(name).map_or(unknown, |_| {
+                Error::cannot(format!("{name} was fixed, so it has no estimate; see `parameters`"))
+            })
+        })
     }
 
     /// One of the [`estimates`](Self::estimates).
@@ -221,7 +225,7 @@ impl Fit {
     }
 
     /// The kind of the standard errors.
-    pub fn standard_errors(&self) -> StandardErrors {
+    pub fn standard_error_kind(&self) -> StandardErrors {
         self.standard_errors
     }
 

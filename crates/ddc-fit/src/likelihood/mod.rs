@@ -18,7 +18,7 @@ use crate::Error;
 #[non_exhaustive]
 pub struct Gradient<'a> {
     /// The log likelihood.
-    pub value: f64,
+    pub log_likelihood: f64,
     /// Its derivatives in the model's parameters, fixed ones included.
     pub in_theta: &'a [f64],
     /// Its derivatives in the [parameters of the shocks](Shocks::parameters).
@@ -38,7 +38,7 @@ pub struct Gradient<'a> {
 /// let bus = Bus::group4().compile()?;
 /// let mut likelihood = Likelihood::new(&bus, &Bus::group4_counts(&bus)?)?;
 /// let at_maximum = likelihood.gradient(&[10.074942, 2.293093], &Logit)?;
-/// assert!((at_maximum.value + 163.5843).abs() < 1e-4 && at_maximum.in_theta[0].abs() < 1e-4);
+/// assert!((at_maximum.log_likelihood + 163.5843).abs() < 1e-4 && at_maximum.in_theta[0].abs() < 1e-4);
 /// # Ok::<(), ddc_fit::Error>(())
 /// ```
 #[derive(Debug)]
@@ -122,7 +122,7 @@ impl Likelihood {
         {
             return Err(Error::DerivativeNotFinite { parameter: name(i) });
         }
-        Ok(Gradient { value, in_theta: &self.in_theta, in_shocks: &self.in_shocks })
+        Ok(Gradient { log_likelihood: value, in_theta: &self.in_theta, in_shocks: &self.in_shocks })
     }
 
     /// The solver, with the last solution and the count of all work.

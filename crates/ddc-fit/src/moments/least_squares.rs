@@ -38,6 +38,11 @@ pub(super) fn first_axes(x: &[f64]) -> Axes {
         .collect()
 }
 
+/// The multiple of a direction that moves no coordinate by more than its own size plus one.
+fn room(direction: &Array1<f64>, x: &[f64]) -> f64 {
+    direction.iter().zip(x).map(|(d, x)| (1.0 + x.abs()) / d.abs()).fold(f64::INFINITY, f64::min)
+}
+
 impl LeastSquares<'_> {
     fn moved(&self, x: &[f64], direction: &Array1<f64>, length: f64) -> Vec<f64> {
         x.iter()
@@ -78,9 +83,7 @@ impl LeastSquares<'_> {
                 continue;
             };
             // A parameter that does nothing would have an axis without end.
-            let room =
-                axis.iter().zip(x).map(|(d, x)| (1.0 + x.abs()) / d.abs()).fold(f64::INFINITY, f64::min);
-            let factor = (span / change.dot(&change).sqrt()).min(room).min(1e3);
+            let factor = (span / change.dot(&change).sqrt()).min(room(axis, x)).min(1e3);
             found = Ok((moved, change));
             *axis *= factor.min(if self.is_smooth { 1e3 } else { 10.0 });
             if (1.0 / slack..slack).contains(&factor) {
@@ -170,7 +173,9 @@ impl LeastSquares<'_> {
             let (mut gain, predicted) = (0.0, 0.5 * whole.dot(&pull));
             for _ in 0..14 {
                 let damped = &information + &Array2::from_diag(&(&information.diag() * damping));
-                let trial = self.moved(&at.x, &newton_step(&damped, &at, self.bounds)?.into(), 1.0);
+                let step = Array1::from(newton_step(&damped, &at, self.bounds)?);
+                // Where the moments hardly respond, a whole step would leap to where they do not respond at all.
+                let trial = self.moved(&at.x, &step, room(&step, &at.x).min(1.0));
                 match (self.gaps)(&trial) {
                     Ok(there) if value(&there) > at.value => {
                         (gain, at.x, gaps, damping) =

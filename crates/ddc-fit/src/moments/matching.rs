@@ -297,7 +297,7 @@ impl Matching {
         )?;
         if names.len() < coordinates.bounds.len() {
             return Err(Error::cannot(format!(
-                "{} moments cannot identify {} parameters; add moments or variables",
+                "too few moments: {} cannot identify {} parameters; add moments or variables",
                 names.len(),
                 coordinates.bounds.len()
             )));
@@ -332,6 +332,12 @@ impl Matching {
         matcher.scales = of_data.diag().mapv(f64::sqrt);
         if let Some(i) = (0..names.len()).find(|&i| !(matcher.scales[i] > 1e-12 * matcher.observed[i].abs()))
         {
+            if self.moments.is_none() {
+                // The user did not ask for it, as with the mean age of a balanced panel.
+                let others: Vec<Moment> =
+                    built_in.iter().filter(|own| !own.names().contains(&names[i])).cloned().collect();
+                return self.run(model, [all, declared], &others, warnings);
+            }
             return Err(Error::InvalidMoment {
                 name: names[i].clone(),
                 reason: "is the same in every bootstrap sample of people; leave it out".into(),

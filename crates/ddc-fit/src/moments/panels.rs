@@ -133,7 +133,8 @@ impl<'a> Panels<'a> {
             (lost > 0).then(|| format!("{lost} people have a gap or leave the panel early, so how long those would have been followed whose choice ended the problem is unknown. That biases simulated moments.")),
             (unpaid > 0).then(|| format!("{unpaid} wages are missing, and the copies have all theirs. That biases the moments unless they are missing completely at random.")),
         ];
-        findings.into_iter().flatten().map(|finding| Warning::Specification { finding }).collect()
+        let findings = findings.into_iter().flatten().map(|finding| Warning::Specification { finding });
+        Warning::of_moves(panel, &self.structure.problems).into_iter().chain(findings).collect()
     }
 
     /// The rows of a panel of copies. `factor` takes the real person and the row.

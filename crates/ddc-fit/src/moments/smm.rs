@@ -21,7 +21,8 @@ use crate::{Error, Fit, LatentTypes};
 /// A row has these variables: `period`; one for each choice, under its `Debug` name; `log_wage`, if the panel has
 /// wages; those of [`variable`](Self::variable); and `previous_` before any of these, for the period before.
 /// The built-in moments are the mean and the sd of each of the user's variables and of the log wage; the frequency of each choice but the first;
-/// and the regressions of these choices and of the log wage on the user's variables. Persistent shocks and
+/// and the regressions of these choices and of the log wage on the user's variables. If a free parameter enters the
+/// transitions, each variable is also regressed on its previous value. One that cannot vary is left out. Persistent shocks and
 /// latent types need moments of their own, such as a regression on the previous choice.
 ///
 /// | Setting | Default | Range |
@@ -110,7 +111,7 @@ impl<'a> Smm<'a> {
 
     crate::moment_settings!();
 
-    fn built_in(&self, has_wages: bool) -> Vec<Moment> {
+    fn built_in(&self, has_wages: bool, free_transitions: bool) -> Vec<Moment> {
         let (problem, own): (_, Vec<&str>) =
             (&self.population.problems[0], self.variables.iter().map(|own| own.0.as_str()).collect());
         let (choices, wage): (Vec<String>, _) = (
@@ -123,6 +124,11 @@ impl<'a> Smm<'a> {
         spreads
             .chain(choices.iter().map(|name| Moment::mean(name)))
             .chain(regressions.filter(|_| !own.is_empty()))
+            .chain(
+                own.iter()
+                    .filter(|_| free_transitions)
+                    .map(|name| Moment::regression(name, &[&format!("previous_{name}")])),
+            )
             .collect()
     }
 
@@ -137,7 +143,7 @@ impl<'a> Smm<'a> {
         self.matching.check(self.panel.observations().len() * structure.type_count())?;
         crate::Data::Panel(self.panel).counts_for(&structure.problems[0])?;
         for (name, model, values) in &self.variables {
-            model.has_same_states(&structure.problems[0]).then_some(()).ok_or(ddc_core::Error::OtherModel)?;
+            model.check_same_states(&structure.problems[0])?;
             if let Some(state) = values.iter().position(|value| !value.is_finite()) {
                 return Err(Error::cannot(format!(
                     "the variable {name} is {} in state {}",
@@ -156,7 +162,7 @@ impl<'a> Smm<'a> {
         match self.matching.run(
             &panels,
             [&all, &structure.declared],
-            &self.built_in(panels.has_wages),
+            &self.built_in(panels.has_wages, structure.has_free_transitions(&all)),
             panels.warnings(),
         ) {
             Err(Error::NotConverged { fit }) => Err(Error::NotConverged { fit: with_model(*fit)?.into() }),

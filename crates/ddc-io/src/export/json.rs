@@ -40,7 +40,7 @@ impl ToJson for Fit {
             "warnings": messages(self.warnings()),
             "estimates": by_name(|estimate| estimate.value.into()),
             "std_errors": by_name(|estimate| estimate.std_error.into()),
-            "std_error_kind": self.standard_errors().to_string(),
+            "std_error_kind": self.standard_error_kind().to_string(),
             "log_likelihood": self.log_likelihood(),
             "transition_log_likelihood": self.transition_log_likelihood(),
             "observations": self.observations(),

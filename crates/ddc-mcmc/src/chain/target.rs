@@ -90,7 +90,7 @@ impl Target {
             return Ok(of_choices + self.of_transitions()?);
         };
         let at = self.likelihood.gradient(&point.theta, shocks)?;
-        let (of_choices, sampled) = (at.value, &self.space.sampled);
+        let (of_choices, sampled) = (at.log_likelihood, &self.space.sampled);
         sampled
             .iter()
             .zip(&mut *gradient)

@@ -53,7 +53,7 @@ const TOLERANCE: f64 = 1e-8;
 /// use ddc_solve::{Simulation, solve_serial};
 ///
 /// let (bus, shocks) = (SerialBus::group4().bins(20).compile()?, SerialBus::shocks()?);
-/// let panel = Simulation::new(20, 50).start(0).run(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
+/// let panel = Simulation::new(20, 50).start_index(0).run(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
 /// let prior = Prior::new().parameter("alpha2", NormalMixture::normal(-5.0, 3.0)).uniform("rho");
 /// let posterior = SerialSampler::new(&bus, &panel).shocks(&shocks).fix("alpha1", -0.1).prior(prior).run()?;
 /// println!("{posterior}");

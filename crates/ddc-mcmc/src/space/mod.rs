@@ -151,6 +151,9 @@ impl Space {
                     warnings.push(Warning::UnclearSign { name: parameters[anchor].name().into() });
                 }
             }
+            let unmeant = held.iter().filter(|&&i| request.fit.is_none() && !parameters[i].is_fixed());
+            let unmeant: Vec<String> = unmeant.map(|&i| parameters[i].name().into()).collect();
+            warnings.extend((!unmeant.is_empty()).then_some(Warning::HeldAtStart { parameters: unmeant }));
             let prior = Box::new(MixturePrior::new(request.prior, problem.choice_count() - 1)?);
             Family::Mixture { prior, normalisation, rescaled }
         };

@@ -63,7 +63,7 @@ impl Request<'_> {
         let default =
             self.std_error(name).map(|error| NormalMixture::normal(value, 2.0 * value.abs() + 10.0 * error));
         let prior = stated.or(default.map(Some)).ok_or_else(|| {
-            invalid("none is stated, and no fit gives it a standard error to scale the default")
+            invalid("none is stated, and no fit gives it a standard error to scale the default; is it identified?")
         })?;
         prior.as_ref().map(|prior| prior.check(name)).transpose()?;
         match &prior {

@@ -54,7 +54,8 @@ pub(super) struct World {
 /// The world in which a [`Quantity`] is computed: a model, and changes to the estimated parameters.
 ///
 /// The model may be the estimated one or another. Its parameters take the estimates of the same
-/// name, and otherwise keep the values that it declares. The shocks stay as estimated. A change
+/// name. But one that it fixes, and declares otherwise than the estimated model does, keeps its declared
+/// value: that is how a changed model sets a new price. The shocks stay as estimated. A change
 /// applies to parameters as they are reported, so it means the same for every estimator.
 ///
 /// ```
@@ -173,6 +174,22 @@ where
     pub fn long_run_share(&self, name: &str, choice: C) -> Result<Quantity, Error> {
         let choice = self.model.choice_index(choice)?;
         Ok(self.of_either(name, move |solved| Ok(either!(solved, long_run_choice_shares())?[choice])))
+    }
+
+    /// The mean of `amount` in one period [in the long run](Solution::long_run_distribution), such as the units bought.
+    /// The model must have no persistent shocks.
+    pub fn long_run_mean(
+        &self,
+        name: &str,
+        amount: impl Fn(&S, C) -> f64 + Send + Sync + 'static,
+    ) -> Quantity {
+        let model = self.model.clone();
+        self.quantity(name, move |solution| {
+            let (shares, probabilities) =
+                (solution.long_run_distribution()?, solution.choice_probabilities());
+            let made = probabilities.indexed_iter().filter(|&((state, _), &p)| shares[state] * p > 0.0);
+            Ok(made.map(|((x, j), p)| shares[x] * p * amount(&model.states()[x], model.choices()[j])).sum())
+        })
     }
 
     /// The [expected sum](Solution::expected_total) of `amount` from `start` until `stop` holds.

@@ -25,7 +25,7 @@ const MOST_OBSERVATIONS: f64 = 1e9;
 /// |---|---|
 /// | [`seed`](Self::seed) | 0 |
 /// | [`observe_from`](Self::observe_from) | period 0 |
-/// | [`start`](Self::start), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely |
+/// | [`start_index`](Self::start_index), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely |
 #[derive(Clone, Debug)]
 pub struct Simulation {
     people: usize,
@@ -60,7 +60,7 @@ impl Simulation {
     /// So many copies of a panel's people, one whole set after another, without their weights. Each starts in its original's first
     /// state and period, and is seen in the same periods. Where a choice ended the original's problem, a copy may
     /// go on as long as the longest history, within the panel's last period; that is right if all would have been followed
-    /// so long. Another `start` replaces all this.
+    /// so long. Another start replaces all this.
     pub fn like(panel: &Panel, copies: usize) -> Self {
         let (problem, periods) = (panel.problem(), |rows: &[Observation]| {
             rows[0].period()..rows[rows.len() - 1].period().saturating_add(1)
@@ -101,9 +101,9 @@ impl Simulation {
         self
     }
 
-    /// Starts everyone in the state of this number.
+    /// Starts everyone in the state of this number, which [`state_index`](ddc_core::Compiled::state_index) gives.
     #[must_use]
-    pub fn start(mut self, state: usize) -> Self {
+    pub fn start_index(mut self, state: usize) -> Self {
         self.start = Start::State(state);
         self
     }
@@ -142,9 +142,7 @@ impl Simulation {
     /// # Errors
     /// As [`run`](Self::run), or if the model has other states than the policy or is invalid at `theta`.
     pub fn run_policy(&self, policy: &Policy, model: &Problem, theta: &[f64]) -> Result<Panel, Error> {
-        if !model.has_same_states(policy.problem()) {
-            return Err(ddc_core::Error::OtherModel.into());
-        }
+        policy.problem().check_same_states(model)?;
         let mut primitives = Primitives::new(model);
         primitives.update(theta)?;
         self.follow(Agent::Policy(policy.by_option()), &primitives)
@@ -160,10 +158,10 @@ impl Simulation {
             "at most 1e9",
         )?;
         let mut cumulative = match &self.start {
-            Start::Like(model, _) if !model.has_same_states(problem) => {
-                return Err(ddc_core::Error::OtherModel.into());
+            Start::Like(model, _) => {
+                model.check_same_states(problem).map(|()| initial_distribution(problem))?
             }
-            Start::Initial | Start::Like(..) => initial_distribution(problem),
+            Start::Initial => initial_distribution(problem),
             Start::State(start) => {
                 crate::error::check_index("state", *start, problem.state_count())?;
                 (0..problem.state_count()).map(|state| f64::from(u8::from(state == *start))).collect()

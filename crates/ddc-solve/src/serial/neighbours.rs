@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use ddc_core::engine::{Law, Primitives, Random, Stored};
+use ddc_core::engine::{Law, Primitives, Purpose, Random, Stored, stream};
 use ddc_core::{Horizon, Problem, Shocks};
 use ddc_math::banded::Banded;
 use ddc_math::simd::PADDING;
@@ -22,8 +22,8 @@ const MOST_NUMBERS: f64 = 2.5e8;
 
 /// The solver of Norets (2009), which works within a Markov chain and with any number of persistent shocks.
 ///
-/// For each value of the parameters it draws a random grid of the shocks, and takes a few Bellman steps
-/// on it. The first starts from the nearest values in a bounded history, by importance sampling; the
+/// Each draw of the chain has a random grid of the shocks, on which each of its proposals takes a few Bellman
+/// steps. The first starts from the nearest values in a bounded history, by importance sampling; the
 /// others go on from the new grid alone. The sampler then averages over the nearest grids, the new one
 /// included. Observed states are summed over exactly, and a reset shock starts from 0 (Corollaries 1 and 2).
 /// Distance is in prior standard deviations. The grids are scrambled Sobol points.
@@ -157,13 +157,15 @@ pub struct History {
     scales: Vec<f64>,
     grids: VecDeque<Arc<Support>>,
     draws: usize,
+    /// Of the grids. The proposals of one draw share theirs, or its noise would swamp the difference between them.
+    seed: u64,
     bellman: Bellman,
     matrices: Vec<Banded>,
 }
 
 impl History {
     /// An empty one, with a positive scale for each parameter.
-    pub fn new(problem: &Problem, settings: Neighbours, scales: Vec<f64>) -> Result<Self, Error> {
+    pub fn new(problem: &Problem, settings: Neighbours, scales: Vec<f64>, seed: u64) -> Result<Self, Error> {
         check_serial(problem)?;
         settings.check()?;
         let history = Self {
@@ -171,6 +173,7 @@ impl History {
             scales,
             grids: VecDeque::new(),
             draws: 1,
+            seed,
             bellman: Bellman::default(),
             matrices: Vec::new(),
         };
@@ -269,7 +272,6 @@ impl History {
         &mut self,
         primitives: &Primitives,
         shocks: &dyn Shocks,
-        random: &mut Random,
     ) -> Result<Arc<Support>, Error> {
         let (pool, theta, frozen) = (self.pool(primitives.theta()), primitives.theta(), self.is_frozen());
         if let Some(pool) = pool.clone().filter(|_| frozen && self.settings.bellman_steps == 1) {
@@ -279,7 +281,11 @@ impl History {
         let mut grid = if frozen {
             Support::clone(self.nearest(theta)[0].0)
         } else {
-            random_grid(&laws, self.sizes().1, random)
+            random_grid(
+                &laws,
+                self.sizes().1,
+                &mut stream(self.seed, Purpose::Integration, self.draws as u64),
+            )
         };
         let problem = primitives.problem();
         (grid.theta, grid.values) =

@@ -41,9 +41,10 @@ pub(super) struct Rung {
 
 /// The rules from a family on that have at most so many nodes, and two in any case.
 pub(super) fn ladder(factors: usize, first: Quadrature, most_nodes: usize) -> Vec<Rung> {
-    let hermite = [2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 80, 96]
+    // Odd and even sizes alternate. Two even rules would agree, and both be wrong, on a step between their middle nodes.
+    let hermite = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 14, 17, 20, 25, 32, 39, 48, 59, 72, 83, 96]
         .map(|size| (Quadrature::Hermite, size));
-    let legendre = [48, 64, 96, 128, 192, 256, 384, 512].map(|size| (Quadrature::Legendre, size));
+    let legendre = [49, 64, 97, 128, 193, 256, 385, 512].map(|size| (Quadrature::Legendre, size));
     let romberg = (7..=16).map(|halvings| (Quadrature::Romberg, (1 << halvings) + 1));
     let (mut rungs, mut last) = (Vec::new(), 0);
     for (family, size) in hermite.into_iter().chain(legendre).chain(romberg).filter(|rule| rule.0 >= first) {

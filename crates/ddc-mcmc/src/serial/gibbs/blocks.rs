@@ -18,6 +18,8 @@ use crate::serial::coordinates::{Terms, local_shape};
 use crate::space::{Point, log_dirichlet_kernel, sample_dirichlet};
 
 const ACCEPTANCE: f64 = 0.3;
+/// The noise of an approximate solution rejects short steps too. Tuning must not answer that by standing still.
+const LEAST_NOISY_LENGTH: f64 = 0.2;
 
 /// A block's random walk in some coordinates.
 #[derive(Clone, Debug)]
@@ -62,8 +64,9 @@ impl Walk {
         }
     }
 
-    fn step(&self, random: &mut Random) -> Vec<f64> {
-        let (order, length) = (self.axes.len(), 2.4 * self.length.get() / (self.axes.len() as f64).sqrt());
+    fn step(&self, least: f64, random: &mut Random) -> Vec<f64> {
+        let (order, length) =
+            (self.axes.len(), 2.4 * self.length.get().max(least) / (self.axes.len() as f64).sqrt());
         let mut step: Vec<f64> =
             (0..order).map(|_| length * random.sample::<f64, _>(StandardNormal)).collect();
         match ndarray::ArrayView2::from_shape((order, order), &self.information)
@@ -127,7 +130,7 @@ impl GibbsChain {
         if theta == own.theta() {
             return Some(own.clone());
         }
-        let solved = self.solver.solve(&self.layout.target, theta, Some(&own.solved), &mut self.random);
+        let solved = self.solver.solve(&self.layout.target, theta, Some(&own.solved));
         (self.tally.solves, self.tally.failures) =
             (self.tally.solves + 1, self.tally.failures + u64::from(solved.is_err()));
         Some(Group { solved: solved.ok()?, ..own.clone() })
@@ -264,7 +267,8 @@ impl GibbsChain {
             Entry::Step(_) if self.walks[block].axes.is_empty() => {}
             Entry::Step(step) => {
                 self.prepare(values_in(step));
-                let offsets = self.walks[block].step(&mut self.random);
+                let least = if layout.gibbs.solver.is_some() { LEAST_NOISY_LENGTH } else { 0.0 };
+                let offsets = self.walks[block].step(least, &mut self.random);
                 let (point, log_jacobian) = self.stepped(&self.walks[block].axes, &offsets);
                 let proposal = self.moved(point, step, None);
                 self.judge(block, step, proposal, log_jacobian);

@@ -116,10 +116,9 @@ impl GibbsChain {
         thetas: &[Vec<f64>],
         mut random: Random,
     ) -> Result<Self, Error> {
-        let (mut solver, mut groups) = (Solver::new(layout)?, Vec::<Group>::new());
+        let (mut solver, mut groups) = (Solver::new(layout, &mut random)?, Vec::<Group>::new());
         for (rows, theta) in layout.groups.iter().zip(thetas) {
-            let solved =
-                solver.solve(&layout.target, theta, groups.last().map(|last| &*last.solved), &mut random)?;
+            let solved = solver.solve(&layout.target, theta, groups.last().map(|last| &*last.solved))?;
             groups.push(Group::start(layout, rows.clone(), solved, &mut random));
         }
         Ok(Self {
@@ -175,7 +174,7 @@ impl GibbsChain {
             history.next_draw(&layout.target.space.problem)?;
             // The present parameters take their Bellman steps too.
             for group in &mut self.state.groups {
-                let solved = self.solver.solve(&layout.target, group.theta(), None, &mut self.random)?;
+                let solved = self.solver.solve(&layout.target, group.theta(), None)?;
                 let before = group.clone();
                 group.solved = solved;
                 group.follow(&layout, &before, Values::Carried);

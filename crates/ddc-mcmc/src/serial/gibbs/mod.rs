@@ -141,7 +141,7 @@ impl fmt::Debug for Entry {
 /// }
 ///
 /// let (bus, shocks) = (SerialBus::group4().bins(20).compile()?, SerialBus::shocks()?);
-/// let panel = Simulation::new(10, 30).start(0).run(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
+/// let panel = Simulation::new(10, 30).start_index(0).run(&solve_serial(&bus, &[-0.1, -4.0, 0.5], &shocks)?)?;
 /// let sampler = SerialSampler::with_gibbs(&bus, &panel, Gibbs::new().solver(Neighbours::new()).block(Flip)).shocks(&shocks);
 /// let sampler = sampler.fix("alpha1", -0.1).fix("alpha2", -4.0).prior(Prior::new().uniform("rho"));
 /// println!("{}", sampler.warm_up(100).draws(200).run()?);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Primitives, Random};
 use ddc_solve::Error;
 use ddc_solve::engine::{ChoiceValues, GridSolver, History, Support};
+use rand::RngCore;
 
 use super::Layout;
 use crate::serial::{TOLERANCE, Target};
@@ -36,14 +37,14 @@ pub(super) fn solve_fully(
 }
 
 impl Solver {
-    pub(super) fn new(layout: &Layout) -> Result<Self, Error> {
+    pub(super) fn new(layout: &Layout, random: &mut Random) -> Result<Self, Error> {
         let space = &layout.target.space;
         let Some(settings) = layout.gibbs.solver else {
             return Ok(Self::Full(GridSolver::new(&space.problem, TOLERANCE)?.into()));
         };
         let mut scales = vec![1.0; space.reference.len()];
         space.sampled.iter().for_each(|own| scales[own.position] = own.prior_sd());
-        Ok(Self::Neighbours(Box::new(History::new(&space.problem, settings, scales)?)))
+        Ok(Self::Neighbours(Box::new(History::new(&space.problem, settings, scales, random.next_u64())?)))
     }
 
     /// A full solve starts from `near`, so that it depends on the chain's state alone.
@@ -52,7 +53,6 @@ impl Solver {
         target: &Target,
         theta: &[f64],
         near: Option<&ChoiceValues>,
-        random: &mut Random,
     ) -> Result<Arc<ChoiceValues>, Error> {
         match self {
             Self::Full(solver) => {
@@ -62,7 +62,7 @@ impl Solver {
             Self::Neighbours(history) => {
                 let mut primitives = Primitives::new(&target.space.problem);
                 primitives.update(theta)?;
-                let support = history.approximate(&primitives, &*target.shocks, random)?;
+                let support = history.approximate(&primitives, &*target.shocks)?;
                 Ok(Arc::new(ChoiceValues::new(primitives, support)))
             }
         }

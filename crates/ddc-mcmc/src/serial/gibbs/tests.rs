@@ -58,7 +58,7 @@ impl Case {
             for &(position, spread) in &any.individuals {
                 theta[position] += point.theta[spread] * random.sample::<f64, _>(rand_distr::StandardNormal);
             }
-            let solved = Solver::new(any).unwrap().solve(&any.target, &theta, None, &mut random).unwrap();
+            let solved = Solver::new(any, &mut random).unwrap().solve(&any.target, &theta, None).unwrap();
             let (own, mut soil, mut carried, mut history) =
                 (solved.primitives().persistent().unwrap(), 1, Vec::new(), Vec::new());
             for period in 0..PERIODS {

@@ -2,7 +2,7 @@
 //!
 //! Each is its mean, v_j less the reference choice's, plus its own independent shock. The reference is the choice
 //! without a shock, if that is available. A move that changes the means may *carry* the values: it integrates
-//! out the rivals', and shifts the chosen one with its mean. That is what a move must do when a choice is rare.
+//! out the rivals', and moves the chosen one with its mean. That is what a move must do when a choice is rare.
 
 use ddc_core::engine::{Random, truncated_normal};
 use ddc_core::{IndependentNormal, Shocks};
@@ -70,14 +70,30 @@ impl Noise {
             .sum()
     }
 
-    /// The chosen value after the means have moved.
+    /// About how far a chosen value lies above the floor, on average.
     #[inline]
-    pub(super) fn carry(&self, chosen: usize, value: f64, from: &[f64], to: &[f64]) -> f64 {
-        value + to[chosen].max(self.floor(to)) - from[chosen].max(self.floor(from))
+    fn excess(&self, means: &[f64], chosen: usize) -> f64 {
+        let (gap, variance) = (means[chosen] - self.floor(means), self.sds[chosen] * self.sds[chosen]);
+        let larger = 0.5 * (gap.abs() + (gap * gap + 4.0 * variance).sqrt());
+        if gap > 0.0 { larger } else { variance / larger }
     }
 
-    /// The log density of the chosen value, times the chance that it is the largest. If no rival has a shock, the
-    /// chosen value is integrated out too.
+    /// The chosen value after the means have moved. Above a floor it is rescaled: were it shifted, some one of
+    /// many would fall through, and only tiny moves would be accepted.
+    #[inline]
+    pub(super) fn carry(&self, chosen: usize, value: f64, from: &[f64], to: &[f64]) -> f64 {
+        if self.certain == Some(chosen) || self.rivals(to, chosen).next().is_none() {
+            value
+        } else if self.floor(to).is_finite() {
+            self.floor(to)
+                + (value - self.floor(from)) * (self.excess(to, chosen) / self.excess(from, chosen))
+        } else {
+            value + to[chosen] - from[chosen]
+        }
+    }
+
+    /// The log density of the chosen value, in the units that [`carry`](Self::carry) keeps, times the chance that it is the
+    /// largest. If no rival has a shock, the chosen value is integrated out too.
     #[inline]
     pub(super) fn log_choice(&self, means: &[f64], chosen: usize, value: f64) -> f64 {
         let mut rivals = self.rivals(means, chosen).peekable();
@@ -85,6 +101,9 @@ impl Noise {
             _ if self.certain == Some(chosen) => 0.0,
             None => return self.log_below(chosen, means[chosen] - self.floor(means)),
             Some(_) if value < self.floor(means) => return f64::NEG_INFINITY,
+            Some(_) if self.floor(means).is_finite() => {
+                self.log_shock(chosen, value - means[chosen]) + self.excess(means, chosen).ln()
+            }
             Some(_) => self.log_shock(chosen, value - means[chosen]),
         };
         own + rivals.map(|rival| self.log_below(rival, value - means[rival])).sum::<f64>()
