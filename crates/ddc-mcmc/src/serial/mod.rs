@@ -3,6 +3,7 @@
 mod coordinates;
 mod filter;
 mod gibbs;
+mod plan;
 mod report;
 mod student;
 
@@ -12,9 +13,10 @@ use ddc_core::engine::{Digest, Primitives, Purpose, stream};
 use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
 use ddc_fit::engine::Histories;
-use filter::{FilterChain, Plan};
+use filter::FilterChain;
 pub use gibbs::{Block, Gibbs, GibbsStep, Proposal};
 use gibbs::{GibbsChain, Layout};
+use plan::Plan;
 use report::Tally;
 pub use report::{BlockRecord, SerialReport, SolverCheck};
 

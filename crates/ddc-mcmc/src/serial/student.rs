@@ -3,7 +3,7 @@
 use ddc_core::engine::{Random, categorical};
 use ddc_math::linalg::Cholesky;
 use ddc_math::slice::{add_scaled, dot, log_sum_exp};
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -27,6 +27,10 @@ impl Component {
     pub(super) fn new(weight: f64, centre: Vec<f64>, scatter: Array2<f64>) -> Option<Self> {
         let factor = Cholesky::new(scatter.view()).ok()?;
         Some(Self { weight, centre, scatter, log_height: -0.5 * factor.log_determinant(), factor })
+    }
+
+    pub(super) fn weighted(&self, weight: f64) -> Self {
+        Self { weight, ..self.clone() }
     }
 
     /// The square of a point's distance from the centre, in its own standard deviations.
@@ -106,10 +110,30 @@ impl StudentMixture {
         self.pick(random).step(from, 2.0 / (from.len() as f64).sqrt(), random)
     }
 
+    /// The components with the weights that EM fits to weighted points.
+    pub(super) fn reweigh(
+        mut components: Vec<Component>,
+        points: &[Vec<f64>],
+        weights: &[f64],
+    ) -> Vec<Component> {
+        let mut heights = Array2::from_shape_fn((points.len(), components.len()), |(n, k)| {
+            components[k].log_density(&points[n]) - components[k].weight.ln()
+        });
+        heights.rows_mut().into_iter().filter_map(|row| row.into_slice()).for_each(softmax);
+        let mut shares: Array1<f64> = components.iter().map(|own| own.weight).collect();
+        for _ in 0..20 {
+            shares *= &(&ArrayView1::from(weights) / &heights.dot(&shares)).dot(&heights);
+        }
+        components.iter_mut().zip(shares).for_each(|(own, share)| own.weight = share);
+        components
+    }
+
     /// The components that EM fits to points whose weights sum to one. It starts from `modes`, and from as many
-    /// points as the weights can support. A mode that the points do not reach is kept as it is.
+    /// points as the weights can support. Those take their first shape from the nearest mode or landmark. A mode
+    /// that the points do not reach is kept as it is.
     pub(super) fn fit(
         modes: &[Component],
+        landmarks: &[Component],
         points: &[Vec<f64>],
         weights: &[f64],
         random: &mut Random,
@@ -121,6 +145,7 @@ impl StudentMixture {
             let centre = &points[categorical(weights.iter().copied(), random)];
             let nearest = modes
                 .iter()
+                .chain(landmarks)
                 .min_by(|a, b| a.distance(centre).total_cmp(&b.distance(centre)))
                 .unwrap_or(&modes[0]);
             components.push(Component { centre: centre.clone(), ..nearest.clone() });
