@@ -3,6 +3,7 @@
 use ddc_core::{Compiled, IndependentNormal, Model, Observation, Panel};
 use ddc_fit::Filter;
 use ddc_mcmc::{Gibbs, NormalMixture, Posterior, Prior, SerialSampler, Warning};
+use ddc_models::SerialBus;
 use ddc_solve::{Neighbours, Simulation, solve_serial};
 use ddc_testkit::{Farm, message};
 
@@ -121,4 +122,19 @@ fn what_cannot_be_sampled_is_refused_by_name() {
 fn with_mixture_shocks(model: &Compiled<usize, usize>, panel: &Panel) -> Result<Posterior, ddc_mcmc::Error> {
     let prior = ["weather_rho", "weather_sd"].into_iter().fold(Prior::new(), Prior::uniform);
     ddc_mcmc::Sampler::new(model, panel).prior(prior).run()
+}
+
+/// With few replacements the posterior is a curved ridge, on which the persistence has either sign.
+#[test]
+fn the_filter_mixes_when_a_choice_is_rare() {
+    let (bus, noise) = (SerialBus::group4().compile().unwrap(), SerialBus::shocks().unwrap());
+    let solution = solve_serial(&bus, &[-0.0024, -10.0, 0.0], &noise).unwrap();
+    let panel = Simulation::new(37, 117).start_index(0).run(&solution).unwrap();
+    let prior = Prior::new()
+        .parameter("alpha1", NormalMixture::normal(-0.003, 0.0017))
+        .parameter("alpha2", NormalMixture::normal(-10.0, 5.0))
+        .uniform("rho");
+    let posterior = SerialSampler::new(&bus, &panel).shocks(&noise).prior(prior).draws(500).run().unwrap();
+    let rho = posterior.summary("rho").unwrap();
+    assert!(rho.sd > 0.2 && rho.ess_bulk > 400.0 && rho.r_hat < 1.02, "{posterior}");
 }

@@ -5,7 +5,7 @@
 
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 use ddc_math::dispatch;
-use ddc_math::simd::{Mask, Vector};
+use ddc_math::simd::{EinTerms, Mask, SATURATION, Vector};
 use ddc_math::special::EULER;
 
 use crate::GumbelMixture;
@@ -78,12 +78,19 @@ fn gap<V: Vector>(values: &[f64], option: usize, base: V) -> V {
 
 /// Writes a component's first four rows of the memo, and returns its surplus, stay and leave.
 #[inline(always)]
-fn contest<V: Vector>(zero: V, z: V, closed: V::Mask, memo: &mut [f64], width: usize, lane: usize) -> [V; 3] {
-    let terms = z.ein_of_exp();
+fn contest<V: Vector>(
+    zero: V,
+    terms: EinTerms<V>,
+    log: impl FnOnce() -> V,
+    closed: V::Mask,
+    memo: &mut [f64],
+    width: usize,
+    lane: usize,
+) -> [V; 3] {
     let (mut surplus, mut stay, mut leave, mut density) =
         (terms.value, terms.complement, terms.slope, terms.curvature);
     if closed.any() {
-        surplus = V::select(closed, z + EULER, surplus);
+        surplus = V::select(closed, log() + EULER, surplus);
         leave = V::select(closed, V::splat(1.0), leave);
         (stay, density) = (V::select(closed, zero, stay), V::select(closed, zero, density));
     }
@@ -104,7 +111,16 @@ fn evaluate_binary<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<'_>, 
         for k in 0..mixture.components().len() {
             let (component, memo) = (mixture.component(k), &mut out.memo[k * SHARES * width..]);
             let z = (gap + component.locations[0]).mul_add(V::splat(component.precision), V::splat(-EULER));
-            let [surplus, stay, leave] = contest(zero, z, closed, memo, width, lane);
+            let [surplus, stay, leave] = contest(
+                zero,
+                z.ein_of_exp(),
+                #[inline(always)]
+                || z,
+                closed,
+                memo,
+                width,
+                lane,
+            );
             let weight = V::splat(component.weight);
             emax = surplus.mul_add(weight * component.scale, emax);
             (first, second) = (stay.mul_add(weight, first), leave.mul_add(weight, second));
@@ -129,26 +145,44 @@ fn evaluate_multinomial<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<
             let (base, _) = reference(zero, values, lane);
             let mut best = V::splat(f64::NEG_INFINITY);
             for (j, &location) in component.locations.iter().enumerate() {
-                let index = (gap(values, (1 + j) * width + lane, base) + location) * component.precision;
+                let index = (gap(values, (1 + j) * width + lane, base) + location)
+                    .mul_add(V::splat(component.precision), V::splat(-EULER));
                 index.store(memo, (SHARES + j) * width + lane);
                 best = index.max(best);
             }
-            let mut total = zero;
+            // Moderate odds need no shift, and their sum is t itself.
+            let (shift, mut total) =
+                (V::select(best.less(V::splat(-20.0)) | V::splat(SATURATION).less(best), best, zero), zero);
             for j in 0..dimension {
-                let odds = (V::load(memo, (SHARES + j) * width + lane) - best).exp();
+                let odds = (V::load(memo, (SHARES + j) * width + lane) - shift).small_exp();
                 odds.store(memo, (SHARES + j) * width + lane);
                 total = total + odds;
             }
-            (best - EULER).store(memo, SURPLUS * width + lane);
+            shift.store(memo, SURPLUS * width + lane);
             total.store(memo, STAY * width + lane);
         }
         for lane in (0..width).step_by(V::LANES) {
-            V::load(memo, STAY * width + lane).ln().add_to(memo, SURPLUS * width + lane);
-        }
-        for lane in (0..width).step_by(V::LANES) {
-            let z = V::load(memo, SURPLUS * width + lane);
-            let inverse_total = V::splat(1.0) / V::load(memo, STAY * width + lane);
-            let [surplus, stay, leave] = contest(zero, z, reference(zero, values, lane).1, memo, width, lane);
+            let (shift, total) = (V::load(memo, SURPLUS * width + lane), V::load(memo, STAY * width + lane));
+            let t = if (!shift.equals(zero)).any() {
+                total * V::splat(SATURATION).min(shift).small_exp()
+            } else {
+                total
+            };
+            let (inverse_total, closed) = (V::splat(1.0) / total, reference(zero, values, lane).1);
+            let terms = t.ein(
+                #[inline(always)]
+                || total.ln() + shift,
+            );
+            let [surplus, stay, leave] = contest(
+                zero,
+                terms,
+                #[inline(always)]
+                || total.ln() + shift,
+                closed,
+                memo,
+                width,
+                lane,
+            );
             (surplus * (component.weight * component.scale)).add_to(out.emax, lane);
             (stay * component.weight).add_to(out.probabilities, lane);
             for j in 0..dimension {

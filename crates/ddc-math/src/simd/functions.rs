@@ -14,7 +14,7 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding and subtracting 1.5·2⁵² rounds to a whole number.
 pub(super) const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// Above this logarithm of t, exp(−t) is zero.
-pub(super) const SATURATION: f64 = 6.7;
+pub const SATURATION: f64 = 6.7;
 
 /// The entire exponential integral Ein(t) = γ + ln t + E1(t) at t = exp z, with its derivatives in z.
 #[derive(Clone, Copy, Debug)]
@@ -63,6 +63,13 @@ pub(super) fn exp<V: Vector>(x: V) -> V {
 }
 
 #[inline(always)]
+pub(super) fn small_exp<V: Vector>(x: V) -> V {
+    let (q, k) = reduce(V::splat(V::UNDERFLOW).max(x));
+    let power = k.power_of_two();
+    q.mul_add(power, power)
+}
+
+#[inline(always)]
 pub(super) fn ln<V: Vector>(x: V) -> V {
     let (mantissa, exponent) = x.mantissa_and_exponent();
     let high = V::splat(SQRT_2).less(mantissa);
@@ -87,9 +94,16 @@ pub(super) fn ln<V: Vector>(x: V) -> V {
 
 #[inline(always)]
 pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
+    ein(
+        small_exp(V::splat(SATURATION).min(z)),
+        #[inline(always)]
+        || z,
+    )
+}
+
+#[inline(always)]
+pub(super) fn ein<V: Vector>(t: V, log: impl FnOnce() -> V) -> EinTerms<V> {
     let one = V::splat(1.0);
-    let (q, k) = reduce(V::splat(-750.0).max(V::splat(SATURATION).min(z)));
-    let t = (q + 1.0).times_power_of_two(k);
     // Rare choices keep whole vectors here, where no second exponential is needed.
     if !V::splat(0.25).less(t).any() {
         let slope = t * polynomial(t, &SLOPE_SMALL);
@@ -101,13 +115,13 @@ pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
             curvature: t * complement,
         };
     }
-    let (q, k) = reduce(-V::splat(750.0).min(t));
-    let power = one.times_power_of_two(k);
+    let (q, k) = reduce(V::splat(V::UNDERFLOW).max(-t));
+    let power = k.power_of_two();
     let complement = q.mul_add(power, power);
     let mut value = t * polynomial(t - 2.0, &EIN_NEAR);
     let far = V::splat(4.0).less(t);
     if far.any() {
-        let tail = complement.mul_add(polynomial(one / t - 0.125, &EIN_FAR), z + EULER);
+        let tail = complement.mul_add(polynomial(one / t - 0.125, &EIN_FAR), log() + EULER);
         value = V::select(far, tail, value);
     }
     EinTerms { value, slope: (-q).mul_add(power, one - power), complement, curvature: t * complement }

@@ -33,7 +33,7 @@ mod vector;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-pub use functions::EinTerms;
+pub use functions::{EinTerms, SATURATION};
 pub use level::SimdLevel;
 #[doc(hidden)]
 pub use level::{Proof, proof};

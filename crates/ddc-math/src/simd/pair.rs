@@ -62,6 +62,13 @@ impl<M: Mask> Mask for Pair<M> {
 }
 
 impl<V: Vector> Format for Pair<V> {
+    const UNDERFLOW: f64 = V::UNDERFLOW;
+
+    #[inline(always)]
+    fn power_of_two(self) -> Self {
+        Self(self.0.power_of_two(), self.1.power_of_two())
+    }
+
     #[inline(always)]
     fn times_power_of_two(self, exponent: Self) -> Self {
         Self(self.0.times_power_of_two(exponent.0), self.1.times_power_of_two(exponent.1))

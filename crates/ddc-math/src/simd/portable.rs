@@ -29,6 +29,11 @@ impl Mask for bool {
 
 impl Format for f64 {
     #[inline(always)]
+    fn power_of_two(self) -> Self {
+        1f64.times_power_of_two(self)
+    }
+
+    #[inline(always)]
     fn times_power_of_two(self, exponent: f64) -> f64 {
         // Two factors, since 2^exponent itself may be out of range.
         let power = |k: i64| f64::from_bits(((k + 1023) as u64) << 52);
@@ -99,13 +104,25 @@ impl Vector for f64 {
         f64::ln(self)
     }
     #[inline]
+    fn small_exp(self) -> f64 {
+        f64::exp(self)
+    }
+    #[inline]
     fn ein_of_exp(self) -> EinTerms<f64> {
-        if self > SATURATION {
-            return EinTerms { value: self + special::EULER, slope: 1.0, complement: 0.0, curvature: 0.0 };
+        f64::exp(if self > SATURATION { SATURATION } else { self }).ein(|| self)
+    }
+    #[inline]
+    fn ein(self, log: impl FnOnce() -> f64) -> EinTerms<f64> {
+        let complement = f64::exp(-self);
+        if complement == 0.0 {
+            return EinTerms { value: log() + special::EULER, slope: 1.0, complement, curvature: 0.0 };
         }
-        let t = f64::exp(self);
-        let complement = f64::exp(-t);
-        EinTerms { value: special::ein(t), slope: -(-t).exp_m1(), complement, curvature: t * complement }
+        EinTerms {
+            value: special::ein(self),
+            slope: -(-self).exp_m1(),
+            complement,
+            curvature: self * complement,
+        }
     }
 }
 
@@ -160,6 +177,11 @@ mod four {
     }
 
     impl Format for Four {
+        #[inline(always)]
+        fn power_of_two(self) -> Self {
+            Self(self.0.map(f64::power_of_two))
+        }
+
         #[inline(always)]
         fn times_power_of_two(self, exponent: Self) -> Self {
             Self(from_fn(|i| self.0[i].times_power_of_two(exponent.0[i])))

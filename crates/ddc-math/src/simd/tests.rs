@@ -6,16 +6,17 @@ use proptest::test_runner::RngSeed;
 use super::portable::Four;
 use super::{PADDING, SimdLevel, Vector};
 
-type Results = [[f64; PADDING]; 7];
+type Results = [[f64; PADDING]; 8];
 
 #[inline(always)]
 fn everything<V: Vector>(_: V, x: &[f64]) -> Results {
-    let mut results = [[0.0; PADDING]; 7];
+    let mut results = [[0.0; PADDING]; 8];
     for at in (0..PADDING).step_by(V::LANES) {
         let x = V::load(x, at);
         let ein = x.ein_of_exp();
-        let all = [x.exp(), x.ln(), x.abs(), ein.value, ein.slope, ein.complement, ein.curvature];
-        for i in 0..7 {
+        let small = V::splat(700.0).min(x).small_exp();
+        let all = [x.exp(), x.ln(), x.abs(), ein.value, ein.slope, ein.complement, ein.curvature, small];
+        for i in 0..8 {
             all[i].store(&mut results[i], at);
         }
     }
@@ -29,11 +30,11 @@ fn check(x: &[f64]) {
         for (i, &x) in x.iter().enumerate() {
             // exp(−t) magnifies the rounding of t by t.
             let magnified = 1e-15 * (1.0 + x.min(7.0).exp());
-            let tolerances = [4.5e-16, 4.5e-16, 0.0, 1e-14, 1e-15, magnified, magnified];
+            let tolerances = [4.5e-16, 4.5e-16, 0.0, 1e-14, 1e-15, magnified, magnified, 4.5e-16];
             for (function, tolerance) in tolerances.into_iter().enumerate() {
                 let (got, want) = (results[function][i], scalar[function][i]);
-                let subnormal_steps = if function == 6 { 1500.0 } else { 2.0 };
-                let close = (got - want).abs() <= tolerance * want.abs() + subnormal_steps * 5e-324;
+                let underflow = if function < 3 { 1e-323 } else { 1e-304 };
+                let close = (got - want).abs() <= tolerance * want.abs() + underflow;
                 let same = got == want || got.is_nan() && want.is_nan();
                 assert!(
                     same || close && want.is_finite(),

@@ -9,6 +9,12 @@ pub trait Format: Sized {
     /// `self · 2^exponent`, for `self` near 1 and a whole `exponent` of size up to 1100.
     fn times_power_of_two(self, exponent: Self) -> Self;
 
+    /// An argument of exp whose nearest [`power_of_two`](Self::power_of_two) is zero.
+    const UNDERFLOW: f64 = -750.0;
+
+    /// 2^`self` for a whole number from that of `UNDERFLOW` to 1023.
+    fn power_of_two(self) -> Self;
+
     /// A positive finite number as a mantissa in [1, 2) and an exponent.
     fn mantissa_and_exponent(self) -> (Self, Self);
 }
@@ -119,16 +125,29 @@ pub trait Vector:
         functions::normal(self)
     }
 
+    /// A quicker exp for arguments up to 700. It may give zero for a result below 10⁻³⁰⁷.
+    #[inline(always)]
+    fn small_exp(self) -> Self {
+        functions::small_exp(self)
+    }
+
     /// The standard normal quantile, to 10⁻¹³. A tail of less than 10⁻³⁰⁰ counts as that.
     #[inline(always)]
     fn normal_quantile(self) -> Self {
         functions::normal_quantile(self)
     }
 
-    /// With t = exp(`self`): Ein(t) and the terms of its derivatives, to 1e-14 relative.
+    /// With t = exp(`self`): Ein(t) and the terms of its derivatives, to 1e-14 relative or 1e-304 absolute.
     #[inline(always)]
     fn ein_of_exp(self) -> functions::EinTerms<Self> {
         functions::ein_of_exp(self)
+    }
+
+    /// The same from t itself, which saves an exponential. `log` gives ln t, and is called only if some t is
+    /// large. Any t above exp([`SATURATION`](super::SATURATION)) may stand for a larger one.
+    #[inline(always)]
+    fn ein(self, log: impl FnOnce() -> Self) -> functions::EinTerms<Self> {
+        functions::ein(self, log)
     }
 }
 

@@ -118,16 +118,17 @@ impl Mask for Avx2Mask {
     }
 }
 
-impl Avx2 {
-    /// 2^self. Adding `ROUNDER` leaves the biased exponent in the low bits.
+impl Format for Avx2 {
+    /// It rounds to the power −1023, whose bits are those of zero.
+    const UNDERFLOW: f64 = -709.0;
+
+    /// Adding `ROUNDER` leaves the biased exponent in the low bits.
     #[inline(always)]
     fn power_of_two(self) -> Self {
         let biased = self + (ROUNDER + 1023.0);
         Self(intrinsic!(_mm256_castsi256_pd(_mm256_slli_epi64::<52>(_mm256_castpd_si256(biased.0)))))
     }
-}
 
-impl Format for Avx2 {
     #[inline(always)]
     fn times_power_of_two(self, exponent: Self) -> Self {
         // Two factors, since 2^exponent itself may be out of range.
@@ -197,6 +198,11 @@ impl Mask for __mmask8 {
 }
 
 impl Format for Avx512 {
+    #[inline(always)]
+    fn power_of_two(self) -> Self {
+        Self::splat(1.0).times_power_of_two(self)
+    }
+
     #[inline(always)]
     fn times_power_of_two(self, exponent: Self) -> Self {
         Self(intrinsic!(_mm512_scalef_pd(self.0, exponent.0)))
