@@ -12,7 +12,7 @@ from typing import Any
 
 def _export() -> dict[str, Any]:
     command = ["cargo", "bench", "--quiet", "--bench", "export", "--", "export"]
-    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parent))
+    return json.loads(subprocess.check_output(command, cwd=Path(__file__).resolve().parents[2]))
 
 
 ANSWERS = _export()
