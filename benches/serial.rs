@@ -22,10 +22,12 @@ fn main() -> Result<(), Error> {
     ];
     let (truth, solution) =
         (Evaluator::new(&bus, &quantities)?.evaluate(&TRUTH, &shocks)?, solve_serial(&bus, &TRUTH, &shocks)?);
-    let names = ["alpha1", "alpha2"].into_iter().chain(quantities.iter().map(|own| own.name()));
-    let study = names
-        .zip(TRUTH[..2].iter().chain(&truth))
-        .fold(MonteCarlo::new(50), |study, (name, &value)| study.truth(name, value));
+    let study = quantities
+        .iter()
+        .map(|own| own.name())
+        .zip(&truth)
+        .chain(["alpha1", "alpha2"].into_iter().zip(&TRUTH))
+        .fold(MonteCarlo::new(400), |study, (name, &value)| study.truth(name, value));
     println!("The true shares are {truth:.4?}.");
     for is_ignored in [false, true] {
         let replicate = |seed| {
@@ -38,6 +40,7 @@ fn main() -> Result<(), Error> {
                 .start("rho", 0.3);
             if is_ignored { estimator.fix("rho", 0.0) } else { estimator }.run()?.with_quantities(&quantities)
         };
+        let study = if is_ignored { study.clone() } else { study.clone().truth("rho", TRUTH[2]) };
         println!("{}", study.run(replicate)?);
     }
     Ok(())

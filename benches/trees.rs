@@ -23,7 +23,7 @@ fn main() -> Result<(), Error> {
     let (tree, truth, samples) = (
         Schooling::tree()?,
         Schooling::truth()?,
-        words.iter().find_map(|word| word.parse().ok()).unwrap_or(8),
+        words.iter().find_map(|word| word.parse().ok()).unwrap_or(30),
     );
     let returns = |theta: &[f64]| -> Result<Vec<(String, f64)>, Error> {
         let all = Cohort::new(&tree, 200_000).seed(u64::MAX).returns(theta)?;
@@ -77,8 +77,10 @@ fn main() -> Result<(), Error> {
         });
         println!("| {start} {end} | {ml} | {smm} |");
     }
-    let coverage = errors
-        .map(|all| summarise(all.iter().filter_map(|own| Some(f64::from(own.1.abs() < 1.96 * own.2?)))));
-    println!("coverage {coverage:?}, seconds {seconds:.1?}");
+    let coverage = errors.map(|all| {
+        let covered: Vec<bool> = all.iter().filter_map(|own| Some(own.1.abs() < 1.96 * own.2?)).collect();
+        covered.iter().filter(|&&holds| holds).count() as f64 / covered.len() as f64
+    });
+    println!("coverage {coverage:.3?}, seconds {seconds:.1?}");
     Ok(())
 }
