@@ -14,7 +14,7 @@ use crate::solver::check_finite;
 use crate::{Error, SolverMethod};
 
 /// Finds the values of a problem that is sure to end, and no choice probabilities. That is the
-/// fastest way to solve a large model that is then [simulated](crate::Simulation::run_values).
+/// fastest way to solve a large model that is then [simulated](crate::Simulation::run).
 ///
 /// ```
 /// use ddc_core::{Integration, NonSeparableModel};
