@@ -8,7 +8,7 @@ use ddc_ccp::{Ccp, FirstStage, Steps};
 use ddc_core::{Compiled, Job, Model, Panel};
 use ddc_examples::{BusFile, Options, Outcome, Output, finish};
 use ddc_fit::text::{Table, interval, significant};
-use ddc_fit::{Data, Nfxp, StandardErrors, Transitions};
+use ddc_fit::{Data, Estimator, Nfxp, Settings, StandardErrors, Transitions};
 use ddc_io::{ProgressBar, ToJson};
 use ddc_mcmc::Sampler;
 use ddc_models::{Bus, Engine};
@@ -107,29 +107,23 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             (Job::new(), ProgressBar::new(), None)
         }
     };
-    // The estimators are different types with the same settings.
-    macro_rules! fit {
-        ($estimator:expr) => {{
-            let mut estimator =
-                $estimator.seed(arguments.options.seed).standard_errors(errors).job(job).observer(&bar);
-            if let Some(Increments::Joint) = arguments.increments {
-                estimator = estimator.transitions(Transitions::Joint);
-            }
-            if let Some(shard) = shard {
-                estimator.run_shard(shard).map(|()| None)
-            } else {
-                estimator.run().map(Some)
-            }?
-        }};
+    let mut settings =
+        Settings::new().seed(arguments.options.seed).standard_errors(errors).job(job).observer(&bar);
+    if let Some(Increments::Joint) = arguments.increments {
+        settings = settings.transitions(Transitions::Joint);
     }
     let data = panel.as_ref().map_or(Data::from(&counts), Data::from);
     let quadratic = FirstStage::logit(&bus, |&bin| [1.0, bin as f64, (bin * bin) as f64]);
-    let logit = match arguments.method {
-        Method::Nfxp => fit!(Nfxp::new(&bus, data)),
-        Method::Npl => fit!(Ccp::new(&bus, data).first_stage(quadratic)),
-        Method::HotzMiller => fit!(Ccp::new(&bus, data).first_stage(quadratic).steps(Steps::Fixed(1))),
+    let ccp = Ccp::new(&bus, data).first_stage(quadratic).settings(settings.clone());
+    let estimator: Box<dyn Estimator> = match arguments.method {
+        Method::Nfxp => Box::new(Nfxp::new(&bus, data).settings(settings)),
+        Method::Npl => Box::new(ccp),
+        Method::HotzMiller => Box::new(ccp.steps(Steps::Fixed(1))),
     };
-    let Some(logit) = logit else { return Ok(()) };
+    if let Some(shard) = shard {
+        return Ok(estimator.run_shard(shard)?);
+    }
+    let logit = estimator.run()?;
     output.say(&logit);
     let logit = logit.with_quantities(&replacements)?;
     output.set("observations", counts.total());

@@ -154,7 +154,7 @@ impl Ccps {
     }
 
     fn approach(&mut self, shocks: &dyn Shocks, reach: Reach) -> Result<bool, Error> {
-        let (layout, memo_rows) = (self.cells.layout(), self.problem.memo_rows(shocks));
+        let (layout, memo_rows) = (self.cells.layout(), ddc_core::engine::memo_rows(&self.problem, shocks));
         let tiles = self.choices.tiles_mut(shocks).zip(self.logs.par_chunks(layout.tile_len()));
         let results = tiles.map(|((like, values, out), logs)| {
             let result = invert_tile(shocks, like, memo_rows, logs, values, reach);

@@ -132,8 +132,7 @@ fn reachable(cells: &Cells) -> Vec<bool> {
     let (problem, states) = (cells.problem(), cells.problem().state_count());
     let rows = |state| problem.rows_of_state(state).map(|(_, row)| row);
     if problem.horizon() == Horizon::Infinite {
-        let mut reached = problem
-            .graph()
+        let mut reached = ddc_core::engine::state_graph(problem)
             .reachable(cells.iter().flat_map(|cell| rows(cell.1)).map(|row| (states + row) as u32));
         reached.truncate(states);
         return reached;

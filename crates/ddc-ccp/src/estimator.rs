@@ -1,6 +1,8 @@
 //! The estimator's settings.
 
-use ddc_core::{Panel, Problem};
+use std::sync::Arc;
+
+use ddc_core::{Panel, Problem, Shard};
 use ddc_fit::engine::{Context, Estimation, Method};
 use ddc_fit::{Data, Error, Fit, LatentTypes, Maximiser};
 
@@ -10,7 +12,8 @@ use crate::steps::Schedule;
 use crate::{FirstStage, Representation};
 
 /// How often the pseudo-likelihood is maximised.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Steps {
     /// So many times, with the CCPs updated from the model in between. One step is the estimator of
@@ -23,7 +26,8 @@ pub enum Steps {
 }
 
 /// Where the CCPs of latent types come from after each step (Arcidiacono and Miller, 2011).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Update {
     /// The model: they are the best reply to the last CCPs, by a policy valuation over all states.
@@ -77,7 +81,7 @@ pub struct Ccp<'a> {
 
 impl<'a> Ccp<'a> {
     /// The estimator of this model from a `&Panel` or a `&Counts`.
-    pub fn new(problem: &Problem, data: impl Into<Data<'a>>) -> Self {
+    pub fn new<'d>(problem: &Problem, data: impl Into<Data<'d>>) -> Self {
         Self::of(Estimation::new(problem, data.into()))
     }
 
@@ -91,7 +95,7 @@ impl<'a> Ccp<'a> {
     ///     Ccp::with_types(&LatentTypes::new(models), panel).representation(Representation::finite_dependence()).run()
     /// }
     /// ```
-    pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &'a Panel) -> Self {
+    pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &Panel) -> Self {
         Self::of(Estimation::with_types(types, panel))
     }
 
@@ -157,7 +161,7 @@ impl<'a> Ccp<'a> {
         self
     }
 
-    ddc_fit::estimator_settings!('a);
+    ddc_fit::settings!(likelihood 'a, estimation);
 
     /// Estimates.
     ///
@@ -165,7 +169,16 @@ impl<'a> Ccp<'a> {
     /// As [`Nfxp::run`](ddc_fit::Nfxp::run); or [`Error::InvalidRequest`], naming the state, if finite
     /// dependence does not hold or a first stage's function is not finite.
     pub fn run(&self) -> Result<Fit, Error> {
-        self.estimation.run(&|context| self.method(context))
+        self.estimation.run(&|context| self.method(context), None)
+    }
+
+    /// Runs one shard's bootstrap samples into the checkpoint of the [`job`](Self::job), for
+    /// [`Job::merge`](ddc_core::Job::merge).
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the errors are not by the bootstrap or the job has no file.
+    pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
+        self.estimation.run(&|context| self.method(context), Some(shard)).map(drop)
     }
 
     fn schedule(&self, context: &Context<'_>) -> Result<Schedule, Error> {
@@ -206,7 +219,7 @@ impl<'a> Ccp<'a> {
             return Ok(Schedule {
                 steps,
                 update,
-                maximiser: self.estimation.maximiser.unwrap_or(default),
+                maximiser: context.maximiser.unwrap_or(default),
                 constrained: self.constrained,
                 bootstrap_steps: self.bootstrap_steps,
             });
@@ -214,8 +227,8 @@ impl<'a> Ccp<'a> {
         Err(Error::cannot(reason))
     }
 
-    fn method(&self, context: &Context<'_>) -> Result<Box<dyn Method>, Error> {
-        Ok(Box::new(PseudoLikelihood::new(
+    fn method(&self, context: &Context<'_>) -> Result<Arc<dyn Method>, Error> {
+        Ok(Arc::new(PseudoLikelihood::new(
             context,
             self.schedule(context)?,
             &self.first_stage,
@@ -223,3 +236,5 @@ impl<'a> Ccp<'a> {
         )?))
     }
 }
+
+ddc_fit::settings!(estimator Ccp<'_>, run_shard);

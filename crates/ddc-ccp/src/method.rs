@@ -3,8 +3,10 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ddc_core::Problem;
-use ddc_core::engine::Identity;
-use ddc_fit::engine::{Context, Inference, Maximisation, Method, Observed, OnCells, Outcomes, Predictor};
+use ddc_core::engine::{Digest, Identity};
+use ddc_fit::engine::{
+    Context, Maximisation, Method, Observed, OnCells, Outcomes, Prediction, Predictor, Theory,
+};
 use ddc_fit::{Error, Search};
 use ddc_math::AlignedVec;
 use ddc_solve::SolverSettings;
@@ -13,7 +15,7 @@ use crate::ccps::{Ccps, check_shocks};
 use crate::design::{Design, Purpose};
 use crate::first_stage::Smoother;
 use crate::pseudo::Pseudo;
-use crate::steps::{Own, Schedule};
+use crate::steps::{PseudoPredictor, Schedule};
 use crate::terms::Terms;
 use crate::{FirstStage, Representation, Steps, Update};
 
@@ -39,7 +41,8 @@ pub(crate) struct PseudoLikelihood {
     types: Vec<Type>,
     schedule: Schedule,
     solver: SolverSettings,
-    settings: String,
+    /// Its settings, as checkpoints have them. The text belongs to their format.
+    identity: String,
 }
 
 impl PseudoLikelihood {
@@ -78,36 +81,13 @@ impl PseudoLikelihood {
                 };
             types.push(Type { problem: problem.clone(), design, smoother });
         }
-        let settings = format!("{schedule:?} {first_stage:?} {representation:?}");
-        Ok(Self { observed, fitted: Mutex::default(), types, schedule, solver: context.solver, settings })
+        let identity =
+            format!("{} {} {}", schedule.identity(), first_stage.identity(), representation.identity());
+        Ok(Self { observed, fitted: Mutex::default(), types, schedule, solver: context.solver, identity })
     }
 }
 
-impl Method for PseudoLikelihood {
-    fn name(&self) -> String {
-        let general = self.types[0].problem.is_non_separable();
-        let name = match (self.schedule.steps, self.schedule.update) {
-            (Steps::Fixed(steps), _) if general => format!("{steps}-step generalized CCP"),
-            (_, Update::FromModel) if general => "Generalized CCP".into(),
-            (Steps::Fixed(1), _) => "Hotz-Miller".into(),
-            (Steps::Fixed(steps), _) => format!("{steps}-step pseudo-likelihood"),
-            (_, Update::FromModel) => "Nested pseudo-likelihood".into(),
-            (_, Update::FromData) => "Arcidiacono-Miller".into(),
-        };
-        self.types[0].design.description().map_or_else(|| name.clone(), |how| format!("{name} by {how}"))
-    }
-
-    fn inference(&self) -> Inference {
-        let (design, Schedule { steps, update, .. }) = (&self.types[0].design, self.schedule);
-        match (&design.dependence, design.simulator) {
-            (_, Some(_)) => Inference::BootstrapOnly("the values are simulated"),
-            (Some(_), _) if steps == Steps::Fixed(1) => Inference::CorrectedScores,
-            (Some(_), _) => Inference::BootstrapOnly("finite dependence rests on CCPs that were updated"),
-            _ if steps == Steps::Converged && update == Update::FromModel => Inference::Likelihood,
-            _ => Inference::FirstStageVanishes,
-        }
-    }
-
+impl Prediction for PseudoLikelihood {
     fn outcomes(&self, context: &Context<'_>) -> Outcomes {
         self.observed.outcomes(context)
     }
@@ -127,20 +107,51 @@ impl Method for PseudoLikelihood {
         }
         Ok(Box::new(OnCells::new(problem, future, self.observed.clone(), counts)))
     }
+}
 
-    fn search(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
-        let resampled = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.sample.is_some()))?[0];
+impl Method for PseudoLikelihood {
+    fn name(&self) -> String {
+        let general = self.types[0].problem.is_non_separable();
+        let name = match (self.schedule.steps, self.schedule.update) {
+            (Steps::Fixed(steps), _) if general => format!("{steps}-step generalized CCP"),
+            (_, Update::FromModel) if general => "Generalized CCP".into(),
+            (Steps::Fixed(1), _) => "Hotz-Miller".into(),
+            (Steps::Fixed(steps), _) => format!("{steps}-step pseudo-likelihood"),
+            (_, Update::FromModel) => "Nested pseudo-likelihood".into(),
+            (_, Update::FromData) => "Arcidiacono-Miller".into(),
+        };
+        self.types[0].design.description().map_or_else(|| name.clone(), |how| format!("{name} by {how}"))
+    }
+
+    fn theory(&self) -> Theory {
+        let (design, Schedule { steps, update, .. }) = (&self.types[0].design, self.schedule);
+        match (&design.dependence, design.simulator) {
+            (_, Some(_)) => Theory::BootstrapOnly("the values are simulated".into()),
+            (Some(_), _) if steps == Steps::Fixed(1) => Theory::CorrectedScores,
+            (Some(_), _) => Theory::BootstrapOnly("finite dependence rests on CCPs that were updated".into()),
+            _ if steps == Steps::Converged && update == Update::FromModel => Theory::Likelihood,
+            _ => Theory::FirstStageVanishes,
+        }
+    }
+
+    fn search(&self, stage: &mut Maximisation<'_>) -> Result<Search, Error> {
+        let resampled = stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+            Ok(predictor.future.terms.sample.is_some())
+        })?[0];
         if let Some(steps) = self.schedule.bootstrap_steps.filter(|_| resampled) {
             return crate::steps::take_few(stage, steps, self.fitted().curvature.clone());
         }
-        let search = self.schedule.run(stage)?;
+        let (search, report) = self.schedule.run(stage)?;
+        stage.attach(report);
         if !resampled {
-            self.schedule.report(stage)?;
+            self.schedule.warn(stage, report)?;
         }
         if !resampled && self.schedule.steps == Steps::Converged {
             let curvature =
                 if self.schedule.bootstrap_steps.is_some() { stage.curvature()? } else { Default::default() };
-            let ccps = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.ccps.clone()))?;
+            let ccps = stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+                Ok(predictor.future.terms.ccps.clone())
+            })?;
             *self.fitted.lock().unwrap_or_else(PoisonError::into_inner) =
                 Arc::new(Fitted { ccps, curvature });
         }
@@ -151,7 +162,11 @@ impl Method for PseudoLikelihood {
         true
     }
 
+    fn solves(&self) -> bool {
+        false
+    }
+
     fn identify(&self, identity: Identity) -> Identity {
-        identity.with("another estimator", |digest| _ = digest.add(&self.settings))
+        identity.with("another estimator", Digest::default().add(&self.identity))
     }
 }

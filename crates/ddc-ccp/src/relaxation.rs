@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use ddc_fit::engine::solve_information;
+use ddc_math::linalg::solve_semidefinite;
 use ddc_math::slice::{add_scaled, dot};
 use ndarray::Array2;
 
@@ -71,8 +71,11 @@ impl Anderson {
 
         let products =
             Array2::from_shape_fn((changes.len(), changes.len()), |(i, j)| dot(&changes[i].1, &changes[j].1));
-        let weights =
-            solve_information(&products, changes.iter().map(|change| dot(&change.1, residual)).collect());
+        let weights = solve_semidefinite(
+            &products,
+            &changes.iter().map(|change| dot(&change.1, residual)).collect::<Vec<_>>(),
+            |_| true,
+        );
         let mut step = residual.to_vec();
         for ((of_x, of_residual), weight) in changes.iter().zip(weights.unwrap_or_default()) {
             add_scaled(&mut step, -weight, of_x);

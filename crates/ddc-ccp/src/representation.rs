@@ -39,6 +39,22 @@ pub(crate) enum Kind {
 pub struct Representation(pub(crate) Kind);
 
 impl Representation {
+    /// As checkpoints have it. The text belongs to their format.
+    pub(crate) fn identity(&self) -> String {
+        match &self.0 {
+            Kind::Valuation => "Representation(Valuation)".into(),
+            Kind::Dependence(Sequences::Detect, paths) => {
+                format!("Representation(Dependence(Detect, {paths:?}))")
+            }
+            Kind::Dependence(Sequences::Given(..), paths) => {
+                format!("Representation(Dependence(Given, {paths:?}))")
+            }
+            Kind::Forward { paths, periods } => {
+                format!("Representation(Forward {{ paths: {paths}, periods: {periods} }})")
+            }
+        }
+    }
+
     /// The value of following the CCPs for ever, by one linear system over all states, or one pass
     /// over a finite horizon (Hotz and Miller, 1993; Aguirregabiria and Mira, 2002). It serves any
     /// model, and errors in the CCPs have no effect to first order.

@@ -1,7 +1,7 @@
 //! The loop of every CCP estimator: maximise the pseudo-likelihood, and update the CCPs.
 
-use ddc_fit::engine::{Maximisation, OnCells, Optimiser};
-use ddc_fit::{Error, Maximiser, Search, Stop, Warning};
+use ddc_fit::engine::{Maximisation, OnCells};
+use ddc_fit::{CcpReport, Error, Maximiser, Search, Stop, Warning};
 use ddc_math::slice::max_abs;
 use ndarray::Array2;
 
@@ -10,7 +10,7 @@ use crate::pseudo::Pseudo;
 use crate::relaxation::{Anderson, Damping};
 use crate::{Steps, Update};
 
-pub(crate) type Own = OnCells<Pseudo>;
+pub(crate) type PseudoPredictor = OnCells<Pseudo>;
 
 /// Simulated paths may leave out a future of this weight.
 pub(crate) const MOST_REMAINDER: f64 = 1e-3;
@@ -39,19 +39,22 @@ struct Updates {
 
 impl Updates {
     /// Returns the largest change that was proposed in a CCP.
-    fn by_model(&mut self, stage: &mut Maximisation<'_, '_>, damped: bool) -> Result<f64, Error> {
-        let change =
-            stage.each_predictor(|own: &mut Own, theta, shocks| own.future.propose(theta, shocks))?.concat();
+    fn by_model(&mut self, stage: &mut Maximisation<'_>, damped: bool) -> Result<f64, Error> {
+        let change = stage
+            .each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
+                predictor.future.propose(theta, shocks)
+            })?
+            .concat();
         let length = if damped { self.damping.length_of(&change) } else { 1.0 };
-        stage.each_predictor(|own: &mut Own, theta, shocks| {
-            own.future.accept(length, theta, shocks);
+        stage.each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
+            predictor.future.accept(length, theta, shocks);
             Ok(())
         })?;
         Ok(max_abs(&change))
     }
 
     /// Returns the largest change in a person's type probability.
-    fn by_data(&mut self, stage: &mut Maximisation<'_, '_>) -> Result<f64, Error> {
+    fn by_data(&mut self, stage: &mut Maximisation<'_>) -> Result<f64, Error> {
         let (mut posteriors, mut change) = (stage.posteriors().clone(), 1.0);
         if !self.weights.is_empty() {
             let residual: Vec<f64> =
@@ -68,8 +71,8 @@ impl Updates {
         }
         self.weights = posteriors.iter().copied().collect();
         stage.set_posteriors(posteriors);
-        stage.each_predictor(|own: &mut Own, _, _| {
-            own.future.fit_first_stage(&own.observed.choice_counts(&own.counts))
+        stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+            predictor.future.fit_first_stage(&predictor.observed.choice_counts(&predictor.counts))
         })?;
         Ok(change)
     }
@@ -77,7 +80,7 @@ impl Updates {
 
 /// A bootstrap sample of Kasahara and Shimotsu (2008).
 pub(crate) fn take_few(
-    stage: &mut Maximisation<'_, '_>,
+    stage: &mut Maximisation<'_>,
     steps: usize,
     mut curvature: Array2<f64>,
 ) -> Result<Search, Error> {
@@ -95,26 +98,39 @@ pub(crate) fn take_few(
 }
 
 impl Schedule {
+    /// As checkpoints have it. The text belongs to their format.
+    pub(crate) fn identity(&self) -> String {
+        let Self { steps, update, maximiser, constrained, bootstrap_steps } = *self;
+        let steps =
+            if let Steps::Fixed(count) = steps { format!("Fixed({count})") } else { "Converged".into() };
+        let update = if update == Update::FromModel { "FromModel" } else { "FromData" };
+        let maximiser = if maximiser == Maximiser::Em { "Em" } else { "Direct" };
+        format!(
+            "Schedule {{ steps: {steps}, update: {update}, maximiser: {maximiser}, constrained: {constrained}, bootstrap_steps: {bootstrap_steps:?} }}"
+        )
+    }
+
     /// Maximises with the CCPs held.
-    fn climb(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
+    fn climb(&self, stage: &mut Maximisation<'_>) -> Result<Search, Error> {
         let optimiser = stage.optimiser();
         if !self.constrained {
             return stage.climb(optimiser);
         }
-        let constrain = |stage: &mut Maximisation<'_, '_>, on: bool| {
-            stage.each_predictor(|own: &mut Own, _, _| {
-                own.future.constrain(on);
+        let constrain = |stage: &mut Maximisation<'_>, on: bool| {
+            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+                predictor.future.constrain(on);
                 Ok(())
             })
         };
         constrain(stage, true)?;
         let mut iterations = 0;
         for round in 0..CONSTRAINED_ROUNDS {
-            let held = stage
-                .each_predictor(|own: &mut Own, theta, shocks| own.future.step_constraints(theta, shocks))?;
+            let held = stage.each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
+                predictor.future.step_constraints(theta, shocks)
+            })?;
             // Far from the maximum the values soon cease to fit, so the first rounds are short.
             let steps = (1 + round / 2).min(optimiser.max_iterations.unwrap_or(usize::MAX));
-            let mut search = stage.climb(Optimiser { max_iterations: Some(steps), ..optimiser })?;
+            let mut search = stage.climb(stage.scoring(steps))?;
             iterations += search.iterations;
             if search.iterations == 0 && !held.contains(&false) {
                 search.iterations = iterations;
@@ -127,7 +143,7 @@ impl Schedule {
         Ok(search)
     }
 
-    pub(crate) fn run(&self, stage: &mut Maximisation<'_, '_>) -> Result<Search, Error> {
+    pub(crate) fn run(&self, stage: &mut Maximisation<'_>) -> Result<(Search, CcpReport), Error> {
         let (mut updates, optimiser) = (Updates::default(), stage.optimiser());
         let (mut search, mut steps) = (self.climb(stage)?, 1);
         if let Steps::Fixed(wanted) = self.steps {
@@ -146,10 +162,9 @@ impl Schedule {
                 };
                 let (settled, last) = (change <= optimiser.tolerance, steps >= cap);
                 search = if last {
-                    stage.climb(Optimiser { max_iterations: Some(0), ..optimiser })
+                    stage.climb(stage.scoring(0))
                 } else if by_em && !settled {
-                    stage
-                        .em_step(Optimiser { tolerance: 0.01 * optimiser.tolerance, max_iterations: Some(5) })
+                    stage.em_step(stage.scoring(5).tolerance(0.01 * optimiser.tolerance))
                 } else {
                     self.climb(stage)
                 }?;
@@ -163,44 +178,50 @@ impl Schedule {
                 }
                 steps += 1;
             }
-            (search.iterations, search.failed_trials) = (steps, failed_trials);
+            search.iterations = steps;
+            search.finishing_iterations = 0;
+            search.failed_trials = failed_trials;
         }
-        let mut report = Census::report(stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.census))?);
+        let mut report = Census::report(
+            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(predictor.future.census))?,
+        );
         (report.steps, report.step_length) = (steps, updates.damping.length);
-        stage.ccps = Some(report);
-        Ok(search)
+        Ok((search, report))
     }
 
     /// Adds the warnings of a finished search.
-    pub(crate) fn report(&self, stage: &mut Maximisation<'_, '_>) -> Result<(), Error> {
+    pub(crate) fn warn(&self, stage: &mut Maximisation<'_>, report: CcpReport) -> Result<(), Error> {
         let forgotten = self.steps == Steps::Converged && self.update == Update::FromModel;
-        if let Some(report) =
-            stage.ccps.filter(|report| !forgotten && report.empty_cells + report.degenerate_cells > 0)
-        {
+        if !forgotten && report.empty_cells + report.degenerate_cells > 0 {
             let (cells, empty, degenerate) = (report.cells, report.empty_cells, report.degenerate_cells);
             stage.warnings.push(Warning::SparseFirstStage { cells, empty, degenerate });
         }
-        let of_dependence =
-            |own: &mut Own| own.future.terms.design.dependence.as_ref().map(|_| own.future.census);
+        let of_dependence = |predictor: &mut PseudoPredictor| {
+            predictor.future.terms.design.dependence.as_ref().map(|_| predictor.future.census)
+        };
         let censuses: Vec<Census> = stage
-            .each_predictor(|own: &mut Own, _, _| Ok(of_dependence(own)))?
+            .each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(of_dependence(predictor)))?
             .into_iter()
             .flatten()
             .collect();
         stage.warnings.extend(Census::rejection(&censuses).filter(|_| !forgotten));
-        if !stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.design.simulator.is_some()))?[0] {
+        if !stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+            Ok(predictor.future.terms.design.simulator.is_some())
+        })?[0]
+        {
             return Ok(());
         }
         let mut look = |factor: usize| {
-            stage.each_predictor(|own: &mut Own, _, _| {
-                own.future.multiply_paths(factor);
+            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
+                predictor.future.multiply_paths(factor);
                 Ok(())
             })?;
-            stage.climb(Optimiser { max_iterations: Some(0), ..stage.optimiser() })
+            stage.climb(stage.scoring(0))
         };
         let (distance, _) = (look(2)?.distance, look(1)?);
         // Only now are the paths those of the estimated discount.
-        let remainders = stage.each_predictor(|own: &mut Own, _, _| Ok(own.future.terms.remainder()))?;
+        let remainders = stage
+            .each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(predictor.future.terms.remainder()))?;
         let remainder = remainders.into_iter().fold(0.0, f64::max);
         stage.warnings.extend((remainder > MOST_REMAINDER).then_some(Warning::ShortPaths { remainder }));
         stage.warnings.extend((distance > 0.5).then_some(Warning::FewPaths { distance }));

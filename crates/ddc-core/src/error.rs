@@ -89,7 +89,12 @@ pub enum Error {
     ImpossibleTransition { state: String, choice: String, next: String },
     /// A person's data are at fault.
     #[error("person {id}, period {period}: {cause}")]
-    Person { id: String, period: i64, cause: Box<Error> },
+    Person {
+        id: String,
+        period: i64,
+        #[source]
+        cause: Box<Error>,
+    },
     /// A period lies outside a finite horizon.
     #[error("period {period} is outside the horizon, which has periods 0 to {last}")]
     PeriodOutsideHorizon { period: i64, last: usize },
@@ -110,7 +115,11 @@ pub enum Error {
     RepeatedPeriod { id: String, period: i64, first_row: usize, second_row: usize },
     /// A row of data is at fault.
     #[error("row {row}: {cause}")]
-    Row { row: usize, cause: Box<Error> },
+    Row {
+        row: usize,
+        #[source]
+        cause: Box<Error>,
+    },
     /// Data are used with a model other than their own.
     #[error("the data or the fit belong to another model, {difference}")]
     OtherModel { difference: String },
@@ -132,11 +141,10 @@ pub enum Error {
 }
 
 impl Error {
-    /// Checks one setting, for any crate of the library.
+    /// Checks one setting, whose `allowed` values are given in words.
     ///
     /// # Errors
     /// [`Error::InvalidSetting`] unless `holds`.
-    #[doc(hidden)]
     pub fn check_setting(
         name: &'static str,
         value: f64,

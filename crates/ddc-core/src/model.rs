@@ -112,7 +112,8 @@ pub trait Model {
 }
 
 /// How long the agent goes on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Horizon {
     /// For ever, or until a choice with no next state.

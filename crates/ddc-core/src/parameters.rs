@@ -2,17 +2,20 @@
 
 use std::ops::Range;
 
+use ddc_optim::{Bounds, Coordinates};
+
 use crate::Error;
 
 /// How far from one a set of probabilities may sum.
 pub(crate) const SUM_TOLERANCE: f64 = 1e-8;
 
 /// One parameter of a model.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Parameter {
     name: String,
     value: f64,
-    bounds: (f64, f64),
+    bounds: Bounds,
     fixed: bool,
 }
 
@@ -29,7 +32,7 @@ impl Parameter {
 
     /// The least and the greatest value that an estimator may try; they may be infinite.
     pub fn bounds(&self) -> (f64, f64) {
-        self.bounds
+        (self.bounds.lower, self.bounds.upper)
     }
 
     /// Whether estimators leave it alone.
@@ -51,7 +54,8 @@ impl Parameter {
 /// assert_eq!(parameters.values(), [5.0, 0.9, 1.0]);
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(try_from = "Unchecked")]
 pub struct Parameters {
     list: Vec<Parameter>,
     simplexes: Vec<(String, Range<usize>)>,
@@ -72,15 +76,19 @@ impl Parameters {
     /// Adds a parameter to estimate between two bounds, of which one may be infinite.
     #[must_use]
     pub fn bounded(mut self, name: impl Into<String>, start: f64, lower: f64, upper: f64) -> Self {
-        self.list.push(Parameter { name: name.into(), value: start, bounds: (lower, upper), fixed: false });
+        self.list.push(Parameter {
+            name: name.into(),
+            value: start,
+            bounds: Bounds::new(lower, upper),
+            fixed: false,
+        });
         self
     }
 
     /// Adds a parameter that estimators leave alone. A counterfactual can still change it.
     #[must_use]
     pub fn fixed(mut self, name: impl Into<String>, value: f64) -> Self {
-        let bounds = (f64::NEG_INFINITY, f64::INFINITY);
-        self.list.push(Parameter { name: name.into(), value, bounds, fixed: true });
+        self.list.push(Parameter { name: name.into(), value, bounds: Bounds::NONE, fixed: true });
         self
     }
 
@@ -126,7 +134,6 @@ impl Parameters {
     ///
     /// # Errors
     /// [`Error::InvalidParameter`] if there is no such simplex, or it has another length.
-    #[doc(hidden)]
     pub fn simplex_positions(&self, name: &str, len: usize) -> Result<Range<usize>, Error> {
         let reason = match self.simplexes().find(|simplex| simplex.0 == name) {
             Some((_, range)) if range.len() == len => return Ok(range),
@@ -139,6 +146,16 @@ impl Parameters {
     /// The values in order: the `theta` that solvers take.
     pub fn values(&self) -> Vec<f64> {
         self.iter().map(Parameter::value).collect()
+    }
+
+    /// The free parameters that are `wanted`, by position, as the coordinates of a search. The others are held at `values`.
+    ///
+    /// # Errors
+    /// [`Error::ParameterCount`], or [`Error::InvalidParameter`] for a value that is not finite.
+    pub fn coordinates(&self, values: &[f64], wanted: impl Fn(usize) -> bool) -> Result<Coordinates, Error> {
+        self.check_values(values)?;
+        let bounds_if_free = |i: usize| (!self.list[i].fixed && wanted(i)).then_some(self.list[i].bounds);
+        Ok(Coordinates::new(values, bounds_if_free, self.simplexes().map(|(_, positions)| positions)))
     }
 
     /// The position of a parameter.
@@ -168,7 +185,7 @@ impl Parameters {
     /// [`Error::UnknownParameter`].
     pub fn set_bounds(&mut self, name: &str, lower: f64, upper: f64) -> Result<(), Error> {
         let position = self.position(name)?;
-        self.list[position].bounds = (lower, upper);
+        self.list[position].bounds = Bounds::new(lower, upper);
         Ok(())
     }
 
@@ -176,7 +193,6 @@ impl Parameters {
     ///
     /// # Errors
     /// [`Error::InvalidParameter`] if a name is declared differently in the two.
-    #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) -> Result<Vec<usize>, Error> {
         let known: rustc_hash::FxHashMap<&str, usize> = self.iter().map(Parameter::name).zip(0..).collect();
         let found: Vec<Option<usize>> =
@@ -237,7 +253,7 @@ impl Parameters {
         self.check_values(&self.values())?;
         let mut names = rustc_hash::FxHashSet::default();
         for parameter in self {
-            let (value, (lower, upper)) = (parameter.value, parameter.bounds);
+            let (value, (lower, upper)) = (parameter.value, parameter.bounds());
             if !names.insert(parameter.name()) {
                 return Err(parameter.invalid("the name is used twice".into()));
             }
@@ -288,3 +304,33 @@ impl<'a> IntoIterator for &'a Parameters {
         self.iter()
     }
 }
+
+/// Parameters as they are stored.
+#[derive(serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Unchecked {
+    list: Vec<Parameter>,
+    #[serde(default)]
+    simplexes: Vec<(String, Range<usize>)>,
+}
+
+impl TryFrom<Unchecked> for Parameters {
+    type Error = Error;
+
+    fn try_from(Unchecked { list, simplexes }: Unchecked) -> Result<Self, Error> {
+        if let Some((name, _)) = simplexes.iter().find(|(_, positions)| list.get(positions.clone()).is_none())
+        {
+            return Err(Error::InvalidParameter {
+                name: name.clone(),
+                reason: "its positions are not in the list".into(),
+            });
+        }
+        let parameters = Self { list, simplexes };
+        parameters.check().map(|()| parameters)
+    }
+}
+
+ddc_math::approximately!(Parameters, |parameters| (
+    parameters.iter().map(Parameter::name).collect::<Vec<_>>(),
+    parameters.values()
+));

@@ -47,20 +47,6 @@ impl Policy {
         Ok(Self { problem: problem.clone(), by_option })
     }
 
-    /// From probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
-    ///
-    /// # Errors
-    /// As [`new`](Self::new).
-    #[doc(hidden)]
-    pub fn from_options(problem: &Problem, by_option: &[f64]) -> Result<Self, Error> {
-        let layout = problem.layout();
-        Self::new(problem, |state, period| {
-            let options = (0..layout.choices())
-                .map(|choice| period * layout.option_len() + layout.option(state, choice));
-            options.filter_map(|option| by_option.get(option).copied()).collect::<Vec<_>>()
-        })
-    }
-
     /// The model whose states and choices these are.
     pub fn problem(&self) -> &Problem {
         &self.problem
@@ -78,12 +64,6 @@ impl Policy {
             self.by_option[first + layout.option(state, choice)]
         }))
     }
-
-    /// The probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
-    #[doc(hidden)]
-    pub fn by_option(&self) -> &[f64] {
-        &self.by_option
-    }
 }
 
 fn checked_sum(problem: &Problem, state: usize, probabilities: &[f64]) -> Result<f64, String> {
@@ -99,4 +79,22 @@ fn checked_sum(problem: &Problem, state: usize, probabilities: &[f64]) -> Result
     }
     let sum: f64 = probabilities.iter().sum();
     if (sum - 1.0).abs() <= SUM_TOLERANCE { Ok(sum) } else { Err(format!("they sum to {sum}, not 1")) }
+}
+
+/// From probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
+///
+/// # Errors
+/// As [`Policy::new`].
+pub fn policy_from_options(problem: &Problem, by_option: &[f64]) -> Result<Policy, Error> {
+    let layout = problem.layout();
+    Policy::new(problem, |state, period| {
+        let options =
+            (0..layout.choices()).map(|choice| period * layout.option_len() + layout.option(state, choice));
+        options.filter_map(|option| by_option.get(option).copied()).collect::<Vec<_>>()
+    })
+}
+
+/// The probabilities by option, in the [`Layout`](crate::engine::Layout) of the problem.
+pub fn policy_by_option(policy: &Policy) -> &[f64] {
+    &policy.by_option
 }

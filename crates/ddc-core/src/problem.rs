@@ -104,7 +104,7 @@ impl Role {
 }
 
 /// A parameter that adds the same to one choice's utility in every state, and does nothing else.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Intercept {
     /// Its position in `theta`.
@@ -228,7 +228,6 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::SerialModel`] if the model has persistent shocks.
-    #[doc(hidden)]
     pub fn refuse_serial(&self, method: &'static str) -> Result<(), Error> {
         if self.is_serial() { Err(Error::SerialModel { method }) } else { Ok(()) }
     }
@@ -237,7 +236,6 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::InvalidShocks`].
-    #[doc(hidden)]
     pub fn check_shocks(&self, shocks: &dyn Shocks) -> Result<(), Error> {
         if !self.is_non_separable() {
             return shocks.check(self.choice_count());
@@ -251,15 +249,6 @@ impl Problem {
         Integration::of(shocks).map(drop).ok_or_else(|| Error::InvalidShocks { reason: reason() })
     }
 
-    /// The rows of [`Evaluation::memo`](crate::engine::Evaluation::memo) that the shocks need for this model.
-    #[doc(hidden)]
-    pub fn memo_rows(&self, shocks: &dyn Shocks) -> usize {
-        self.0
-            .payoffs
-            .as_ref()
-            .map_or_else(|| shocks.memo_rows(self.choice_count()), |table| 1 + table.emax_len())
-    }
-
     /// Whether a choice's payoff in a state is a [wage](crate::Payoff::wage).
     pub fn has_wage(&self, state: usize, choice: usize) -> bool {
         self.is_available(state, choice)
@@ -267,7 +256,6 @@ impl Problem {
     }
 
     /// Where each parameter enters.
-    #[doc(hidden)]
     pub fn roles(&self) -> &[Role] {
         &self.0.roles
     }
@@ -283,18 +271,10 @@ impl Problem {
     }
 
     /// A state for a message, with its period if the horizon is finite.
-    #[doc(hidden)]
     pub fn place(&self, state: usize, period: usize) -> String {
         let period =
             if self.horizon() == Horizon::Infinite { String::new() } else { format!(", period {period}") };
         format!("state {}{period}", self.state_name(state))
-    }
-
-    /// The names of the state and the choice at a position of an array by option.
-    #[doc(hidden)]
-    pub fn option_names(&self, option: usize) -> (String, String) {
-        let (state, choice) = self.0.layout.state_and_choice(option);
-        (self.state_name(state), self.choice_name(choice))
     }
 
     /// Whether the state and the choice exist, and the choice can be made there.
@@ -340,14 +320,12 @@ impl Problem {
     }
 
     /// Whether some choice ends the problem.
-    #[doc(hidden)]
     pub fn has_terminal_choice(&self) -> bool {
         (0..self.state_count()).any(|state| self.rows_of_state(state).any(|(_, row)| row == 0))
     }
 
     /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
     /// utility by that number.
-    #[doc(hidden)]
     pub fn utility_is_proportional(&self) -> bool {
         self.0.shock_formulas().is_none()
             && self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
@@ -355,7 +333,6 @@ impl Problem {
     }
 
     /// The first intercept of each choice, if it has one.
-    #[doc(hidden)]
     pub fn intercepts(&self) -> Vec<Option<Intercept>> {
         let mut intercepts = vec![None; self.choice_count()];
         let runs: Vec<_> = self.0.utilities.runs().filter(|run| run.0 < self.roles().len()).collect();
@@ -380,7 +357,6 @@ impl Problem {
     ///
     /// # Errors
     /// If `theta` is invalid, or the discount is not from 0 to 1.
-    #[doc(hidden)]
     pub fn discount(&self, theta: &[f64]) -> Result<(f64, Vec<f64>), Error> {
         self.parameters().check_values(theta)?;
         let (Arrays { atoms, discount: formula, .. }, mut discount) = (self.arrays(), [0.0]);
@@ -418,25 +394,10 @@ impl Problem {
         &self.0.transitions
     }
 
-    /// The graph in which each state leads to the states that can follow it.
-    ///
-    /// It has a node for each state, and after those one for each transition row, through which
-    /// every path goes.
-    #[doc(hidden)]
-    pub fn graph(&self) -> Graph {
-        let states = self.state_count();
-        Graph::build(states + self.transitions().row_count(), |node, successors| {
-            match node.checked_sub(states) {
-                None => successors.extend(self.rows_of_state(node).map(|(_, row)| (states + row) as u32)),
-                Some(row) => successors.extend(self.transitions().next_states_of(row)),
-            }
-        })
-    }
-
     /// A state that can be visited twice, if there is one.
     pub(crate) fn recurrent_state(&self) -> Option<usize> {
         *self.0.recurrent_state.get_or_init(|| {
-            let components = self.graph().components();
+            let components = state_graph(self).components();
             let cycles = (0..components.node_count())
                 .map(|i| components.successors(i))
                 .filter(|nodes| nodes.len() > 1);
@@ -459,13 +420,11 @@ impl Problem {
     }
 
     /// Whether the two have the same states, choices, availability and horizon, and so can share data.
-    #[doc(hidden)]
     pub fn has_same_states(&self, other: &Self) -> bool {
         self.0.fingerprint == other.0.fingerprint
     }
 
     /// Whether their formulas prove that the two have equal transitions at equal parameters of the same names.
-    #[doc(hidden)]
     pub fn has_same_transitions(&self, other: &Self) -> bool {
         let (a, b) = (self.arrays(), other.arrays());
         let moving = |arrays: &Arrays| {
@@ -480,7 +439,6 @@ impl Problem {
     }
 
     /// Whether the two are clones of one compilation.
-    #[doc(hidden)]
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
@@ -495,4 +453,33 @@ impl fmt::Debug for Problem {
             .field("horizon", &self.horizon())
             .finish_non_exhaustive()
     }
+}
+
+/// The rows of [`Evaluation::memo`](crate::engine::Evaluation::memo) that the shocks need for this model.
+pub fn memo_rows(problem: &Problem, shocks: &dyn Shocks) -> usize {
+    problem
+        .0
+        .payoffs
+        .as_ref()
+        .map_or_else(|| shocks.memo_rows(problem.choice_count()), |table| 1 + table.emax_len())
+}
+
+/// The graph in which each state leads to the states that can follow it.
+///
+/// It has a node for each state, and after those one for each transition row, through which
+/// every path goes.
+pub fn state_graph(problem: &Problem) -> Graph {
+    let states = problem.state_count();
+    Graph::build(states + problem.transitions().row_count(), |node, successors| {
+        match node.checked_sub(states) {
+            None => successors.extend(problem.rows_of_state(node).map(|(_, row)| (states + row) as u32)),
+            Some(row) => successors.extend(problem.transitions().next_states_of(row)),
+        }
+    })
+}
+
+/// The names of the state and the choice at a position of an array by option.
+pub fn option_names(problem: &Problem, option: usize) -> (String, String) {
+    let (state, choice) = problem.0.layout.state_and_choice(option);
+    (problem.state_name(state), problem.choice_name(choice))
 }

@@ -1,3 +1,7 @@
+//! What can go wrong in this crate.
+
+use std::sync::Arc;
+
 use crate::Fit;
 
 /// Why a likelihood or a fit could not be had.
@@ -22,7 +26,7 @@ pub enum Error {
     /// No latent type could have a person's data.
     #[error("the data of person {id} have probability zero under every type at these parameters")]
     ImpossiblePerson { id: String },
-    /// A decision tree is described wrongly.
+    /// A decision tree is described wrongly. This and the next are here because `ddc-tree` shares this type.
     #[error("the tree is invalid: {reason}")]
     InvalidTree { reason: String },
 
@@ -52,6 +56,20 @@ pub enum Error {
     /// Two reported things have one name.
     #[error("the name {name} is given to two quantities, or to a quantity and a parameter")]
     RepeatedName { name: String },
+    /// A search could not be made, or a point is not one of the likelihood's.
+    #[error(transparent)]
+    Search(ddc_optim::Error),
+    /// A search along a profile failed.
+    #[error("the profile fails at {name} = {value}: {cause}")]
+    Profile {
+        name: String,
+        value: f64,
+        #[source]
+        cause: Box<Error>,
+    },
+    /// Code from outside the library failed.
+    #[error("{0}")]
+    Other(#[source] Arc<dyn std::error::Error + Send + Sync>),
 }
 
 impl From<ddc_solve::Error> for Error {
@@ -63,6 +81,18 @@ impl From<ddc_solve::Error> for Error {
     }
 }
 
+impl From<ddc_optim::Error> for Error {
+    fn from(error: ddc_optim::Error) -> Self {
+        match error {
+            ddc_optim::Error::Function(source) => {
+                source.downcast_ref().cloned().unwrap_or(Self::Other(source))
+            }
+            ddc_optim::Error::Math(error) => error.into(),
+            error => Self::Search(error),
+        }
+    }
+}
+
 impl From<ddc_math::Error> for Error {
     fn from(error: ddc_math::Error) -> Self {
         Self::Model(error.into())
@@ -70,9 +100,14 @@ impl From<ddc_math::Error> for Error {
 }
 
 impl Error {
-    #[doc(hidden)]
+    /// An [`Error::InvalidRequest`].
     pub fn cannot(reason: impl Into<String>) -> Self {
         Self::InvalidRequest { reason: reason.into() }
+    }
+
+    /// An [`Error::Other`], for the errors of your own [`Criterion`](crate::Criterion) or function.
+    pub fn other(error: impl std::error::Error + Send + Sync + 'static) -> Self {
+        Self::Other(Arc::new(error))
     }
 
     /// The work so far, if this says that the run was cancelled.
@@ -83,31 +118,27 @@ impl Error {
             None
         }
     }
-
-    /// The position of `name` among `names`, for any crate of the library.
-    ///
-    /// # Errors
-    /// [`Error::UnknownName`].
-    #[doc(hidden)]
-    pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -> Result<usize, Self> {
-        let position = names.clone().position(|known| known == name);
-        position.ok_or_else(|| Self::UnknownName {
-            name: name.into(),
-            known: names.collect::<Vec<_>>().join(", "),
-        })
-    }
-
-    /// Checks that names are distinct, for any crate of the library.
-    ///
-    /// # Errors
-    /// [`Error::RepeatedName`].
-    #[doc(hidden)]
-    pub fn check_distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Self> {
-        let mut seen = std::collections::HashSet::new();
-        names
-            .find(|name| !seen.insert(*name))
-            .map_or(Ok(()), |name| Err(Self::RepeatedName { name: name.into() }))
-    }
 }
 
 ddc_math::debug_as_display!(Error);
+
+/// The position of `name` among `names`.
+///
+/// # Errors
+/// [`Error::UnknownName`].
+pub fn find_name<'a>(name: &str, names: impl Iterator<Item = &'a str> + Clone) -> Result<usize, Error> {
+    let position = names.clone().position(|known| known == name);
+    position
+        .ok_or_else(|| Error::UnknownName { name: name.into(), known: names.collect::<Vec<_>>().join(", ") })
+}
+
+/// Checks that names are distinct.
+///
+/// # Errors
+/// [`Error::RepeatedName`].
+pub fn check_distinct<'a>(mut names: impl Iterator<Item = &'a str>) -> Result<(), Error> {
+    let mut seen = std::collections::HashSet::new();
+    names
+        .find(|name| !seen.insert(*name))
+        .map_or(Ok(()), |name| Err(Error::RepeatedName { name: name.into() }))
+}

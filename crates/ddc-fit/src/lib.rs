@@ -1,8 +1,8 @@
 //! Maximum likelihood and simulated moments for dynamic discrete choice models.
 //!
-//! The log likelihood of the choices is Σ n(x, j)·ln p(j | x; θ), where n are the counts and p
-//! comes from solving the model at θ. [`Likelihood`] computes it and its gradient, [`Nfxp`]
-//! maximises it, and a [`Fit`] holds the result. [`Smm`] matches simulated moments instead.
+//! The log likelihood of the choices is Σ n(x, j)·ln p(j | x; θ), where n are the counts and p comes from solving the
+//! model at θ. [`FullLikelihood`] computes it, [`Nfxp`] maximises it, and a [`Fit`] holds the result. [`Smm`] matches simulated
+//! moments instead. A [`CustomEstimator`] maximises a [`Criterion`] of your own.
 //!
 //! ```
 //! use ddc_core::Model;
@@ -17,56 +17,62 @@
 //! # Ok::<(), ddc_fit::Error>(())
 //! ```
 
-mod coordinates;
-mod criterion;
-mod data;
-mod diagnosis;
+// The settings of every estimator link to those of `Settings` by this name.
+extern crate self as ddc_fit;
+
+// Words that all parts share.
+mod detail;
 mod error;
-#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
-mod estimation;
-#[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
-mod filter;
-mod fit;
-mod identification;
-mod likelihood;
-#[allow(clippy::missing_errors_doc, reason = "`engine` exports some of its functions")]
-mod moments;
-mod monte_carlo;
-mod nfxp;
-#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
-mod optimiser;
-#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
-mod predictor;
-mod setup;
-#[doc(hidden)]
+mod settings;
 pub mod text;
-mod types;
+mod unknowns;
 mod warning;
 
-pub use data::{Data, Transitions};
-pub use diagnosis::{Diagnosis, GradientCheck};
+// The four rooms, which data pass in this order, and the estimators on top. None imports from a later one.
+#[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
+mod likelihood;
+
+#[allow(clippy::missing_errors_doc, reason = "only `engine` exports its functions")]
+mod search;
+
+mod inference;
+
+mod fit;
+
+#[allow(clippy::missing_errors_doc, reason = "`engine` exports some of its functions")]
+mod estimators;
+
+pub use ddc_optim::{LogDensity, Search, SearchMethod, Stop};
+pub use detail::Detail;
 pub use error::Error;
-pub use estimation::{Maximiser, StandardErrors};
-pub use filter::{Filter, ShockPaths};
-pub use fit::{CcpReport, ChoiceShares, Estimate, Fit, Restriction, Test};
-pub use likelihood::{Gradient, Likelihood};
-pub use moments::{MatchedMoment, Moment, MomentFit, MomentWeights, Records, Smm};
-pub use monte_carlo::{MonteCarlo, Replication, Study, StudySummary};
-pub use nfxp::{Nfxp, ProfilePoint};
-pub use optimiser::{Search, Stop};
-pub use types::{LatentTypes, TypeProbabilities};
+pub use estimators::{
+    Criterion, CustomEstimator, Estimator, Moment, MomentWeights, MonteCarlo, Nfxp, Objective, ProfilePoint,
+    Records, Replication, Smm, Study, StudySummary,
+};
+pub use fit::{
+    CcpReport, ChoiceShares, Estimate, Fit, FitBuilder, MatchedMoment, MomentFit, Restriction, SavedShocks,
+};
+pub use inference::{Diagnosis, GradientCheck, Test};
+pub use likelihood::{
+    ByPerson, Data, Filter, FullLikelihood, Gradient, LatentTypes, Likelihood, ShockPaths, TypeProbabilities,
+};
+pub use settings::{Maximiser, Settings, StandardErrors, Transitions};
+pub use unknowns::Unknowns;
 pub use warning::Warning;
 
 /// What the library's other estimators are built on. It is no part of the public interface.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::estimation::{
-        ByPerson, Context, Controls, Edit, Estimation, Inference, Maximisation, Method, Outcomes, Summed,
+    pub use crate::error::{check_distinct, find_name};
+    pub use crate::estimators::{
+        Estimation, Matching, Method, RecordBlock, RecordTable, Simulator, Summed, Variable,
     };
-    pub use crate::filter::{GRID_TOLERANCE, Histories};
-    pub use crate::likelihood::tiles::{differentiate, log_likelihood, write_logs};
-    pub use crate::likelihood::{Scores, weighted_products};
-    pub use crate::moments::{Matching, RecordBlock, RecordTable, Simulator, Variable};
-    pub use crate::optimiser::{Maximum, Objective, Optimiser, solve_information};
-    pub use crate::predictor::{Future, Observed, OnCells, Predictor};
+    pub use crate::fit::{ChoiceTable, Theory, Version, model_fingerprint};
+    pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
+    pub use crate::likelihood::{
+        Context, Future, GRID_TOLERANCE, Histories, Observed, OnCells, Outcomes, Prediction, Predictor,
+        RawLikelihood, Sample, shock_paths,
+    };
+    pub use crate::search::Maximisation;
+    pub use crate::settings::apply_to_guesses;
 }

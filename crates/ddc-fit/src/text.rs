@@ -1,4 +1,4 @@
-//! Aligned tables for the terminal, shared by every result that prints itself.
+//! Aligned tables for the terminal, as every result of the library prints itself.
 
 use std::fmt;
 

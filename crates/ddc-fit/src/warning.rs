@@ -2,14 +2,12 @@
 
 use std::fmt;
 
-use ddc_core::engine::Moves;
-use ddc_core::{Panel, Problem};
-
-use crate::StandardErrors;
+use crate::settings::StandardErrors;
 use crate::text::list;
 
 /// A reason not to take a [`Fit`](crate::Fit) at face value. A printed fit shows these first.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Warning {
@@ -23,7 +21,10 @@ pub enum Warning {
     AtBound { parameters: Vec<String> },
     /// The parameters are close to collinear: a variance is this many times what it would be if
     /// the other parameters were known.
-    NearlyCollinear { inflation: f64 },
+    NearlyCollinear {
+        #[serde(with = "ddc_math::any_float")]
+        inflation: f64,
+    },
     /// The matrix behind the standard errors is not positive definite.
     NoCovariance { kind: StandardErrors },
     /// Only one of several starts reached the highest maximum, or a search that failed `surpassed` it.
@@ -41,31 +42,41 @@ pub enum Warning {
     /// Some bootstrap samples gave no estimates.
     FailedSamples { failed: usize, samples: usize },
     /// The shocks are integrated to no better than this.
-    Integration { error: f64 },
+    Integration {
+        #[serde(with = "ddc_math::any_float")]
+        error: f64,
+    },
     /// The integrals over the factors may err by this much in the log likelihood.
-    Quadrature { error: f64 },
+    Quadrature {
+        #[serde(with = "ddc_math::any_float")]
+        error: f64,
+    },
     /// A check of the specification against the data found this.
     Specification { finding: String },
     /// The test of the moments' fit rejects the model at the level of 1%.
-    MomentsRejected { p_value: f64 },
+    MomentsRejected {
+        #[serde(with = "ddc_math::any_float")]
+        p_value: f64,
+    },
     /// A finer grid of the persistent shocks changes the log likelihood by this much, or is too large to try.
     CoarseGrid { error: Option<f64> },
     /// The estimates rest on first-stage probabilities that the data do not give.
     SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
     /// The frequencies of the well-filled cells reject the first stage's logit, on which finite dependence rests.
-    FirstStageRejected { p_value: f64 },
+    FirstStageRejected {
+        #[serde(with = "ddc_math::any_float")]
+        p_value: f64,
+    },
     /// Simulated paths stopped while this much of the future, discounted, still told the choices apart.
-    ShortPaths { remainder: f64 },
+    ShortPaths {
+        #[serde(with = "ddc_math::any_float")]
+        remainder: f64,
+    },
     /// Twice as many simulated paths would move the estimates by this many standard errors.
-    FewPaths { distance: f64 },
-}
-
-impl Warning {
-    /// That of the moves which no type allows, if there are any.
-    pub(crate) fn of_moves(panel: &Panel, problems: &[Problem]) -> Option<Self> {
-        Moves::ruled_out(panel, problems)
-            .map(|(moves, first)| Self::ImpossibleMoves { moves, first: first.to_string() })
-    }
+    FewPaths {
+        #[serde(with = "ddc_math::any_float")]
+        distance: f64,
+    },
 }
 
 impl fmt::Display for Warning {

@@ -2,7 +2,8 @@
 //!
 //! [`DataFile`] reads delimited text and Stata files into panels and counts, and [`ModelFile`] reads a
 //! model as JSON. [`ResultTable`], [`ToJson`] and [`save_draws`] export results, and [`Report`] makes a
-//! page with plots. `ProgressBar`, behind the default feature `progress`, shows a long run in the terminal.
+//! page with plots. [`save`] and [`load`] keep a fit or a posterior for later. A program that only reads data
+//! can depend on `ddc-data` alone. `ProgressBar`, behind the default feature `progress`, shows a long run in the terminal.
 //!
 //! ```
 //! use ddc_core::Model;
@@ -24,14 +25,14 @@ mod model_file;
 mod parameter_file;
 #[cfg(feature = "progress")]
 mod progress;
-mod read;
 mod report;
+mod saved;
 
-pub use error::{Error, Place};
+pub use ddc_data::{Bins, DataFile, Error, Histories, Place, Row};
 pub use export::{ResultTable, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
 pub use parameter_file::save_parameters;
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;
-pub use read::{Bins, DataFile, Histories, Row};
 pub use report::{Figure, Report};
+pub use saved::{load, save};

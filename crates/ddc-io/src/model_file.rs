@@ -116,7 +116,7 @@ impl ModelFile {
     /// # Errors
     /// If it cannot be read, or as [`from_text`](Self::from_text).
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_text(&crate::read::Source::open(path.as_ref())?.read_to_string()?)
+        Self::from_text(&ddc_data::read_text(path)?)
     }
 
     /// Takes the text of a file.

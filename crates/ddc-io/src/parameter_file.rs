@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use ddc_core::Parameters;
 use ddc_fit::Fit;
 
+use crate::Error;
 use crate::error::write_file;
 use crate::export::escape;
-use crate::{DataFile, Error, Row};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -49,40 +48,4 @@ pub fn save_parameters(fit: &Fit, path: impl AsRef<Path>) -> Result<(), Error> {
         path.as_ref(),
         &format!("name,value,fixed,lower,upper,std_error,format_version\n{}", rows.collect::<String>()),
     )
-}
-
-impl DataFile {
-    /// The parameters in a file of [`save_parameters`]. It may have fewer rows, in any order, and needs only the first five columns.
-    ///
-    /// # Errors
-    /// If it is of a later version, a field cannot be read, a name is there twice, or a value is outside its bounds.
-    pub fn parameters(&self) -> Result<Parameters, Error> {
-        let mut parameters = Parameters::new();
-        let bound = |row: &Row<'_>, column: &str, none: f64| {
-            if row.is_missing(column)? { Ok(none) } else { row.number(column) }
-        };
-        self.for_each(|row| {
-            if self.has_column("format_version")
-                && bound(row, "format_version", 1.0)? != f64::from(FORMAT_VERSION)
-            {
-                return Err(
-                    row.unexpected("format_version", &format!("{FORMAT_VERSION}, which this library reads"))
-                );
-            }
-            let (name, lower, upper) = (
-                row.text("name")?,
-                bound(row, "lower", f64::NEG_INFINITY)?,
-                bound(row, "upper", f64::INFINITY)?,
-            );
-            let own = std::mem::take(&mut parameters).bounded(
-                escape::from_csv(&name),
-                row.number("value")?,
-                lower,
-                upper,
-            );
-            parameters = own.fixed_if(row.one_of("fixed", &[false, true])?);
-            Ok(())
-        })?;
-        Ok(parameters.check().map(|()| parameters)?)
-    }
 }

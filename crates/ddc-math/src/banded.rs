@@ -111,9 +111,9 @@ fn some_rows<V: Vector, const ROWS: usize>(
         let factors: [&[f64]; ROWS] =
             std::array::from_fn(|row| &left[row * inner + band.start..][..band.len()]);
         for i in 0..band.len() {
-            let entries = V::load(right, (band.start + i) * width + column);
+            let entries = zero.load(right, (band.start + i) * width + column);
             for row in 0..ROWS {
-                sums[row] = V::splat(factors[row][i]).mul_add(entries, sums[row]);
+                sums[row] = zero.splat(factors[row][i]).mul_add(entries, sums[row]);
             }
         }
         for row in 0..ROWS {

@@ -5,6 +5,9 @@
 
 mod aligned;
 #[doc(hidden)]
+pub mod any_float;
+mod approximately;
+#[doc(hidden)]
 pub mod banded;
 mod error;
 #[doc(hidden)]

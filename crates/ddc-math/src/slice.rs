@@ -18,13 +18,13 @@ macro_rules! in_place {
         $(#[$doc])*
         pub fn $name(values: &mut [f64]) {
             #[inline(always)]
-            fn kernel<V: Vector>(_: V, values: &mut [f64]) {
+            fn kernel<V: Vector>(zero: V, values: &mut [f64]) {
                 let (whole, rest) = values.split_at_mut(values.len() - values.len() % V::LANES);
                 let mut last = [1.0; PADDING];
                 last[..rest.len()].copy_from_slice(rest);
                 for part in [whole, &mut last[..V::LANES]] {
                     for at in (0..part.len()).step_by(V::LANES) {
-                        let $x = V::load(part, at);
+                        let $x = zero.load(part, at);
                         $body.store(part, at);
                     }
                 }
@@ -57,7 +57,7 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
         let rest: f64 = xs.remainder().iter().zip(ys.remainder()).map(|(x, y)| x * y).sum();
         let mut total = zero;
         for (x, y) in xs.zip(ys) {
-            total = V::load(x, 0).mul_add(V::load(y, 0), total);
+            total = zero.load(x, 0).mul_add(zero.load(y, 0), total);
         }
         total.sum() + rest
     }
@@ -74,7 +74,7 @@ pub fn sum(x: &[f64]) -> f64 {
         let rest: f64 = chunks.remainder().iter().sum();
         let mut total = zero;
         for x in chunks {
-            total = total + V::load(x, 0);
+            total = total + zero.load(x, 0);
         }
         total.sum() + rest
     }
@@ -103,7 +103,7 @@ pub fn max_abs(x: &[f64]) -> f64 {
         // A maximum drops NaN; a sum of sizes keeps it.
         let (mut largest, mut total) = (zero, zero);
         for x in chunks {
-            let size = V::load(x, 0).abs();
+            let size = zero.load(x, 0).abs();
             (largest, total) = (size.max(largest), total + size);
         }
         if total.sum().is_nan() || rest.iter().any(|x| x.is_nan()) {

@@ -1,5 +1,8 @@
 //! Scalar special functions. Outside its domain a function returns NaN.
 //!
+//! ln Γ and erfc are those of the crate `special`. It has no exponential integral, no scaled erfc, and no upper
+//! incomplete gamma function, and its inverse of erf cannot resolve the far tail of Φ, so two other crates give those.
+//!
 //! ```
 //! use ddc_math::special::{EULER, e1, ein, normal_cdf};
 //! assert!((ein(1.0) - (EULER + e1(1.0))).abs() < 1e-15);
@@ -10,6 +13,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use errorfunctions::RealErrorFunctions;
 use spec_math::cephes64 as cephes;
+use special::{Error as _, Gamma};
 
 /// The Euler-Mascheroni constant γ.
 pub const EULER: f64 = 0.577_215_664_901_532_9;
@@ -45,7 +49,7 @@ pub fn logistic(x: f64) -> f64 {
 
 /// ln |Γ(x)|.
 pub fn ln_gamma(x: f64) -> f64 {
-    cephes::lgam(x)
+    Gamma::ln_gamma(x).0
 }
 
 /// The standard normal density φ(z).
@@ -55,7 +59,7 @@ pub fn normal_density(z: f64) -> f64 {
 
 /// The standard normal distribution function Φ(z), with relative accuracy in the lower tail.
 pub fn normal_cdf(z: f64) -> f64 {
-    0.5 * RealErrorFunctions::erfc(-z * FRAC_1_SQRT_2)
+    0.5 * (-z * FRAC_1_SQRT_2).compl_error()
 }
 
 /// ln Φ(z), accurate in both tails.

@@ -4,8 +4,10 @@
 ///
 /// The moves that change one or two components then shift all locations together, so that the
 /// model keeps the choice shares of the data. Without that most of them would be rejected.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
+// Checkpoints hold each move's number, so a new one goes last.
 pub enum Move {
     /// Hamiltonian Monte Carlo in all continuous parameters, tuned for each number of components.
     Hamiltonian,
@@ -42,7 +44,8 @@ pub(crate) const MOVES: [Move; 8] = [
 ];
 
 /// The moves of a [`Sampler`](crate::Sampler), and how they are scheduled.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Algorithm {
     pub(crate) moves: Vec<Move>,
     pub(crate) as_printed: bool,

@@ -14,7 +14,12 @@ pub enum Error {
     InvalidSampler { reason: String },
     /// A function of a draw failed. Chains and draws count from 0.
     #[error("at draw {draw} of chain {chain}: {cause}")]
-    Draw { chain: usize, draw: usize, cause: Box<Error> },
+    Draw {
+        chain: usize,
+        draw: usize,
+        #[source]
+        cause: Box<Error>,
+    },
     /// There are too many choice probabilities for the covariance of section 5.4.
     #[error("identified sets need the covariance of {count} choice probabilities, and the limit is {limit}")]
     TooManyProbabilities { count: usize, limit: usize },
@@ -39,7 +44,7 @@ macro_rules! from_lower_layer {
         }
     )*};
 }
-from_lower_layer!(ddc_math::Error, ddc_core::Error, ddc_solve::Error);
+from_lower_layer!(ddc_math::Error, ddc_optim::Error, ddc_core::Error, ddc_solve::Error);
 
 pub(crate) fn cannot_sample(reason: impl Into<String>) -> Error {
     Error::InvalidSampler { reason: reason.into() }

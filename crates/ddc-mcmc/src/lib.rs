@@ -4,7 +4,7 @@
 //! The shocks are a [Gumbel mixture](ddc_mix) with an unknown number of components, so the
 //! posterior shows what the data say without the logit's assumption. A [`Sampler`] draws from it
 //! under a [`Prior`], and a [`Posterior`] holds the draws with their [`diagnostics`].
-//! A model with persistent shocks takes the [`SerialSampler`].
+//! A model with persistent shocks takes the [`SerialSampler`], and any other density takes [`Hmc`].
 //!
 //! ```
 //! use ddc_core::Model;
@@ -17,14 +17,16 @@
 //! let logit = Nfxp::new(&bus, &counts).run()?;
 //! let posterior = Sampler::new(&bus, &counts).around(&logit).effective_draws(400).seed(1).run()?;
 //! println!("{posterior}");
-//! assert!(posterior.summary("RC")?.sd > 2.0 * logit.estimate("RC")?.std_error.unwrap_or(0.0));
+//! let logit_error = logit.estimate("RC")?.std_error.expect("the logit identifies it");
+//! assert!(posterior.summary("RC")?.sd > 2.0 * logit_error);
 //! # Ok::<(), ddc_mcmc::Error>(())
 //! ```
 
 mod algorithm;
-mod chain;
 pub mod diagnostics;
 mod error;
+mod kernel;
+mod mixture;
 mod posterior;
 mod prior;
 mod run;
@@ -36,7 +38,8 @@ mod warning;
 
 pub use algorithm::{Algorithm, Move};
 pub use error::Error;
-pub use posterior::{Draw, IdentifiedSets, MoveRecord, Posterior, ShockDensity, Summary};
+pub use kernel::{Hmc, HmcDraws};
+pub use posterior::{Draw, IdentifiedSets, MoveRecord, Posterior, SavedPosterior, ShockDensity, Summary};
 pub use prior::{NormalMixture, Prior};
 pub use sampler::Sampler;
 pub use serial::{Block, BlockRecord, Gibbs, GibbsStep, Proposal, SerialReport, SerialSampler, SolverCheck};

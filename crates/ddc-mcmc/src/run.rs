@@ -43,6 +43,9 @@ pub(crate) trait Kernel: Send {
     /// The last draw, and its log density.
     fn current(&self) -> (&Point, f64);
 
+    /// That log density, computed again.
+    fn recompute(&mut self) -> f64;
+
     /// Appends all that later draws depend on.
     fn write(&self, to: &mut Vec<u8>);
 
@@ -52,7 +55,7 @@ pub(crate) trait Kernel: Send {
 
 pub(crate) struct Run<'a, K> {
     pub(crate) space: Arc<Space>,
-    pub(crate) counts: &'a Counts,
+    pub(crate) counts: &'a Arc<Counts>,
     pub(crate) settings: &'a Settings<'a>,
     /// The length of the run is left out of it, so that a finished one can be made longer.
     pub(crate) identity: Identity,
@@ -110,11 +113,34 @@ impl<'a, K: Kernel> Run<'a, K> {
             recorder()?.record(kernel.current().0, 0.0, &mut Trace::default())?;
         }
         let mut unit = Unit { index, kernel, recorder: recorder()?, trace: Trace::default(), goal: 0 };
-        ledger.get(index, |bytes| unit.restore(bytes))?;
+        let fits = |unit: &Unit<K>| {
+            let Trace { points, columns, .. } = &unit.trace;
+            points
+                .last()
+                .is_none_or(|point| self.space.admits(point) && columns.len() == unit.recorder.names().len())
+        };
+        ledger.get(index, |bytes| unit.restore(bytes).filter(|()| fits(&unit)))?;
         if !unit.recorder.catch_up(&unit.trace)? {
             return Err(ledger.refusal("it belongs to a run whose quantities had other values").into());
         }
         Ok(unit)
+    }
+
+    /// Whether a kept chain has the held values of this run, and its log density where it stands. The chain is
+    /// made anew, so that the check leaves no trace in the run.
+    fn holds_this_posterior(&self, index: usize, ledger: &Ledger<'_>) -> bool {
+        let Ok(mut unit) = self.unit(index, ledger) else { return false };
+        let agree = |now: f64, kept: f64| (now - kept).abs() <= 1e-4 + 1e-9 * kept.abs();
+        if unit.kernel.warmed().is_none() {
+            // Independent draws from the prior have no state but their trace.
+            let Trace { points, log_densities, .. } = &unit.trace;
+            return points.iter().zip(log_densities).all(|(point, &kept)| {
+                self.space.admits(point) && agree(self.space.log_prior(point, |_, _| {}), kept)
+            });
+        }
+        let (point, kept) = unit.kernel.current();
+        // A chain that has not moved may have no density yet.
+        self.space.admits(point) && (kept == f64::NEG_INFINITY || agree(unit.kernel.recompute(), kept))
     }
 
     /// This process's chains, at the end of the first round or of the one that they were in.
@@ -125,6 +151,11 @@ impl<'a, K: Kernel> Run<'a, K> {
             .own_units(self.settings.length.chains)
             .map(|index| self.unit(index, &ledger))
             .collect::<Result<Vec<_>, _>>()?;
+        ledger.prove(|ledger| {
+            ledger
+                .own_units(self.settings.length.chains)
+                .all(|index| self.holds_this_posterior(index, ledger))
+        })?;
         let goals = units
             .iter()
             .map(|unit| unit.goal.min(self.settings.length.max_draws).max(unit.trace.points.len()));

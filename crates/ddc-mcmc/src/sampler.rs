@@ -1,14 +1,14 @@
 //! Setting up a run.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-use ddc_core::engine::{Digest, Purpose, Random, Stored, stream};
+use ddc_core::engine::{Digest, Purpose, Random, Stored, by_event, stream};
 use ddc_core::{Counts, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
+use ddc_fit::engine::Sample;
 
-use crate::chain::{Chain, Data};
 use crate::error::cannot_sample;
+use crate::mixture::{Chain, Data};
 use crate::run::{Kernel, Run};
 use crate::settings::{Settings, unknown_transitions};
 use crate::space::{Point, Request, Space};
@@ -41,11 +41,11 @@ use crate::{Algorithm, Error, Posterior};
 /// | [`observer`](Self::observer), [`job`](Self::job) | none | |
 #[derive(Clone, Debug)]
 pub struct Sampler<'a> {
-    problem: &'a Problem,
-    data: ddc_fit::Data<'a>,
-    transition_counts: Option<&'a TransitionCounts>,
-    known_shocks: Option<&'a dyn Shocks>,
-    anchor: Option<&'a str>,
+    problem: Problem,
+    sample: Sample,
+    transition_counts: Option<TransitionCounts>,
+    known_shocks: Option<Box<dyn Shocks>>,
+    anchor: Option<String>,
     algorithm: Algorithm,
     settings: Settings<'a>,
 }
@@ -53,46 +53,45 @@ pub struct Sampler<'a> {
 impl<'a> Sampler<'a> {
     /// The sampler of this model from a `&Panel` or a `&Counts`. If a free parameter enters the transitions, a panel's
     /// own are part of the likelihood (section 8 of the paper).
-    pub fn new(problem: &'a Problem, data: impl Into<ddc_fit::Data<'a>>) -> Self {
-        let (data, settings) = (data.into(), Settings::new(400, 2000));
+    pub fn new<'d>(problem: &Problem, data: impl Into<ddc_fit::Data<'d>>) -> Self {
         Self {
-            problem,
-            data,
+            problem: problem.clone(),
+            sample: data.into().into(),
             transition_counts: None,
             known_shocks: None,
             anchor: None,
             algorithm: Algorithm::adaptive(),
-            settings,
+            settings: Settings::new(400, 2000),
         }
     }
 
     /// Takes the normalisation, the starting values and the scale of the default prior from a logit
     /// fit of the same model. What the fit fixed stays fixed.
     #[must_use]
-    pub fn around(mut self, fit: &'a Fit) -> Self {
-        self.settings.fit = Some(fit);
+    pub fn around(mut self, fit: &Fit) -> Self {
+        self.settings.fit = Some(Arc::new(fit.clone()));
         self
     }
 
     /// The coefficient whose sign is known, and which is held to set the scale.
     #[must_use]
-    pub fn anchor(mut self, name: &'a str) -> Self {
-        self.anchor = Some(name);
+    pub fn anchor(mut self, name: &str) -> Self {
+        self.anchor = Some(name.into());
         self
     }
 
     /// Takes the shocks as known, and samples all free parameters. With
     /// [`Logit`](ddc_core::Logit) this is the Bayesian dynamic logit.
     #[must_use]
-    pub fn shocks(mut self, shocks: &'a dyn Shocks) -> Self {
-        self.known_shocks = Some(shocks);
+    pub fn shocks(mut self, shocks: &dyn Shocks) -> Self {
+        self.known_shocks = Some(shocks.boxed());
         self
     }
 
     /// The observed transitions, if the choices are given as counts.
     #[must_use]
-    pub fn transition_counts(mut self, counts: &'a TransitionCounts) -> Self {
-        self.transition_counts = Some(counts);
+    pub fn transition_counts(mut self, counts: &TransitionCounts) -> Self {
+        self.transition_counts = Some(counts.clone());
         self
     }
 
@@ -107,25 +106,26 @@ impl<'a> Sampler<'a> {
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
         self.problem.refuse_serial("`Sampler`")?;
-        let Self { problem, known_shocks, anchor, .. } = *self;
-        let request =
-            Request { problem, fit: self.settings.fit, known_shocks, prior: &self.settings.prior, anchor };
-        Ok(Arc::new(Space::new(request, &self.settings.parameters(problem)?)?))
+        let request = Request {
+            problem: &self.problem,
+            fit: self.settings.fit.as_deref(),
+            known_shocks: self.known_shocks.as_deref(),
+            prior: &self.settings.prior,
+            anchor: self.anchor.as_deref(),
+        };
+        Ok(Arc::new(Space::new(request, &self.settings.parameters(&self.problem)?)?))
     }
 
-    /// The counts, and a panel's transitions if they are needed.
-    fn observed(&self) -> Result<(Cow<'a, Counts>, Option<TransitionCounts>), Error> {
-        let panel = match (self.data, self.transition_counts) {
-            (ddc_fit::Data::Counts(counts), _) => return Ok((Cow::Borrowed(counts), None)),
-            (ddc_fit::Data::Panel(panel), None) => panel,
-            _ => {
-                return Err(cannot_sample(
-                    "a panel has its own transitions, so it takes no transition counts",
-                ));
-            }
-        };
-        let counts = self.data.counts_for(self.problem)?;
-        Ok((counts, unknown_transitions(self.problem, &self.settings.parameters(self.problem)?, panel)?))
+    /// The counts, and the transitions if they are given or needed.
+    fn observed(&self) -> Result<(Arc<Counts>, Option<TransitionCounts>), Error> {
+        match (&self.sample, &self.transition_counts) {
+            (Sample::Counts(counts), transitions) => Ok((counts.clone(), transitions.clone())),
+            (Sample::Panel(panel), None) => Ok((
+                self.sample.counts_for(&self.problem)?,
+                unknown_transitions(&self.problem, &self.settings.parameters(&self.problem)?, panel)?,
+            )),
+            _ => Err(cannot_sample("a panel has its own transitions, so it takes no transition counts")),
+        }
     }
 
     /// Hands `finish` the run whose chains `start` makes. Without an algorithm they draw from the prior.
@@ -135,17 +135,16 @@ impl<'a> Sampler<'a> {
         start: impl Fn(&Arc<Space>, Data<'_>, u64) -> Result<K, Error>,
         finish: impl FnOnce(Run<'_, K>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let (space, (counts, transitions)) = (self.space()?, self.observed()?);
-        let (counts, transitions) = (&*counts, transitions.as_ref().or(self.transition_counts));
-        let moves = algorithm
-            .map(|own| (own.as_printed, own.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>()));
-        let data = |digest: &mut Digest| {
-            _ = digest
-                .add_counts(self.problem, counts)
-                .add(&transitions.map(|counts| counts.by_event().to_vec()))
-        };
+        let space = self.space()?;
+        let (counts, transitions) = self.observed()?;
+        let (counts, transitions) = (&counts, transitions.as_ref());
+        let moves = algorithm.map(|algorithm| {
+            (algorithm.as_printed, algorithm.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>())
+        });
+        let mut data = Digest::default();
+        data.add_counts(&self.problem, counts).add(&transitions.map(|counts| by_event(counts).to_vec()));
         let kind = if algorithm.is_some() { "sampler" } else { "prior sampler" };
-        let identity = self.settings.identity(kind, &space, data, |digest| _ = digest.add(&moves))?;
+        let identity = self.settings.identity(kind, &space, &data, Digest::default().add(&moves))?;
         finish(Run {
             space: space.clone(),
             counts,
@@ -237,6 +236,10 @@ impl Kernel for PriorDraws {
 
     fn current(&self) -> (&Point, f64) {
         (&self.point, self.space.log_prior(&self.point, |_, _| {}))
+    }
+
+    fn recompute(&mut self) -> f64 {
+        self.current().1
     }
 
     fn write(&self, to: &mut Vec<u8>) {

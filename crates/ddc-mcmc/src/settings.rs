@@ -1,5 +1,7 @@
 //! The settings that all samplers share.
 
+use std::sync::Arc;
+
 use ddc_core::engine::{Digest, Identity, Moves};
 use ddc_core::{Job, Observer, Panel, Parameters, Problem, TransitionCounts};
 use ddc_fit::Fit;
@@ -12,7 +14,7 @@ use crate::{Error, Prior};
 
 #[derive(Clone)]
 pub(crate) struct Settings<'a> {
-    pub(crate) fit: Option<&'a Fit>,
+    pub(crate) fit: Option<Arc<Fit>>,
     pub(crate) prior: Prior,
     /// Parameters to fix at a value, or to free.
     pub(crate) edits: Vec<(String, Option<f64>)>,
@@ -44,13 +46,16 @@ impl Settings<'_> {
         check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
         check("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
         check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
-        if let Some(fit) = self.fit {
+        if let Some(fit) = &self.fit {
             let own = fit.problem().filter(|_| fit.type_probabilities().is_none());
-            let other =
-                || ddc_core::Error::OtherModel { difference: "a tree or one with latent types".into() };
+            let other = || ddc_core::Error::OtherModel {
+                difference:
+                    "or to none: it is a tree's, has latent types, or was read and not given `with_model`"
+                        .into(),
+            };
             own.ok_or_else(other)?.check_same(problem)?;
         }
-        let mut parameters = self.fit.map_or(problem.parameters(), Fit::parameters).clone();
+        let mut parameters = self.fit.as_deref().map_or(problem.parameters(), Fit::parameters).clone();
         for &(ref name, value) in &self.edits {
             parameters.set_fixed(name, value.is_some())?;
             value.map(|value| parameters.set(name, value)).transpose()?;
@@ -58,25 +63,24 @@ impl Settings<'_> {
         Ok(parameters)
     }
 
-    /// That of a run of this kind, whose data and moves the functions take in.
+    /// That of a run of this kind, with these data and moves.
     pub(crate) fn identity(
         &self,
         kind: &str,
         space: &Space,
-        data: impl FnOnce(&mut Digest),
-        moves: impl FnOnce(&mut Digest),
+        data: &Digest,
+        moves: &mut Digest,
     ) -> Result<Identity, Error> {
         let quantities: Vec<String> = self.quantities.iter().map(|quantity| quantity.name().into()).collect();
+        let mut posterior = Digest::default();
+        space.digest(&mut posterior);
         Ok(Identity::new(kind)
             .with_model(&space.problem)?
             .with("other data", data)
-            .with("another prior, fit or set of free parameters", |digest| space.digest(digest))
-            .with("other quantities", |digest| _ = digest.add(&quantities))
-            .with("another seed", |digest| _ = digest.add(&self.seed))
-            .with("other moves, chains or warm-up", |digest| {
-                moves(digest);
-                digest.add(&(self.length.chains, self.length.warm_up));
-            }))
+            .with("another prior, fit or set of free parameters", &posterior)
+            .with("other quantities", Digest::default().add(&quantities))
+            .with("another seed", Digest::default().add(&self.seed))
+            .with("other moves, chains or warm-up", moves.add(&self.length.chains).add(&self.length.warm_up)))
     }
 }
 
@@ -91,7 +95,7 @@ pub(crate) fn unknown_transitions(
     }
     let (moves, mut counts) = (Moves::new(panel, problem)?, TransitionCounts::none(problem));
     moves.check()?;
-    counts.recount(panel, &moves, panel.people().map(|person| person.weight));
+    moves.recount(panel, panel.people().map(|person| person.weight), &mut counts);
     Ok(Some(counts))
 }
 

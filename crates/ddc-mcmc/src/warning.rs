@@ -3,12 +3,19 @@
 use std::fmt;
 
 /// A reason not to take a [`Posterior`](crate::Posterior) at face value. A printed posterior shows these first.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Warning {
     /// R-hat is above 1.01, or the bulk or the tails have under 400 effective draws.
-    NotMixed { name: String, r_hat: f64, effective_draws: f64 },
+    NotMixed {
+        name: String,
+        #[serde(with = "ddc_math::any_float")]
+        r_hat: f64,
+        #[serde(with = "ddc_math::any_float")]
+        effective_draws: f64,
+    },
     /// The run reached its cap on draws before the effective draws that were asked for.
     ShortOfTarget { target: usize },
     /// The coefficient that sets the scale has a logit estimate within two standard errors of zero.
@@ -26,6 +33,8 @@ pub enum Warning {
     ApproximateSolution { shift: Option<f64> },
     /// The counts have sampling weights.
     Weighted,
+    /// More than one Hamiltonian path in a thousand was given up.
+    Divergences { diverged: u64, paths: u64 },
 }
 
 impl fmt::Display for Warning {
@@ -38,6 +47,7 @@ impl fmt::Display for Warning {
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),
+            Self::Divergences { diverged, paths } => write!(f, "{diverged} of {paths} paths diverged or left the region where the density has a value, so the draws may miss a part of it. State its bounds, raise `acceptance`, or choose smoother coordinates."),
             Self::ShortOfTarget { target } => {
                 write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
             }

@@ -66,14 +66,14 @@ pub(crate) fn differentiate(
 /// The value from which the others are measured, and where choice 0 is unavailable.
 #[inline(always)]
 fn reference<V: Vector>(zero: V, values: &[f64], lane: usize) -> (V, V::Mask) {
-    let first = V::load(values, lane);
-    let closed = first.equals(V::splat(f64::NEG_INFINITY));
+    let first = zero.load(values, lane);
+    let closed = first.equals(zero.splat(f64::NEG_INFINITY));
     (V::select(closed, zero, first), closed)
 }
 
 #[inline(always)]
 fn gap<V: Vector>(values: &[f64], option: usize, base: V) -> V {
-    V::splat(FLOOR).max(V::load(values, option) - base)
+    base.splat(FLOOR).max(base.load(values, option) - base)
 }
 
 /// Writes a component's first four rows of the memo, and returns its surplus, stay and leave.
@@ -91,7 +91,7 @@ fn contest<V: Vector>(
         (terms.value, terms.complement, terms.slope, terms.curvature);
     if closed.any() {
         surplus = V::select(closed, log() + EULER, surplus);
-        leave = V::select(closed, V::splat(1.0), leave);
+        leave = V::select(closed, zero.splat(1.0), leave);
         (stay, density) = (V::select(closed, zero, stay), V::select(closed, zero, density));
     }
     surplus.store(memo, SURPLUS * width + lane);
@@ -110,7 +110,8 @@ fn evaluate_binary<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<'_>, 
         let (mut emax, mut first, mut second) = (zero, zero, zero);
         for k in 0..mixture.components().len() {
             let (component, memo) = (mixture.component(k), &mut out.memo[k * SHARES * width..]);
-            let z = (gap + component.locations[0]).mul_add(V::splat(component.precision), V::splat(-EULER));
+            let z =
+                (gap + component.locations[0]).mul_add(zero.splat(component.precision), zero.splat(-EULER));
             let [surplus, stay, leave] = contest(
                 zero,
                 z.ein_of_exp(),
@@ -121,7 +122,7 @@ fn evaluate_binary<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<'_>, 
                 width,
                 lane,
             );
-            let weight = V::splat(component.weight);
+            let weight = zero.splat(component.weight);
             emax = surplus.mul_add(weight * component.scale, emax);
             (first, second) = (stay.mul_add(weight, first), leave.mul_add(weight, second));
         }
@@ -143,18 +144,20 @@ fn evaluate_multinomial<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<
         // Two short loops keep more states in flight than one long chain of dependent steps.
         for lane in (0..width).step_by(V::LANES) {
             let (base, _) = reference(zero, values, lane);
-            let mut best = V::splat(f64::NEG_INFINITY);
+            let mut best = zero.splat(f64::NEG_INFINITY);
             for (j, &location) in component.locations.iter().enumerate() {
                 let index = (gap(values, (1 + j) * width + lane, base) + location)
-                    .mul_add(V::splat(component.precision), V::splat(-EULER));
+                    .mul_add(zero.splat(component.precision), zero.splat(-EULER));
                 index.store(memo, (SHARES + j) * width + lane);
                 best = index.max(best);
             }
             // Moderate odds need no shift, and their sum is t itself.
-            let (shift, mut total) =
-                (V::select(best.less(V::splat(-20.0)) | V::splat(SATURATION).less(best), best, zero), zero);
+            let (shift, mut total) = (
+                V::select(best.less(zero.splat(-20.0)) | zero.splat(SATURATION).less(best), best, zero),
+                zero,
+            );
             for j in 0..dimension {
-                let odds = (V::load(memo, (SHARES + j) * width + lane) - shift).small_exp();
+                let odds = (zero.load(memo, (SHARES + j) * width + lane) - shift).small_exp();
                 odds.store(memo, (SHARES + j) * width + lane);
                 total = total + odds;
             }
@@ -162,13 +165,14 @@ fn evaluate_multinomial<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<
             total.store(memo, STAY * width + lane);
         }
         for lane in (0..width).step_by(V::LANES) {
-            let (shift, total) = (V::load(memo, SURPLUS * width + lane), V::load(memo, STAY * width + lane));
+            let (shift, total) =
+                (zero.load(memo, SURPLUS * width + lane), zero.load(memo, STAY * width + lane));
             let t = if (!shift.equals(zero)).any() {
-                total * V::splat(SATURATION).min(shift).small_exp()
+                total * zero.splat(SATURATION).min(shift).small_exp()
             } else {
                 total
             };
-            let (inverse_total, closed) = (V::splat(1.0) / total, reference(zero, values, lane).1);
+            let (inverse_total, closed) = (zero.splat(1.0) / total, reference(zero, values, lane).1);
             let terms = t.ein(
                 #[inline(always)]
                 || total.ln() + shift,
@@ -186,7 +190,7 @@ fn evaluate_multinomial<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<
             (surplus * (component.weight * component.scale)).add_to(out.emax, lane);
             (stay * component.weight).add_to(out.probabilities, lane);
             for j in 0..dimension {
-                let share = V::load(memo, (SHARES + j) * width + lane) * inverse_total;
+                let share = zero.load(memo, (SHARES + j) * width + lane) * inverse_total;
                 share.store(memo, (SHARES + j) * width + lane);
                 (share * (leave * component.weight)).add_to(out.probabilities, (1 + j) * width + lane);
             }
@@ -212,23 +216,25 @@ fn derivatives<V: Vector, const BINARY: bool>(
         let mut observations = zero;
         for j in 0..=dimension {
             let (count, probability) =
-                (V::load(counts, j * width + lane), V::load(at.probabilities, j * width + lane));
-            let tiny = probability.less(V::splat(TINY));
+                (zero.load(counts, j * width + lane), zero.load(at.probabilities, j * width + lane));
+            let tiny = probability.less(zero.splat(TINY));
             left_out |= (tiny & zero.less(count)).any();
             V::select(tiny, zero, count / probability).store(out.in_values, j * width + lane);
             observations = observations + V::select(tiny, zero, count);
         }
         let (base, _) = reference(zero, values, lane);
-        let (for_staying, mean_surplus) = (V::load(out.in_values, lane), V::load(at.emax, lane) - base);
+        let (for_staying, mean_surplus) = (zero.load(out.in_values, lane), zero.load(at.emax, lane) - base);
         for k in 0..components {
             let (component, memo) = (mixture.component(k), &at.memo[k * memo_rows(dimension) * width..]);
-            let (surplus, stay) = (V::load(memo, SURPLUS * width + lane), V::load(memo, STAY * width + lane));
+            let (surplus, stay) =
+                (zero.load(memo, SURPLUS * width + lane), zero.load(memo, STAY * width + lane));
             let (leave, density) =
-                (V::load(memo, LEAVE * width + lane), V::load(memo, DENSITY * width + lane));
+                (zero.load(memo, LEAVE * width + lane), zero.load(memo, DENSITY * width + lane));
             let mut for_leaving = zero;
             for j in 0..dimension {
-                let share = if BINARY { V::splat(1.0) } else { V::load(memo, (SHARES + j) * width + lane) };
-                for_leaving = share.mul_add(V::load(out.in_values, (1 + j) * width + lane), for_leaving);
+                let share =
+                    if BINARY { zero.splat(1.0) } else { zero.load(memo, (SHARES + j) * width + lane) };
+                for_leaving = share.mul_add(zero.load(out.in_values, (1 + j) * width + lane), for_leaving);
             }
             let first = k * stride * width + lane;
             let (mut in_log_scale, mut emax_in_log_scale) =
@@ -237,8 +243,8 @@ fn derivatives<V: Vector, const BINARY: bool>(
                 let (mut in_index, mut probability) =
                     (density * (for_leaving - for_staying), leave * component.weight);
                 if !BINARY {
-                    let share = V::load(memo, (SHARES + j) * width + lane);
-                    let advantage = V::load(out.in_values, (1 + j) * width + lane) - for_leaving;
+                    let share = zero.load(memo, (SHARES + j) * width + lane);
+                    let advantage = zero.load(out.in_values, (1 + j) * width + lane) - for_leaving;
                     (in_index, probability) =
                         (share * leave.mul_add(advantage, in_index), share * probability);
                 }
@@ -261,7 +267,7 @@ fn derivatives<V: Vector, const BINARY: bool>(
         for j in 0..dimension {
             let mut in_value = zero;
             for k in 0..components {
-                in_value = in_value + V::load(out.in_parameters, (k * stride + 2 + j) * width + lane);
+                in_value = in_value + zero.load(out.in_parameters, (k * stride + 2 + j) * width + lane);
             }
             in_value.store(out.in_values, (1 + j) * width + lane);
             in_reference = in_reference - in_value;

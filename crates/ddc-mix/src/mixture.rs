@@ -32,7 +32,8 @@ const NARROWEST_ESTIMATED: f64 = 0.05;
 /// assert!((probabilities[0] - mixture.cdf(&[1.0])?).abs() < 1e-14);
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct GumbelMixture {
     dimension: usize,
     parameters: Vec<f64>,
@@ -108,7 +109,6 @@ impl GumbelMixture {
     ///
     /// # Errors
     /// As [`set_parameters`](Shocks::set_parameters).
-    #[doc(hidden)]
     pub fn from_parameters(dimension: usize, parameters: &[f64]) -> Result<Self, Error> {
         let mut mixture = Self { dimension, parameters: Vec::new(), derived: Vec::new() };
         mixture.set_parameters(parameters)?;
@@ -229,5 +229,28 @@ impl Shocks for GumbelMixture {
         if kernel::differentiate(self, at, counts, &mut out) {
             tails::add_derivatives(self, at, counts, &mut out);
         }
+    }
+}
+
+/// What is stored of it. It is checked as it is read.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    dimension: usize,
+    /// For each component: its log weight, its log scale and its locations.
+    parameters: Vec<f64>,
+}
+
+impl From<GumbelMixture> for Saved {
+    fn from(shocks: GumbelMixture) -> Self {
+        Self { dimension: shocks.dimension, parameters: shocks.parameters }
+    }
+}
+
+impl TryFrom<Saved> for GumbelMixture {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        Self::from_parameters(saved.dimension, &saved.parameters)
     }
 }

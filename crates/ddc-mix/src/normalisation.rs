@@ -1,7 +1,6 @@
 //! Putting a mixture's parameters on the location and scale of the logit's.
 
-use ddc_core::engine::Intercept;
-use ddc_core::{Error, Problem, Shocks};
+use ddc_core::{Error, Intercept, Problem, Shocks};
 
 use crate::GumbelMixture;
 
@@ -21,7 +20,7 @@ use crate::GumbelMixture;
 ///     Ok(theta)
 /// }
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Normalisation {
     intercepts: Vec<Option<Intercept>>,
     /// The choice whose mean shock is taken from all others: the one without an intercept.
@@ -83,6 +82,9 @@ impl Normalisation {
     /// If `theta` or the shocks are not of this model, or the scaled shocks are out of range.
     pub fn apply(&self, theta: &mut [f64], shocks: &mut GumbelMixture) -> Result<f64, Error> {
         shocks.check(self.intercepts.len())?;
+        if self.anchor >= self.intercepts.len() || self.intercepts().any(|position| position >= theta.len()) {
+            return Err(refused("an intercept is not among the parameters".into()));
+        }
         if theta.len() != self.coefficients.len() {
             return Err(Error::ParameterCount { given: theta.len(), expected: self.coefficients.len() });
         }

@@ -1,7 +1,6 @@
 //! Doctor visits and absences from work during an illness.
 
 use ddc_core::{Error, Model, Next, Parameters, Real};
-use ddc_math::special::logistic;
 use ddc_mix::GumbelMixture;
 use ddc_solve::{Quantity, Scenario};
 
@@ -118,6 +117,10 @@ fn still_ill(health: &Health, care: Care) -> Health {
     }
 }
 
+fn logistic(log_odds: f64) -> Real {
+    Real::from(log_odds).logistic()
+}
+
 impl Model for Illness {
     type State = Health;
     type Choice = Care;
@@ -152,7 +155,11 @@ impl Model for Illness {
             return theta[3];
         }
         let absences = f64::from(still_ill(health, care).absences);
-        let paid = if care.is_absent() { SICK_LEAVE_COVERAGE * logistic(5.6 - 1.75 * absences) } else { 1.0 };
+        let paid = if care.is_absent() {
+            SICK_LEAVE_COVERAGE * logistic(5.6 - 1.75 * absences)
+        } else {
+            Real::from(1.0)
+        };
         let consumption = INCOME * paid - if care.visits() { self.visit_price } else { 0.0 };
         [Real::ZERO, theta[0], theta[1], theta[2]][care as usize] + theta[4] * consumption
     }

@@ -16,7 +16,7 @@ pub(crate) struct Layers(Graph);
 
 impl Layers {
     pub(crate) fn of(problem: &Problem) -> Self {
-        let graph = problem.graph();
+        let graph = ddc_core::engine::state_graph(problem);
         let components = graph.components();
         let mut depth = vec![0u32; graph.node_count()];
         for node in (0..components.node_count()).map(|i| components.successors(i)[0] as usize) {
@@ -101,7 +101,7 @@ impl Stage<'_> {
         }
         let tile = Tile::new(values, width, choices).of(self.primitives, states, period);
         match Integration::of(self.shocks) {
-            Some(integration) => integration.write_emax(tile, emax),
+            Some(integration) => tile.write_emax(integration, emax),
             None => self.shocks.evaluate(tile, Evaluation { emax, probabilities, memo }),
         }
         &emax[..states.len()]

@@ -15,7 +15,7 @@ pub enum Error {
     NotConverged { method: SolverMethod, iterations: usize, residual: f64, target: f64 },
     /// The Krylov method failed on a linear system.
     #[error("{0}; the states mix too slowly for that method, so try `SolverMethod::NewtonSparse`")]
-    Krylov(ddc_math::Error),
+    Krylov(#[source] ddc_math::Error),
     /// A solver was asked for a solution that it does not hold.
     #[error("the solver holds no solution; solve first")]
     NotSolved,
@@ -52,7 +52,11 @@ pub enum Error {
     StateCount { given: usize, expected: usize },
     /// A [`Quantity`](crate::Quantity) could not be computed.
     #[error("quantity {name}: {cause}")]
-    Quantity { name: String, cause: Box<Error> },
+    Quantity {
+        name: String,
+        #[source]
+        cause: Box<Error>,
+    },
     /// A function of a solution is infinite or NaN.
     #[error("its value is {value}")]
     NotFinite { value: f64 },

@@ -160,6 +160,6 @@ impl ValueFunction {
                 .for_each(|(choice, value)| choices.values[layout.option(cell, choice)] = value);
         }
         choices.evaluate(&*self.shocks);
-        Ok(Policy::from_options(problem, &choices.probabilities)?)
+        Ok(ddc_core::engine::policy_from_options(problem, &choices.probabilities)?)
     }
 }

@@ -55,7 +55,7 @@ pub use solver::{Solver, bellman_operator, solve};
 #[doc(hidden)]
 pub mod engine {
     pub use crate::derivatives::{Adjoint, Tangent};
-    pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support};
+    pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support, neighbours_identity};
     pub use crate::solver::WarmStart;
     pub use crate::valuation::PolicyValuation;
 }

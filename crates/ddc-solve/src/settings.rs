@@ -3,7 +3,8 @@
 use std::fmt;
 
 /// A way to find the value function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum SolverMethod {
     /// Applies the Bellman operator until it changes nothing. It converges as fast as the states
@@ -44,7 +45,8 @@ impl fmt::Display for SolverMethod {
 /// | [`method`](Self::method) | chosen from the graph | |
 /// | [`tolerance`](Self::tolerance) | 10⁻¹³ | 10⁻¹⁵ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 200 Newton steps, or 10⁶ of value iteration | at least 1 |
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct SolverSettings {
     pub(crate) method: Option<SolverMethod>,
     pub(crate) tolerance: f64,

@@ -19,7 +19,7 @@ use crate::{Error, SolverMethod};
 const PARALLEL_TILES: usize = 8;
 
 /// Counts of work, which unlike times are the same on every run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Work {
     /// Evaluations of the Emax in all states.
@@ -194,7 +194,7 @@ impl Solution {
     /// # Errors
     /// Only if a family of shocks gives probabilities that are not a distribution.
     pub fn policy(&self) -> Result<Policy, Error> {
-        Ok(Policy::from_options(self.problem(), &self.probabilities)?)
+        Ok(ddc_core::engine::policy_from_options(self.problem(), &self.probabilities)?)
     }
 
     /// The counts to expect from `visits` observations of every state, in every period of a finite
@@ -211,21 +211,6 @@ impl Solution {
             }
         }
         Ok(counts)
-    }
-
-    /// Adds to each option `factor` times its probability times the observations of its state.
-    ///
-    /// # Panics
-    /// Unless the counts and `fitted` are in the layout of this problem.
-    #[doc(hidden)]
-    pub fn add_fitted_counts(&self, counts: &Counts, factor: f64, fitted: &mut [f64]) {
-        assert!(counts.by_option().len() == fitted.len() && fitted.len() == self.choice_values.len());
-        let len = self.problem().layout().tile_len();
-        for ((at, counts), fitted) in
-            self.tiles().zip(counts.by_option().chunks(len)).zip(fitted.chunks_mut(len))
-        {
-            at.add_fitted_counts(counts, factor, fitted);
-        }
     }
 
     /// The choice probabilities of all periods, by option; see [`Layout`](ddc_core::engine::Layout).
@@ -246,9 +231,8 @@ impl Solution {
     ///
     /// # Panics
     /// Past the last tile.
-    #[doc(hidden)]
     #[inline]
-    pub fn tile(&self, tile: usize) -> Evaluated<'_> {
+    pub(crate) fn tile(&self, tile: usize) -> Evaluated<'_> {
         let (width, choices) = (self.problem().layout().width(), self.problem().choice_count());
         let options = part(tile, width * choices);
         Evaluated {
@@ -322,7 +306,7 @@ impl Solution {
     pub(crate) fn make_room_for(&mut self, shocks: &dyn Shocks) {
         let layout = self.problem().layout();
         let tiles = layout.periods() * layout.tiles();
-        self.memo_len = (self.problem().memo_rows(shocks) * layout.width()).max(1);
+        self.memo_len = (ddc_core::engine::memo_rows(self.problem(), shocks) * layout.width()).max(1);
         self.memo.set_len(tiles * self.memo_len);
     }
 
@@ -398,3 +382,11 @@ impl Solution {
 pub(crate) fn part(index: usize, len: usize) -> Range<usize> {
     index * len..(index + 1) * len
 }
+
+// Two solutions compare by their values and choice probabilities in every period.
+ddc_math::approximately!(Solution: PartialEq, |solution| {
+    let periods = 0..solution.problem().layout().periods();
+    let values = periods.clone().flat_map(|period| solution.values_in(period)).flatten();
+    let probabilities = periods.flat_map(|period| solution.choice_probabilities_in(period)).flatten();
+    (solution.problem().choice_count(), values.chain(probabilities).collect::<Vec<f64>>())
+});

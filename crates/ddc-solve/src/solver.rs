@@ -162,7 +162,7 @@ impl Solver {
         self.work += self.solution.report.work;
         self.solved = outcome.is_ok();
         if !self.solved {
-            self.restore(&WarmStart::default());
+            WarmStart::default().restore(self);
         }
         outcome.map(|()| &self.solution)
     }
@@ -258,7 +258,7 @@ impl Solver {
         let outcome = refine();
         (self.step, self.solved) = (step, outcome.is_ok());
         if !self.solved {
-            self.restore(&WarmStart::default());
+            WarmStart::default().restore(self);
         }
         outcome
     }
@@ -334,32 +334,6 @@ impl Solver {
         self.work
     }
 
-    /// Copies out the values from which the next solve would start.
-    #[doc(hidden)]
-    pub fn save(&self, start: &mut WarmStart) {
-        start.relative.clear();
-        start.relative.extend_from_slice(&self.solution.relative);
-        start.levels.clone_from(&self.solution.levels);
-        start.discount = self.level_discount;
-    }
-
-    /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.
-    #[doc(hidden)]
-    pub fn restore(&mut self, start: &WarmStart) {
-        let Solution { relative, levels, groups, .. } = &mut self.solution;
-        let fits = start.relative.len() == relative.len() && start.levels.len() == levels.len();
-        // With a finite horizon these are the zeros after the last period.
-        if fits && !groups.acyclic {
-            relative.copy_from_slice(&start.relative);
-            levels.copy_from_slice(&start.levels);
-            self.level_discount = start.discount;
-        } else {
-            relative.fill(0.0);
-            levels.fill(0.0);
-        }
-        self.solved = false;
-    }
-
     /// Replaces `x` by (I − β·P)⁻¹·x, or the transpose, at the solution.
     pub(crate) fn solve_policy_system(&mut self, x: &mut [f64], direction: Direction) -> Result<(), Error> {
         let system = match &mut self.system {
@@ -384,4 +358,30 @@ fn centre_between_bounds(residuals: &mut [f64], discount: f64) {
         .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &r| (low.min(r), high.max(r)));
     let shift = discount / (1.0 - discount) * 0.5 * (low + high);
     residuals.iter_mut().for_each(|residual| *residual += shift);
+}
+
+impl WarmStart {
+    /// Copies out the values from which the next solve would self.
+    pub fn save(&mut self, solver: &Solver) {
+        self.relative.clear();
+        self.relative.extend_from_slice(&solver.solution.relative);
+        self.levels.clone_from(&solver.solution.levels);
+        self.discount = solver.level_discount;
+    }
+
+    /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.
+    pub fn restore(&self, solver: &mut Solver) {
+        let Solution { relative, levels, groups, .. } = &mut solver.solution;
+        let fits = self.relative.len() == relative.len() && self.levels.len() == levels.len();
+        // With a finite horizon these are the zeros after the last period.
+        if fits && !groups.acyclic {
+            relative.copy_from_slice(&self.relative);
+            levels.copy_from_slice(&self.levels);
+            solver.level_discount = self.discount;
+        } else {
+            relative.fill(0.0);
+            levels.fill(0.0);
+        }
+        solver.solved = false;
+    }
 }

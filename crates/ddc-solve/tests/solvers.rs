@@ -215,11 +215,11 @@ fn a_warm_start_changes_the_work_and_not_the_answer() {
     let (theta, mut start) = (problem.parameters().values(), WarmStart::default());
     let mut solver = Solver::new(&problem, SolverSettings::new()).unwrap();
     let cold = solver.solve(&theta, &Logit).unwrap().values();
-    solver.save(&mut start);
+    start.save(&solver);
     solver.solve(&[-30.0, 20.0, 2.0, -1.0, 0.5], &mixture()).unwrap();
     assert_close(&solver.solve(&theta, &Logit).unwrap().values(), &cold, 1e-10, "after a far point");
     assert!(solver.solve(&[1e308, 1e308, 0.0, 0.0, 0.999], &Logit).is_err() && solver.solution().is_err());
-    solver.restore(&start);
+    start.restore(&mut solver);
     assert_eq!(solver.solve(&theta, &Logit).unwrap().report().work.linear_solves, 0);
 }
 

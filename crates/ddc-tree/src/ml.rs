@@ -1,28 +1,19 @@
 //! Maximum likelihood.
 
+use std::sync::Arc;
+
+use ddc_core::engine::Digest;
 use ddc_core::{Parameters, Shard};
-use ddc_fit::engine::{Controls, Edit, Summed};
-use ddc_fit::{Diagnosis, Fit, Warning};
+use ddc_fit::engine::{Summed, apply_to_guesses};
+use ddc_fit::{Diagnosis, Fit, Objective, Settings, Warning};
 
 use crate::likelihood::Integrals;
 use crate::start::starting_values;
 use crate::{Error, People, TreeLikelihood};
 
-const METHOD: &str = "Maximum likelihood of a tree";
-
 /// The starting values as the user's settings leave them, and what a check then finds.
-pub(crate) fn prepare(people: &People, controls: &Controls<'_>) -> Result<(Parameters, Vec<Warning>), Error> {
-    controls.edit(people.tree.parameters().clone(), true)?;
-    let mut guessed = starting_values(people)?;
-    // A value that the user gives may be below the least that the data suggest.
-    for (name, edit) in &controls.edits {
-        let (own, (lower, upper)) =
-            (guessed.position(name)?, people.tree.parameters()[guessed.position(name)?].bounds());
-        if matches!(*edit, Edit::Value(value) if value < guessed[own].bounds().0) {
-            guessed.set_bounds(name, lower, upper)?;
-        }
-    }
-    let parameters = controls.edit(guessed, true)?;
+pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Parameters, Vec<Warning>), Error> {
+    let parameters = apply_to_guesses(settings, people.tree.parameters(), || starting_values(people))?;
     let warnings = people
         .check_with(&parameters)
         .iter()
@@ -47,31 +38,43 @@ pub(crate) fn prepare(people: &People, controls: &Controls<'_>) -> Result<(Param
 /// | [`max_nodes`](Self::max_nodes) | as for the likelihood | |
 #[derive(Clone, Debug)]
 pub struct TreeMl<'a> {
-    people: &'a People,
-    likelihood: TreeLikelihood<'a>,
-    controls: Controls<'a>,
+    people: Arc<People>,
+    max_nodes: Option<usize>,
+    settings: Settings<'a>,
 }
 
 impl<'a> TreeMl<'a> {
     /// The estimator of these people's tree.
-    pub fn new(people: &'a People) -> Self {
-        Self { people, likelihood: TreeLikelihood::new(people), controls: Controls::default() }
+    pub fn new(people: &People) -> Self {
+        Self { people: Arc::new(people.clone()), max_nodes: None, settings: Settings::new() }
     }
 
-    ddc_fit::search_settings!(controls);
-    ddc_fit::inference_settings!('a, controls);
+    ddc_fit::settings!(inference 'a, settings);
 
     /// The most nodes for one person's integral.
     #[must_use]
-    pub fn max_nodes(mut self, nodes: usize) -> Self {
-        self.likelihood = self.likelihood.max_nodes(nodes);
-        self
+    pub fn max_nodes(self, nodes: usize) -> Self {
+        Self { max_nodes: Some(nodes), ..self }
     }
 
-    fn summed(&self) -> Result<Summed<'_, Integrals<'a>>, Error> {
-        let (likelihood, (parameters, warnings)) =
-            (self.likelihood.integrals()?, prepare(self.people, &self.controls)?);
-        Ok(Summed { likelihood, parameters, controls: &self.controls, warnings })
+    fn summed(&self) -> Result<Summed<'_, Integrals<'_>>, Error> {
+        let likelihood = TreeLikelihood::new(&self.people);
+        let integrals = self.max_nodes.map_or(likelihood, |nodes| likelihood.max_nodes(nodes)).integrals()?;
+        let (parameters, warnings) = prepare(&self.people, &self.settings)?;
+        let mut summed = Summed::new("Maximum likelihood of a tree", integrals, parameters, &self.settings)?;
+        summed.warnings = warnings;
+        summed.data = digest(&self.people, true);
+        summed.outcomes = digest(&self.people, false).hash();
+        Ok(summed)
+    }
+
+    /// The log likelihood that it maximises, for other optimisers and samplers. Its rules of integration are chosen at
+    /// the starting values and then held, so start from a fit to have them exact near its estimates.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), before its search.
+    pub fn objective(&self) -> Result<Objective<'_>, Error> {
+        self.summed()?.objective()
     }
 
     /// Estimates.
@@ -79,7 +82,7 @@ impl<'a> TreeMl<'a> {
     /// # Errors
     /// If a setting is invalid, or the likelihood cannot be computed at the start; or [`Error::NotConverged`], which holds the point reached.
     pub fn run(&self) -> Result<Fit, Error> {
-        self.summed()?.run(METHOD, None)
+        self.summed()?.run(None)
     }
 
     /// As [`Nfxp::run_shard`](ddc_fit::Nfxp::run_shard).
@@ -87,7 +90,7 @@ impl<'a> TreeMl<'a> {
     /// # Errors
     /// As [`run`](Self::run), or if the errors are not by the bootstrap or the job has no file.
     pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
-        self.summed()?.run(METHOD, Some(shard)).map(drop)
+        self.summed()?.run(Some(shard)).map(drop)
     }
 
     /// As [`Nfxp::diagnose`](ddc_fit::Nfxp::diagnose).
@@ -97,4 +100,21 @@ impl<'a> TreeMl<'a> {
     pub fn diagnose(&self) -> Result<Diagnosis, Error> {
         self.summed()?.diagnose()
     }
+}
+
+ddc_fit::settings!(estimator TreeMl<'_>, run_shard);
+
+/// It goes by the names of the columns, since a tree with fewer terms has the same data.
+fn digest(people: &People, with_covariates: bool) -> Digest {
+    let mut columns: Vec<_> =
+        people.tree.outcomes().chain(people.tree.covariates().filter(|_| with_covariates)).collect();
+    columns.sort_unstable();
+    let mut digest = Digest::default();
+    for (_, state) in people.final_states() {
+        digest.add(&state.to_owned());
+    }
+    for name in columns {
+        digest.add(&people.column(name).unwrap_or_default());
+    }
+    digest
 }

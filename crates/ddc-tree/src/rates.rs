@@ -174,7 +174,7 @@ impl People {
     /// If a state is unknown, not final or given twice, or the years of those with positive earnings do not vary.
     pub fn mincer_return(&self, years: &[(&str, f64)]) -> Result<MincerReturn, Error> {
         let (mut pairs, mut left_out) = (Vec::new(), 0);
-        Error::check_distinct(years.iter().map(|own| own.0))?;
+        ddc_fit::engine::check_distinct(years.iter().map(|own| own.0))?;
         for &(name, years) in years {
             let state = self.final_state(name)?;
             for person in self.reaching(state) {

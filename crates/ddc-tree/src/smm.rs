@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use ddc_core::Parameters;
 use ddc_fit::engine::{Matching, RecordBlock, RecordTable, Simulator, Variable};
-use ddc_fit::{Fit, Moment, Warning};
+use ddc_fit::{Fit, Moment, Objective, Warning};
 use ddc_math::special::chi_square_tail;
 
 use crate::cohort::Lives;
@@ -43,57 +44,55 @@ use crate::{Cohort, Error, People};
 /// ```
 #[derive(Clone, Debug)]
 pub struct TreeSmm<'a> {
-    people: &'a People,
-    matching: Matching,
+    people: Arc<People>,
+    matching: Matching<'a>,
 }
 
 impl<'a> TreeSmm<'a> {
     /// The estimator of these people's tree.
-    pub fn new(people: &'a People) -> Self {
-        Self { people, matching: Matching::new(true) }
+    pub fn new(people: &People) -> Self {
+        Self { people: Arc::new(people.clone()), matching: Matching::new(true) }
     }
 
-    ddc_fit::moment_settings!();
-
-    fn built_in(&self) -> Vec<Moment> {
-        let (shape, tree) = (self.people.shape(), &self.people.tree);
-        let terms: Vec<&str> = tree.covariates().chain(tree.outcomes().take(shape.measurements)).collect();
-        let regression =
-            |name: &str, count: usize| (count > 0).then(|| Moment::regression(name, &terms[..count]));
-        let of_outcome = |(index, name): (usize, &str)| {
-            [Moment::mean(name), Moment::sd(name)]
-                .into_iter()
-                .chain(regression(name, shape.covariates.len() + index.min(shape.measurements)))
-        };
-        let exits = shape
-            .states
-            .iter()
-            .filter(|state| state.cost.is_some())
-            .map(|state| format!("exit_{}", state.name));
-        let of_exits =
-            exits.flat_map(|name| [Moment::mean(&name)].into_iter().chain(regression(&name, terms.len())));
-        tree.outcomes().enumerate().flat_map(of_outcome).chain(of_exits).collect()
-    }
+    ddc_fit::settings!(moments 'a, matching);
 
     /// Estimates.
     ///
     /// # Errors
     /// As [`Smm::run`](ddc_fit::Smm::run).
     pub fn run(&self) -> Result<Fit, Error> {
-        let (people, matching) = (self.people, &self.matching);
+        let (copies, parameters) = self.copies_and_start()?;
+        self.matching.run(copies, parameters)
+    }
+
+    /// As [`Smm::objective`](ddc_fit::Smm::objective), but smoothed if that is asked for.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn objective(&self) -> Result<Objective<'static>, Error> {
+        let (copies, parameters) = self.copies_and_start()?;
+        self.matching.objective(copies, parameters)
+    }
+
+    fn copies_and_start(&self) -> Result<(Arc<Copies>, Parameters), Error> {
+        let Self { people, matching } = self;
         matching.check(people.person_count())?;
-        let (parameters, mut warnings) = prepare(people, &matching.controls)?;
+        let (parameters, mut warnings) = prepare(people, &matching.settings)?;
         warnings.extend((0..people.shape().outcomes).filter_map(|index| selective_gaps(people, index)));
         let copies = Copies {
-            people,
-            cohort: Cohort::like(people, matching.copies).seed(matching.controls.seed),
+            people: people.clone(),
+            count: matching.copies,
+            seed: matching.seed(),
             observed: observed(people)?,
             variables: variables(people.shape(), matching.smoothing),
             smoothing: matching.smoothing,
+            warnings,
         };
-        matching.run(&copies, [&parameters; 2], &self.built_in(), warnings)
+        Ok((Arc::new(copies), parameters))
     }
 }
+
+ddc_fit::settings!(estimator TreeSmm<'_>);
 
 /// Pearson's test, at the level of 0.1%, that an outcome is missing equally often in all final states.
 fn selective_gaps(people: &People, index: usize) -> Option<Warning> {
@@ -143,7 +142,7 @@ fn variables(shape: &Shape, is_smoothed: bool) -> Arc<[Variable]> {
 
 fn observed(people: &People) -> Result<RecordTable, Error> {
     let (shape, variables) = (people.shape(), variables(people.shape(), false));
-    Error::check_distinct(variables.iter().map(|variable| variable.name.as_str()))?;
+    ddc_fit::engine::check_distinct(variables.iter().map(|variable| variable.name.as_str()))?;
     let block = |own: &[u32]| {
         let (rows, mut values) = (|| own.iter().map(|&index| people.person(index as usize)), Vec::new());
         (0..shape.covariates.len()).for_each(|k| values.extend(rows().map(|person| person.covariates[k])));
@@ -159,15 +158,18 @@ fn observed(people: &People) -> Result<RecordTable, Error> {
     })
 }
 
-struct Copies<'a> {
-    people: &'a People,
-    cohort: Cohort<'a>,
+struct Copies {
+    people: Arc<People>,
+    /// Of each person.
+    count: usize,
+    seed: u64,
+    warnings: Vec<Warning>,
     observed: RecordTable,
     variables: Arc<[Variable]>,
     smoothing: bool,
 }
 
-impl Copies<'_> {
+impl Copies {
     fn block(&self, lives: &Lives<'_>) -> RecordBlock {
         let (shape, count) = (self.people.shape(), lives.count);
         let people: Vec<u32> = (lives.first..lives.first + count)
@@ -206,7 +208,7 @@ impl Copies<'_> {
     }
 }
 
-impl Simulator for Copies<'_> {
+impl Simulator for Copies {
     fn observed(&self) -> &RecordTable {
         &self.observed
     }
@@ -218,8 +220,34 @@ impl Simulator for Copies<'_> {
     fn simulate(&self, theta: &[f64]) -> Result<RecordTable, Error> {
         Ok(RecordTable {
             variables: self.variables.clone(),
-            blocks: self.cohort.each_block([theta], |[lives]| self.block(&lives))?,
+            blocks: Cohort::like(&self.people, self.count)
+                .seed(self.seed)
+                .each_block([theta], |[lives]| self.block(&lives))?,
         })
+    }
+
+    fn built_in(&self) -> Vec<Moment> {
+        let (shape, tree) = (self.people.shape(), &self.people.tree);
+        let terms: Vec<&str> = tree.covariates().chain(tree.outcomes().take(shape.measurements)).collect();
+        let regression =
+            |name: &str, count: usize| (count > 0).then(|| Moment::regression(name, &terms[..count]));
+        let of_outcome = |(index, name): (usize, &str)| {
+            [Moment::mean(name), Moment::sd(name)]
+                .into_iter()
+                .chain(regression(name, shape.covariates.len() + index.min(shape.measurements)))
+        };
+        let exits = shape
+            .states
+            .iter()
+            .filter(|state| state.cost.is_some())
+            .map(|state| format!("exit_{}", state.name));
+        let of_exits =
+            exits.flat_map(|name| [Moment::mean(&name)].into_iter().chain(regression(&name, terms.len())));
+        tree.outcomes().enumerate().flat_map(of_outcome).chain(of_exits).collect()
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.warnings.clone()
     }
 
     fn is_smooth(&self) -> bool {

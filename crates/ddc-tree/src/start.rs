@@ -4,7 +4,7 @@
 //! measurements and earnings as a factor model, with the choices left out. Last, each cost matches its exit's rate.
 
 use ddc_core::Parameters;
-use ddc_fit::engine::solve_information;
+use ddc_math::linalg::solve_semidefinite;
 use ddc_math::simd::PADDING;
 use ddc_math::special::normal_quantile;
 use ndarray::Array2;
@@ -49,9 +49,10 @@ fn regress(people: &People, theta: &mut [f64]) -> Result<(), Error> {
             }
         }
         let with_outcome = products.row(order).to_vec()[..order].to_vec();
-        let coefficients = solve_information(
+        let coefficients = solve_semidefinite(
             &products.slice(ndarray::s![..order, ..order]).to_owned(),
-            with_outcome.clone(),
+            &with_outcome,
+            |_| true,
         )?;
         let left = (products[[order, order]] - ddc_math::slice::dot(&coefficients, &with_outcome))
             / products[[0, 0]].max(1.0);

@@ -6,11 +6,11 @@ use ddc_core::Logit;
 use ddc_core::Shocks;
 use ddc_core::engine::{Cells, Choices, Evaluation, Tile};
 use ddc_fit::Error;
-use ddc_fit::engine::{
-    Objective, Optimiser, differentiate, log_likelihood, solve_information, weighted_products,
-};
+use ddc_fit::engine::{differentiate, log_likelihood};
 use ddc_math::AlignedVec;
+use ddc_math::linalg::{solve_semidefinite, weighted_products};
 use ddc_math::slice::{add_scaled, dot};
+use ddc_optim::{LogDensity, Optimiser};
 use ndarray::{Array2, s};
 use rayon::prelude::*;
 
@@ -137,19 +137,15 @@ impl FlexibleLogit {
         logs: &mut [f64],
     ) -> Result<Census, Error> {
         coefficients.resize(self.products() * (self.cells.layout().choices() - 1), 0.0);
-        let (optimiser, bounds) = (
-            Optimiser { tolerance: 1e-8, max_iterations: None },
-            vec![(f64::NEG_INFINITY, f64::INFINITY); coefficients.len()],
-        );
         let mut likelihood = Likelihood::new(self, counts);
-        let maximum = optimiser.maximise(&mut likelihood, coefficients.clone(), &bounds)?;
+        let maximum = Optimiser::new().tolerance(1e-8).maximise(&mut likelihood, coefficients.clone())?;
         if !(maximum.search.distance < 1e-3) {
             return Err(Error::cannot(format!(
                 "the first stage's logit did not converge: {}",
                 maximum.search
             )));
         }
-        *coefficients = maximum.x;
+        *coefficients = maximum.point;
 
         let (layout, coefficients) = (self.region.layout(), &*coefficients);
         let (width, len) = (layout.width(), layout.tile_len());
@@ -215,9 +211,10 @@ impl FlexibleLogit {
             });
         }
         let mut likelihood = Likelihood::new(self, counts);
-        likelihood.value(coefficients)?;
-        let (direction, mut indices) =
-            (solve_information(&likelihood.information()?, gradient)?, vec![0.0; counts.len()]);
+        let (direction, mut indices) = (
+            solve_semidefinite(&likelihood.information(coefficients)?, &gradient, |_| true)?,
+            vec![0.0; counts.len()],
+        );
         self.for_each_regressor(|k, options, column| add_scaled(&mut indices[options], direction[k], column));
         let layout = self.cells.layout();
         for cell in 0..layout.states() {
@@ -236,11 +233,13 @@ struct Likelihood<'a> {
     logit: &'a FlexibleLogit,
     counts: &'a [f64],
     choices: Choices,
+    /// The coefficients of `choices`, and the value there.
+    last: Option<(Vec<f64>, f64)>,
 }
 
 impl<'a> Likelihood<'a> {
     fn new(logit: &'a FlexibleLogit, counts: &'a [f64]) -> Self {
-        Self { logit, counts, choices: Choices::with_marks(&logit.cells, &logit.marks[0]) }
+        Self { last: None, logit, counts, choices: Choices::with_marks(&logit.cells, &logit.marks[0]) }
     }
 
     /// Pearson's statistic and its degrees of freedom, over the cells in which each available choice is expected five times.
@@ -261,7 +260,23 @@ impl<'a> Likelihood<'a> {
     }
 }
 
-impl Objective for Likelihood<'_> {
+impl Likelihood<'_> {
+    /// The value, which is not computed again at the last coefficients.
+    fn go_to(&mut self, coefficients: &[f64]) -> Result<f64, Error> {
+        match &self.last {
+            Some((last, value)) if last == coefficients => Ok(*value),
+            _ => self.value(coefficients),
+        }
+    }
+}
+
+impl LogDensity for Likelihood<'_> {
+    type Error = Error;
+
+    fn dimension(&self) -> usize {
+        self.logit.products() * (self.logit.cells.layout().choices() - 1)
+    }
+
     fn value(&mut self, coefficients: &[f64]) -> Result<f64, Error> {
         self.choices.values.copy_from_slice(&self.logit.marks[0]);
         self.logit.for_each_regressor(|k, options, column| {
@@ -269,6 +284,7 @@ impl Objective for Likelihood<'_> {
         });
         self.choices.evaluate(&Logit);
         let value = log_likelihood(self.choices.tiles(), self.counts, &Logit);
+        self.last = value.is_finite().then(|| (coefficients.to_vec(), value));
         if value.is_finite() {
             Ok(value)
         } else {
@@ -276,14 +292,16 @@ impl Objective for Likelihood<'_> {
         }
     }
 
-    fn gradient(&mut self, gradient: &mut [f64]) -> Result<(), Error> {
+    fn value_and_gradient(&mut self, coefficients: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
+        let value = self.go_to(coefficients)?;
         let in_values = differentiate(self.choices.tiles(), self.counts, &Logit).0;
         gradient.fill(0.0);
         self.logit.for_each_regressor(|k, options, column| gradient[k] += dot(&in_values[options], column));
-        Ok(())
+        Ok(value)
     }
 
-    fn information(&mut self) -> Result<Array2<f64>, Error> {
+    fn information(&mut self, coefficients: &[f64]) -> Result<Array2<f64>, Error> {
+        self.go_to(coefficients)?;
         let (layout, size) = (self.logit.cells.layout(), self.logit.products());
         let (width, order) = (layout.width(), size * (layout.choices() - 1));
         let (mut information, mut weights) = (Array2::zeros((order, order)), vec![0.0; layout.state_len()]);

@@ -145,7 +145,7 @@ impl FirstStage {
         problem: &Problem,
         data: impl Into<Data<'a>>,
     ) -> Result<(Policy, CcpReport), Error> {
-        let counts = data.into().counts_for(problem)?;
+        let counts = ddc_fit::engine::Sample::from(data.into()).counts_for(problem)?;
         let (cells, region) = (Arc::new(Cells::observed(problem, &counts)), Arc::new(Cells::all(problem)));
         let (layout, mut logs) = (problem.layout(), vec![0.0; counts.by_option().len()]);
         let mut needed = vec![false; layout.periods() * layout.state_len()];
@@ -158,7 +158,7 @@ impl FirstStage {
             &mut logs,
         )?;
         ddc_math::slice::exp(&mut logs);
-        Ok((Policy::from_options(problem, &logs)?, Census::report([census])))
+        Ok((ddc_core::engine::policy_from_options(problem, &logs)?, Census::report([census])))
     }
 
     pub(crate) fn is_known(&self) -> bool {
@@ -189,16 +189,23 @@ impl FirstStage {
     }
 }
 
+impl FirstStage {
+    /// As checkpoints have it. The text belongs to their format.
+    pub(crate) fn identity(&self) -> String {
+        match &self.kind {
+            Kind::Frequencies => format!("frequencies, at least {}", self.least_count),
+            Kind::Kernel(_, bandwidths) => {
+                format!("kernel {bandwidths:?} {:?}, at least {}", self.period_bandwidth, self.least_count)
+            }
+            Kind::Logit(_) => "logit".into(),
+            Kind::Known(_) => "known".into(),
+        }
+    }
+}
+
 impl Debug for FirstStage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.kind {
-            Kind::Frequencies => write!(f, "frequencies, at least {}", self.least_count),
-            Kind::Kernel(_, bandwidths) => {
-                write!(f, "kernel {bandwidths:?} {:?}, at least {}", self.period_bandwidth, self.least_count)
-            }
-            Kind::Logit(_) => f.write_str("logit"),
-            Kind::Known(_) => f.write_str("known"),
-        }
+        f.write_str(&self.identity())
     }
 }
 
@@ -335,13 +342,13 @@ pub(crate) fn known_logs(policy: &Policy, region: &Cells) -> Result<Vec<f64>, Er
     let (problem, mut logs) = (region.problem(), region.availability().repeat(region.layout().periods()));
     policy.problem().check_same_states(problem)?;
     for (here, there) in region.options() {
-        logs[here] = policy.by_option()[there].ln();
+        logs[here] = ddc_core::engine::policy_by_option(policy)[there].ln();
         if !logs[here].is_finite() {
             let place = problem
                 .place(problem.layout().state_and_choice(there).0, there / problem.layout().option_len());
             let reason = format!(
                 "no values give the available choice {} a probability of 0",
-                problem.option_names(there).1
+                ddc_core::engine::option_names(&problem, there).1
             );
             return Err(ddc_core::Error::InvalidPolicy { place, reason }.into());
         }

@@ -46,7 +46,6 @@ impl Counts {
     /// # Errors
     /// If the choice is not available in the state, the period is outside the horizon, or the
     /// count is negative or not finite.
-    #[doc(hidden)]
     pub fn add(&mut self, period: i64, state: usize, choice: usize, count: f64) -> Result<(), Error> {
         check_count("count", count)?;
         let period = solution_period(&self.problem, period)?;
@@ -99,7 +98,6 @@ impl Counts {
     ///
     /// # Errors
     /// [`Error::OtherModel`].
-    #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
         self.problem.check_same_states(problem)
     }

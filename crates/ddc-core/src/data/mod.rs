@@ -8,7 +8,7 @@ mod transition_counts;
 pub use counts::{Counts, CountsBuilder};
 pub use moves::Moves;
 pub use panel::{Observation, Panel, PanelBuilder, Person};
-pub use transition_counts::TransitionCounts;
+pub use transition_counts::{TransitionCounts, by_event};
 
 use crate::{Error, Horizon, Problem};
 
@@ -17,7 +17,6 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::OtherModel`].
-    #[doc(hidden)]
     pub fn check_same_states(&self, other: &Self) -> Result<(), Error> {
         let choices = |own: &Self| (0..own.choice_count()).map(|j| own.choice_name(j)).collect::<Vec<_>>();
         let states = self.state_count();
@@ -43,7 +42,6 @@ impl Problem {
     ///
     /// # Errors
     /// [`Error::OtherModel`].
-    #[doc(hidden)]
     pub fn check_same(&self, other: &Self) -> Result<(), Error> {
         self.check_same_states(other)?;
         let difference = "or another compilation of this one; compile once, and pass that everywhere";

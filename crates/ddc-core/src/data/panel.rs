@@ -2,6 +2,7 @@
 
 use std::fmt::{Debug, Display, Write};
 use std::hash::Hash;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -70,7 +71,6 @@ impl Person<'_> {
     ///
     /// # Errors
     /// [`Error::Person`], at the period after the first gap.
-    #[doc(hidden)]
     pub fn refuse_gap(&self) -> Result<(), Error> {
         let gap = self.observations.windows(2).position(|pair| pair[0].period + 1 != pair[1].period);
         gap.map_or(Ok(()), |before| Err(self.fault(before + 1, Error::Gap)))
@@ -99,18 +99,20 @@ impl Person<'_> {
 ///     panel.build()
 /// }
 /// ```
+///
+/// A clone shares its rows with the original, and so is cheap.
 #[derive(Clone, Debug)]
 pub struct Panel {
     problem: Problem,
-    ids: Vec<String>,
-    starts: Vec<usize>,
-    observations: Vec<Observation>,
+    ids: Arc<Vec<String>>,
+    starts: Arc<Vec<usize>>,
+    observations: Arc<Vec<Observation>>,
     /// Empty without weights.
-    weights: Vec<f64>,
+    weights: Arc<Vec<f64>>,
     /// By observation; empty without wages.
-    pub(crate) wages: Vec<Option<f64>>,
+    pub(crate) wages: Arc<Vec<Option<f64>>>,
     /// For each recorded simplex, by observation: its outcome, if that is known.
-    pub(crate) outcomes: Vec<(String, Vec<Option<u32>>)>,
+    pub(crate) outcomes: Vec<(String, Arc<Vec<Option<u32>>>)>,
 }
 
 impl Panel {
@@ -174,7 +176,7 @@ impl Panel {
         };
         let weights = self.people().map(of_person).collect::<Result<Vec<_>, _>>()?;
         let mean: f64 = weights.iter().map(|weight| weight / weights.len() as f64).sum();
-        self.weights = weights.iter().map(|weight| weight / mean).collect();
+        self.weights = Arc::new(weights.iter().map(|weight| weight / mean).collect());
         Ok(self)
     }
 
@@ -197,7 +199,7 @@ impl Panel {
             .flat_map(|person| person.observations.iter().map(move |row| (person.id, row.period)));
         let outcomes = rows.map(|(id, period)| outcome(id, period).map(narrow)).collect();
         self.outcomes.retain(|known| known.0 != simplex);
-        self.outcomes.push((simplex.into(), outcomes));
+        self.outcomes.push((simplex.into(), Arc::new(outcomes)));
         self
     }
 
@@ -224,7 +226,7 @@ impl Panel {
                 _ => wages.push(given),
             }
         }
-        self.wages = wages;
+        self.wages = Arc::new(wages);
         Ok(self)
     }
 
@@ -289,14 +291,14 @@ impl Rows {
                 second_row: pair[1] + 1,
             });
         }
-        let observations = order.iter().map(|&row| self.list[row].1).collect();
+        let observations = Arc::new(order.iter().map(|&row| self.list[row].1).collect());
         Ok(Panel {
             problem: problem.clone(),
-            ids: self.ids,
-            starts,
+            ids: Arc::new(self.ids),
+            starts: Arc::new(starts),
             observations,
-            weights: Vec::new(),
-            wages: Vec::new(),
+            weights: Arc::default(),
+            wages: Arc::default(),
             outcomes: Vec::new(),
         })
     }

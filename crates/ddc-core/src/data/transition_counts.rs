@@ -59,53 +59,12 @@ impl TransitionCounts {
         self.by_event.iter().sum()
     }
 
-    /// The count of each [event](Moves).
-    #[doc(hidden)]
-    pub fn by_event(&self) -> &[f64] {
-        &self.by_event
-    }
-
-    /// Replaces the counts by the moves of a panel, with one of `weights` for each person. Moves
-    /// that the model rules out are left out.
-    ///
-    /// # Panics
-    /// If the moves are of another panel or another model.
-    #[doc(hidden)]
-    pub fn recount(&mut self, panel: &Panel, moves: &Moves, weights: impl Iterator<Item = f64>) {
-        self.by_event.fill(0.0);
-        for (person, weight) in panel.people().zip(weights) {
-            let events = moves.events(person.first..person.first + person.observations.len());
-            events.flatten().for_each(|event| self.by_event[event] += weight);
-        }
-    }
-
     /// Checks that these were counted for this very compilation, whose rows they refer to.
     ///
     /// # Errors
     /// [`Error::OtherModel`].
-    #[doc(hidden)]
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
         self.problem.check_same(problem)
-    }
-
-    /// Their log likelihood; −∞ if one has probability zero.
-    #[doc(hidden)]
-    pub fn log_likelihood(&self, primitives: &Primitives) -> f64 {
-        let terms = self.by_event.iter().zip(primitives.event_probabilities());
-        terms.filter(|term| *term.0 > 0.0).map(|(count, probability)| count * probability.max(0.0).ln()).sum()
-    }
-
-    /// Writes the gradient of their log likelihood in `theta`.
-    #[doc(hidden)]
-    pub fn gradient(&self, primitives: &Primitives, scratch: &mut Sensitivities, gradient: &mut [f64]) {
-        let slope = |(count, probability): (&f64, &f64)| if *count > 0.0 { count / probability } else { 0.0 };
-        scratch.clear();
-        let (by_entry, by_parameter) = self.by_event.split_at(primitives.probabilities().len());
-        let slopes = by_entry.iter().zip(primitives.probabilities()).map(slope);
-        scratch.probabilities.iter_mut().zip(slopes).for_each(|(to, slope)| *to = slope);
-        primitives.pull_back(scratch, gradient);
-        let slopes = by_parameter.iter().zip(primitives.theta()).map(slope);
-        gradient.iter_mut().zip(slopes).for_each(|(to, slope)| *to += slope);
     }
 }
 
@@ -118,7 +77,54 @@ impl Panel {
     pub fn transition_counts(&self) -> Result<TransitionCounts, Error> {
         let (moves, mut counts) = (Moves::new(self, self.problem())?, TransitionCounts::none(self.problem()));
         moves.check()?;
-        counts.recount(self, &moves, self.people().map(|person| person.weight));
+        moves.recount(self, self.people().map(|person| person.weight), &mut counts);
         Ok(counts)
+    }
+}
+
+/// The count of each [event](Moves).
+pub fn by_event(counts: &TransitionCounts) -> &[f64] {
+    &counts.by_event
+}
+
+impl Moves {
+    /// Replaces the counts by the moves of a panel, with one of `weights` for each person. Moves
+    /// that the model rules out are left out.
+    ///
+    /// # Panics
+    /// If the moves are of another panel or another model.
+    pub fn recount(&self, panel: &Panel, weights: impl Iterator<Item = f64>, counts: &mut TransitionCounts) {
+        counts.by_event.fill(0.0);
+        for (person, weight) in panel.people().zip(weights) {
+            let events = self.events(person.first..person.first + person.observations.len());
+            for event in events.flatten() {
+                counts.by_event[event] += weight;
+            }
+        }
+    }
+}
+
+impl Primitives {
+    /// The log likelihood of observed transitions; −∞ if one has probability zero.
+    pub fn transition_log_likelihood(&self, counts: &TransitionCounts) -> f64 {
+        let terms = counts.by_event.iter().zip(self.event_probabilities());
+        terms.filter(|term| *term.0 > 0.0).map(|(count, probability)| count * probability.max(0.0).ln()).sum()
+    }
+
+    /// Writes the gradient of that log likelihood in `theta`.
+    pub fn transition_gradient(
+        &self,
+        counts: &TransitionCounts,
+        scratch: &mut Sensitivities,
+        gradient: &mut [f64],
+    ) {
+        let slope = |(count, probability): (&f64, &f64)| if *count > 0.0 { count / probability } else { 0.0 };
+        scratch.clear();
+        let (by_entry, by_parameter) = counts.by_event.split_at(self.probabilities().len());
+        let slopes = by_entry.iter().zip(self.probabilities()).map(slope);
+        scratch.probabilities.iter_mut().zip(slopes).for_each(|(to, slope)| *to = slope);
+        self.pull_back(scratch, gradient);
+        let slopes = by_parameter.iter().zip(self.theta()).map(slope);
+        gradient.iter_mut().zip(slopes).for_each(|(to, slope)| *to += slope);
     }
 }

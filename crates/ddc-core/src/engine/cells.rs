@@ -200,9 +200,10 @@ impl Choices {
     ) -> impl IndexedParallelIterator<Item = (Tile<'_>, &mut [f64], Evaluation<'_>)> + use<'_> {
         let Self { ref layout, ref payoffs, .. } = *self;
         let (width, len) = (layout.width(), layout.tile_len());
-        let memo_rows = payoffs
-            .as_ref()
-            .map_or_else(|| shocks.memo_rows(layout.choices()), |own| own.0.problem().memo_rows(shocks));
+        let memo_rows = payoffs.as_ref().map_or_else(
+            || shocks.memo_rows(layout.choices()),
+            |own| crate::engine::memo_rows(own.0.problem(), shocks),
+        );
         let memo_len = (memo_rows * width).max(1);
         self.memo.set_len(self.emax.len() / width * memo_len);
         let outputs = self.emax.par_chunks_mut(width).zip(self.probabilities.par_chunks_mut(len));

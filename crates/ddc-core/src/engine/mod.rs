@@ -17,8 +17,9 @@ pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub(crate) use transitions::TransitionsBuilder;
 pub use transitions::{Stretch, Transitions};
 
-pub use crate::data::Moves;
-pub use crate::job::{Digest, Identity, Ledger, Stored};
+pub use crate::data::{Moves, by_event};
+pub use crate::job::{Digest, Fingerprint, Identity, Ledger, Stored};
 pub use crate::non_separable::{Contribution, RandomPayoff, StatePayoffs};
 pub use crate::persistent::{Law, Persistent};
-pub use crate::problem::{Intercept, Role};
+pub use crate::policy::{policy_by_option, policy_from_options};
+pub use crate::problem::{memo_rows, option_names, state_graph};

@@ -124,7 +124,7 @@ impl Primitives {
             return Ok(());
         }
         let option = self.utilities.iter().zip(offsets).position(is_bad).unwrap_or(0);
-        let (state, choice) = self.problem.option_names(option);
+        let (state, choice) = crate::engine::option_names(&self.problem, option);
         Err(Error::UtilityNotFinite { state, choice, value: self.utilities[option] })
     }
 
@@ -132,7 +132,7 @@ impl Primitives {
         let transitions = self.problem.transitions();
         let place = |row: usize| {
             let option = transitions.row_of_option().iter().position(|&used| used as usize == row);
-            self.problem.option_names(option.unwrap_or(0))
+            crate::engine::option_names(&self.problem, option.unwrap_or(0))
         };
         for row in 1..transitions.row_count() {
             let probabilities = &self.probabilities[transitions.entries(row)];

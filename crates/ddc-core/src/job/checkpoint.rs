@@ -7,12 +7,13 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 use super::Shard;
+use super::digest::Hash;
 use super::identity::Identity;
-use super::stored::{Digest, Stored};
+use super::stored::Stored;
 use crate::Error;
 
 const SIGNATURE: &[u8] = b"ddc checkpoint\r\n";
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 
 /// The work of a long run so far. A [`Job`](super::Job) keeps one in a file by itself; a cancelled
 /// run also returns one, to [save](Self::save) or to [resume](super::Job::resume).
@@ -47,25 +48,29 @@ impl Checkpoint {
         file.read_to_end(&mut bytes).map_err(unreadable)?;
         let sound = bytes
             .split_last_chunk()
-            .filter(|(body, sum)| Digest::of_bytes(body) == u64::from_le_bytes(**sum));
+            .filter(|(body, sum)| Hash::default().mix(body).0 == u64::from_le_bytes(**sum));
         let damaged = || refusal(path, "it is damaged or cut short");
         let mut body = sound.and_then(|(body, _)| body.get(SIGNATURE.len()..)).ok_or_else(damaged)?;
         match u64::read(&mut body) {
-            Some(FORMAT_VERSION) | None => Self::decode(&mut body).ok_or_else(damaged),
+            Some(1) => Self::decode(Identity::read_version_1(&mut body), &mut body).ok_or_else(damaged),
+            Some(FORMAT_VERSION) | None => {
+                Self::decode(Identity::read(&mut body), &mut body).ok_or_else(damaged)
+            }
             Some(version) => Err(refusal(
                 path,
-                format!("it has format version {version}, and this library reads version {FORMAT_VERSION}"),
+                format!(
+                    "it has format version {version}, and this library reads up to version {FORMAT_VERSION}"
+                ),
             )),
         }
     }
 
-    fn decode(from: &mut &[u8]) -> Option<Self> {
-        let (identity, (index, count), finished) =
-            (Identity::read(from)?, Stored::read(from)?, bool::read(from)?);
+    fn decode(identity: Option<Identity>, from: &mut &[u8]) -> Option<Self> {
+        let (index, count) = Stored::read(from)?;
         Some(Self {
-            identity,
+            identity: identity?,
             shard: Shard::new(index, count).ok()?,
-            finished,
+            finished: bool::read(from)?,
             units: Vec::read(from)?.into_iter().collect(),
         })
     }
@@ -83,7 +88,7 @@ impl Checkpoint {
             (*unit, work.len()).write(&mut bytes);
             bytes.extend(work);
         }
-        Digest::of_bytes(&bytes).write(&mut bytes);
+        Hash::default().mix(&bytes).0.write(&mut bytes);
 
         let mut partial = path.as_os_str().to_owned();
         partial.push(".partial");

@@ -1,20 +1,44 @@
 //! What a run is of, so that it never resumes another's work.
+//!
+//! Each part is written out by the code that knows it, never through `Debug`. The order in which a part takes
+//! things in belongs to the checkpoint format.
 
 use ddc_math::simd::SimdLevel;
 
-use super::stored::Digest;
+use super::{Digest, Fingerprint, Stored};
 use crate::engine::{Persistent, Primitives};
 use crate::{Counts, Error, Horizon, Panel, Parameters, Problem, Shocks};
 
-/// The kind of a run, its SIMD level, and a digest of each thing that its results depend on.
+/// How far, relative to its size, a value that may come from a fit can move when the search is improved.
+const FROM_A_FIT: f64 = 1e-6;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Part {
+    /// It ends "it belongs to a run with …".
+    other: String,
+    fingerprint: Fingerprint,
+}
+
+crate::stored!(Part { other, fingerprint });
+
+/// The kind of a run, its SIMD level, and a fingerprint of each thing that its results depend on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Identity {
     kind: String,
     level: String,
-    parts: Vec<(String, u64)>,
+    parts: Vec<Part>,
 }
 
 crate::stored!(Identity { kind, level, parts });
+
+/// Whether a checkpoint is a run's.
+pub(super) enum Verdict {
+    Same,
+    /// It is not, for this reason.
+    Other(String),
+    /// Only its work can tell. If it is not, this is the likely reason.
+    Unproven(String),
+}
 
 impl Identity {
     /// That of a kind of run, such as "sampler".
@@ -22,99 +46,141 @@ impl Identity {
         Self { kind: kind.into(), level: SimdLevel::current().to_string(), parts: Vec::new() }
     }
 
+    pub(super) fn read_version_1(from: &mut &[u8]) -> Option<Self> {
+        let part = |(other, hash)| Part { other, fingerprint: Fingerprint::of_version_1(hash) };
+        Some(Self {
+            kind: String::read(from)?,
+            level: String::read(from)?,
+            parts: Vec::read(from)?.into_iter().map(part).collect(),
+        })
+    }
+
     /// Adds a part, named so that "it belongs to a run with …" can end with it.
     #[must_use]
-    pub fn with(mut self, other: &str, fill: impl FnOnce(&mut Digest)) -> Self {
-        let mut digest = Digest::default();
-        fill(&mut digest);
-        self.parts.push((other.into(), digest.finish()));
+    pub fn with(mut self, other: &str, digest: &Digest) -> Self {
+        self.parts.push(Part { other: other.into(), fingerprint: digest.finish() });
         self
     }
 
-    /// Adds a model, by its primitives and their slopes at the values that it declares.
+    /// Adds a model, at the values that it declares.
     ///
     /// # Errors
     /// None for a model that compiled.
     pub fn with_model(self, problem: &Problem) -> Result<Self, Error> {
-        let (mut primitives, theta) = (Primitives::new(problem), problem.parameters().values());
-        primitives.update(&theta)?;
-        let mut slopes = primitives.sensitivities();
-        primitives.push_forward(
-            &(0..theta.len()).map(|i| (2.0 + i as f64).sqrt()).collect::<Vec<_>>(),
-            &mut slopes,
-        );
-        Ok(self.with("another model", |digest| {
-            let periods = if let Horizon::Finite(periods) = problem.horizon() { periods } else { 0 };
-            digest
-                .add_parameters(problem.parameters())
-                .add(&periods)
-                .add(&(primitives.discount(), slopes.discount));
-            primitives
-                .payoffs()
-                .iter()
-                .chain(slopes.payoffs.iter())
-                .for_each(|number| _ = digest.add(number));
-            for law in primitives.persistent().iter().flat_map(Persistent::laws) {
-                digest.add(&(law.bound(), law.step(None).1)).add(&(law.effect(-0.7), law.effect(0.3)));
-            }
-            for state in 0..problem.state_count() {
-                for (choice, row) in problem.rows_of_state(state) {
-                    primitives.persistent().inspect(|own| {
-                        _ = digest.add(&u32::from(own.patterns()[own.pattern(state, choice)]))
-                    });
-                    let option = problem.layout().option(state, choice);
-                    digest
-                        .add(&(state, choice))
-                        .add(&(primitives.utilities()[option], slopes.utilities[option]));
-                    for (entry, next) in
-                        problem.transitions().entries(row).zip(problem.transitions().next_states_of(row))
-                    {
-                        digest.add(next).add(&(
-                            primitives.probabilities()[entry],
-                            slopes.probabilities.get(entry).copied(),
-                        ));
-                    }
-                }
-            }
-        }))
+        let declared = problem.parameters();
+        Ok(self.with(
+            "another model",
+            Digest::default().add_parameters(declared).add_model(problem, &declared.values())?,
+        ))
     }
 
-    /// Why a checkpoint with the `stored` identity is not this run's.
-    pub(super) fn difference(&self, stored: &Self) -> Option<String> {
+    pub(super) fn judge(&self, stored: &Self) -> Verdict {
         if self.kind != stored.kind {
-            return Some(format!("it belongs to a {}, not to a {}", stored.kind, self.kind));
+            return Verdict::Other(format!("it belongs to a {}, not to a {}", stored.kind, self.kind));
         }
-        let differs =
-            (0..self.parts.len().max(stored.parts.len())).find(|&i| self.parts.get(i) != stored.parts.get(i));
-        if let Some(part) = differs.and_then(|i| self.parts.get(i).or(stored.parts.get(i))) {
-            return Some(format!("it belongs to a run with {}", part.0));
+        let reason = |part: &Part| format!("it belongs to a run with {}", part.other);
+        let mut verdict = Verdict::Same;
+        for i in 0..self.parts.len().max(stored.parts.len()) {
+            match (self.parts.get(i), stored.parts.get(i)) {
+                (Some(now), Some(then)) if now.other == then.other => {
+                    match now.fingerprint.matches(&then.fingerprint) {
+                        Some(false) => return Verdict::Other(reason(now)),
+                        None if matches!(verdict, Verdict::Same) => verdict = Verdict::Unproven(reason(now)),
+                        _ => {}
+                    }
+                }
+                (now, then) => return Verdict::Other(now.or(then).map(reason).unwrap_or_default()),
+            }
         }
-        (self.level != stored.level)
-            .then(|| format!("it was made at another SIMD level; set DDC_SIMD={}", stored.level))
+        if self.level != stored.level {
+            return Verdict::Other(format!(
+                "it was made at another SIMD level; set DDC_SIMD={}",
+                stored.level
+            ));
+        }
+        verdict
     }
 }
 
 impl Digest {
+    /// Takes in a model, by its primitives and their slopes at `theta`.
+    ///
+    /// # Errors
+    /// If the model is invalid there.
+    pub fn add_model(&mut self, problem: &Problem, theta: &[f64]) -> Result<&mut Self, Error> {
+        let mut primitives = Primitives::new(problem);
+        primitives.update(theta)?;
+        let mut slopes = primitives.sensitivities();
+        let direction: Vec<f64> = (0..theta.len()).map(|i| (2.0 + i as f64).sqrt()).collect();
+        primitives.push_forward(&direction, &mut slopes);
+        let periods = if let Horizon::Finite(periods) = problem.horizon() { periods } else { 0 };
+        self.add(&periods).add_computed(primitives.discount()).add_computed(slopes.discount);
+        for &number in primitives.payoffs().iter().chain(slopes.payoffs.iter()) {
+            self.add_computed(number);
+        }
+        for law in primitives.persistent().iter().flat_map(Persistent::laws) {
+            for number in [law.bound(), law.step(None).1, law.effect(-0.7), law.effect(0.3)] {
+                self.add_computed(number);
+            }
+        }
+        let transitions = problem.transitions();
+        for state in 0..problem.state_count() {
+            for (choice, row) in problem.rows_of_state(state) {
+                if let Some(persistent) = primitives.persistent() {
+                    self.add(&u32::from(persistent.patterns()[persistent.pattern(state, choice)]));
+                }
+                let option = problem.layout().option(state, choice);
+                self.add(&(state, choice))
+                    .add_computed(primitives.utilities()[option])
+                    .add_computed(slopes.utilities[option]);
+                for (entry, next) in transitions.entries(row).zip(transitions.next_states_of(row)) {
+                    self.add(next)
+                        .add_computed(primitives.probabilities()[entry])
+                        .add(&(entry < slopes.probabilities.len()));
+                    if let Some(&slope) = slopes.probabilities.get(entry) {
+                        self.add_computed(slope);
+                    }
+                }
+            }
+        }
+        Ok(self)
+    }
+
+    /// Takes in a number that may be a fit's estimate, and whose standard error is unknown.
+    pub fn add_estimate(&mut self, value: f64) -> &mut Self {
+        self.add_near(value, FROM_A_FIT * value.abs())
+    }
+
     /// Takes in the names, values, bounds and freedom of parameters.
     pub fn add_parameters(&mut self, parameters: &Parameters) -> &mut Self {
         for parameter in parameters {
+            // A free parameter's value is only a start.
+            let tolerance = if parameter.is_fixed() { FROM_A_FIT } else { 1e-3 } * parameter.value().abs();
+            let (lower, upper) = parameter.bounds();
             self.add(&parameter.name().to_owned())
-                .add(&(parameter.value(), parameter.is_fixed()))
-                .add(&parameter.bounds());
+                .add_near(parameter.value(), tolerance)
+                .add(&parameter.is_fixed());
+            self.add_estimate(lower).add_estimate(upper);
         }
         self
     }
 
     /// Takes in a family of shocks, by its parameters and by its Emax for each pair of choices.
     pub fn add_shocks(&mut self, shocks: &dyn Shocks, choices: usize) -> &mut Self {
-        self.add(&shocks.name().to_owned()).add(&shocks.parameters().to_vec());
-        crate::Integration::of(shocks).inspect(|integration| _ = self.add(&format!("{integration:?}")));
+        self.add(&shocks.name().to_owned()).add(&shocks.parameters().len());
+        for &parameter in shocks.parameters() {
+            self.add_estimate(parameter);
+        }
+        if let Some(integration) = crate::Integration::of(shocks) {
+            self.add(&integration.identity());
+        }
         for (a, b) in (0..choices.min(30)).flat_map(|b| (0..b).map(move |a| (a, b))) {
-            let values: Vec<f64> = (0..choices)
-                .map(|choice| if choice == a || choice == b { 0.0 } else { f64::NEG_INFINITY })
-                .collect();
-            // Rounded, so that a release which rounds the kernels otherwise still agrees.
-            self.add(&shocks.emax(&values).ok().map(|emax| (emax * 1e6).round()));
+            let value = |choice| if choice == a || choice == b { 0.0 } else { f64::NEG_INFINITY };
+            let emax = shocks.emax(&(0..choices).map(value).collect::<Vec<_>>());
+            self.add(&emax.is_ok());
+            if let Ok(emax) = emax {
+                self.add_near((emax * 1e6).round(), 1.0 + 2.0 * emax.abs());
+            }
         }
         self
     }
@@ -142,7 +208,9 @@ impl Digest {
                 self.add(&(row.period() as u64, (row.state(), row.choice())));
             }
         }
-        panel.wages.iter().for_each(|wage| _ = self.add(wage));
+        for wage in panel.wages.iter() {
+            self.add(wage);
+        }
         self.add(&panel.outcomes)
     }
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::checkpoint::refusal;
+use super::identity::Verdict;
 use super::{Checkpoint, Identity, Job, Observer, Progress, Shard, Start, Stored};
 use crate::Error;
 
@@ -19,6 +20,8 @@ pub struct Ledger<'a> {
     checkpoint: Checkpoint,
     /// Where the work so far came from.
     source: PathBuf,
+    /// Why that work may be another run's, until it has [proved](Self::prove) not to be.
+    doubt: Option<String>,
     saved: Instant,
 }
 
@@ -44,12 +47,24 @@ impl<'a> Ledger<'a> {
             finished: false,
             units: Default::default(),
         };
-        let own = |stored: Checkpoint, path: &Path| match checkpoint.identity.difference(&stored.identity) {
-            Some(reason) => Err(refusal(path, reason)),
-            None if stored.shard != checkpoint.shard => {
-                Err(refusal(path, format!("it is {}, and this run is {}", stored.shard, checkpoint.shard)))
+        let mut doubt = None;
+        let mut admit = |stored: &Checkpoint, path: &Path| {
+            match checkpoint.identity.judge(&stored.identity) {
+                Verdict::Other(reason) => return Err(refusal(path, reason)),
+                Verdict::Unproven(reason) => doubt = Some(reason),
+                Verdict::Same => {}
             }
-            None => Ok((stored.units, path.to_owned())),
+            Ok(())
+        };
+        let mut own = |stored: Checkpoint, path: &Path| {
+            admit(&stored, path)?;
+            if stored.shard != checkpoint.shard {
+                return Err(refusal(
+                    path,
+                    format!("it is {}, and this run is {}", stored.shard, checkpoint.shard),
+                ));
+            }
+            Ok((stored.units, path.to_owned()))
         };
         let existing = job.path.as_deref().filter(|path| path.exists());
         let on_file = existing.map(|path| own(Checkpoint::open(path)?, path)).transpose()?;
@@ -57,14 +72,14 @@ impl<'a> Ledger<'a> {
             Start::File => on_file.unwrap_or_default(),
             Start::Memory(stored) => own(Checkpoint::clone(stored), Path::new("in memory"))?,
             Start::Shards(paths) => {
-                let merged = merge(paths, &checkpoint.identity)?;
+                let merged = merge(paths, admit)?;
                 // A file of the whole run holds what an earlier merge went on to do.
                 on_file.unwrap_or((merged, paths[0].clone()))
             }
         };
         checkpoint.units = units;
-        let mut ledger = Self { job, observer, checkpoint, source, saved: Instant::now() };
-        if existing.is_none() {
+        let mut ledger = Self { job, observer, checkpoint, source, doubt, saved: Instant::now() };
+        if existing.is_none() && ledger.doubt.is_none() {
             ledger.save()?;
         }
         Ok(ledger)
@@ -95,7 +110,21 @@ impl<'a> Ledger<'a> {
 
     /// The error for work taken up that turns out not to be this run's.
     pub fn refusal(&self, reason: &str) -> Error {
-        refusal(&self.source, reason)
+        refusal(&self.source, self.doubt.as_deref().unwrap_or(reason))
+    }
+
+    /// Settles whether a checkpoint of version 1, whose hash of some computed numbers differs from this run's, is its
+    /// own. `agrees` says whether the work in it is what this run gives, and is called for no other checkpoint.
+    ///
+    /// # Errors
+    /// [`Error::Checkpoint`] if it does not agree, or the file cannot be written.
+    pub fn prove(&mut self, agrees: impl FnOnce(&Self) -> bool) -> Result<(), Error> {
+        match &self.doubt {
+            None => return Ok(()),
+            Some(reason) if !agrees(self) => return Err(refusal(&self.source, reason)),
+            Some(_) => self.doubt = None,
+        }
+        self.save()
     }
 
     /// Whether there is a file.
@@ -176,13 +205,18 @@ impl<'a> Ledger<'a> {
     ) -> Result<Vec<T>, Error> {
         let (known, left): (Vec<usize>, Vec<usize>) =
             self.own_units(count).partition(|unit| self.checkpoint.units.contains_key(unit));
+        let repeats = |ledger: &Self, unit: usize| {
+            ledger.get(unit, T::read).map(|kept| kept.is_some_and(|kept| agree(&kept, &work(unit))))
+        };
         if let Some(&unit) = known.first()
-            && !self.get(unit, T::read)?.is_some_and(|kept| agree(&kept, &work(unit)))
+            && !repeats(&self, unit)?
         {
             return Err(
                 self.refusal("its results are not those that this model, these data and these settings give")
             );
         }
+        // The first unit may be one that failed, which proves little.
+        self.prove(|ledger| known.iter().skip(1).take(4).all(|&unit| repeats(ledger, unit) == Ok(true)))?;
         let tick = self.ticker(stage, known.len(), known.len() + left.len());
         let (observer, shared) = (self.observer, Mutex::new(&mut self));
         // One queue for all threads. As tasks of their own, units would pile up on a thread that waits within one.
@@ -211,16 +245,14 @@ impl<'a> Ledger<'a> {
 
 fn merge(
     paths: &[PathBuf],
-    identity: &Identity,
+    mut admit: impl FnMut(&Checkpoint, &Path) -> Result<(), Error>,
 ) -> Result<std::collections::BTreeMap<usize, Vec<u8>>, Error> {
     let (mut files, mut units) = (Vec::<Option<&PathBuf>>::new(), std::collections::BTreeMap::new());
     let invalid = |reason| Err(Error::Shards { reason });
     for path in paths {
         let stored = Checkpoint::open(path)?;
         let (shard, name) = (stored.shard, path.display());
-        if let Some(reason) = identity.difference(&stored.identity) {
-            return Err(refusal(path, reason));
-        }
+        admit(&stored, path)?;
         if !files.is_empty() && files.len() != shard.count {
             return invalid(format!(
                 "{name} is {shard}, but {} is one of {}",

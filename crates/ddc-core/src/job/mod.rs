@@ -1,6 +1,7 @@
 //! Long runs: progress, cancelling, checkpoints and shards.
 
 mod checkpoint;
+mod digest;
 mod identity;
 mod ledger;
 mod progress;
@@ -12,10 +13,11 @@ use std::str::FromStr;
 use std::time::Duration;
 
 pub use checkpoint::Checkpoint;
+pub use digest::{Digest, Fingerprint};
 pub use identity::Identity;
 pub use ledger::Ledger;
 pub use progress::{Observer, Progress};
-pub use stored::{Digest, Stored};
+pub use stored::Stored;
 
 use crate::Error;
 

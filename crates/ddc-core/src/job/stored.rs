@@ -37,6 +37,16 @@ macro_rules! stored {
     };
 }
 
+impl<T: Stored> Stored for std::sync::Arc<T> {
+    fn write(&self, to: &mut Vec<u8>) {
+        T::write(self, to);
+    }
+
+    fn read(from: &mut &[u8]) -> Option<Self> {
+        T::read(from).map(Self::new)
+    }
+}
+
 impl Stored for u8 {
     fn write(&self, to: &mut Vec<u8>) {
         to.push(*self);
@@ -123,41 +133,5 @@ impl Stored for Random {
         random.set_stream(stream);
         random.set_word_pos(position.into());
         Some(random)
-    }
-}
-
-/// The 64-bit FNV-1a hash, which is the same on every machine and in every release.
-#[derive(Clone, Debug)]
-pub struct Digest {
-    hash: u64,
-    scratch: Vec<u8>,
-}
-
-impl Default for Digest {
-    fn default() -> Self {
-        Self { hash: 0xcbf2_9ce4_8422_2325, scratch: Vec::new() }
-    }
-}
-
-fn mix(hash: u64, bytes: &[u8]) -> u64 {
-    bytes.iter().fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
-}
-
-impl Digest {
-    pub(super) fn of_bytes(bytes: &[u8]) -> u64 {
-        mix(Self::default().hash, bytes)
-    }
-
-    /// Takes in one more thing.
-    pub fn add(&mut self, item: &impl Stored) -> &mut Self {
-        self.scratch.clear();
-        item.write(&mut self.scratch);
-        self.hash = mix(self.hash, &self.scratch);
-        self
-    }
-
-    /// The digest of all that it has taken in.
-    pub fn finish(&self) -> u64 {
-        self.hash
     }
 }

@@ -117,7 +117,7 @@ pub(super) struct Win {
 #[inline(always)]
 pub(super) fn bend<V: Vector>(z: V, skew: f64) -> [V; 3] {
     if skew == 0.0 {
-        return [z, V::splat(1.0), z * z * 0.5];
+        return [z, z.splat(1.0), z * z * 0.5];
     }
     let slope = (z * skew).exp();
     let value = (slope - 1.0) * (1.0 / skew);
@@ -128,13 +128,13 @@ pub(super) fn bend<V: Vector>(z: V, skew: f64) -> [V; 3] {
 #[inline(always)]
 fn unbend<V: Vector>(t: V, skew: f64) -> [V; 3] {
     if skew == 0.0 {
-        return [t.max(V::splat(-1e6)).min(V::splat(1e6)), V::splat(1.0), t * t * -0.5];
+        return [t.max(t.splat(-1e6)).min(t.splat(1e6)), t.splat(1.0), t * t * -0.5];
     }
-    let (zero, growth) = (V::splat(0.0), t.mul_add(V::splat(skew), V::splat(1.0)));
-    let inside = V::splat(1e-200).less(growth);
-    let growth = V::select(inside, growth, V::splat(1.0));
-    let (z, slope) = (growth.ln() * (1.0 / skew), V::select(inside, V::splat(1.0) / growth, zero));
-    [V::select(inside, z, V::splat(-1e6 * skew.signum())), slope, (t * slope - z) * (1.0 / skew)]
+    let (zero, growth) = (t.splat(0.0), t.mul_add(t.splat(skew), t.splat(1.0)));
+    let inside = t.splat(1e-200).less(growth);
+    let growth = V::select(inside, growth, t.splat(1.0));
+    let (z, slope) = (growth.ln() * (1.0 / skew), V::select(inside, t.splat(1.0) / growth, zero));
+    [V::select(inside, z, t.splat(-1e6 * skew.signum())), slope, (t * slope - z) * (1.0 / skew)]
 }
 
 /// The kernel, for up to `MOST` choices. It leaves the derivatives out unless `SLOPES`.
@@ -153,8 +153,9 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
     let (mut draws, mut notes) = ([zero; MOST], [[zero; 6]; MOST]);
     let certain = !CORRELATED && contest.spread == 0.0;
     for at in (0..if certain { V::LANES } else { rule.weights.len() }).step_by(V::LANES) {
-        let node = if certain { zero } else { V::load(&rule.shocks, at) };
-        let mut chance = if certain { V::splat(1.0 / V::LANES as f64) } else { V::load(&rule.weights, at) };
+        let node = if certain { zero } else { zero.load(&rule.shocks, at) };
+        let mut chance =
+            if certain { zero.splat(1.0 / V::LANES as f64) } else { zero.load(&rule.weights, at) };
         draws[0] = node * contest.spread + contest.shift;
         let [g, g_slope, g_skew] = bend(draws[0], own.skew);
         for k in 1..len {
@@ -171,7 +172,7 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
             chance = chance * below;
             let mut draw_slope = zero;
             if CORRELATED && k + 1 < len {
-                let uniform = V::load(&rule.uniforms[k - 1], at);
+                let uniform = zero.load(&rule.uniforms[k - 1], at);
                 draws[k] = (uniform * below).normal_quantile();
                 if SLOPES {
                     draw_slope =
@@ -179,7 +180,7 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
                 }
             }
             if SLOPES {
-                notes[k] = [t, in_t, in_skew, limit, density / below.max(V::splat(1e-300)), draw_slope];
+                notes[k] = [t, in_t, in_skew, limit, density / below.max(zero.splat(1e-300)), draw_slope];
             }
         }
         (probability, gain) =

@@ -25,9 +25,9 @@ pub(super) struct Table {
 }
 
 #[inline(always)]
-fn fill<V: Vector>(_: V, shocks: &[f64], skew: f64, table: &mut Table) {
+fn fill<V: Vector>(zero: V, shocks: &[f64], skew: f64, table: &mut Table) {
     for at in (0..shocks.len()).step_by(V::LANES) {
-        let [g, in_shock, in_skew] = bend(V::load(shocks, at), skew);
+        let [g, in_shock, in_skew] = bend(zero.load(shocks, at), skew);
         g.store(&mut table.g, at);
         in_shock.store(&mut table.in_shock, at);
         in_skew.store(&mut table.in_skew, at);
@@ -39,12 +39,12 @@ fn fill<V: Vector>(_: V, shocks: &[f64], skew: f64, table: &mut Table) {
         [half.exp_m1() / skew, half.exp() - half.exp_m1() / (skew * skew)]
     };
     let shifts =
-        [V::splat(means[0] - sum(&table.g) / count), V::splat(means[1] - sum(&table.in_skew) / count)];
-    let (mut low, mut high) = (V::splat(f64::MAX), V::splat(f64::MIN));
+        [zero.splat(means[0] - sum(&table.g) / count), zero.splat(means[1] - sum(&table.in_skew) / count)];
+    let (mut low, mut high) = (zero.splat(f64::MAX), zero.splat(f64::MIN));
     for at in (0..shocks.len()).step_by(V::LANES) {
         shifts[0].add_to(&mut table.g, at);
         shifts[1].add_to(&mut table.in_skew, at);
-        (low, high) = (low.min(V::load(&table.g, at)), high.max(V::load(&table.g, at)));
+        (low, high) = (low.min(zero.load(&table.g, at)), high.max(zero.load(&table.g, at)));
     }
     table.range = (-(-low).largest(), high.largest());
 }
@@ -156,7 +156,7 @@ impl<'a> Draws<'a> {
         slopes: &mut [f64],
     ) -> f64 {
         let (mut total, mut in_lower) = (0.0, (payoffs.table.pairs > 0).then(Square::default));
-        let (count, one) = (self.best.len(), V::splat(1.0));
+        let (count, one) = (self.best.len(), zero.splat(1.0));
         let share = 1.0 / (count * payoffs.points()) as f64;
         for point in 0..payoffs.points() {
             let (mut own, mut sure) = ([(f64::NEG_INFINITY, 0.0); MOST_CHOICES], f64::MIN);
@@ -178,9 +178,9 @@ impl<'a> Draws<'a> {
             for (_, (table, (level, scale))) in runners.clone() {
                 let g = &table.g[..count];
                 for at in (0..count / V::LANES).map(|i| i * V::LANES) {
-                    V::load(g, at)
-                        .mul_add(V::splat(scale), V::splat(level))
-                        .max(V::load(best, at))
+                    zero.load(g, at)
+                        .mul_add(zero.splat(scale), zero.splat(level))
+                        .max(zero.load(best, at))
                         .store(best, at);
                 }
             }
@@ -192,13 +192,13 @@ impl<'a> Draws<'a> {
                     let (mut among_wins, mut among_all, mut wins) = (zero, zero, zero);
                     for at in (0..count).step_by(V::LANES) {
                         let won = V::select(
-                            V::load(g, at)
-                                .mul_add(V::splat(scale), V::splat(level))
-                                .equals(V::load(best, at)),
+                            zero.load(g, at)
+                                .mul_add(zero.splat(scale), zero.splat(level))
+                                .equals(zero.load(best, at)),
                             one,
                             zero,
                         );
-                        let slope = V::load(&table.in_shock, at) * V::load(&self.independent[l], at);
+                        let slope = zero.load(&table.in_shock, at) * zero.load(&self.independent[l], at);
                         (among_wins, among_all, wins) =
                             (won.mul_add(slope, among_wins), among_all + slope, wins + won);
                     }
@@ -206,13 +206,16 @@ impl<'a> Draws<'a> {
                         share * scale * (among_wins.sum() - among_all.sum() * wins.sum() / count as f64);
                 }
                 for at in (0..count / V::LANES).map(|i| i * V::LANES) {
-                    let (g, top) = (V::load(g, at), V::load(best, at));
-                    let wins = g.mul_add(V::splat(scale), V::splat(level)).equals(top);
+                    let (g, top) = (zero.load(g, at), zero.load(best, at));
+                    let wins = g.mul_add(zero.splat(scale), zero.splat(level)).equals(top);
                     let won = V::select(wins, one, zero);
-                    sums =
-                        [sums[0] + won, won.mul_add(g, sums[1]), won.mul_add(V::load(in_skew, at), sums[2])];
+                    sums = [
+                        sums[0] + won,
+                        won.mul_add(g, sums[1]),
+                        won.mul_add(zero.load(in_skew, at), sums[2]),
+                    ];
                     // A tie goes to the first.
-                    V::select(wins, V::splat(f64::INFINITY), top).store(best, at);
+                    V::select(wins, zero.splat(f64::INFINITY), top).store(best, at);
                 }
                 let own = &mut slopes[payoffs.local(choice, point, CHOICE_FIELDS)..];
                 (own[0], own[1], own[2]) =

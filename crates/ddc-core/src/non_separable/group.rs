@@ -80,9 +80,9 @@ fn sum_best<V: Vector, const N: usize>(
     let mut totals = [zero; 2];
     for pair in 0..base.len() / 2 {
         for side in 0..2 {
-            let mut best = V::splat(base[2 * pair + side]);
+            let mut best = zero.splat(base[2 * pair + side]);
             for k in 0..N {
-                best = best.max(V::splat(own[k].0[2 * pair + side]).mul_add(own[k].2, own[k].1));
+                best = best.max(zero.splat(own[k].0[2 * pair + side]).mul_add(own[k].2, own[k].1));
             }
             totals[side] = totals[side] + best;
         }
@@ -112,12 +112,12 @@ impl Group {
         let sorted = self.sorted[leader].get_or_insert_with(|| Sorted::new(tables, leader));
         let mut rivals = [Rival { choice: 0, level: zero, scale: zero }; MOST_CHOICES];
         for at in (0..self.len).step_by(V::LANES) {
-            let (origin, unit) = (V::load(&self.levels[leader], at), V::load(&self.scales[leader], at));
+            let (origin, unit) = (zero.load(&self.levels[leader], at), zero.load(&self.scales[leader], at));
             // For each rival the draw from which it cannot win, the latest first.
-            let (inverse, mut ends, mut len) = (V::splat(1.0) / unit, [(0, 0); MOST_CHOICES], 0);
+            let (inverse, mut ends, mut len) = (zero.splat(1.0) / unit, [(0, 0); MOST_CHOICES], 0);
             for choice in (0..tables.len()).filter(|&choice| choice != leader) {
-                let highest = V::load(&self.scales[choice], at) * tables[choice].range.1
-                    + V::load(&self.levels[choice], at);
+                let highest = zero.load(&self.scales[choice], at) * tables[choice].range.1
+                    + zero.load(&self.levels[choice], at);
                 let highest = ((highest - origin) * inverse).largest();
                 ends[len] = (
                     sorted.tables[leader].partition_point(|&draw| draw < highest).next_multiple_of(2),
@@ -129,11 +129,11 @@ impl Group {
             for (rival, &(_, choice)) in rivals.iter_mut().zip(&ends[..len]) {
                 *rival = Rival {
                     choice,
-                    level: (V::load(&self.levels[choice], at) - origin) * inverse,
-                    scale: V::load(&self.scales[choice], at) * inverse,
+                    level: (zero.load(&self.levels[choice], at) - origin) * inverse,
+                    scale: zero.load(&self.scales[choice], at) * inverse,
                 };
             }
-            let mut total = V::splat(sorted.tails[ends[0].0]);
+            let mut total = zero.splat(sorted.tails[ends[0].0]);
             for count in (1..=len).filter(|&count| ends[count].0 < ends[count - 1].0) {
                 let (tables, rivals, draws) =
                     (&sorted.tables[..], &rivals[..count], ends[count].0..ends[count - 1].0);

@@ -45,7 +45,8 @@ struct Points {
 /// let fast = ddc_core::Integration::new().emax_draws(512, 0)?;
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct Integration {
     nodes: usize,
     points: usize,
@@ -84,7 +85,6 @@ impl Integration {
     }
 
     /// These shocks, if they are an integration.
-    #[doc(hidden)]
     pub fn of(shocks: &dyn Shocks) -> Option<&Self> {
         (shocks as &dyn std::any::Any).downcast_ref()
     }
@@ -126,16 +126,20 @@ impl Integration {
     }
 
     /// Whether solutions are smooth in the parameters: unless they use [`emax_draws`](Self::emax_draws).
-    #[doc(hidden)]
     pub fn is_smooth(&self) -> bool {
         self.draws.is_none()
     }
 
     /// The same without [`emax_draws`](Self::emax_draws).
-    #[doc(hidden)]
     #[must_use]
     pub fn smooth(&self) -> Self {
         Self { draws: None, ..self.clone() }
+    }
+
+    /// Its settings, as checkpoints have them. The text belongs to their format.
+    pub(crate) fn identity(&self) -> String {
+        let draws = self.draws.map_or("None".into(), |(count, seed)| format!("Some(({count}, {seed}))"));
+        format!("Integration {{ nodes: {}, points: {}, draws: {draws} }}", self.nodes, self.points)
     }
 
     fn draws_in(&self, period: usize, (count, seed): (usize, u64)) -> &[AlignedVec] {
@@ -208,8 +212,7 @@ impl Integration {
 
     /// The log probability of an available choice, times the density of its log wage if that is given
     /// (Kristensen, Nesheim and de Paula, section 7.1). `values` has the value of each choice's future.
-    #[doc(hidden)]
-    pub fn contribution(
+    pub(crate) fn contribution(
         &self,
         payoffs: &StatePayoffs<'_>,
         values: &[f64],
@@ -277,8 +280,7 @@ impl Integration {
     }
 
     /// Writes the Emax of each state of a tile, and nothing else.
-    #[doc(hidden)]
-    pub fn write_emax(&self, tile: Tile<'_>, emax: &mut [f64]) {
+    pub(crate) fn write_emax(&self, tile: Tile<'_>, emax: &mut [f64]) {
         #[inline(always)]
         fn kernel<V: Vector>(
             zero: V,
@@ -391,5 +393,52 @@ impl fmt::Debug for Integration {
             .field("points", &self.points)
             .field("draws", &self.draws)
             .finish()
+    }
+}
+
+impl Contribution {
+    /// Becomes the log probability of an available choice, times the density of its log wage if that is given.
+    /// `values` has the value of each choice's future.
+    pub fn update(
+        &mut self,
+        integration: &Integration,
+        payoffs: &StatePayoffs<'_>,
+        values: &[f64],
+        choice: usize,
+        log_wage: Option<f64>,
+    ) {
+        integration.contribution(payoffs, values, choice, log_wage, self);
+    }
+}
+
+impl Tile<'_> {
+    /// Writes the Emax of each state of a non-separable model, and nothing else.
+    pub fn write_emax(self, integration: &Integration, emax: &mut [f64]) {
+        integration.write_emax(self, emax);
+    }
+}
+
+/// What is stored of it. It is checked as it is read.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    nodes: usize,
+    points: usize,
+    /// Their number, and their seed.
+    emax_draws: Option<(usize, u64)>,
+}
+
+impl From<Integration> for Saved {
+    fn from(shocks: Integration) -> Self {
+        Self { nodes: shocks.nodes, points: shocks.points, emax_draws: shocks.draws }
+    }
+}
+
+impl TryFrom<Saved> for Integration {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        let shocks = Self::new().nodes(saved.nodes)?.points(saved.points)?;
+        saved.emax_draws.into_iter().try_fold(shocks, |shocks, (draws, seed)| shocks.emax_draws(draws, seed))
     }
 }

@@ -31,7 +31,8 @@ const RESOLVED: f64 = 1e-11;
 /// assert!((shocks.choice_probabilities(&[0.0, 0.0, 0.0])?[0] - 0.25).abs() < 1e-9);
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct IndependentNormal {
     sds: Vec<f64>,
     limit: f64,
@@ -256,13 +257,13 @@ impl Shocks for IndependentNormal {
 }
 
 #[inline(always)]
-fn evaluate_binary<V: Vector>(_: V, sd: f64, tile: Tile<'_>, out: Evaluation<'_>) {
+fn evaluate_binary<V: Vector>(zero: V, sd: f64, tile: Tile<'_>, out: Evaluation<'_>) {
     let width = tile.width();
     for lane in (0..width).step_by(V::LANES) {
-        let (first, second) = (V::load(tile.values(), lane), V::load(tile.values(), width + lane));
-        let gap = ((first - second).abs() * (1.0 / sd)).min(V::splat(36.0));
+        let (first, second) = (zero.load(tile.values(), lane), zero.load(tile.values(), width + lane));
+        let gap = ((first - second).abs() * (1.0 / sd)).min(zero.splat(36.0));
         let ((tail, density), second_leads) = ((-gap).normal(), first.less(second));
-        let other = V::select(gap.less(V::splat(36.0)), tail, V::splat(0.0));
+        let other = V::select(gap.less(zero.splat(36.0)), tail, zero.splat(0.0));
         (first.max(second) + (density - gap * tail) * sd).store(out.emax, lane);
         V::select(second_leads, other, -other + 1.0).store(out.probabilities, lane);
         V::select(second_leads, -other + 1.0, other).store(out.probabilities, width + lane);
@@ -272,12 +273,9 @@ fn evaluate_binary<V: Vector>(_: V, sd: f64, tile: Tile<'_>, out: Evaluation<'_>
 /// F and F′ of a standard shock that is cut off where the `tail` begins.
 #[inline(always)]
 fn distribution<V: Vector>(z: V, limit: f64, tail: f64) -> (V, V) {
-    let (edge, scale) = (V::splat(limit.min(20.0)), 1.0 / (1.0 - 2.0 * tail));
+    let (edge, scale) = (z.splat(limit.min(20.0)), 1.0 / (1.0 - 2.0 * tail));
     let (below, density) = z.max(-edge).min(edge).normal();
-    (
-        ((below - tail) * scale).max(V::splat(0.0)),
-        V::select(z.abs().less(edge), density * scale, V::splat(0.0)),
-    )
+    (((below - tail) * scale).max(z.splat(0.0)), V::select(z.abs().less(edge), density * scale, z.splat(0.0)))
 }
 
 #[inline(always)]
@@ -289,13 +287,13 @@ fn evaluate<V: Vector>(zero: V, shocks: &IndependentNormal, tile: Tile<'_>, out:
     out.probabilities.fill(0.0);
     for lane in (0..width).step_by(V::LANES) {
         let at = |choice: usize| choice * width + lane;
-        let mut from = V::splat(f64::NEG_INFINITY);
+        let mut from = zero.splat(f64::NEG_INFINITY);
         for choice in 0..choices {
-            from = from.max(V::load(values, at(choice)) - reach * sds[choice]);
+            from = from.max(zero.load(values, at(choice)) - reach * sds[choice]);
             // Truncation puts a kink at each shock's upper end, so those are sorted into panels.
-            let mut end = V::load(values, at(choice)) + reach * sds[choice];
+            let mut end = zero.load(values, at(choice)) + reach * sds[choice];
             for earlier in 0..choice {
-                let known = V::load(ends, at(earlier));
+                let known = zero.load(ends, at(earlier));
                 known.min(end).store(ends, at(earlier));
                 end = known.max(end);
             }
@@ -303,12 +301,13 @@ fn evaluate<V: Vector>(zero: V, shocks: &IndependentNormal, tile: Tile<'_>, out:
         }
         let mut emax = from;
         for panel in if limit.is_finite() { 0 } else { choices - 1 }..choices {
-            let half = (V::load(ends, at(panel)).max(from) - from) * 0.5;
+            let half = (zero.load(ends, at(panel)).max(from) - from) * 0.5;
             for &(node, weight) in shocks.rule.points() {
-                let (total, weight, mut product) = (from + half * (1.0 + node), half * weight, V::splat(1.0));
+                let (total, weight, mut product) =
+                    (from + half * (1.0 + node), half * weight, zero.splat(1.0));
                 for choice in (0..choices).filter(|&choice| sds[choice] > 0.0) {
                     let own = distribution(
-                        (total - V::load(values, at(choice))) * (1.0 / sds[choice]),
+                        (total - zero.load(values, at(choice))) * (1.0 / sds[choice]),
                         limit,
                         tail,
                     );
@@ -319,30 +318,54 @@ fn evaluate<V: Vector>(zero: V, shocks: &IndependentNormal, tile: Tile<'_>, out:
                 emax = emax + weight * (-product + 1.0);
                 let mut later = weight;
                 for choice in (0..choices).rev().filter(|&choice| sds[choice] > 0.0) {
-                    (V::load(density, at(choice)) * later).add_to(out.probabilities, at(choice));
-                    later = later * V::load(below, at(choice));
+                    (zero.load(density, at(choice)) * later).add_to(out.probabilities, at(choice));
+                    later = later * zero.load(below, at(choice));
                 }
             }
             from = from + half * 2.0;
         }
         if let Some(certain) = shocks.certain() {
-            let (own, mut product) = (V::load(values, at(certain)).max(V::splat(f64::MIN)), V::splat(1.0));
+            let (own, mut product) =
+                (zero.load(values, at(certain)).max(zero.splat(f64::MIN)), zero.splat(1.0));
             for rival in (0..choices).filter(|&rival| rival != certain) {
                 product = product
-                    * distribution((own - V::load(values, at(rival))) * (1.0 / sds[rival]), limit, tail).0;
+                    * distribution((own - zero.load(values, at(rival))) * (1.0 / sds[rival]), limit, tail).0;
             }
             product.store(out.probabilities, at(certain));
         }
         let mut total = zero;
         for choice in 0..choices {
-            let probability = V::load(out.probabilities, at(choice));
-            let probability = V::select(probability.less(V::splat(RESOLVED)), zero, probability);
+            let probability = zero.load(out.probabilities, at(choice));
+            let probability = V::select(probability.less(zero.splat(RESOLVED)), zero, probability);
             probability.store(out.probabilities, at(choice));
             total = total + probability;
         }
         for choice in 0..choices {
-            (V::load(out.probabilities, at(choice)) / total).store(out.probabilities, at(choice));
+            (zero.load(out.probabilities, at(choice)) / total).store(out.probabilities, at(choice));
         }
         emax.store(out.emax, lane);
+    }
+}
+
+/// What is stored of it. It is checked as it is read.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    sds: Vec<f64>,
+    truncated_at: Option<f64>,
+}
+
+impl From<IndependentNormal> for Saved {
+    fn from(shocks: IndependentNormal) -> Self {
+        Self { sds: shocks.sds, truncated_at: Some(shocks.limit).filter(|limit| limit.is_finite()) }
+    }
+}
+
+impl TryFrom<Saved> for IndependentNormal {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        let shocks = Self::new(&saved.sds)?;
+        saved.truncated_at.into_iter().try_fold(shocks, Self::truncated)
     }
 }

@@ -11,7 +11,7 @@ use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
 /// Independent Gumbel shocks of mean zero and scale one, as in Rust (1987).
 ///
 /// Emax = ln Σ exp vⱼ, without Euler's constant, and pⱼ = exp(vⱼ − Emax).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Logit;
 
 impl Shocks for Logit {
@@ -47,12 +47,12 @@ impl Shocks for Logit {
 
 /// With two choices one exponential is enough.
 #[inline(always)]
-fn evaluate_binary<V: Vector>(_: V, tile: Tile<'_>, out: Evaluation<'_>) {
+fn evaluate_binary<V: Vector>(zero: V, tile: Tile<'_>, out: Evaluation<'_>) {
     let width = tile.width();
     for lane in (0..width).step_by(V::LANES) {
-        let (first, second) = (V::load(tile.values(), lane), V::load(tile.values(), width + lane));
+        let (first, second) = (zero.load(tile.values(), lane), zero.load(tile.values(), width + lane));
         let odds = (-(first - second).abs()).exp();
-        let likelier = V::splat(1.0) / (odds + 1.0);
+        let likelier = zero.splat(1.0) / (odds + 1.0);
         let (other, second_leads) = (odds * likelier, first.less(second));
         (first.max(second) + (odds + 1.0).ln()).store(out.emax, lane);
         V::select(second_leads, other, likelier).store(out.probabilities, lane);
@@ -64,20 +64,20 @@ fn evaluate_binary<V: Vector>(_: V, tile: Tile<'_>, out: Evaluation<'_>) {
 fn evaluate<V: Vector>(zero: V, tile: Tile<'_>, out: Evaluation<'_>) {
     let (values, width) = (tile.values(), tile.width());
     for lane in (0..width).step_by(V::LANES) {
-        let mut best = V::splat(f64::NEG_INFINITY);
+        let mut best = zero.splat(f64::NEG_INFINITY);
         for choice in 0..tile.choices() {
-            best = V::load(values, choice * width + lane).max(best);
+            best = zero.load(values, choice * width + lane).max(best);
         }
         let mut total = zero;
         for choice in 0..tile.choices() {
-            let odds = (V::load(values, choice * width + lane) - best).exp();
+            let odds = (zero.load(values, choice * width + lane) - best).exp();
             odds.store(out.probabilities, choice * width + lane);
             total = total + odds;
         }
         (best + total.ln()).store(out.emax, lane);
-        let share = V::splat(1.0) / total;
+        let share = zero.splat(1.0) / total;
         for choice in 0..tile.choices() {
-            (V::load(out.probabilities, choice * width + lane) * share)
+            (zero.load(out.probabilities, choice * width + lane) * share)
                 .store(out.probabilities, choice * width + lane);
         }
     }
@@ -89,10 +89,11 @@ fn differentiate<V: Vector>(zero: V, at: Evaluated<'_>, counts: &[f64], in_value
     for lane in (0..width).step_by(V::LANES) {
         let mut total = zero;
         for choice in 0..at.tile.choices() {
-            total = total + V::load(counts, choice * width + lane);
+            total = total + zero.load(counts, choice * width + lane);
         }
         for option in (0..at.tile.choices()).map(|choice| choice * width + lane) {
-            (V::load(counts, option) - total * V::load(at.probabilities, option)).store(in_values, option);
+            (zero.load(counts, option) - total * zero.load(at.probabilities, option))
+                .store(in_values, option);
         }
         balance(zero, at, lane, in_values);
     }
@@ -104,9 +105,10 @@ fn differentiate<V: Vector>(zero: V, at: Evaluated<'_>, counts: &[f64], in_value
 pub(super) fn balance<V: Vector>(zero: V, at: Evaluated<'_>, lane: usize, in_values: &mut [f64]) {
     let (width, mut excess) = (at.tile.width(), zero);
     for choice in 0..at.tile.choices() {
-        excess = excess + V::load(in_values, choice * width + lane);
+        excess = excess + zero.load(in_values, choice * width + lane);
     }
     for choice in 0..at.tile.choices() {
-        (-excess * V::load(at.probabilities, choice * width + lane)).add_to(in_values, choice * width + lane);
+        (-excess * zero.load(at.probabilities, choice * width + lane))
+            .add_to(in_values, choice * width + lane);
     }
 }

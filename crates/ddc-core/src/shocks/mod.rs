@@ -1,5 +1,7 @@
 //! The distribution of the utility shocks.
 
+mod consistency;
+mod custom;
 mod independent_normal;
 mod logit;
 mod nested_logit;
@@ -8,6 +10,7 @@ mod normal;
 use std::any::Any;
 use std::fmt::Debug;
 
+pub use custom::{CustomShocks, ShockFamily};
 use ddc_math::simd::PADDING;
 pub use independent_normal::IndependentNormal;
 pub use logit::Logit;
@@ -20,7 +23,8 @@ use crate::{Error, Parameters};
 /// The joint distribution of the shocks ε that are added to the choices' utilities, independently
 /// in each period.
 ///
-/// Pick a family, such as [`Logit`], and pass it to a solver. Only the library implements this trait.
+/// Pick a family, such as [`Logit`], and pass it to a solver. Only the library implements this trait;
+/// for a family of your own, implement [`ShockFamily`].
 ///
 /// ```
 /// use ddc_core::{Logit, Shocks};
@@ -39,7 +43,6 @@ pub trait Shocks: Any + Debug + Send + Sync {
     ///
     /// # Errors
     /// [`Error::InvalidShocks`].
-    #[doc(hidden)]
     fn check(&self, choices: usize) -> Result<(), Error>;
 
     /// The family's own parameters, in the coordinates in which it gives derivatives.

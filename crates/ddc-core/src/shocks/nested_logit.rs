@@ -32,7 +32,8 @@ const LEAST_ESTIMATED_SCALE: f64 = 0.01;
 /// assert!((shocks.choice_probabilities(&[0.0; 3])?[0] - 0.5).abs() < 1e-9);
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct NestedLogit {
     nests: Vec<Vec<usize>>,
     scales: Vec<f64>,
@@ -139,21 +140,21 @@ impl Shocks for NestedLogit {
 
 #[inline(always)]
 fn evaluate<V: Vector>(zero: V, shocks: &NestedLogit, tile: Tile<'_>, out: Evaluation<'_>) {
-    let (values, width, floor) = (tile.values(), tile.width(), V::splat(FAR_BELOW));
+    let (values, width, floor) = (tile.values(), tile.width(), zero.splat(FAR_BELOW));
     let (within, of_nests) = out.memo.split_at_mut(tile.choices() * width);
     for lane in (0..width).step_by(V::LANES) {
         let mut best_nest = floor;
         for (n, (nest, &scale)) in shocks.nests.iter().zip(&shocks.scales).enumerate() {
             let (mut best, mut total) = (floor, zero);
             for &choice in nest {
-                best = V::load(values, choice * width + lane).max(best);
+                best = zero.load(values, choice * width + lane).max(best);
             }
             for &choice in nest {
-                let lead = ((V::load(values, choice * width + lane) - best) * (1.0 / scale)).max(floor);
+                let lead = ((zero.load(values, choice * width + lane) - best) * (1.0 / scale)).max(floor);
                 lead.store(within, choice * width + lane);
                 total = total + lead.exp();
             }
-            let log_total = total.max(V::splat(1.0)).ln();
+            let log_total = total.max(zero.splat(1.0)).ln();
             for &choice in nest {
                 (-log_total).add_to(within, choice * width + lane);
             }
@@ -163,16 +164,16 @@ fn evaluate<V: Vector>(zero: V, shocks: &NestedLogit, tile: Tile<'_>, out: Evalu
         }
         let mut total = zero;
         for n in 0..shocks.nests.len() {
-            let odds = (V::load(of_nests, n * width + lane) - best_nest).exp();
+            let odds = (zero.load(of_nests, n * width + lane) - best_nest).exp();
             odds.store(of_nests, n * width + lane);
             total = total + odds;
         }
         (best_nest + total.ln()).store(out.emax, lane);
         for (n, nest) in shocks.nests.iter().enumerate() {
-            let share = V::load(of_nests, n * width + lane) / total;
+            let share = zero.load(of_nests, n * width + lane) / total;
             share.store(of_nests, n * width + lane);
             for &choice in nest {
-                (share * V::load(within, choice * width + lane).exp())
+                (share * zero.load(within, choice * width + lane).exp())
                     .store(out.probabilities, choice * width + lane);
             }
         }
@@ -193,19 +194,19 @@ fn differentiate<V: Vector>(
     for lane in (0..width).step_by(V::LANES) {
         let mut total = zero;
         for choice in 0..at.tile.choices() {
-            total = total + V::load(counts, choice * width + lane);
+            total = total + zero.load(counts, choice * width + lane);
         }
         for (n, (nest, &scale)) in shocks.nests.iter().zip(&shocks.scales).enumerate() {
             let (mut in_nest, mut entropy, mut log_likelihood) = (zero, zero, zero);
             for option in nest.iter().map(|choice| choice * width + lane) {
-                let (count, log) = (V::load(counts, option), V::load(within, option));
+                let (count, log) = (zero.load(counts, option), zero.load(within, option));
                 (in_nest, entropy, log_likelihood) =
                     (in_nest + count, entropy - log.exp() * log, log_likelihood + count * log);
             }
-            let share = V::load(of_nests, n * width + lane);
+            let share = zero.load(of_nests, n * width + lane);
             let in_inclusive = in_nest * (1.0 - 1.0 / scale) - total * share;
             for option in nest.iter().map(|choice| choice * width + lane) {
-                (V::load(counts, option) * (1.0 / scale) + in_inclusive * V::load(within, option).exp())
+                (zero.load(counts, option) * (1.0 / scale) + in_inclusive * zero.load(within, option).exp())
                     .store(out.in_values, option);
             }
             (in_inclusive * entropy - log_likelihood * (1.0 / scale))
@@ -213,5 +214,27 @@ fn differentiate<V: Vector>(
             (share * entropy).store(out.emax_in_parameters, n * width + lane);
         }
         balance(zero, at, lane, out.in_values);
+    }
+}
+
+/// What is stored of it. It is checked as it is read.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    nests: Vec<Vec<usize>>,
+    scales: Vec<f64>,
+}
+
+impl From<NestedLogit> for Saved {
+    fn from(shocks: NestedLogit) -> Self {
+        Self { nests: shocks.nests, scales: shocks.scales }
+    }
+}
+
+impl TryFrom<Saved> for NestedLogit {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        Self::new(&saved.nests, &saved.scales)
     }
 }

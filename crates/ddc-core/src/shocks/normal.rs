@@ -35,11 +35,13 @@ type Square = [[f64; MOST_CHOICES]; MOST_CHOICES];
 /// assert!((shocks.choice_probabilities(&[1.0, 0.0])?[0] - 0.841344746068543).abs() < 1e-14);
 /// # Ok::<(), ddc_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct Normal {
     choices: usize,
     parameters: Vec<f64>,
     covariance: Square,
+    points: usize,
     lattice: Arc<Lattice>,
 }
 
@@ -83,8 +85,13 @@ impl Normal {
         let sds = (0..choices).map(|a| entry(a, a).sqrt());
         let parameters: Vec<f64> = sds.chain(pairs(choices).map(|(a, b)| correlation(a, b))).collect();
         let lattice = Arc::new(Lattice::new(choices - 1, 500));
-        let mut shocks =
-            Self { choices, parameters: parameters.clone(), covariance: Square::default(), lattice };
+        let mut shocks = Self {
+            choices,
+            parameters: parameters.clone(),
+            covariance: Square::default(),
+            points: 500,
+            lattice,
+        };
         shocks.set_parameters(&parameters).map(|()| shocks)
     }
 
@@ -106,6 +113,7 @@ impl Normal {
     /// [`Error::InvalidSetting`] outside 10 to 100,000.
     pub fn points(mut self, points: usize) -> Result<Self, Error> {
         Error::check_setting("points", points as f64, (10..=100_000).contains(&points), "from 10 to 100000")?;
+        self.points = points;
         self.lattice = Arc::new(Lattice::new(self.choices - 1, points));
         Ok(self)
     }
@@ -302,5 +310,31 @@ impl Shocks for Normal {
             self.write_in_parameters(&of_likelihood, width, &mut out.in_parameters[lane..]);
             self.write_in_parameters(&of_emax, width, &mut out.emax_in_parameters[lane..]);
         }
+    }
+}
+
+/// What is stored of it. It is checked as it is read.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    sds: Vec<f64>,
+    /// Of choices 0 and 1, 0 and 2, 1 and 2, 0 and 3, and so on.
+    correlations: Vec<f64>,
+    points: usize,
+}
+
+impl From<Normal> for Saved {
+    fn from(shocks: Normal) -> Self {
+        let (sds, correlations) = shocks.parameters.split_at(shocks.choices);
+        Self { sds: sds.into(), correlations: correlations.into(), points: shocks.points }
+    }
+}
+
+impl TryFrom<Saved> for Normal {
+    type Error = Error;
+
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        let mut shocks = Self::standard(saved.sds.len())?.points(saved.points)?;
+        shocks.set_parameters(&[saved.sds, saved.correlations].concat()).map(|()| shocks)
     }
 }

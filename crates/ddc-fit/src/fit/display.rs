@@ -2,14 +2,13 @@
 
 use std::fmt;
 
-use super::Fit;
-use crate::estimation::Inference;
+use super::{Description, Fit, MomentFit, Theory};
 use crate::text::{Table, interval, significant};
 
 impl Fit {
     pub(crate) fn point(&self) -> String {
         let values = self
-            .estimates
+            .estimates()
             .iter()
             .map(|estimate| format!("{} = {}", estimate.name, significant(estimate.value, 6)));
         crate::text::list(&values.collect::<Vec<_>>())
@@ -17,32 +16,42 @@ impl Fit {
 
     /// The kind of the standard errors in words, such as "BHHH standard errors, allowing for the first stage".
     pub fn standard_errors_label(&self) -> String {
-        let staged = self.two_stage
-            || matches!(self.inference, Inference::CorrectedScores | Inference::BootstrapOnly(_));
-        let allowing = match self.sampling {
-            Some(_) if self.moments.is_some() => ", allowing for simulation",
-            Some(_) if staged => ", allowing for the first stage",
+        let Description { theory, log_likelihood, .. } = &self.description;
+        let allowing = match theory {
+            _ if self.common.sampling.is_none() => "",
+            Theory::Simulated => ", allowing for simulation",
+            Theory::CorrectedScores | Theory::BootstrapOnly(_) => ", allowing for the first stage",
+            _ if log_likelihood.is_some_and(|likelihood| likelihood.two_stage) => {
+                ", allowing for the first stage"
+            }
             _ => "",
         };
-        format!("{} standard errors{allowing}", self.standard_errors)
+        format!("{} standard errors{allowing}", self.standard_error_kind())
     }
 
     /// The estimator and the shocks in words, such as "Nested fixed point, logit shocks".
     pub fn label(&self) -> String {
-        self.shocks()
-            .map_or(self.method.clone(), |shocks| format!("{}, {} shocks", self.method, shocks.name()))
+        let Description { method, model, .. } = &self.description;
+        model.as_ref().map_or(method.clone(), |model| format!("{method}, {} shocks", model.shocks_name()))
     }
 }
 
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "WARNING: {warning}"))?;
-        write!(f, "{}: {}", self.label(), self.search)?;
+        for warning in self.warnings() {
+            writeln!(f, "WARNING: {warning}")?;
+        }
+        write!(f, "{}: {}", self.label(), self.search())?;
         if self.maxima().len() > 1 {
-            write!(f, "; {} of {} starts reached this maximum", self.starts.agreeing, self.maxima().len())?;
+            write!(
+                f,
+                "; {} of {} starts reached this maximum",
+                self.common.starts.agreeing,
+                self.maxima().len()
+            )?;
         }
         let mut table = Table::new(["", "estimate", "std. error", "95% interval"]);
-        for estimate in &self.estimates {
+        for estimate in self.estimates() {
             let error = estimate.std_error.map_or("none".into(), |error| significant(error, 5));
             table.row([
                 &estimate.name,
@@ -51,18 +60,22 @@ impl fmt::Display for Fit {
                 &estimate.interval(0.95).map_or(String::new(), interval),
             ]);
         }
-        let pseudo = if self.inference == Inference::Likelihood { "" } else { "pseudo " };
-        write!(f, "\n{table}")?;
-        self.log_likelihood.map(|own| write!(f, "{pseudo}log likelihood {own:.4}")).transpose()?;
-        self.moments.as_ref().map(|own| f.write_str(&own.summary())).transpose()?;
-        match self.transition_log_likelihood {
-            Some(of_transitions) => write!(f, " of the choices and {of_transitions:.4} of the transitions")?,
-            None if self.includes_moves => f.write_str(" of choices and transitions")?,
-            None => {}
+        let mut facts = Vec::new();
+        let likelihood = self.description.log_likelihood;
+        if let Some(likelihood) = likelihood {
+            let pseudo = if self.description.theory == Theory::Likelihood { "" } else { "pseudo " };
+            let parts = match likelihood.of_transitions {
+                Some(of_transitions) => format!(" of the choices and {of_transitions:.4} of the transitions"),
+                None if likelihood.includes_moves => " of choices and transitions".into(),
+                None => String::new(),
+            };
+            facts.push(format!("{pseudo}log likelihood {:.4}{parts}", likelihood.value));
         }
-        let (observations, weighted) =
-            ((self.observations() * 1e3).round() / 1e3, if self.is_weighted() { "weighted " } else { "" });
-        let wages = if self.wages.0 > 0 { format!(" with {} wages", self.wages.0) } else { String::new() };
-        write!(f, ", {observations} {weighted}observations{wages}, {}", self.standard_errors_label())
+        facts.extend(self.moments().map(MomentFit::summary));
+        let weighted = if self.is_weighted() { "weighted " } else { "" };
+        let wages = likelihood.map(|likelihood| likelihood.wages.count).filter(|&count| count > 0);
+        let wages = wages.map_or(String::new(), |count| format!(" with {count} wages"));
+        facts.push(format!("{} {weighted}observations{wages}", (self.observations() * 1e3).round() / 1e3));
+        write!(f, "\n{table}{}, {}", facts.join(", "), self.standard_errors_label())
     }
 }

@@ -1,48 +1,16 @@
 //! Wald and likelihood-ratio tests.
 
-use std::fmt;
-
 use ddc_math::linalg::Cholesky;
-use ddc_math::special::chi_square_tail;
 use ndarray::Array2;
 
-use super::Fit;
-use crate::estimation::{Inference, SAME_MAXIMUM};
-use crate::text::significant;
-use crate::{Error, Warning};
-
-/// A test whose statistic is chi-square if the hypothesis holds.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Test {
-    /// The statistic.
-    pub statistic: f64,
-    /// Its degrees of freedom.
-    pub degrees_of_freedom: usize,
-    /// The probability of a larger one.
-    pub p_value: f64,
-}
-
-impl Test {
-    pub(crate) fn new(statistic: f64, degrees_of_freedom: usize) -> Self {
-        Self { statistic, degrees_of_freedom, p_value: chi_square_tail(statistic, degrees_of_freedom as f64) }
-    }
-}
-
-impl fmt::Display for Test {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "chi-square({}) = {}, p = {}",
-            self.degrees_of_freedom,
-            significant(self.statistic, 4),
-            significant(self.p_value, 3)
-        )
-    }
-}
+use super::{Fit, LogLikelihood, Theory};
+use crate::error::Error;
+use crate::inference::Test;
+use crate::search::SAME_MAXIMUM;
+use crate::warning::Warning;
 
 /// A linear hypothesis about a fit's estimates. For a non-linear one, first add it to the fit as a quantity.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Restriction {
     terms: Vec<(String, f64)>,
     value: f64,
@@ -86,16 +54,16 @@ impl Fit {
     /// are none or not independent.
     pub fn wald_test(&self, restrictions: &[Restriction]) -> Result<Test, Error> {
         let sampling =
-            self.sampling.as_ref().ok_or_else(|| Error::cannot("the fit has no standard errors"))?;
+            self.common.sampling.as_ref().ok_or_else(|| Error::cannot("the fit has no standard errors"))?;
         let (mut gaps, mut rows) = (Vec::new(), Array2::zeros((restrictions.len(), sampling.rows.ncols())));
         for (restriction, mut row) in restrictions.iter().zip(rows.outer_iter_mut()) {
             let (mut gap, mut size) = (-restriction.value, 0.0);
             for (name, weight) in &restriction.terms {
                 let i = self.position(name)?;
-                let error = self.estimates[i]
+                let error = self.estimates()[i]
                     .std_error
                     .ok_or_else(|| Error::cannot(format!("{name} has no standard error")))?;
-                (gap, size) = (gap + weight * self.estimates[i].value, size + weight.abs() * error);
+                (gap, size) = (gap + weight * self.estimates()[i].value, size + weight.abs() * error);
                 row.scaled_add(*weight, &sampling.rows.row(i));
             }
             row /= size;
@@ -109,19 +77,23 @@ impl Fit {
         Ok(Test::new(gaps.iter().map(|gap| gap * gap).sum(), gaps.len()))
     }
 
-    pub(crate) fn check_likelihood_ratio(&self) -> Result<(), Error> {
+    /// The log likelihood, if its ratios are chi-square.
+    pub(crate) fn likelihood_for_ratio(&self) -> Result<LogLikelihood, Error> {
+        let likelihood = self.description.log_likelihood.unwrap_or_default();
         let reason = if !self.converged() {
             "a fit has not converged"
-        } else if self.moments.is_some() {
+        } else if self.description.theory == Theory::Simulated {
             "a fit by moments has no likelihood; use a Wald test"
-        } else if self.inference != Inference::Likelihood {
+        } else if self.log_likelihood().is_none() {
+            "the estimator's criterion is no likelihood; use a Wald test"
+        } else if self.description.theory != Theory::Likelihood {
             "a ratio of pseudo-likelihoods is not chi-square; use a Wald test"
         } else if self.is_weighted() {
             "a likelihood ratio is not chi-square with sampling weights; use a Wald test"
-        } else if self.two_stage {
+        } else if likelihood.two_stage {
             "a likelihood ratio is not chi-square after a first stage; use a Wald test, or fit the transitions jointly"
         } else {
-            return Ok(());
+            return Ok(likelihood);
         };
         Err(Error::cannot(reason))
     }
@@ -134,28 +106,35 @@ impl Fit {
     /// If the data differ; `restricted` has no fewer parameters, a higher likelihood, or another
     /// number of latent types; either is not identified; or weights or a first stage make the test invalid.
     pub fn likelihood_ratio_test(&self, restricted: &Self) -> Result<Test, Error> {
-        self.check_likelihood_ratio().and(restricted.check_likelihood_ratio())?;
-        let terms = |fit: &Self| fit.includes_moves || fit.transition_log_likelihood.is_some();
-        let counts = |fit: &Self| fit.choices.as_ref().map(|choices| choices.0.by_option().to_vec());
-        let types = |fit: &Self| fit.model.as_ref().map(|model| model.0.type_count());
+        let full = self.likelihood_for_ratio()?;
+        let special = restricted.likelihood_for_ratio()?;
+        let has_moves =
+            |likelihood: LogLikelihood| likelihood.includes_moves || likelihood.of_transitions.is_some();
+        let same_choices = match (&self.description.choices, &restricted.description.choices) {
+            (Some(choices), Some(others)) => choices.has_same_data(others),
+            (choices, others) => {
+                choices.is_none() && others.is_none() && self.observations() == restricted.observations()
+            }
+        };
+        let types = |fit: &Self| fit.description.model.as_ref().map(|model| model.type_count());
         let unidentified = |warning: &Warning| matches!(warning, Warning::NotIdentified { .. });
-        let gain = self.total_log_likelihood() - restricted.total_log_likelihood();
-        let reason = if counts(self) != counts(restricted)
-            || self.digest != restricted.digest
-            || terms(self) != terms(restricted)
-            || self.wages != restricted.wages
+        let gain = full.total() - special.total();
+        let reason = if !same_choices
+            || full.digest != special.digest
+            || has_moves(full) != has_moves(special)
+            || full.wages != special.wages
         {
             "the two fits are not of the same choices and transitions"
         } else if types(self) != types(restricted) {
             "a likelihood ratio between numbers of latent types is not chi-square"
-        } else if self.warnings.iter().chain(&restricted.warnings).any(unidentified) {
+        } else if self.warnings().iter().chain(restricted.warnings()).any(unidentified) {
             "the data do not identify all parameters, so the degrees of freedom are unknown"
-        } else if self.dimension <= restricted.dimension {
+        } else if self.common.dimension <= restricted.common.dimension {
             "the restricted fit must have fewer free parameters"
         } else if gain < -SAME_MAXIMUM {
             "the restricted fit has the higher likelihood: it is no special case, or the other is only a local maximum"
         } else {
-            return Ok(Test::new(2.0 * gain.max(0.0), self.dimension - restricted.dimension));
+            return Ok(Test::new(2.0 * gain.max(0.0), self.common.dimension - restricted.common.dimension));
         };
         Err(Error::cannot(reason))
     }

@@ -1,26 +1,45 @@
-//! The result of an estimation.
+//! The last room: the result of an estimation. It has a part that every estimator fills in alike, and details that are the estimator's own.
 
+mod builder;
+mod description;
 mod display;
 mod functions;
 mod hypotheses;
+mod model;
+mod moments;
+mod released;
+mod saved;
 mod shares;
+mod shocks;
 
-use ddc_core::{Counts, Parameters, Problem, Shocks};
+pub use builder::FitBuilder;
+use ddc_core::Parameters;
 use ddc_math::special::normal_quantile;
-use ddc_solve::{Solution, Work};
-pub(crate) use functions::{DERIVATIVE_STEP, centred};
-pub use hypotheses::{Restriction, Test};
+use ddc_optim::{Search, Stop};
+use ddc_solve::Work;
+pub use description::Theory;
+pub(crate) use description::{Description, LogLikelihood, Wages};
+pub use hypotheses::Restriction;
+pub(crate) use model::FittedModel;
+pub use model::model_fingerprint;
+pub use moments::{MatchedMoment, MomentFit};
 use ndarray::Array2;
-pub use shares::ChoiceShares;
+pub use released::CcpReport;
+pub use saved::Version;
+use serde::{Deserialize, Serialize};
+pub use shares::{ChoiceShares, ChoiceTable};
+pub use shocks::SavedShocks;
 
-use crate::estimation::Inference;
-use crate::estimation::search::Found;
-use crate::estimation::starts::Starts;
-use crate::setup::Structure;
-use crate::{Error, MomentFit, Search, StandardErrors, Stop, TypeProbabilities, Warning};
+use crate::detail::{Detail, Details};
+use crate::error::{Error, find_name};
+use crate::inference::{Inferred, Sampling};
+use crate::likelihood::TypeProbabilities;
+use crate::search::Starts;
+use crate::settings::StandardErrors;
+use crate::warning::Warning;
 
 /// An estimated parameter, or a function of the estimates.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// Its name.
@@ -41,159 +60,106 @@ impl Estimate {
     }
 }
 
-/// What a CCP estimator did with its choice probabilities. A *cell* is a state, in a period if the
-/// horizon is finite. The cells of latent types are added up.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct CcpReport {
-    /// The cells whose first-stage probabilities were needed.
-    pub cells: usize,
-    /// Those of which the data say nothing.
-    pub empty_cells: usize,
-    /// The others in which a probability of 0 or 1, or next to it, was moved inward.
-    pub degenerate_cells: usize,
-    /// How often the pseudo-likelihood was maximised.
-    pub steps: usize,
-    /// The part of each update that was taken in the end: 1 unless the steps cycled.
-    pub step_length: f64,
-}
-
-/// How far the estimates may be from the truth.
-#[derive(Clone, Debug)]
-pub(crate) struct Sampling {
-    /// With a row for every parameter: columns whose outer products sum to the covariance.
-    pub(crate) spread: Array2<f64>,
-    /// Directions, in columns, of which the data say nothing.
-    pub(crate) unknown: Array2<f64>,
-    /// As `spread`, with a row for every estimate.
-    pub(crate) rows: Array2<f64>,
-    /// From a bootstrap: all parameters, and all estimates, with a column for each sample.
-    pub(crate) draws: Option<(Array2<f64>, Array2<f64>)>,
+/// What every estimator has at the end.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Common {
+    /// Those of the models, and all.
+    parameters: Parameters,
+    all_parameters: Parameters,
+    estimates: Vec<Estimate>,
+    /// How many of the estimates are of quantities.
+    quantities: usize,
+    standard_errors: StandardErrors,
+    sampling: Option<Sampling>,
+    /// How many coordinates the search had.
+    dimension: usize,
+    search: Search,
+    starts: Starts,
+    work: Work,
+    warnings: Vec<Warning>,
 }
 
 /// An estimated model. It prints as a table, warnings first. The [crate](crate) has an example.
-#[derive(Clone, Debug)]
+///
+/// With serde it is stored whole, in a versioned format, but without the model's code or the people's histories.
+/// Once it is read again it takes new quantities; [`with_model`](Self::with_model) has an example. With `approx`, two fits
+/// are compared by their estimates, standard errors and log likelihoods.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(into = "saved::Saved", try_from = "saved::Saved")]
 pub struct Fit {
-    pub(crate) method: String,
-    /// The models and their shocks, unless it is of a tree.
-    pub(crate) model: Option<(Structure, Box<dyn Shocks>)>,
-    /// Those of the models, and all.
-    pub(crate) parameters: Parameters,
-    pub(crate) all: Parameters,
-    pub(crate) estimates: Vec<Estimate>,
-    /// How many of the estimates are of quantities.
-    pub(crate) quantities: usize,
-    pub(crate) sampling: Option<Sampling>,
-    pub(crate) standard_errors: StandardErrors,
-    pub(crate) log_likelihood: Option<f64>,
-    pub(crate) transition_log_likelihood: Option<f64>,
-    pub(crate) two_stage: bool,
-    /// Whether `log_likelihood` includes transitions that differ by type.
-    pub(crate) includes_moves: bool,
-    /// How many wages it includes, and the sum of their logarithms, which tells them from others.
-    pub(crate) wages: (usize, f64),
-    pub(crate) dimension: usize,
-    pub(crate) observations: f64,
-    /// The counts, and by option those that the fit expects in the observed states.
-    pub(crate) choices: Option<(Counts, Vec<f64>)>,
-    /// Tells data that have no counts from others.
-    pub(crate) digest: u64,
-    pub(crate) moments: Option<MomentFit>,
-    pub(crate) types: Option<TypeProbabilities>,
-    pub(crate) search: Search,
-    pub(crate) starts: Starts,
-    pub(crate) work: Work,
-    pub(crate) warnings: Vec<Warning>,
-    pub(crate) ccps: Option<CcpReport>,
-    pub(crate) inference: Inference,
+    common: Common,
+    description: Description,
+    details: Details,
 }
 
+ddc_math::approximately!(Estimate, |estimate| (
+    estimate.name.as_str(),
+    [estimate.value].into_iter().chain(estimate.std_error).collect::<Vec<_>>()
+));
+ddc_math::approximately!(Fit: PartialEq, |fit| {
+    let estimates = fit.estimates().iter();
+    let labels: Vec<_> = estimates.clone().map(|estimate| (&estimate.name, estimate.std_error.is_some())).collect();
+    let numbers = estimates.flat_map(|estimate| [Some(estimate.value), estimate.std_error]);
+    (labels, numbers.chain([fit.log_likelihood()]).flatten().collect::<Vec<_>>())
+});
+
 impl Fit {
-    /// What every estimator has at the end of a search over `all` parameters, of which the first are `declared` by the model.
-    pub(crate) fn new(
-        all: &Parameters,
-        declared: &Parameters,
-        found: &Found,
-        standard_errors: StandardErrors,
-    ) -> Result<Self, Error> {
-        let (mut all, mut parameters, values) = (all.clone(), declared.clone(), found.values());
-        all.set_values(&values)?;
-        parameters.set_values(&values[..parameters.len()])?;
-        for (parameter, declared) in all.iter().zip(declared) {
-            if parameter.is_fixed() != declared.is_fixed() || parameter.bounds() != declared.bounds() {
-                parameters.set_fixed(parameter.name(), parameter.is_fixed())?;
-                parameters.set_bounds(parameter.name(), parameter.bounds().0, parameter.bounds().1)?;
-            }
+    /// What the driver found, if its search converged.
+    pub(crate) fn new(inferred: Inferred<Description>) -> Result<Self, Error> {
+        let Inferred { parameters: all, found, starts, kind, sampling, warnings, report: description, work } =
+            inferred;
+        let mut parameters = description.model.as_ref().map_or(&all, |model| &model.declared).clone();
+        for parameter in all.iter().take(parameters.len()).filter(|_| description.model.is_some()) {
+            let (lower, upper) = parameter.bounds();
+            parameters.set(parameter.name(), parameter.value())?;
+            parameters.set_fixed(parameter.name(), parameter.is_fixed())?;
+            parameters.set_bounds(parameter.name(), lower, upper)?;
         }
-        let free = all.iter().filter(|parameter| !parameter.is_fixed());
-        let estimates = free.map(|parameter| Estimate {
-            name: parameter.name().into(),
-            value: parameter.value(),
-            std_error: None,
-        });
-        let unfinished =
-            found.stages().map(|stage| stage.maximum.search).find(|search| search.stop != Stop::Converged);
-        Ok(Self {
-            method: String::new(),
-            model: None,
-            estimates: estimates.collect(),
+        let estimate = |position: usize| Estimate {
+            name: all[position].name().into(),
+            value: all[position].value(),
+            std_error: sampling.as_ref().and_then(|sampling| sampling.std_error(position)),
+        };
+        let common = Common {
+            estimates: (0..all.len()).filter(|&i| !all[i].is_fixed()).map(estimate).collect(),
             parameters,
-            all,
+            all_parameters: all,
             quantities: 0,
-            sampling: None,
-            standard_errors,
-            log_likelihood: None,
-            transition_log_likelihood: None,
-            two_stage: false,
-            includes_moves: false,
-            wages: (0, 0.0),
-            dimension: found.stages().map(|stage| stage.maximum.x.len()).sum(),
-            observations: 0.0,
-            choices: None,
-            digest: 0,
-            moments: None,
-            types: None,
-            search: unfinished.unwrap_or(found.last.maximum.search),
-            starts: Starts::default(),
-            work: Work::default(),
-            warnings: found.last.warnings.clone(),
-            ccps: found.last.ccps,
-            inference: Inference::Likelihood,
-        })
+            standard_errors: kind,
+            sampling,
+            dimension: found.stages().map(|stage| stage.maximum.point.len()).sum(),
+            search: found.search(),
+            starts,
+            work,
+            warnings,
+        };
+        let fit = Self { common, description, details: found.details };
+        if fit.converged() { Ok(fit) } else { Err(Error::NotConverged { fit: Box::new(fit) }) }
     }
 
-    /// The fit as the best of these starts, if it has converged.
-    pub(crate) fn converged_from(mut self, starts: Starts) -> Result<Self, Error> {
-        self.warnings
-            .splice(0..0, if self.converged() { starts.doubt() } else { Some(Warning::NotConverged) });
-        self.starts = starts;
-        if self.converged() { Ok(self) } else { Err(Error::NotConverged { fit: Box::new(self) }) }
+    fn is_weighted(&self) -> bool {
+        self.description.choices.as_ref().is_some_and(|choices| choices.is_weighted)
     }
 
-    pub(crate) fn structure(&self) -> Result<&(Structure, Box<dyn Shocks>), Error> {
-        self.model
-            .as_ref()
-            .ok_or_else(|| Error::cannot("this is the fit of a tree; use its `theta` with a `Cohort`"))
-    }
-
-    pub(crate) fn is_weighted(&self) -> bool {
-        self.choices.as_ref().is_some_and(|choices| choices.0.is_weighted())
+    /// Something that the estimator attached.
+    pub fn detail<T: Detail>(&self) -> Option<&T> {
+        self.details.get()
     }
 
     /// The free parameters, the shares of any latent types, and then the quantities added by
     /// [`with_quantities`](Self::with_quantities).
     pub fn estimates(&self) -> &[Estimate] {
-        &self.estimates
+        &self.common.estimates
     }
 
     /// The [`estimates`](Self::estimates) that are of quantities.
     pub fn quantities(&self) -> &[Estimate] {
-        &self.estimates[self.estimates.len() - self.quantities..]
+        &self.common.estimates[self.common.estimates.len() - self.common.quantities..]
     }
 
     fn position(&self, name: &str) -> Result<usize, Error> {
-        Error::find_name(name, self.estimates.iter().map(|estimate| &*estimate.name)).map_err(|unknown| {
-            self.all.position(name).map_or(unknown, |_| {
+        find_name(name, self.common.estimates.iter().map(|estimate| &*estimate.name)).map_err(|unknown| {
+            self.common.all_parameters.position(name).map_or(unknown, |_| {
                 Error::cannot(format!("{name} was fixed, so it has no estimate; see `parameters`"))
             })
         })
@@ -204,29 +170,33 @@ impl Fit {
     /// # Errors
     /// [`Error::UnknownName`].
     pub fn estimate(&self, name: &str) -> Result<&Estimate, Error> {
-        Ok(&self.estimates[self.position(name)?])
+        Ok(&self.common.estimates[self.position(name)?])
     }
 
     /// All parameters of the model, at the estimates. With latent types, those of type 0 are
     /// followed by the other types' own.
     pub fn parameters(&self) -> &Parameters {
-        &self.parameters
+        &self.common.parameters
     }
 
     /// The values of the [`parameters`](Self::parameters): the `theta` that solvers take.
     pub fn theta(&self) -> Vec<f64> {
-        self.parameters.values()
+        self.common.parameters.values()
     }
 
     /// The covariance of the [`estimates`](Self::estimates). There is none unless all have a standard error.
     pub fn covariance(&self) -> Option<Array2<f64>> {
-        let complete = self.estimates.iter().all(|estimate| estimate.std_error.is_some());
-        self.sampling.as_ref().filter(|_| complete).map(|sampling| sampling.rows.dot(&sampling.rows.t()))
+        let complete = self.common.estimates.iter().all(|estimate| estimate.std_error.is_some());
+        self.common
+            .sampling
+            .as_ref()
+            .filter(|_| complete)
+            .map(|sampling| sampling.rows.dot(&sampling.rows.t()))
     }
 
     /// The kind of the standard errors.
     pub fn standard_error_kind(&self) -> StandardErrors {
-        self.standard_errors
+        self.common.standard_errors
     }
 
     /// An estimate's value in each bootstrap sample that did not fail.
@@ -234,10 +204,10 @@ impl Fit {
     /// # Errors
     /// If nothing has that name, or there was no bootstrap.
     pub fn bootstrap_draws(&self, name: &str) -> Result<Vec<f64>, Error> {
-        let draws = self.sampling.as_ref().and_then(|sampling| sampling.draws.as_ref());
+        let draws = self.common.sampling.as_ref().and_then(|sampling| sampling.draws.as_ref());
         Ok(draws
             .ok_or_else(|| Error::cannot("the fit has no bootstrap samples"))?
-            .1
+            .of_estimates
             .row(self.position(name)?)
             .to_vec())
     }
@@ -255,103 +225,62 @@ impl Fit {
 
     /// The name of the estimator.
     pub fn method(&self) -> &str {
-        &self.method
-    }
-
-    /// The model; with latent types, that of type 0. A tree has none.
-    pub fn problem(&self) -> Option<&Problem> {
-        self.model.as_ref().map(|model| &model.0.problems[0])
-    }
-
-    /// The shocks, at the estimates. A tree has its own among its parameters.
-    pub fn shocks(&self) -> Option<&dyn Shocks> {
-        self.model.as_ref().map(|model| &*model.1)
+        &self.description.method
     }
 
     /// Every parameter of the search: those of the model, of the shocks and of any type probabilities. An estimator can `restart` from them.
     pub fn all_parameters(&self) -> &Parameters {
-        &self.all
+        &self.common.all_parameters
     }
 
     /// How well the moments fit, if the estimator matched some.
     pub fn moments(&self) -> Option<&MomentFit> {
-        self.moments.as_ref()
-    }
-
-    /// The model solved at the estimates.
-    ///
-    /// # Errors
-    /// As [`ddc_solve::solve`], or if there are latent types; see [`solutions`](Self::solutions).
-    pub fn solution(&self) -> Result<Solution, Error> {
-        match <[Solution; 1]>::try_from(self.solutions()?) {
-            Ok([only]) => Ok(only),
-            Err(_) => Err(Error::cannot("each latent type has a solution of its own; use `solutions`")),
-        }
-    }
-
-    /// The model of each latent type, solved at the estimates.
-    ///
-    /// # Errors
-    /// As [`ddc_solve::solve`].
-    pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
-        let (structure, shocks) = self.structure()?;
-        let solve =
-            |(s, problem)| Ok(ddc_solve::solve(problem, &structure.theta(s, &self.theta()), &**shocks)?);
-        structure.problems.iter().enumerate().map(solve).collect()
+        self.detail()
     }
 
     /// Each person's probability of each latent type, if there are types.
     pub fn type_probabilities(&self) -> Option<&TypeProbabilities> {
-        self.types.as_ref()
+        self.detail()
     }
 
     /// The log likelihood of the choices, and of any log wages. Transitions that differ by latent type cannot be taken
     /// apart from those, and are included. From a CCP estimator it is the pseudo-likelihood, and simulated moments have none.
     pub fn log_likelihood(&self) -> Option<f64> {
-        self.log_likelihood
+        Some(self.description.log_likelihood?.value)
     }
 
     /// The log likelihood of the other transitions, if they were estimated.
     pub fn transition_log_likelihood(&self) -> Option<f64> {
-        self.transition_log_likelihood
+        self.description.log_likelihood?.of_transitions
     }
 
-    pub(crate) fn total_log_likelihood(&self) -> f64 {
-        self.log_likelihood.unwrap_or(0.0) + self.transition_log_likelihood.unwrap_or(0.0)
-    }
-
-    /// The number of observations, with their weights; for a tree, of people.
+    /// The number of observations, with their weights; of people, where the criterion has one term for each.
     pub fn observations(&self) -> f64 {
-        self.observations
+        self.description.observations
     }
 
     /// Whether the search reached a maximum. Only the fit inside [`Error::NotConverged`] has not.
     pub fn converged(&self) -> bool {
-        self.search.stop == Stop::Converged
-    }
-
-    /// What became of the first-stage choice probabilities, if the estimator has any.
-    pub fn ccps(&self) -> Option<&CcpReport> {
-        self.ccps.as_ref()
+        self.common.search.stop == Stop::Converged
     }
 
     /// How the search went.
     pub fn search(&self) -> &Search {
-        &self.search
+        &self.common.search
     }
 
     /// The maximum that the search reached from each start; none where it failed. With moments it is minus half the criterion.
     pub fn maxima(&self) -> &[Option<f64>] {
-        &self.starts.maxima
+        &self.common.starts.maxima
     }
 
     /// The solver's work. With several starts or a bootstrap, that of the searches is left out.
     pub fn work(&self) -> Work {
-        self.work
+        self.common.work
     }
 
     /// The reasons not to take the fit at face value.
     pub fn warnings(&self) -> &[Warning] {
-        &self.warnings
+        &self.common.warnings
     }
 }

@@ -1,198 +1,41 @@
-//! The log likelihood of counts, and its gradient by the adjoint.
+//! The first room: from a model and a sample to the log likelihood and its derivatives.
+//!
+//! Person i, of weight wᵢ, is of type s with probability πᵢₛ. The log likelihood is
+//!
+//! ```text
+//! Σᵢ wᵢ·ln Σₛ πᵢₛ·Πₜ pₛ(outcomeᵢₜ)·fₛ(moveᵢₜ)
+//! ```
+//!
+//! where an outcome is a choice in a state, with any wage, and a move is a transition that is observed. A `Predictor`
+//! gives one type's pₛ, and `Dynamics` its fₛ. The gradient is that of the counts weighted by the posterior type
+//! probabilities (Fisher's identity), so each type needs one solve and one adjoint, as a model alone does.
 
+mod counts;
+mod data;
+mod dynamics;
+mod filter;
+mod full;
+mod mixture;
+mod predictor;
+mod products;
+mod raw;
 mod scores;
+mod setup;
+mod structure;
 pub(crate) mod tiles;
+mod types;
 
-use ddc_core::engine::Derivatives;
-use ddc_core::{Counts, Problem, Shocks};
-use ddc_math::simd::Vector;
-use ddc_math::{AlignedVec, dispatch};
-use ddc_solve::engine::Adjoint;
-use ddc_solve::{Solver, SolverSettings};
-pub use scores::{Scores, weighted_products};
-
-use crate::Error;
-
-/// The log likelihood at a point, with its derivatives.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Gradient<'a> {
-    /// The log likelihood.
-    pub log_likelihood: f64,
-    /// Its derivatives in the model's parameters, fixed ones included.
-    pub in_theta: &'a [f64],
-    /// Its derivatives in the [parameters of the shocks](Shocks::parameters).
-    pub in_shocks: &'a [f64],
-}
-
-/// The log likelihood of the observed choices, Σ n(x, j)·ln p(j | x).
-///
-/// Each call solves the model, starting from the last solution. The gradient in all parameters
-/// costs one more linear solve. After the first call with shocks of a given size, none allocates.
-///
-/// ```
-/// use ddc_core::{Logit, Model};
-/// use ddc_fit::Likelihood;
-/// use ddc_models::Bus;
-///
-/// let bus = Bus::group4().compile()?;
-/// let mut likelihood = Likelihood::new(&bus, &Bus::group4_counts(&bus)?)?;
-/// let at_maximum = likelihood.gradient(&[10.074942, 2.293093], &Logit)?;
-/// assert!((at_maximum.log_likelihood + 163.5843).abs() < 1e-4 && at_maximum.in_theta[0].abs() < 1e-4);
-/// # Ok::<(), ddc_fit::Error>(())
-/// ```
-#[derive(Debug)]
-pub struct Likelihood {
-    solver: Solver,
-    /// By option.
-    pub(crate) counts: AlignedVec,
-    adjoint: Adjoint,
-    /// One tile's direct derivatives in the shocks' parameters.
-    direct: AlignedVec,
-    /// Every tile's derivatives of the Emax in the shocks' parameters.
-    emax_in_shocks: AlignedVec,
-    in_theta: Vec<f64>,
-    in_shocks: Vec<f64>,
-}
-
-impl Likelihood {
-    /// The likelihood of `counts`, with the model solved to a tolerance of 10⁻¹⁰.
-    ///
-    /// # Errors
-    /// If the counts belong to another model, or the model is non-separable.
-    pub fn new(problem: &Problem, counts: &Counts) -> Result<Self, Error> {
-        Self::with_settings(problem, counts, SolverSettings::new().tolerance(1e-10))
-    }
-
-    /// The likelihood of `counts`, with the model solved as the settings say.
-    ///
-    /// # Errors
-    /// As [`new`](Self::new), or if the settings are invalid for this model.
-    pub fn with_settings(
-        problem: &Problem,
-        counts: &Counts,
-        settings: SolverSettings,
-    ) -> Result<Self, Error> {
-        counts.check(problem)?;
-        if problem.is_non_separable() {
-            return Err(Error::cannot("this needs a model whose shocks are added to the utility"));
-        }
-        Self::of_options(problem, counts.by_option().into(), settings)
-    }
-
-    pub(crate) fn of_options(
-        problem: &Problem,
-        counts: AlignedVec,
-        settings: SolverSettings,
-    ) -> Result<Self, Error> {
-        let solver = Solver::new(problem, settings)?;
-        Ok(Self {
-            adjoint: Adjoint::new(&solver),
-            solver,
-            counts,
-            direct: AlignedVec::default(),
-            emax_in_shocks: AlignedVec::default(),
-            in_theta: vec![0.0; problem.parameters().len()],
-            in_shocks: Vec::new(),
-        })
-    }
-
-    /// The log likelihood. It is −∞ if an observed choice has probability zero even as a logarithm.
-    ///
-    /// # Errors
-    /// If the model cannot be solved at these parameters and shocks.
-    pub fn log_likelihood(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
-        Ok(tiles::log_likelihood(self.solver.solve(theta, shocks)?.tiles(), &self.counts, shocks))
-    }
-
-    /// The log likelihood and its derivatives in the parameters of the model and of the shocks.
-    ///
-    /// # Errors
-    /// As [`log_likelihood`](Self::log_likelihood), [`Error::ImpossibleObservation`] where that is −∞, or
-    /// [`Error::DerivativeNotFinite`].
-    pub fn gradient(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Gradient<'_>, Error> {
-        let value = self.finite_value(theta, shocks)?;
-        self.differentiate(shocks)?;
-        let name = |i: usize| match i.checked_sub(theta.len()) {
-            None => self.solver.problem().parameters()[i].name().to_owned(),
-            Some(i) => format!("parameter {i} of the shocks"),
-        };
-        if let Some(i) =
-            self.in_theta.iter().chain(&self.in_shocks).position(|derivative| !derivative.is_finite())
-        {
-            return Err(Error::DerivativeNotFinite { parameter: name(i) });
-        }
-        Ok(Gradient { log_likelihood: value, in_theta: &self.in_theta, in_shocks: &self.in_shocks })
-    }
-
-    /// The solver, with the last solution and the count of all work.
-    pub fn solver(&self) -> &Solver {
-        &self.solver
-    }
-
-    /// The solver, to save or restore its warm start.
-    #[doc(hidden)]
-    pub fn solver_mut(&mut self) -> &mut Solver {
-        &mut self.solver
-    }
-
-    pub(crate) fn finite_value(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
-        let solution = self.solver.solve(theta, shocks)?;
-        tiles::finite_log_likelihood(solution.tiles(), &self.counts, shocks, |option| {
-            solution.problem().option_names(option)
-        })
-    }
-
-    /// After [`differentiate`](Self::differentiate): how each state's Emax changes with the shocks' parameters.
-    pub(crate) fn emax_change(&self, direction: &[f64]) -> Vec<f64> {
-        let (width, mut change) =
-            (self.solver.problem().layout().width(), vec![0.0; self.adjoint.in_emax().len()]);
-        for (change, rows) in
-            change.chunks_exact_mut(width).zip(self.emax_in_shocks.chunks_exact(direction.len() * width))
-        {
-            scores::add_combination(change, direction, rows);
-        }
-        change
-    }
-
-    /// The derivatives at the last value, in `theta` and in the shocks, which must be those of that value.
-    pub(crate) fn differentiate(&mut self, shocks: &dyn Shocks) -> Result<(&[f64], &[f64]), Error> {
-        let solution = self.solver.solution()?;
-        let (width, count) = (solution.problem().layout().width(), shocks.parameters().len());
-        self.direct.set_len(count * width);
-        self.emax_in_shocks.set_len(count * width * solution.tiles().len());
-        self.in_shocks.clear();
-        self.in_shocks.resize(count, 0.0);
-        for (tile, (at, counts)) in tiles::with_counts(solution.tiles(), &self.counts).enumerate() {
-            let out = Derivatives {
-                in_values: &mut self.adjoint.in_choice_values_mut()[tile * counts.len()..][..counts.len()],
-                in_parameters: &mut self.direct,
-                emax_in_parameters: &mut self.emax_in_shocks[tile * count * width..][..count * width],
-            };
-            shocks.differentiate(at, counts, out);
-            dispatch!(add_row_sums(&self.direct, None, width, &mut self.in_shocks));
-        }
-        self.adjoint.solve(&mut self.solver)?;
-        for (tile, in_emax) in self.adjoint.in_emax().chunks_exact(width).enumerate() {
-            let rows = &self.emax_in_shocks[tile * count * width..];
-            dispatch!(add_row_sums(rows, Some(in_emax), width, &mut self.in_shocks));
-        }
-        self.adjoint.gradient(&self.solver, &mut self.in_theta);
-        Ok((&self.in_theta, &self.in_shocks))
-    }
-}
-
-/// Adds to each total the sum of its row, with the weights if there are any.
-#[inline(always)]
-fn add_row_sums<V: Vector>(zero: V, rows: &[f64], weights: Option<&[f64]>, width: usize, totals: &mut [f64]) {
-    for (total, row) in totals.iter_mut().zip(rows.chunks_exact(width)) {
-        let mut sum = zero;
-        for lane in (0..width).step_by(V::LANES) {
-            sum = match weights {
-                Some(weights) => V::load(row, lane).mul_add(V::load(weights, lane), sum),
-                None => sum + V::load(row, lane),
-            };
-        }
-        *total += sum.sum();
-    }
-}
+pub use counts::{Gradient, Likelihood};
+pub use data::{Data, Sample};
+pub use filter::{Filter, GRID_TOLERANCE, Histories, ShockPaths, shock_paths};
+pub use full::FullLikelihood;
+pub(crate) use full::Terms;
+pub(crate) use predictor::FullSolution;
+pub use predictor::{Context, Future, Observed, OnCells, Outcomes, Prediction, Predictor};
+pub use products::ByPerson;
+pub(crate) use products::Products;
+pub use raw::RawLikelihood;
+pub(crate) use setup::{Resample, SeenMoves, Setup, Specification, impossible_moves};
+pub(crate) use structure::Structure;
+pub use types::{LatentTypes, TypeProbabilities};
+pub(crate) use types::{Population, log_type_probabilities};

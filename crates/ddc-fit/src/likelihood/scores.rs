@@ -3,7 +3,8 @@
 use ddc_core::Shocks;
 use ddc_core::engine::{Derivatives, Evaluated, TINY};
 use ddc_math::AlignedVec;
-use ddc_math::slice::{add_scaled, dot, max_abs};
+use ddc_math::linalg::weighted_products;
+use ddc_math::slice::{add_scaled, max_abs};
 use ndarray::Array2;
 
 use super::tiles;
@@ -129,24 +130,6 @@ impl Scores {
     pub(crate) fn outer_product(&self, weights: &[f64]) -> Array2<f64> {
         weighted_products(&self.scores, weights)
     }
-}
-
-/// Σ weight·score·scoreᵀ, for the scores along one direction after another.
-pub fn weighted_products(scores: &[f64], weights: &[f64]) -> Array2<f64> {
-    let rows = scores.chunks_exact(weights.len());
-    let (mut product, mut weighted) =
-        (Array2::zeros((rows.len(), rows.len())), AlignedVec::zeros(weights.len()));
-    for (i, first) in rows.clone().enumerate() {
-        weighted
-            .iter_mut()
-            .zip(first.iter().zip(weights))
-            .for_each(|(to, (score, weight))| *to = score * weight);
-        for (j, second) in rows.clone().enumerate().take(i + 1) {
-            product[[i, j]] = dot(&weighted, second);
-            product[[j, i]] = product[[i, j]];
-        }
-    }
-    product
 }
 
 /// Adds Σᵢ weightᵢ·rowᵢ to `total`.

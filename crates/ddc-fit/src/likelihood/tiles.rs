@@ -5,7 +5,7 @@ use ddc_core::engine::{Derivatives, Evaluated, TINY};
 use ddc_math::simd::{Mask, Vector};
 use ddc_math::{AlignedVec, dispatch};
 
-use crate::Error;
+use crate::error::Error;
 
 pub(crate) fn with_counts<'a>(
     tiles: impl Iterator<Item = Evaluated<'a>>,
@@ -88,7 +88,7 @@ pub fn differentiate<'a>(
 }
 
 /// Adds to each option its probability times the observations of its state.
-pub(crate) fn add_fitted_counts<'a>(
+pub fn add_fitted_counts<'a>(
     tiles: impl Iterator<Item = Evaluated<'a>>,
     counts: &'a [f64],
     fitted: &mut [f64],
@@ -103,11 +103,11 @@ pub(crate) fn add_fitted_counts<'a>(
 fn sum_of_logs<V: Vector>(zero: V, probabilities: &[f64], counts: &[f64]) -> (f64, bool) {
     let (mut total, mut any_tiny) = (zero, false);
     for at in (0..counts.len()).step_by(V::LANES) {
-        let (count, probability) = (V::load(counts, at), V::load(probabilities, at));
-        let (counted, tiny) = (zero.less(count), probability.less(V::splat(TINY)));
+        let (count, probability) = (zero.load(counts, at), zero.load(probabilities, at));
+        let (counted, tiny) = (zero.less(count), probability.less(zero.splat(TINY)));
         if counted.any() {
             any_tiny |= (counted & tiny).any();
-            total = count.mul_add(V::select(tiny, V::splat(1.0), probability).ln(), total);
+            total = count.mul_add(V::select(tiny, zero.splat(1.0), probability).ln(), total);
         }
     }
     (total.sum(), any_tiny)

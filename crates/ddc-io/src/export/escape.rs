@@ -44,8 +44,3 @@ pub(crate) fn csv(text: &str) -> String {
     let guard = if text.trim_start().starts_with(FORMULA_STARTS) { "'" } else { "" };
     if text.contains([',', ';', '"', ' ']) { format!("\"{guard}{text}\"") } else { format!("{guard}{text}") }
 }
-
-/// Takes that apostrophe off again.
-pub(crate) fn from_csv(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(FORMULA_STARTS)).unwrap_or(text)
-}

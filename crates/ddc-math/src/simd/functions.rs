@@ -34,15 +34,15 @@ pub struct EinTerms<V> {
 #[inline(always)]
 fn polynomial<V: Vector, const N: usize>(x: V, coefficients: &[f64; N]) -> V {
     let square = x * x;
-    let (mut top, mut next) = (V::splat(coefficients[N - 1]), V::splat(coefficients[N - 2]));
+    let (mut top, mut next) = (x.splat(coefficients[N - 1]), x.splat(coefficients[N - 2]));
     let mut left = N - 2;
     while left >= 2 {
-        top = top.mul_add(square, V::splat(coefficients[left - 1]));
-        next = next.mul_add(square, V::splat(coefficients[left - 2]));
+        top = top.mul_add(square, x.splat(coefficients[left - 1]));
+        next = next.mul_add(square, x.splat(coefficients[left - 2]));
         left -= 2;
     }
     if left == 1 {
-        next.mul_add(x, top.mul_add(square, V::splat(coefficients[0])))
+        next.mul_add(x, top.mul_add(square, x.splat(coefficients[0])))
     } else {
         top.mul_add(x, next)
     }
@@ -51,20 +51,20 @@ fn polynomial<V: Vector, const N: usize>(x: V, coefficients: &[f64; N]) -> V {
 /// Returns (q, k) with exp x = (1 + q)·2^k, for x of size up to 760.
 #[inline(always)]
 fn reduce<V: Vector>(x: V) -> (V, V) {
-    let k = x.mul_add(V::splat(LOG2_E), V::splat(ROUNDER)) - ROUNDER;
-    let r = k.mul_add(V::splat(-LN_2_LOW), k.mul_add(V::splat(-LN_2_HIGH), x));
+    let k = x.mul_add(x.splat(LOG2_E), x.splat(ROUNDER)) - ROUNDER;
+    let r = k.mul_add(x.splat(-LN_2_LOW), k.mul_add(x.splat(-LN_2_HIGH), x));
     (polynomial(r, &EXP).mul_add(r * r, r), k)
 }
 
 #[inline(always)]
 pub(super) fn exp<V: Vector>(x: V) -> V {
-    let (q, k) = reduce(V::splat(-750.0).max(V::splat(710.0).min(x)));
+    let (q, k) = reduce(x.splat(-750.0).max(x.splat(710.0).min(x)));
     (q + 1.0).times_power_of_two(k)
 }
 
 #[inline(always)]
 pub(super) fn small_exp<V: Vector>(x: V) -> V {
-    let (q, k) = reduce(V::splat(V::UNDERFLOW).max(x));
+    let (q, k) = reduce(x.splat(V::UNDERFLOW).max(x));
     let power = k.power_of_two();
     q.mul_add(power, power)
 }
@@ -72,7 +72,7 @@ pub(super) fn small_exp<V: Vector>(x: V) -> V {
 #[inline(always)]
 pub(super) fn ln<V: Vector>(x: V) -> V {
     let (mantissa, exponent) = x.mantissa_and_exponent();
-    let high = V::splat(SQRT_2).less(mantissa);
+    let high = x.splat(SQRT_2).less(mantissa);
     let (mantissa, exponent) =
         (V::select(high, mantissa * 0.5, mantissa), V::select(high, exponent + 1.0, exponent));
     let excess = mantissa - 1.0;
@@ -80,22 +80,22 @@ pub(super) fn ln<V: Vector>(x: V) -> V {
     let square = f * f;
     // 2f = excess − f·excess, which keeps the leading term exact.
     let correction = f.mul_add(polynomial(square, &LOG).mul_add(square, -excess), exponent * LN_2_LOW);
-    let result = exponent.mul_add(V::splat(LN_2_HIGH), excess + correction);
+    let result = exponent.mul_add(x.splat(LN_2_HIGH), excess + correction);
 
-    let (zero, infinity) = (V::splat(0.0), V::splat(f64::INFINITY));
+    let (zero, infinity) = (x.splat(0.0), x.splat(f64::INFINITY));
     let ordinary = zero.less(x) & x.less(infinity);
     if !(!ordinary).any() {
         return result;
     }
     let edge =
-        V::select(x.equals(zero), -infinity, V::select(x.equals(infinity), infinity, V::splat(f64::NAN)));
+        V::select(x.equals(zero), -infinity, V::select(x.equals(infinity), infinity, x.splat(f64::NAN)));
     V::select(ordinary, result, edge)
 }
 
 #[inline(always)]
 pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
     ein(
-        small_exp(V::splat(SATURATION).min(z)),
+        small_exp(z.splat(SATURATION).min(z)),
         #[inline(always)]
         || z,
     )
@@ -103,9 +103,9 @@ pub(super) fn ein_of_exp<V: Vector>(z: V) -> EinTerms<V> {
 
 #[inline(always)]
 pub(super) fn ein<V: Vector>(t: V, log: impl FnOnce() -> V) -> EinTerms<V> {
-    let one = V::splat(1.0);
+    let one = t.splat(1.0);
     // Rare choices keep whole vectors here, where no second exponential is needed.
-    if !V::splat(0.25).less(t).any() {
+    if !t.splat(0.25).less(t).any() {
         let slope = t * polynomial(t, &SLOPE_SMALL);
         let complement = one - slope;
         return EinTerms {
@@ -115,11 +115,11 @@ pub(super) fn ein<V: Vector>(t: V, log: impl FnOnce() -> V) -> EinTerms<V> {
             curvature: t * complement,
         };
     }
-    let (q, k) = reduce(V::splat(V::UNDERFLOW).max(-t));
+    let (q, k) = reduce(t.splat(V::UNDERFLOW).max(-t));
     let power = k.power_of_two();
     let complement = q.mul_add(power, power);
     let mut value = t * polynomial(t - 2.0, &EIN_NEAR);
-    let far = V::splat(4.0).less(t);
+    let far = t.splat(4.0).less(t);
     if far.any() {
         let tail = complement.mul_add(polynomial(one / t - 0.125, &EIN_FAR), log() + EULER);
         value = V::select(far, tail, value);
@@ -129,16 +129,16 @@ pub(super) fn ein<V: Vector>(t: V, log: impl FnOnce() -> V) -> EinTerms<V> {
 
 #[inline(always)]
 pub(super) fn normal<V: Vector>(x: V) -> (V, V) {
-    let size = V::splat(40.0).min(x.abs());
-    let (bell, inverse) = (exp(size * size * -0.5), V::splat(1.0) / (size + 5.0));
+    let size = x.splat(40.0).min(x.abs());
+    let (bell, inverse) = (exp(size * size * -0.5), x.splat(1.0) / (size + 5.0));
     let tail = bell * inverse * polynomial((size - 5.0) * inverse, &NORMAL_TAIL);
-    (V::select(x.less(V::splat(0.0)), tail, -tail + 1.0), bell * (-LN_SQRT_2PI).exp())
+    (V::select(x.less(x.splat(0.0)), tail, -tail + 1.0), bell * (-LN_SQRT_2PI).exp())
 }
 
 #[inline(always)]
 pub(super) fn normal_quantile<V: Vector>(p: V) -> V {
-    let tail = V::splat(1e-300).max(p.min(-p + 1.0));
+    let tail = p.splat(1e-300).max(p.min(-p + 1.0));
     let log_root = ln(ln(tail) * -2.0) * 0.5;
     let size = exp(log_root) * polynomial((log_root - 1.9) * (1.0 / 1.75), &NORMAL_QUANTILE);
-    V::select(p.less(V::splat(0.5)), -size, size)
+    V::select(p.less(p.splat(0.5)), -size, size)
 }

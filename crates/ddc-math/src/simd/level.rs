@@ -22,7 +22,8 @@ use crate::Error;
 /// assert_eq!("scalar".parse::<SimdLevel>()?, SimdLevel::Scalar);
 /// # Ok::<(), ddc_math::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum SimdLevel {
     /// One number at a time, with the standard library's exp and log.

@@ -11,7 +11,7 @@
 //! fn sum_of_exponentials<V: Vector>(zero: V, x: &[f64]) -> f64 {
 //!     let mut total = zero;
 //!     for at in (0..x.len()).step_by(V::LANES) {
-//!         total = total + V::load(x, at).exp();
+//!         total = total + zero.load(x, at).exp();
 //!     }
 //!     total.sum()
 //! }
@@ -22,6 +22,14 @@
 //!
 //! Whatever a kernel calls on vectors must be `#[inline(always)]` too. A function or closure that
 //! is not inlined is compiled without the instruction set, and is right but many times slower.
+//!
+//! A vector can only be made from another, so no safe code reaches an instruction that the processor lacks:
+//!
+//! ```compile_fail,E0061
+//! fn from_nothing<V: ddc_math::simd::Vector>() -> V {
+//!     V::splat(1.0)
+//! }
+//! ```
 
 mod coefficients;
 mod functions;

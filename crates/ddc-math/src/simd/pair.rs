@@ -11,6 +11,13 @@ use super::{Mask, Vector};
 #[derive(Clone, Copy, Debug)]
 pub struct Pair<V>(V, V);
 
+impl<V: Copy> Pair<V> {
+    #[inline(always)]
+    pub(super) fn of(half: V) -> Self {
+        Self(half, half)
+    }
+}
+
 macro_rules! by_halves {
     ($bound:ident: $($trait:ident $method:ident),*) => {$(
         impl<V: $bound> $trait for Pair<V> {
@@ -31,7 +38,7 @@ macro_rules! with_scalar {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
-                self.$method(Self::splat(other))
+                self.$method(self.splat(other))
             }
         }
     )*};
@@ -85,13 +92,13 @@ impl<V: Vector> Vector for Pair<V> {
     type Mask = Pair<V::Mask>;
 
     #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self(V::splat(value), V::splat(value))
+    fn splat(self, value: f64) -> Self {
+        Self(self.0.splat(value), self.0.splat(value))
     }
     #[inline(always)]
-    fn load(from: &[f64], at: usize) -> Self {
+    fn load(self, from: &[f64], at: usize) -> Self {
         let lanes = &from[at..at + Self::LANES];
-        Self(V::load(lanes, 0), V::load(lanes, V::LANES))
+        Self(self.0.load(lanes, 0), self.0.load(lanes, V::LANES))
     }
     #[inline(always)]
     fn store(self, to: &mut [f64], at: usize) {

@@ -11,12 +11,12 @@ use crate::special;
 #[derive(Debug)]
 pub struct Baseline<V>(PhantomData<V>);
 
-impl<V: Vector> Baseline<V> {
+impl<V: Vector + Default> Baseline<V> {
     pub(super) const PROOF: Self = Self(PhantomData);
 
     #[inline(never)]
     pub fn run<R>(self, kernel: impl FnOnce(V) -> R) -> R {
-        kernel(V::splat(0.0))
+        kernel(V::default())
     }
 }
 
@@ -55,11 +55,11 @@ impl Vector for f64 {
     type Mask = bool;
 
     #[inline(always)]
-    fn splat(value: f64) -> f64 {
+    fn splat(self, value: f64) -> f64 {
         value
     }
     #[inline(always)]
-    fn load(from: &[f64], at: usize) -> f64 {
+    fn load(self, from: &[f64], at: usize) -> f64 {
         from[at]
     }
     #[inline(always)]
@@ -140,7 +140,7 @@ mod four {
     use crate::simd::vector::scalar_operators;
 
     /// Two NEON registers.
-    #[derive(Clone, Copy, Debug)]
+    #[derive(Clone, Copy, Debug, Default)]
     pub struct Four([f64; 4]);
 
     #[derive(Clone, Copy, Debug)]
@@ -198,11 +198,11 @@ mod four {
         type Mask = FourMask;
 
         #[inline(always)]
-        fn splat(value: f64) -> Self {
+        fn splat(self, value: f64) -> Self {
             Self([value; 4])
         }
         #[inline(always)]
-        fn load(from: &[f64], at: usize) -> Self {
+        fn load(self, from: &[f64], at: usize) -> Self {
             let lanes = &from[at..at + 4];
             Self(from_fn(|i| lanes[i]))
         }

@@ -9,12 +9,12 @@ use super::{PADDING, SimdLevel, Vector};
 type Results = [[f64; PADDING]; 8];
 
 #[inline(always)]
-fn everything<V: Vector>(_: V, x: &[f64]) -> Results {
+fn everything<V: Vector>(zero: V, x: &[f64]) -> Results {
     let mut results = [[0.0; PADDING]; 8];
     for at in (0..PADDING).step_by(V::LANES) {
-        let x = V::load(x, at);
+        let x = zero.load(x, at);
         let ein = x.ein_of_exp();
-        let small = V::splat(700.0).min(x).small_exp();
+        let small = zero.splat(700.0).min(x).small_exp();
         let all = [x.exp(), x.ln(), x.abs(), ein.value, ein.slope, ein.complement, ein.curvature, small];
         for i in 0..8 {
             all[i].store(&mut results[i], at);
@@ -26,7 +26,7 @@ fn everything<V: Vector>(_: V, x: &[f64]) -> Results {
 fn check(x: &[f64]) {
     let scalar = everything(0.0, x);
     let levels = SimdLevel::available().map(|level| (level, crate::dispatch!(level => everything(x))));
-    for (level, results) in levels.chain([(SimdLevel::Neon, everything(Four::splat(0.0), x))]) {
+    for (level, results) in levels.chain([(SimdLevel::Neon, everything(Four::default(), x))]) {
         for (i, &x) in x.iter().enumerate() {
             // exp(−t) magnifies the rounding of t by t.
             let magnified = 1e-15 * (1.0 + x.min(7.0).exp());
@@ -100,9 +100,9 @@ fn whole_vectors_of_small_arguments_match_the_scalar_functions() {
 fn the_normal_distribution_matches_the_scalar_functions() {
     use crate::special::{normal_cdf, normal_density, normal_quantile};
     #[inline(always)]
-    fn both<V: Vector>(_: V, x: f64, p: f64) -> [f64; 3] {
-        let (cdf, density) = V::splat(x).normal();
-        [cdf.largest(), density.largest(), V::splat(p).normal_quantile().largest()]
+    fn both<V: Vector>(zero: V, x: f64, p: f64) -> [f64; 3] {
+        let (cdf, density) = zero.splat(x).normal();
+        [cdf.largest(), density.largest(), zero.splat(p).normal_quantile().largest()]
     }
     for x in (-3700..=820).map(|i| f64::from(i) / 100.0) {
         let p = normal_cdf(x).min(1.0 - 1e-16);

@@ -44,14 +44,14 @@ pub trait Vector:
     /// The result of a comparison.
     type Mask: Mask;
 
-    /// `value` in every lane.
-    fn splat(value: f64) -> Self;
+    /// `value` in every lane. `self` is only the proof that the processor has this type's instructions.
+    fn splat(self, value: f64) -> Self;
 
-    /// Reads `from[at..at + LANES]`.
+    /// Reads `from[at..at + LANES]`. `self` is the same proof.
     ///
     /// # Panics
     /// If that range is out of bounds.
-    fn load(from: &[f64], at: usize) -> Self;
+    fn load(self, from: &[f64], at: usize) -> Self;
 
     /// Writes `to[at..at + LANES]`.
     ///
@@ -83,7 +83,7 @@ pub trait Vector:
     /// Adds to `to[at..at + LANES]`.
     #[inline(always)]
     fn add_to(self, to: &mut [f64], at: usize) {
-        (self + Self::load(to, at)).store(to, at);
+        (self + self.load(to, at)).store(to, at);
     }
 
     /// The absolute value.
@@ -159,7 +159,7 @@ macro_rules! scalar_operators {
             type Output = Self;
             #[inline(always)]
             fn neg(self) -> Self {
-                Self::splat(-0.0) - self
+                self.splat(-0.0) - self
             }
         }
     };
@@ -168,7 +168,7 @@ macro_rules! scalar_operators {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
-                self $operator Self::splat(other)
+                self $operator self.splat(other)
             }
         }
     )*};

@@ -1,8 +1,8 @@
 //! AVX2 and AVX-512.
 //!
-//! The vector types cannot be named outside this file. A kernel meets one only as the argument
-//! that `run` passes, and `run` needs a proof from `detect`. So wherever their methods execute,
-//! the processor has the instructions.
+//! A value of a vector type is proof that the processor has its instructions. Only `run` makes the
+//! first one, which needs a proof from `detect`, and every method takes a value. Knowing the type,
+//! which inference can leak, gives no way to execute anything.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
@@ -22,7 +22,7 @@ macro_rules! intrinsic {
 }
 
 macro_rules! proof {
-    ($proof:ident, $vector:ident, $features:literal, $($feature:tt),*) => {
+    ($proof:ident, $vector:ident, $zero:ident, $features:literal, $($feature:tt),*) => {
         #[derive(Debug)]
         pub struct $proof(());
 
@@ -36,7 +36,7 @@ macro_rules! proof {
             pub fn run<R>(self, kernel: impl FnOnce(Pair<$vector>) -> R) -> R {
                 #[target_feature(enable = $features)]
                 fn enabled<R>(kernel: impl FnOnce(Pair<$vector>) -> R) -> R {
-                    kernel(Pair::splat(0.0))
+                    kernel(Pair::of($vector($zero())))
                 }
                 // SAFETY: `self` exists, so `detect` found the features.
                 unsafe { enabled(kernel) }
@@ -44,8 +44,17 @@ macro_rules! proof {
         }
     };
 }
-proof!(HasAvx2, Avx2, "avx2,fma", "avx2", "fma");
-proof!(HasAvx512, Avx512, "avx2,fma,avx512f,avx512dq", "avx2", "fma", "avx512f", "avx512dq");
+proof!(HasAvx2, Avx2, _mm256_setzero_pd, "avx2,fma", "avx2", "fma");
+proof!(
+    HasAvx512,
+    Avx512,
+    _mm512_setzero_pd,
+    "avx2,fma,avx512f,avx512dq",
+    "avx2",
+    "fma",
+    "avx512f",
+    "avx512dq"
+);
 
 macro_rules! operators {
     ($type:ident: $($trait:ident $method:ident $intrinsic:ident),*) => {$(
@@ -63,11 +72,11 @@ macro_rules! operators {
 macro_rules! common_methods {
     ($splat:ident, $load:ident, $store:ident, $mul_add:ident, $max:ident, $min:ident) => {
         #[inline(always)]
-        fn splat(value: f64) -> Self {
+        fn splat(self, value: f64) -> Self {
             Self(intrinsic!($splat(value)))
         }
         #[inline(always)]
-        fn load(from: &[f64], at: usize) -> Self {
+        fn load(self, from: &[f64], at: usize) -> Self {
             let lanes = &from[at..at + Self::LANES];
             // SAFETY: the slice holds a whole vector, and the load needs no alignment.
             Self(unsafe { $load(lanes.as_ptr()) })
@@ -132,17 +141,17 @@ impl Format for Avx2 {
     #[inline(always)]
     fn times_power_of_two(self, exponent: Self) -> Self {
         // Two factors, since 2^exponent itself may be out of range.
-        let half = exponent.mul_add(Self::splat(0.5), Self::splat(ROUNDER)) - ROUNDER;
+        let half = exponent.mul_add(self.splat(0.5), self.splat(ROUNDER)) - ROUNDER;
         self * half.power_of_two() * (exponent - half).power_of_two()
     }
 
     #[inline(always)]
     fn mantissa_and_exponent(self) -> (Self, Self) {
-        let subnormal = self.less(Self::splat(f64::MIN_POSITIVE));
+        let subnormal = self.less(self.splat(f64::MIN_POSITIVE));
         let normal = Self::select(subnormal, self * (1u64 << 54) as f64, self).0;
-        let bias = Self::select(subnormal, Self::splat(ROUNDER + 1077.0), Self::splat(ROUNDER + 1023.0));
+        let bias = Self::select(subnormal, self.splat(ROUNDER + 1077.0), self.splat(ROUNDER + 1023.0));
         let (fraction_bits, one, rounder) =
-            (Self::splat(f64::from_bits((1 << 52) - 1)).0, Self::splat(1.0).0, Self::splat(ROUNDER).0);
+            (self.splat(f64::from_bits((1 << 52) - 1)).0, self.splat(1.0).0, self.splat(ROUNDER).0);
         let field = intrinsic!(_mm256_castsi256_pd(_mm256_srli_epi64::<52>(_mm256_castpd_si256(normal))));
         (
             Self(intrinsic!(_mm256_or_pd(_mm256_and_pd(normal, fraction_bits), one))),
@@ -200,7 +209,7 @@ impl Mask for __mmask8 {
 impl Format for Avx512 {
     #[inline(always)]
     fn power_of_two(self) -> Self {
-        Self::splat(1.0).times_power_of_two(self)
+        self.splat(1.0).times_power_of_two(self)
     }
 
     #[inline(always)]

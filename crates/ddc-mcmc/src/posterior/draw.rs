@@ -95,7 +95,7 @@ impl Recorder {
         let mut names: Vec<String> = space.reported.iter().map(|&i| space.names[i].clone()).collect();
         names.extend(shock_names(&space.problem).filter(|_| reports_shocks(space)));
         names.extend(quantities.iter().map(|quantity| quantity.name().into()));
-        ddc_fit::Error::check_distinct(names.iter().map(String::as_str))?;
+        ddc_fit::engine::check_distinct(names.iter().map(String::as_str))?;
         Ok(Self {
             space: space.clone(),
             evaluator: Evaluator::new(&space.problem, quantities)?,

@@ -20,7 +20,7 @@ const RIDGE: f64 = 1e-10;
 const BATCH: usize = 128;
 
 /// Which draws have choice probabilities in their 95% credible ellipsoid.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct IdentifiedSets {
     /// The number of free probabilities: the degrees of freedom of the ellipsoid.

@@ -3,6 +3,7 @@
 mod display;
 mod draw;
 mod identified_set;
+mod saved;
 mod shock_density;
 mod summary;
 
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use ddc_core::{Counts, Problem};
 use ddc_fit::ChoiceShares;
+use ddc_fit::engine::{ChoiceTable, add_fitted_counts};
 use ddc_math::simd::SimdLevel;
 use ddc_solve::{Evaluator, Quantity};
 pub use draw::Draw;
@@ -18,6 +20,7 @@ use draw::at_draw;
 pub(crate) use draw::{Recorder, Trace};
 pub use identified_set::IdentifiedSets;
 use rayon::prelude::*;
+pub use saved::SavedPosterior;
 pub use shock_density::ShockDensity;
 pub use summary::{MoveRecord, Summary};
 
@@ -28,10 +31,16 @@ use crate::space::Space;
 use crate::{Error, SerialReport, Warning};
 
 /// The draws of a run. It prints as a table, warnings first. The [crate](crate) has an example.
-#[derive(Clone, Debug)]
+///
+/// With serde it is written as a [`SavedPosterior`]. With `approx`, two posteriors are compared by the means, the standard
+/// deviations and the HPD intervals of their summaries, and two summaries likewise.
+#[derive(Clone, Debug, serde::Serialize)]
+#[serde(into = "SavedPosterior")]
 pub struct Posterior {
     space: Arc<Space>,
-    counts: Counts,
+    counts: Arc<Counts>,
+    /// The fitted counts, where a saved posterior could not find them again without the people's histories.
+    fitted: Option<ChoiceTable>,
     traces: Vec<Trace>,
     first_quantity: usize,
     summaries: Vec<Summary>,
@@ -59,7 +68,7 @@ impl Posterior {
         names: &[String],
         quantities: usize,
         traces: Vec<Trace>,
-        observed: &Counts,
+        observed: &Arc<Counts>,
     ) -> Result<Self, Error> {
         let counts = |trace: &Trace| {
             trace.points.iter().map(|point| space.component_count(point) as f64).collect::<Vec<_>>()
@@ -71,6 +80,7 @@ impl Posterior {
         Ok(Self {
             space: space.clone(),
             counts: observed.clone(),
+            fitted: None,
             first_quantity: names.len() - quantities,
             summaries: summarise(names, &traces.iter().map(|trace| &trace.columns[..]).collect::<Vec<_>>())?,
             components: counts.map(|counts| Summary::new("the number of components", counts)),
@@ -131,6 +141,13 @@ impl Posterior {
         &self,
         group: impl FnMut(usize, usize) -> K,
     ) -> Result<BTreeMap<K, ChoiceShares>, Error> {
+        Ok(self.choice_table()?.shares(group))
+    }
+
+    fn choice_table(&self) -> Result<ChoiceTable, Error> {
+        if let Some(table) = &self.fitted {
+            return Ok(table.clone());
+        }
         let points = self
             .traces
             .iter()
@@ -138,14 +155,15 @@ impl Posterior {
             .step_by((self.chain_count() * self.draws_per_chain()).div_ceil(200));
         let (share, mut fitted) =
             (1.0 / points.clone().count() as f64, vec![0.0; self.counts.by_option().len()]);
+        let shares: Vec<f64> = self.counts.by_option().iter().map(|count| share * count).collect();
         for point in points {
             let draw = Draw::new(&self.space, point)?;
             match &self.serial {
                 Some(serial) => serial.add_fitted_counts(self.problem(), &draw, share, &mut fitted)?,
-                None => draw.solution()?.add_fitted_counts(&self.counts, share, &mut fitted),
+                None => add_fitted_counts(draw.solution()?.tiles(), &shares, &mut fitted),
             }
         }
-        Ok(ChoiceShares::by_group(self.problem(), &self.counts, &fitted, group))
+        Ok(ChoiceTable::new(self.problem(), &self.counts, &fitted))
     }
 
     /// One of the [`summaries`](Self::summaries).
@@ -154,7 +172,7 @@ impl Posterior {
     /// If nothing has that name.
     pub fn summary(&self, name: &str) -> Result<&Summary, Error> {
         Ok(&self.summaries
-            [ddc_fit::Error::find_name(name, self.summaries.iter().map(|summary| &*summary.name))?])
+            [ddc_fit::engine::find_name(name, self.summaries.iter().map(|summary| &*summary.name))?])
     }
 
     /// The posterior of the number of components, unless the shocks were taken as known.
@@ -253,7 +271,7 @@ impl Posterior {
     /// If a name is taken, or [`Error::Draw`] if a quantity cannot be computed at some draw.
     pub fn with_quantities(mut self, quantities: &[Quantity]) -> Result<Self, Error> {
         let names: Vec<String> = quantities.iter().map(|quantity| quantity.name().into()).collect();
-        ddc_fit::Error::check_distinct(
+        ddc_fit::engine::check_distinct(
             self.summaries.iter().map(|summary| &summary.name).chain(&names).map(String::as_str),
         )?;
         let columns = in_order(self.traces.par_iter().enumerate().map(|(chain, trace)| {
@@ -274,3 +292,9 @@ impl Posterior {
         Ok(self)
     }
 }
+
+ddc_math::approximately!(Posterior: PartialEq, |posterior| {
+    let summaries = posterior.summaries.iter();
+    let numbers = summaries.clone().flat_map(|summary| [summary.mean, summary.sd, summary.hpd95.0, summary.hpd95.1]);
+    (summaries.map(|summary| &summary.name).collect::<Vec<_>>(), numbers.collect::<Vec<_>>())
+});

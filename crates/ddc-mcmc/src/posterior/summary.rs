@@ -70,7 +70,7 @@ impl Summary {
 }
 
 /// What one kind of move did after warm-up, in all chains.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct MoveRecord {
     /// The move.
@@ -88,3 +88,5 @@ impl MoveRecord {
         Self { kind, proposed: 0, accepted: 0, work: 0 }
     }
 }
+
+ddc_math::approximately!(Summary: PartialEq, |summary| (summary.name.as_str(), vec![summary.mean, summary.sd, summary.hpd95.0, summary.hpd95.1]));

@@ -16,6 +16,8 @@ use crate::Error;
 /// which is Gamma(a/m, 1), the log of its own scale, and its locations.
 #[derive(Clone, Debug)]
 pub(crate) struct MixturePrior {
+    /// As the user stated it.
+    pub(crate) stated: Prior,
     pub(crate) dimension: usize,
     pub(crate) locations: NormalMixture,
     pub(crate) log_scales: NormalMixture,
@@ -70,6 +72,7 @@ impl MixturePrior {
         let log_probabilities: Vec<f64> = (0..=most).map(|m| log_weight(m) - total).collect();
         let constant = |m: usize| log_probabilities[m] - m as f64 * ln_gamma(concentration / m.max(1) as f64);
         Ok(Self {
+            stated: prior.clone(),
             dimension,
             locations: prior.locations.clone(),
             log_scales: prior.log_scales.clone(),

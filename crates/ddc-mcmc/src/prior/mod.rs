@@ -29,7 +29,8 @@ pub use normal_mixture::NormalMixture;
 /// use ddc_mcmc::{NormalMixture, Prior};
 /// let prior = Prior::new().locations(NormalMixture::normal(0.0, 2.0)).parameter("theta6", NormalMixture::normal(0.0, 4.0));
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Prior {
     locations: NormalMixture,
     log_scales: NormalMixture,

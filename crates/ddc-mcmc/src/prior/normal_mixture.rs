@@ -24,7 +24,8 @@ struct Part {
 /// let two_humps = NormalMixture::new(&[(0.5, 2.5, 1.0), (0.5, -3.0, 7.0)]);
 /// assert_eq!((wide.mean(), two_humps.mean()), (0.0, -0.25));
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Vec<Stated>", from = "Vec<Stated>")]
 pub struct NormalMixture {
     parts: Vec<Part>,
 }
@@ -67,7 +68,11 @@ impl NormalMixture {
     }
 
     pub(crate) fn digest(&self, digest: &mut Digest) {
-        digest.add(&self.parts.iter().map(|part| (part.weight, (part.mean, part.sd))).collect::<Vec<_>>());
+        digest.add(&self.parts.len());
+        for Part { weight, mean, sd, .. } in &self.parts {
+            // A default prior follows a fit's estimate and its standard error.
+            digest.add(weight).add_near(*mean, 1e-5 * sd).add_near(*sd, 1e-4 * sd);
+        }
     }
 
     pub(crate) fn check(&self, what: &str) -> Result<(), Error> {
@@ -103,5 +108,28 @@ impl NormalMixture {
     pub(crate) fn sample(&self, random: &mut Random) -> f64 {
         let part = self.parts[categorical(self.parts.iter().map(|part| part.weight), random)];
         part.mean + part.sd * random.sample::<f64, _>(StandardNormal)
+    }
+}
+
+/// One part as it is stored.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stated {
+    weight: f64,
+    mean: f64,
+    sd: f64,
+}
+
+impl From<NormalMixture> for Vec<Stated> {
+    fn from(mixture: NormalMixture) -> Self {
+        mixture.parts.into_iter().map(|Part { weight, mean, sd, .. }| Stated { weight, mean, sd }).collect()
+    }
+}
+
+impl From<Vec<Stated>> for NormalMixture {
+    fn from(parts: Vec<Stated>) -> Self {
+        Self::new(
+            &parts.into_iter().map(|Stated { weight, mean, sd }| (weight, mean, sd)).collect::<Vec<_>>(),
+        )
     }
 }

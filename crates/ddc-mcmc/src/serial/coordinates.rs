@@ -1,59 +1,64 @@
 //! The free parameters as coordinates without bounds, and the shape of a density in them.
 
-use ddc_fit::engine::weighted_products;
+use ddc_math::linalg::weighted_products;
 use ddc_math::slice::{dot, sum};
-use ddc_math::special::logistic;
+use ddc_optim::{Bounds, Domain, Secant};
 use ndarray::Array2;
 
-use crate::space::{Point, Space, softmax};
+use crate::space::{Point, Space};
 
 impl Space {
-    /// One for each sampled parameter, and then the log odds of each simplex's probabilities against its last.
-    pub(super) fn coordinates(&self, point: &Point) -> Vec<f64> {
-        let log = |gap: f64, scale: f64| gap.max(1e-6 * scale).ln();
-        let of_sampled = self.sampled.iter().map(|own| {
-            match (point.theta[own.position], own.bounds.0.is_finite(), own.bounds.1.is_finite()) {
-                (value, false, false) => value,
-                (value, has_lower, has_upper) => {
-                    let part = |has: bool, gap: f64| if has { log(gap, 1e-6 * own.scale) } else { 0.0 };
-                    part(has_lower, value - own.bounds.0) - part(has_upper, own.bounds.1 - value)
-                }
-            }
-        });
-        let of_simplexes = self.simplexes.iter().flat_map(|simplex| {
-            let own = &point.theta[simplex.positions.clone()];
-            own[..own.len() - 1]
-                .iter()
-                .map(move |&probability| log(probability, 1e-290) - log(own[own.len() - 1], 1e-290))
-        });
-        of_sampled.chain(of_simplexes).collect()
+    /// That of the sampled parameters, and then of each simplex's probabilities but its last.
+    fn domain(&self) -> Domain {
+        let bounded = Domain::new(self.sampled.iter().map(|sampled| sampled.bounds).collect());
+        self.simplexes
+            .iter()
+            .fold(bounded, |domain, simplex| domain.with_simplex(simplex.positions.len() - 1, 1.0))
+    }
+
+    /// The unconstrained coordinates of a point. A value on a bound counts as `margin` times its scale inside.
+    pub(super) fn coordinates(&self, theta: &[f64], margin: f64) -> Result<Vec<f64>, ddc_optim::Error> {
+        let mut natural = Vec::new();
+        let mut remainders = Vec::new();
+        for sampled in &self.sampled {
+            let Bounds { lower, upper } = sampled.bounds;
+            let value = theta[sampled.position];
+            let inward = (margin * sampled.scale.min(upper - lower)).max(2.0 * f64::EPSILON * value.abs());
+            natural.push(value + inward * (f64::from(value <= lower) - f64::from(value >= upper)));
+        }
+        for simplex in &self.simplexes {
+            natural.extend(
+                theta[simplex.positions.clone()].iter().map(|probability| probability.clamp(1e-296, 1.0)),
+            );
+            remainders.extend(natural.pop());
+        }
+        self.domain().unconstrain_with(&natural, &remainders)
+    }
+
+    /// Those of the reference point, moved well off any bound that it lies on.
+    pub(super) fn start_coordinates(&self) -> Result<Vec<f64>, ddc_optim::Error> {
+        let mut theta = self.reference.clone();
+        for position in self.simplexes.iter().flat_map(|simplex| simplex.positions.clone()) {
+            theta[position] += 1e-3;
+        }
+        self.coordinates(&theta, 0.1)
     }
 
     /// The point with these coordinates, and the logarithm of the Jacobian.
-    pub(super) fn point(&self, coordinates: &[f64]) -> (Point, f64) {
-        let (mut point, mut log_jacobian) =
-            (Point { theta: self.reference.clone(), ..Point::default() }, 0.0);
-        for (own, &y) in self.sampled.iter().zip(coordinates) {
-            let (lower, upper) = own.bounds;
-            let (value, log_slope) = match (lower.is_finite(), upper.is_finite()) {
-                (false, false) => (y, 0.0),
-                (true, false) => (lower + y.exp(), y),
-                (false, true) => (upper - (-y).exp(), -y),
-                (true, true) => {
-                    ((lower + (upper - lower) * logistic(y)).min(upper), (logistic(y) * logistic(-y)).ln())
-                }
-            };
-            (point.theta[own.position], log_jacobian) = (value, log_jacobian + log_slope);
+    pub(super) fn point(&self, coordinates: &[f64]) -> Result<(Point, f64), ddc_optim::Error> {
+        let at = self.domain().constrain(coordinates)?;
+        let mut theta = self.reference.clone();
+        let of_simplexes =
+            self.simplexes.iter().flat_map(|simplex| simplex.positions.start..simplex.positions.end - 1);
+        for (position, value) in
+            self.sampled.iter().map(|sampled| sampled.position).chain(of_simplexes).zip(at.point)
+        {
+            theta[position] = value;
         }
-        let mut odds = coordinates[self.sampled.len()..].iter().copied();
-        for simplex in &self.simplexes {
-            let own = &mut point.theta[simplex.positions.clone()];
-            let logs = odds.by_ref().take(own.len() - 1).chain([0.0]);
-            own.iter_mut().zip(logs).for_each(|(own, log)| *own = log);
-            softmax(own);
-            log_jacobian += own.iter().map(|probability| probability.ln()).sum::<f64>();
+        for (simplex, remainder) in self.simplexes.iter().zip(at.remainders) {
+            theta[simplex.positions.end - 1] = remainder;
         }
-        (point, log_jacobian)
+        Ok((Point { theta, ..Point::default() }, at.log_jacobian))
     }
 
     /// A first guess of each coordinate's posterior standard deviation.
@@ -61,25 +66,10 @@ impl Space {
         let of_sampled = self
             .sampled
             .iter()
-            .map(|own| if own.bounds.0.is_finite() || own.bounds.1.is_finite() { 1.0 } else { own.scale });
+            .map(|sampled| if sampled.bounds == Bounds::NONE { sampled.scale } else { 1.0 });
         of_sampled
             .chain(self.simplexes.iter().flat_map(|simplex| simplex.positions.clone().skip(1).map(|_| 1.0)))
             .collect()
-    }
-
-    /// The reference point, moved off any bound that it lies on.
-    pub(super) fn start_coordinates(&self) -> Vec<f64> {
-        let mut point = Point { theta: self.reference.clone(), ..Point::default() };
-        for own in &self.sampled {
-            let (value, margin) =
-                (&mut point.theta[own.position], 0.1 * own.scale.min(own.bounds.1 - own.bounds.0));
-            *value += margin * (f64::from(*value <= own.bounds.0) - f64::from(*value >= own.bounds.1));
-        }
-        self.simplexes
-            .iter()
-            .flat_map(|simplex| simplex.positions.clone())
-            .for_each(|i| point.theta[i] += 1e-3);
-        self.coordinates(&point)
     }
 }
 
@@ -99,20 +89,16 @@ pub(super) fn local_shape(
     for (axis, step) in steps.iter_mut().enumerate() {
         let mut found = None;
         for _ in 0..8 {
-            let mut moved = |length: f64| {
-                terms(
-                    &at.iter()
-                        .enumerate()
-                        .map(|(i, y)| y + if i == axis { length } else { 0.0 })
-                        .collect::<Vec<_>>(),
-                )
-            };
-            let along = moved(*step).zip(moved(-*step)).map(|(forward, back)| {
-                let own: Vec<f64> =
-                    forward.0.iter().zip(&back.0).map(|(a, b)| (a - b) / (2.0 * *step)).collect();
-                let curvature =
-                    ((2.0 * rest - forward.1 - back.1) / step.powi(2)).max(0.1 / scales[axis].powi(2));
-                (sum(&own) + (forward.1 - back.1) / (2.0 * *step), curvature, own)
+            let mut curvature = 2.0 * rest;
+            let slopes = Secant::along_axis(at, axis, *step, &[]).slopes(|end| {
+                let (mut all, rest) = terms(end).ok_or(())?;
+                curvature -= rest;
+                all.push(rest);
+                Ok::<_, ()>(all)
+            });
+            let along = slopes.ok().map(|mut slopes| {
+                let of_rest = slopes.pop().unwrap_or_default();
+                (sum(&slopes) + of_rest, (curvature / step.powi(2)).max(0.1 / scales[axis].powi(2)), slopes)
             });
             let Some(along) = along.filter(|along| along.0.is_finite()) else {
                 *step *= 0.1;
@@ -125,10 +111,10 @@ pub(super) fn local_shape(
                 break;
             }
         }
-        let (slope, curvature, own) = found?;
+        let (slope, curvature, slopes) = found?;
         gradient.push(slope);
         curvatures.push(curvature);
-        scores.extend(own);
+        scores.extend(slopes);
     }
     let information = weighted_products(&scores, &vec![1.0; observations.len()])
         + Array2::from_diag(&ndarray::Array1::from(curvatures));

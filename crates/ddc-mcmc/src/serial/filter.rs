@@ -6,7 +6,6 @@ use ddc_core::engine::{Random, Stored};
 use ddc_math::slice::{max_abs, sum};
 use ddc_solve::engine::{GridSolver, Support};
 use rand::Rng;
-use rand_distr::Exp1;
 
 use super::coordinates::Terms;
 use super::plan::Plan;
@@ -14,6 +13,7 @@ use super::report::Tally;
 use super::{TOLERANCE, Tallied, Target};
 use crate::Error;
 use crate::error::cannot_sample;
+use crate::kernel::Metropolis;
 use crate::run::Kernel;
 use crate::space::Point;
 
@@ -30,7 +30,8 @@ impl Density {
     }
 
     pub(super) fn terms(&mut self, coordinates: &[f64]) -> Result<Terms, ddc_fit::Error> {
-        let ((point, log_jacobian), target) = (self.target.space.point(coordinates), &self.target);
+        let target = &self.target;
+        let (point, log_jacobian) = target.space.point(coordinates)?;
         let (solution, mut logs) = (
             self.solver.solve(&point.theta, &*target.shocks, self.level)?,
             vec![0.0; target.histories.weights().len()],
@@ -74,7 +75,7 @@ impl FilterChain {
         let (log_density, coordinates) = starts
             .find(|start| start.0.is_finite())
             .ok_or_else(|| cannot_sample("no start has a positive posterior density"))?;
-        let point = plan.target.space.point(&coordinates).0;
+        let point = plan.target.space.point(&coordinates)?.0;
         Ok(Self {
             plan: plan.clone(),
             density,
@@ -92,11 +93,13 @@ impl FilterChain {
         (self.tally.solves, self.tally.failures) =
             (self.tally.solves + 1, self.tally.failures + u64::from(found.is_err()));
         let log_density = found.unwrap_or(f64::NEG_INFINITY);
-        let accepted = log_density + log_correction > self.log_density - self.random.sample::<f64, _>(Exp1);
+        let accepted =
+            Metropolis::new(self.log_density, log_correction, &mut self.random).judge(log_density).accepted;
         self.tally.count(block, accepted);
-        if accepted {
-            (self.point, self.coordinates, self.log_density) =
-                (self.plan.target.space.point(&to).0, to, log_density);
+        if accepted && let Ok((point, _)) = self.plan.target.space.point(&to) {
+            self.point = point;
+            self.coordinates = to;
+            self.log_density = log_density;
         }
     }
 
@@ -146,6 +149,10 @@ impl Kernel for FilterChain {
         (&self.point, self.log_density)
     }
 
+    fn recompute(&mut self) -> f64 {
+        self.density.log_density(&self.coordinates).unwrap_or(f64::NAN)
+    }
+
     fn write(&self, to: &mut Vec<u8>) {
         self.random.write(to);
         (self.coordinates.clone(), (self.log_density, self.warmed)).write(to);
@@ -155,8 +162,11 @@ impl Kernel for FilterChain {
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         (self.random, (self.coordinates, (self.log_density, self.warmed))) = Stored::read(from)?;
-        self.density.solver.restore(&Support::read(from)?);
-        (self.tally, self.point) = (Tally::read(from)?, self.plan.target.space.point(&self.coordinates).0);
+        let support = Support::read(from)
+            .filter(|support| support.is_like(self.density.solver.solution().parts().2))?;
+        self.density.solver.restore(&support);
+        (self.tally, self.point) =
+            (Tally::read(from)?, self.plan.target.space.point(&self.coordinates).ok()?.0);
         Some(())
     }
 }

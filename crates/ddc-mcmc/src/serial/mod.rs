@@ -64,9 +64,9 @@ const TOLERANCE: f64 = 1e-8;
 /// ```
 #[derive(Clone, Debug)]
 pub struct SerialSampler<'a> {
-    problem: &'a Problem,
-    panel: &'a Panel,
-    shocks: &'a dyn Shocks,
+    problem: Problem,
+    panel: Panel,
+    shocks: Box<dyn Shocks>,
     gibbs: Option<Gibbs>,
     check_every: usize,
     settings: Settings<'a>,
@@ -87,7 +87,7 @@ impl Target {
     /// All of the log posterior but the choices and the latent variables.
     fn log_prior(&self, point: &Point, primitives: &Primitives) -> f64 {
         self.space.log_prior(point, |_, _| {})
-            + self.transitions.as_ref().map_or(0.0, |counts| counts.log_likelihood(primitives))
+            + self.transitions.as_ref().map_or(0.0, |counts| primitives.transition_log_likelihood(counts))
     }
 }
 
@@ -98,11 +98,11 @@ trait Tallied: Kernel {
 
 impl<'a> SerialSampler<'a> {
     /// The sampler of this model from a panel, with a filter.
-    pub fn new(problem: &'a Problem, panel: &'a Panel) -> Self {
+    pub fn new(problem: &Problem, panel: &Panel) -> Self {
         Self {
-            problem,
-            panel,
-            shocks: &ddc_core::Logit,
+            problem: problem.clone(),
+            panel: panel.clone(),
+            shocks: Box::new(ddc_core::Logit),
             gibbs: None,
             check_every: 250,
             settings: Settings::new(50, 2000),
@@ -111,21 +111,21 @@ impl<'a> SerialSampler<'a> {
 
     /// The Gibbs sampler with data augmentation. Its [`shocks`](Self::shocks) must be
     /// [`IndependentNormal`](ddc_core::IndependentNormal). [`Gibbs`] has an example.
-    pub fn with_gibbs(problem: &'a Problem, panel: &'a Panel, gibbs: Gibbs) -> Self {
+    pub fn with_gibbs(problem: &Problem, panel: &Panel, gibbs: Gibbs) -> Self {
         Self { gibbs: Some(gibbs), settings: Settings::new(1000, 400), ..Self::new(problem, panel) }
     }
 
     /// The known distribution of the independent shocks.
     #[must_use]
-    pub fn shocks(mut self, shocks: &'a dyn Shocks) -> Self {
-        self.shocks = shocks;
+    pub fn shocks(mut self, shocks: &dyn Shocks) -> Self {
+        self.shocks = shocks.boxed();
         self
     }
 
     /// Takes the starting values and the scale of the default prior from a fit of the same model. What it fixed stays fixed.
     #[must_use]
-    pub fn around(mut self, fit: &'a Fit) -> Self {
-        self.settings.fit = Some(fit);
+    pub fn around(mut self, fit: &Fit) -> Self {
+        self.settings.fit = Some(Arc::new(fit.clone()));
         self
     }
 
@@ -139,7 +139,7 @@ impl<'a> SerialSampler<'a> {
     crate::settings::sampler_settings!('a);
 
     fn target(&self) -> Result<Arc<Target>, Error> {
-        let Self { problem, panel, shocks, check_every, .. } = *self;
+        let Self { ref problem, ref panel, ref shocks, check_every, .. } = *self;
         problem.is_serial().then_some(()).ok_or(ddc_solve::Error::NotSerial)?;
         ddc_core::Error::check_setting("check_every", 0.0, check_every > 0, "at least 1")?;
         if panel.is_weighted() {
@@ -153,8 +153,8 @@ impl<'a> SerialSampler<'a> {
         }
         let request = Request {
             problem,
-            fit: self.settings.fit,
-            known_shocks: Some(shocks),
+            fit: self.settings.fit.as_deref(),
+            known_shocks: Some(&**shocks),
             prior: &self.settings.prior,
             anchor: None,
         };
@@ -173,18 +173,17 @@ impl<'a> SerialSampler<'a> {
         shard: Option<Shard>,
         start: &dyn Fn(u64) -> Result<K, Error>,
     ) -> Result<Option<Posterior>, Error> {
-        let moves = |digest: &mut Digest| {
-            _ = digest.add(&self.gibbs.as_ref().map(|gibbs| format!("{gibbs:?}"))).add(&self.check_every)
-        };
+        let mut moves = Digest::default();
+        moves.add(&self.gibbs.as_ref().map(Gibbs::identity)).add(&self.check_every);
         let identity = self.settings.identity(
             "serial sampler",
             &target.space,
-            |digest| _ = digest.add_panel(self.panel),
-            moves,
+            Digest::default().add_panel(&self.panel),
+            &mut moves,
         )?;
         let run = Run {
             space: target.space.clone(),
-            counts: &self.panel.counts(),
+            counts: &Arc::new(self.panel.counts()),
             settings: &self.settings,
             identity,
             start,
@@ -195,14 +194,14 @@ impl<'a> SerialSampler<'a> {
         let (mut posterior, chains) = run.posterior()?;
         chains.iter().for_each(|chain| posterior.add_work(&[], chain.tally().solves, chain.tally().failures));
         posterior.serial =
-            Some(SerialReport::new(target, self.panel, self.gibbs.as_ref(), chains.iter().map(K::tally)));
+            Some(SerialReport::new(target, &self.panel, self.gibbs.as_ref(), chains.iter().map(K::tally)));
         Ok(Some(posterior))
     }
 
     fn sample(&self, shard: Option<Shard>) -> Result<Option<Posterior>, Error> {
         let (target, random) = (self.target()?, |index| stream(self.settings.seed, Purpose::Chain, index));
         if let Some(gibbs) = &self.gibbs {
-            let layout = Arc::new(Layout::new(target.clone(), self.panel, gibbs.clone())?);
+            let layout = Arc::new(Layout::new(target.clone(), &self.panel, gibbs.clone())?);
             return self.finish(&target, shard, &|index| GibbsChain::start(&layout, random(index)));
         }
         let plan = Arc::new(Plan::new(target.clone(), self.settings.seed)?);

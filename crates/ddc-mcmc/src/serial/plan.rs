@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Purpose, Random, categorical, stream};
-use ddc_fit::engine::{GRID_TOLERANCE, Objective, Optimiser};
+use ddc_fit::engine::GRID_TOLERANCE;
 use ddc_math::linalg::Cholesky;
 use ddc_math::slice::{log_sum_exp, sum};
+use ddc_optim::{LogDensity, Optimiser};
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -58,13 +59,18 @@ impl Climb {
 
     fn shape_at(target: &Arc<Target>, point: &[f64]) -> Option<Component> {
         let mut climb = Self::new(target).ok()?;
-        climb.value(point).ok()?;
-        climb.gradient(&mut vec![0.0; point.len()]).ok()?;
+        climb.value_and_gradient(point, &mut vec![0.0; point.len()]).ok()?;
         climb.component()
     }
 }
 
-impl Objective for Climb {
+impl LogDensity for Climb {
+    type Error = ddc_fit::Error;
+
+    fn dimension(&self) -> usize {
+        self.steps.len()
+    }
+
     fn value(&mut self, x: &[f64]) -> Result<f64, ddc_fit::Error> {
         let (logs, rest) = self.density.terms(x)?;
         (self.at, self.height) = (x.to_vec(), sum(&logs) + rest);
@@ -73,7 +79,10 @@ impl Objective for Climb {
             .ok_or_else(|| ddc_fit::Error::cannot("the posterior is zero at the start"))
     }
 
-    fn gradient(&mut self, gradient: &mut [f64]) -> Result<(), ddc_fit::Error> {
+    fn value_and_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, ddc_fit::Error> {
+        if self.at != x {
+            self.value(x)?;
+        }
         let scales = self.density.target.space.coordinate_scales();
         let shape = local_shape(&self.at, (&mut self.steps, &scales, 0.1), |x| self.density.terms(x).ok());
         let (slopes, information) =
@@ -81,10 +90,11 @@ impl Objective for Climb {
         gradient.copy_from_slice(&slopes);
         self.information = information;
         self.path.extend(self.component().map(|own| (self.height, own)));
-        Ok(())
+        Ok(self.height)
     }
 
-    fn information(&mut self) -> Result<Array2<f64>, ddc_fit::Error> {
+    /// That of the last gradient, since a search asks for it at no other point.
+    fn information(&mut self, _: &[f64]) -> Result<Array2<f64>, ddc_fit::Error> {
         Ok(self.information.clone())
     }
 }
@@ -106,14 +116,13 @@ fn distinct(mut all: Vec<(f64, Component)>, floor: f64, distance: f64) -> Vec<Co
 fn survey(target: &Arc<Target>, seed: u64) -> Result<[Vec<Component>; 2], Error> {
     let climb = |index: u64| {
         let (space, mut climb) = (&target.space, Climb::new(target)?);
-        let start = if index == 0 {
-            space.start_coordinates()
-        } else {
-            space.coordinates(&space.sample_prior(&mut stream(seed, Purpose::Start, index)))
+        let start = match index {
+            0 => space.start_coordinates(),
+            _ => {
+                space.coordinates(&space.sample_prior(&mut stream(seed, Purpose::Start, index)).theta, 1e-12)
+            }
         };
-        let bounds = vec![(f64::NEG_INFINITY, f64::INFINITY); start.len()];
-        let top =
-            Optimiser { tolerance: 0.2, max_iterations: Some(60) }.maximise(&mut climb, start, &bounds)?.x;
+        let top = Optimiser::new().tolerance(0.2).max_iterations(60).maximise(&mut climb, start?)?.point;
         let height = climb.value(&top)?;
         let mode =
             climb.component().ok_or_else(|| cannot_sample("the posterior has no spread at its mode"))?;

@@ -41,7 +41,7 @@ impl Moments {
                 all.clone().map(|own| part(own.sums[row * columns + column])).sum::<f64>() / count
             })
         };
-        ShockPaths::from_moments(mean(|sums| sums.0), &mean(|sums| sums.1))
+        ddc_fit::engine::shock_paths(mean(|sums| sums.0), &mean(|sums| sums.1))
     }
 }
 
@@ -82,7 +82,7 @@ impl Tally {
 }
 
 /// What one block or move did after warm-up, in all chains.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct BlockRecord {
     /// Its name.
@@ -94,7 +94,7 @@ pub struct BlockRecord {
 }
 
 /// The solution that a chain used at one draw, against a full solve on a finer grid.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct SolverCheck {
     /// The chain, from 0.
@@ -102,16 +102,20 @@ pub struct SolverCheck {
     /// The draw, from 0.
     pub draw: usize,
     /// The largest error over the observations: in a difference between two choices' values or, with the filter, in a log probability.
+    #[serde(with = "ddc_math::any_float")]
     pub largest_error: f64,
     /// About the most that such errors could move the posterior, in its standard deviations.
+    #[serde(with = "ddc_math::any_float")]
     pub shift: f64,
 }
 
 /// The latent variables and the checks of a [`SerialSampler`](crate::SerialSampler)'s run.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct SerialReport {
-    method: &'static str,
-    histories: Arc<Histories>,
+    method: String,
+    /// A saved posterior has none.
+    #[serde(skip)]
+    histories: Option<Arc<Histories>>,
     shocks: ShockPaths,
     individuals: ShockPaths,
     blocks: Vec<BlockRecord>,
@@ -146,8 +150,8 @@ impl SerialReport {
             })
         });
         Self {
-            method: gibbs.map_or("a filter", Gibbs::method),
-            histories: target.histories.clone(),
+            method: gibbs.map_or("a filter", Gibbs::method).into(),
+            histories: Some(target.histories.clone()),
             shocks: Moments::pooled(tallies.clone().map(|tally| &tally.shocks), panel.observations().len()),
             individuals: Moments::pooled(
                 tallies.clone().map(|tally| &tally.individuals),
@@ -200,13 +204,11 @@ impl SerialReport {
         if !self.individuals.means.is_empty() {
             return Err(cannot_sample("people have their own parameters, whose draws are not kept"));
         }
+        let histories =
+            self.histories.as_ref().ok_or_else(|| cannot_sample("the people's histories were not saved"))?;
         let (mut solver, counts) =
-            (GridSolver::new(problem, TOLERANCE)?, vec![share; self.histories.weights().len()]);
-        Ok(self.histories.add_fitted_counts(
-            solver.solve(draw.theta(), draw.shocks(), 0)?,
-            &counts,
-            fitted,
-        )?)
+            (GridSolver::new(problem, TOLERANCE)?, vec![share; histories.weights().len()]);
+        Ok(histories.add_fitted_counts(solver.solve(draw.theta(), draw.shocks(), 0)?, &counts, fitted)?)
     }
 }
 

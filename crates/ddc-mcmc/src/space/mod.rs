@@ -9,6 +9,7 @@ use ddc_core::{Parameters, Problem, Shocks};
 
 use ddc_math::slice::log_sum_exp;
 use ddc_mix::{GumbelMixture, Normalisation};
+use ddc_optim::Bounds;
 
 use rand::Rng;
 pub(crate) use request::Request;
@@ -18,7 +19,7 @@ use crate::prior::{MixturePrior, log_gamma_draw};
 use crate::{Error, NormalMixture, Warning};
 
 /// A point of the posterior.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Point {
     /// All parameters of the model, and then the spreads of those that differ between people.
     pub(crate) theta: Vec<f64>,
@@ -42,21 +43,28 @@ impl Point {
         mixture: &mut GumbelMixture,
         scratch: &mut Vec<f64>,
     ) -> Result<(), ddc_core::Error> {
-        scratch.clone_from(&self.components);
-        scratch
-            .chunks_exact_mut(mixture.dimension() + 2)
-            .for_each(|component| component[1] += self.log_common_scale);
+        scratch.clear();
+        self.append_mixture(mixture.dimension() + 2, scratch);
         mixture.set_parameters(scratch)
+    }
+
+    /// Appends its mixture's parameters, of which each component has `stride`.
+    pub(crate) fn append_mixture(&self, stride: usize, parameters: &mut Vec<f64>) {
+        let first = parameters.len();
+        parameters.extend(&self.components);
+        for component in parameters[first..].chunks_exact_mut(stride) {
+            component[1] += self.log_common_scale;
+        }
     }
 }
 
 /// A parameter that is sampled under a prior of its own.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Sampled {
     pub(crate) position: usize,
     /// None if it is uniform.
     pub(crate) prior: Option<NormalMixture>,
-    pub(crate) bounds: (f64, f64),
+    pub(crate) bounds: Bounds,
     /// A first guess of its posterior standard deviation.
     pub(crate) scale: f64,
     pub(crate) is_coefficient: bool,
@@ -67,20 +75,17 @@ impl Sampled {
     #[inline]
     pub(crate) fn log_prior(&self, value: f64) -> (f64, f64) {
         let (density, derivative) = self.prior.as_ref().map_or((0.0, 0.0), |prior| prior.log_density(value));
-        (
-            if (self.bounds.0..=self.bounds.1).contains(&value) { density } else { f64::NEG_INFINITY },
-            derivative,
-        )
+        (if self.bounds.contains(value) { density } else { f64::NEG_INFINITY }, derivative)
     }
 
     /// The standard deviation of its prior, before any cut at the bounds.
     pub(crate) fn prior_sd(&self) -> f64 {
-        self.prior.as_ref().map_or((self.bounds.1 - self.bounds.0) / 12f64.sqrt(), NormalMixture::sd)
+        self.prior.as_ref().map_or((self.bounds.upper - self.bounds.lower) / 12f64.sqrt(), NormalMixture::sd)
     }
 }
 
 /// Probabilities that are sampled under a Dirichlet prior.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Simplex {
     pub(crate) positions: Range<usize>,
     pub(crate) concentrations: Vec<f64>,
@@ -111,6 +116,8 @@ pub(crate) struct Space {
     pub(crate) problem: Problem,
     /// The values at which parameters are held, and from which the others start.
     pub(crate) reference: Vec<f64>,
+    /// How far each of those may move, as a fit is found more or less exactly, and still be the same.
+    pub(crate) tolerances: Vec<f64>,
     pub(crate) sampled: Vec<Sampled>,
     pub(crate) simplexes: Vec<Simplex>,
     pub(crate) family: Family,
@@ -185,6 +192,12 @@ impl Space {
         Ok(Self {
             problem: problem.clone(),
             reference: parameters.values(),
+            tolerances: parameters
+                .iter()
+                .map(|parameter| {
+                    1e-4 * request.std_error(parameter.name()).unwrap_or(1e-5 * parameter.value().abs())
+                })
+                .collect(),
             names: parameters.iter().map(|parameter| parameter.name().into()).collect(),
             sampled,
             simplexes,
@@ -197,10 +210,16 @@ impl Space {
 
     /// Takes in all that defines the posterior, but for the model and the data.
     pub(crate) fn digest(&self, digest: &mut Digest) {
-        digest.add(&self.reference).add(&self.reported);
-        for sampled in &self.sampled {
-            digest.add(&(sampled.position, sampled.scale)).add(&sampled.bounds);
-            sampled.prior.iter().for_each(|prior| prior.digest(digest));
+        digest.add(&self.reference.len());
+        for (&value, &tolerance) in self.reference.iter().zip(&self.tolerances) {
+            digest.add_near(value, tolerance);
+        }
+        digest.add(&self.reported);
+        for Sampled { position, prior, bounds, scale, .. } in &self.sampled {
+            digest.add(position).add_near(*scale, 1e-3 * scale).add(&bounds.lower).add(&bounds.upper);
+            if let Some(prior) = prior {
+                prior.digest(digest);
+            }
         }
         for simplex in &self.simplexes {
             digest.add(&simplex.positions.start).add(&simplex.concentrations);
@@ -209,6 +228,24 @@ impl Space {
             Family::Known(shocks) => _ = digest.add_shocks(&**shocks, self.problem.choice_count()),
             Family::Mixture { prior, .. } => prior.digest(digest),
         }
+    }
+
+    /// Whether a chain could be at a point: it has the right shape, and the held values.
+    pub(crate) fn admits(&self, point: &Point) -> bool {
+        let moves = |i: usize| {
+            self.sampled.iter().any(|sampled| sampled.position == i)
+                || self.simplexes.iter().any(|simplex| simplex.positions.contains(&i))
+        };
+        let is_held = |i: usize| (point.theta[i] - self.reference[i]).abs() <= self.tolerances[i];
+        self.has_shape_of(point) && (0..self.reference.len()).all(|i| moves(i) || is_held(i))
+    }
+
+    pub(crate) fn has_shape_of(&self, point: &Point) -> bool {
+        point.theta.len() == self.reference.len()
+            && self.mixture().map_or(point.components.is_empty(), |prior| {
+                point.components.len().is_multiple_of(prior.stride())
+                    && prior.components.contains(&self.component_count(point))
+            })
     }
 
     pub(crate) fn mixture(&self) -> Option<&MixturePrior> {
@@ -281,10 +318,9 @@ impl Space {
         for Sampled { position, prior, bounds, .. } in &self.sampled {
             let mut draws = std::iter::repeat_with(|| match prior {
                 Some(prior) => prior.sample(random),
-                None => bounds.0 + (bounds.1 - bounds.0) * random.random::<f64>(),
+                None => bounds.lower + (bounds.upper - bounds.lower) * random.random::<f64>(),
             });
-            point.theta[*position] =
-                draws.find(|value| (bounds.0..=bounds.1).contains(value)).unwrap_or(bounds.0);
+            point.theta[*position] = draws.find(|value| bounds.contains(*value)).unwrap_or(bounds.lower);
         }
         for simplex in &self.simplexes {
             sample_dirichlet(

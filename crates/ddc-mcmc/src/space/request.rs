@@ -18,7 +18,7 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
-    fn std_error(&self, name: &str) -> Option<f64> {
+    pub(super) fn std_error(&self, name: &str) -> Option<f64> {
         self.fit?.estimate(name).ok()?.std_error
     }
 
@@ -56,8 +56,11 @@ impl Request<'_> {
     }
 
     pub(super) fn sampled(&self, parameters: &Parameters, position: usize) -> Result<Sampled, Error> {
-        let (name, value, bounds) =
-            (parameters[position].name(), parameters[position].value(), parameters[position].bounds());
+        let (name, value, bounds) = (
+            parameters[position].name(),
+            parameters[position].value(),
+            ddc_optim::Bounds::from(parameters[position].bounds()),
+        );
         let invalid = |reason: &str| Error::InvalidPrior { what: name.into(), reason: reason.into() };
         let stated = self.prior.parameters.iter().find(|known| known.0 == name).map(|known| known.1.clone());
         let default =
@@ -67,10 +70,10 @@ impl Request<'_> {
         })?;
         prior.as_ref().map(|prior| prior.check(name)).transpose()?;
         match &prior {
-            Some(prior) if !(prior.cdf(bounds.1) - prior.cdf(bounds.0) >= 1e-4) => {
+            Some(prior) if !(prior.cdf(bounds.upper) - prior.cdf(bounds.lower) >= 1e-4) => {
                 return Err(invalid("almost none of it lies within the parameter's bounds"));
             }
-            None if !(bounds.1 - bounds.0).is_finite() => {
+            None if !(bounds.upper - bounds.lower).is_finite() => {
                 return Err(invalid("a uniform one needs two finite bounds"));
             }
             _ => {}

@@ -1,7 +1,7 @@
 //! Choice shares period by period, without sampling error.
 
+use ddc_core::Horizon;
 use ddc_core::engine::Primitives;
-use ddc_core::{Horizon, Policy};
 use ndarray::Array2;
 
 use super::initial_distribution;
@@ -61,6 +61,6 @@ impl ValueFunction {
     /// # Errors
     /// As those two.
     pub fn choice_shares_by_period(&self, periods: usize) -> Result<Array2<f64>, Error> {
-        shares(Policy::by_option(&self.policy()?), &self.primitives, periods)
+        shares(ddc_core::engine::policy_by_option(&self.policy()?), &self.primitives, periods)
     }
 }

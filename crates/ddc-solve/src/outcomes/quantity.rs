@@ -161,7 +161,6 @@ impl Evaluator {
     ///
     /// # Errors
     /// As [`new`](Self::new).
-    #[doc(hidden)]
     pub fn for_parameters(estimated: &Parameters, quantities: &[Quantity]) -> Result<Self, Error> {
         let mut evaluator =
             Self { parameter_count: estimated.len(), stages: Vec::new(), quantities: Vec::new() };
@@ -182,10 +181,9 @@ impl Evaluator {
     }
 
     /// Starts the next solves from nothing, so that they do not depend on earlier ones even by rounding.
-    #[doc(hidden)]
     pub fn forget(&mut self) {
         self.stages.iter_mut().for_each(|stage| match &mut stage.solver {
-            EitherSolver::Independent(solver) => solver.restore(&crate::engine::WarmStart::default()),
+            EitherSolver::Independent(solver) => crate::engine::WarmStart::default().restore(solver),
             EitherSolver::Serial(solver) => solver.forget(),
         });
     }

@@ -145,7 +145,7 @@ impl Simulation {
         policy.problem().check_same_states(model)?;
         let mut primitives = Primitives::new(model);
         primitives.update(theta)?;
-        self.follow(Agent::Policy(policy.by_option()), &primitives)
+        self.follow(Agent::Policy(ddc_core::engine::policy_by_option(policy)), &primitives)
     }
 
     fn follow(&self, agent: Agent<'_>, primitives: &Primitives) -> Result<Panel, Error> {
@@ -268,7 +268,8 @@ impl Solved for ValueFunction {
             return simulation
                 .follow(Agent::Values(&|state, period| self.choice_values(state, period)), &self.primitives);
         }
-        simulation.follow(Agent::Policy(self.policy()?.by_option()), &self.primitives)
+        simulation
+            .follow(Agent::Policy(ddc_core::engine::policy_by_option(&self.policy()?)), &self.primitives)
     }
 }
 

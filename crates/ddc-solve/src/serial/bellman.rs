@@ -101,7 +101,7 @@ fn future<V: Vector>(
 ) -> V {
     let mut total = zero;
     for (next, probability) in moves {
-        total = V::load(means, next * width + at).mul_add(V::splat(probability), total);
+        total = zero.load(means, next * width + at).mul_add(zero.splat(probability), total);
     }
     total
 }
@@ -119,16 +119,16 @@ fn choice_values<V: Vector>(
     let width = effects.len() / own.count();
     for choice in 0..problem.choice_count() {
         let option = problem.layout().option(state, choice);
-        let (utility, loadings) = (V::splat(primitives.utilities()[option]), own.loadings(state, choice));
+        let (utility, loadings) = (zero.splat(primitives.utilities()[option]), own.loadings(state, choice));
         let (moves, means) = (
             moves(primitives, problem.transitions().row_of_option()[option] as usize),
             &*ahead[own.pattern(state, choice)],
         );
         for at in (0..width).step_by(V::LANES) {
             let mut value = future(zero, moves.clone(), means, width, at)
-                .mul_add(V::splat(primitives.discount()), utility);
+                .mul_add(zero.splat(primitives.discount()), utility);
             for (shock, &loading) in loadings.iter().enumerate() {
-                value = V::load(effects, shock * width + at).mul_add(V::splat(loading), value);
+                value = zero.load(effects, shock * width + at).mul_add(zero.splat(loading), value);
             }
             value.store(tile, choice * width + at);
         }
@@ -153,7 +153,7 @@ fn add_future<V: Vector>(
             let (moves, means) = (moves(primitives, row), &*ahead[own.pattern(state, choice)]);
             let probabilities = &probabilities[(state * problem.choice_count() + choice) * width..][..width];
             for at in (0..width).step_by(V::LANES) {
-                (future(zero, moves.clone(), means, width, at) * (V::load(probabilities, at) * factor))
+                (future(zero, moves.clone(), means, width, at) * (zero.load(probabilities, at) * factor))
                     .add_to(out, at);
             }
         }

@@ -22,7 +22,7 @@ pub use choice_values::ChoiceValues;
 use ddc_core::engine::{Persistent, Primitives};
 use ddc_core::{Horizon, Problem};
 pub use grid::Grid;
-pub use neighbours::{History, Neighbours};
+pub use neighbours::{History, Neighbours, neighbours_identity};
 pub use newton::GridSolver;
 pub use solution::{SerialSolution, SerialSolver, solve_serial};
 pub use support::Support;

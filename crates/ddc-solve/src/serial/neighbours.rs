@@ -42,7 +42,8 @@ const MOST_NUMBERS: f64 = 2.5e8;
 /// ```
 /// let as_printed = ddc_solve::Neighbours::new().bellman_steps(1).history(1000).neighbours(3).growth(0.2, 0.1);
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Neighbours {
     history: usize,
     neighbours: usize,
@@ -407,4 +408,21 @@ fn random_grid(laws: &[Law], count: usize, random: &mut Random) -> Support {
         }
     }
     grid
+}
+
+/// Its settings, as checkpoints have them. The text belongs to their format.
+pub fn neighbours_identity(settings: &Neighbours) -> String {
+    let Neighbours {
+        history,
+        neighbours,
+        bandwidth,
+        points,
+        growth: (rate, power),
+        bellman_steps,
+        freeze_after,
+    } = settings;
+    format!(
+        "Neighbours {{ history: {history}, neighbours: {neighbours}, bandwidth: {bandwidth:?}, points: {points}, growth: ({rate:?}, {power:?}), \
+         bellman_steps: {bellman_steps}, freeze_after: {freeze_after:?} }}"
+    )
 }

@@ -26,6 +26,14 @@ pub struct Support {
 ddc_core::stored!(Support { theta, points, log_weights, values, shape, gain });
 
 impl Support {
+    /// Whether it has as many shocks and as many values at each point as another, and so can be of the same model. An empty one can.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let shape = |support: &Self| {
+            Some((support.points.len().checked_div(support.width())?, support.values.len() / support.width()))
+        };
+        shape(self).zip(shape(other)).is_none_or(|(shape, other)| shape == other)
+    }
+
     pub(super) fn width(&self) -> usize {
         self.log_weights.len()
     }

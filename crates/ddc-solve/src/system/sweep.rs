@@ -31,14 +31,14 @@ pub(super) fn invert_diagonal(
         self_weights: &[f64],
         inverse: &mut [f64],
     ) {
-        let (width, one) = (layout.width(), V::splat(1.0));
+        let (width, one) = (layout.width(), zero.splat(1.0));
         for tile in 0..layout.tiles() {
             for lane in (0..width).step_by(V::LANES) {
                 let mut stay = zero;
                 for option in
                     (0..layout.choices()).map(|choice| (tile * layout.choices() + choice) * width + lane)
                 {
-                    stay = V::load(probabilities, option).mul_add(V::load(self_weights, option), stay);
+                    stay = zero.load(probabilities, option).mul_add(zero.load(self_weights, option), stay);
                 }
                 (one / (one - stay)).store(inverse, tile * width + lane);
             }

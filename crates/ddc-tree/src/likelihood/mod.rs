@@ -6,8 +6,7 @@ mod rules;
 
 use std::sync::Arc;
 
-use ddc_core::engine::Digest;
-use ddc_fit::engine::ByPerson;
+use ddc_fit::Criterion;
 use ddc_math::special::normal_quantile;
 use factors::Factors;
 use integral::{Integrand, Workspace};
@@ -128,7 +127,7 @@ impl<'a> TreeLikelihood<'a> {
         let (mut integrals, count) = (self.integrals()?, self.people.person_count());
         let error = integrals.refine(theta, self.tolerance)?;
         let (mut by_person, mut scores) = (vec![0.0; count], vec![0.0; count * theta.len()]);
-        integrals.evaluate(theta, &mut by_person, &mut scores)?;
+        integrals.evaluate_with_scores(theta, &mut by_person, &mut scores)?;
         let rungs = || integrals.rules.iter().map(|rule| &integrals.ladder[rule.0]);
         Ok(Integrated {
             log_likelihood: ddc_math::slice::sum(&by_person),
@@ -187,9 +186,17 @@ fn choose(
     (coarse - fine).abs() + room.error
 }
 
-impl ByPerson for Integrals<'_> {
-    fn people(&self) -> usize {
-        self.people.person_count()
+impl Criterion for Integrals<'_> {
+    fn frequencies(&self) -> Vec<f64> {
+        vec![1.0; self.people.person_count()]
+    }
+
+    fn is_likelihood(&self) -> bool {
+        true
+    }
+
+    fn evaluate(&mut self, theta: &[f64], logs: &mut [f64]) -> Result<(), Error> {
+        self.evaluate_with_scores(theta, logs, &mut vec![0.0; logs.len() * theta.len()]).map(drop)
     }
 
     fn refine(&mut self, theta: &[f64], tolerance: f64) -> Result<f64, Error> {
@@ -219,7 +226,12 @@ impl ByPerson for Integrals<'_> {
             .sum()
     }
 
-    fn evaluate(&self, theta: &[f64], logs: &mut [f64], scores: &mut [f64]) -> Result<(), Error> {
+    fn evaluate_with_scores(
+        &mut self,
+        theta: &[f64],
+        logs: &mut [f64],
+        scores: &mut [f64],
+    ) -> Result<bool, Error> {
         let exits = &Exits::new(self.people.shape(), theta)?;
         let batch = |(batch, (logs, scores)): (usize, (&mut [f64], &mut [f64]))| {
             let mut room = Workspace::default();
@@ -246,15 +258,7 @@ impl ByPerson for Integrals<'_> {
             .map(batch)
             .collect::<Vec<_>>()
             .into_iter()
-            .collect()
-    }
-
-    fn digest(&self, digest: &mut Digest, with_covariates: bool) {
-        // By name, since a tree with fewer terms has the same data.
-        let (people, mut outcomes) = (self.people, self.people.tree.outcomes().collect::<Vec<_>>());
-        outcomes.extend(people.tree.covariates().filter(|_| with_covariates));
-        outcomes.sort_unstable();
-        people.final_states().for_each(|(_, state)| _ = digest.add(&state.to_owned()));
-        outcomes.into_iter().for_each(|name| _ = digest.add(&people.column(name).unwrap_or_default()));
+            .collect::<Result<(), Error>>()?;
+        Ok(true)
     }
 }

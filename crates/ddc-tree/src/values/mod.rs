@@ -210,7 +210,7 @@ fn binary<V: Vector>(zero: V, values: &mut Values, exits: &Exits<'_>, state: usi
     let (of_free, of_costly) = (exits.discounts[free] / sd, exits.discounts[free + 1] / sd);
     for lane in (0..width).step_by(V::LANES) {
         let (own, at) = (state * width + lane, free * width + lane);
-        let z = V::load(&values.net, at + width) * of_costly - V::load(&values.net, at) * of_free;
+        let z = zero.load(&values.net, at + width) * of_costly - zero.load(&values.net, at) * of_free;
         let ((tail, density), is_unlikely) = ((-z.abs()).normal(), z.less(zero));
         V::select(is_unlikely, -tail + 1.0, tail).store(&mut values.chances, at);
         V::select(is_unlikely, tail, -tail + 1.0).store(&mut values.chances, at + width);
@@ -233,14 +233,14 @@ fn log_binary<V: Vector>(
     let mut worst = zero;
     for lane in (0..values.width).step_by(V::LANES) {
         let own = state * values.width + lane;
-        let lead = V::load(&values.indices, own) * sign;
+        let lead = zero.load(&values.indices, own) * sign;
         let chance = V::select(
-            lead.less(V::splat(FAR)),
-            V::splat(1.0),
-            V::load(&values.chances, taken * values.width + lane),
+            lead.less(zero.splat(FAR)),
+            zero.splat(1.0),
+            zero.load(&values.chances, taken * values.width + lane),
         );
         chance.ln().add_to(logs, lane);
-        (V::load(&values.densities, own) * sign / chance).store(&mut values.slopes, own);
+        (zero.load(&values.densities, own) * sign / chance).store(&mut values.slopes, own);
         worst = worst.max(-lead);
     }
     worst.largest() > -FAR
@@ -259,14 +259,14 @@ fn pull_back_binary<V: Vector>(
 ) -> f64 {
     let (width, mut in_sd) = (values.width, zero);
     for lane in (0..width).step_by(V::LANES) {
-        let (own, at, above) = (state * width + lane, free * width + lane, V::load(above, lane) * discount);
+        let (own, at, above) = (state * width + lane, free * width + lane, zero.load(above, lane) * discount);
         let direct = match weights {
-            Some(weights) => V::load(weights, lane) * V::load(&values.slopes, own) * (1.0 / sd),
+            Some(weights) => zero.load(weights, lane) * zero.load(&values.slopes, own) * (1.0 / sd),
             None => zero,
         };
-        (above * V::load(&values.chances, at) - direct).store(out, lane);
-        (above * V::load(&values.chances, at + width) + direct).store(out, width + lane);
-        in_sd = in_sd + above * V::load(&values.densities, own) - direct * V::load(&values.indices, own);
+        (above * zero.load(&values.chances, at) - direct).store(out, lane);
+        (above * zero.load(&values.chances, at + width) + direct).store(out, width + lane);
+        in_sd = in_sd + above * zero.load(&values.densities, own) - direct * zero.load(&values.indices, own);
     }
     in_sd.sum()
 }

@@ -4,16 +4,17 @@ use ddc_core::engine::Random;
 use ddc_math::linalg::Cholesky;
 use ddc_math::slice::sum;
 use ddc_math::special::log_normal_interval;
+use ddc_optim::Bounds;
 use ndarray::{Array2, ArrayViewMut2};
 use rand::Rng;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::StandardNormal;
 
 use super::chain::State;
 use super::group::{Group, Values};
 use super::{Block, Entry, GibbsChain, GibbsStep, Layout, Proposal};
 use crate::Error;
-use crate::chain::metric::StepLength;
 use crate::error::cannot_sample;
+use crate::kernel::{StepLength, accepts};
 use crate::serial::coordinates::{Terms, local_shape};
 use crate::space::{Point, log_dirichlet_kernel, sample_dirichlet};
 
@@ -93,8 +94,9 @@ impl Layout {
     fn log_individual(&self, point: &Point, theta: &[f64]) -> f64 {
         let of = |&(position, spread): &(usize, usize)| {
             let sampled = self.target.space.sampled.iter().find(|own| own.position == position);
-            let ((lower, upper), centre, sd) =
-                (sampled.map_or((0.0, 0.0), |own| own.bounds), point.theta[position], point.theta[spread]);
+            let Bounds { lower, upper } = sampled.map_or(Bounds::new(0.0, 0.0), |sampled| sampled.bounds);
+            let centre = point.theta[position];
+            let sd = point.theta[spread];
             let inside = if (lower..=upper).contains(&theta[position]) { 0.0 } else { f64::NEG_INFINITY };
             inside
                 - 0.5 * ((theta[position] - centre) / sd).powi(2)
@@ -171,7 +173,7 @@ impl GibbsChain {
 
     /// Whether to accept, which it also counts and learns from.
     fn accepts(&mut self, block: usize, log_ratio: f64) -> bool {
-        let accepted = log_ratio > -self.random.sample::<f64, _>(Exp1);
+        let accepted = accepts(log_ratio, &mut self.random);
         self.tally.count(block, accepted);
         if self.learning {
             self.walks[block]
@@ -205,20 +207,21 @@ impl GibbsChain {
     }
 
     /// The point after a step along some axes, and the logarithm of the change in the Jacobian. The others keep their bits.
-    fn stepped(&self, axes: &[usize], step: &[f64]) -> (Point, f64) {
-        let (space, mut point) = (&self.layout.target.space, self.state.point.clone());
-        let mut coordinates = space.coordinates(&point);
-        let here = space.point(&coordinates);
-        axes.iter().zip(step).for_each(|(&axis, step)| coordinates[axis] += step);
-        let there = space.point(&coordinates);
-        let changes = here.0.theta.iter().zip(&there.0.theta);
-        point
-            .theta
-            .iter_mut()
-            .zip(changes)
-            .filter(|(_, (old, new))| old != new)
-            .for_each(|(value, (_, new))| *value = *new);
-        (point, there.1 - here.1)
+    fn stepped(&self, axes: &[usize], step: &[f64]) -> Result<(Point, f64), ddc_optim::Error> {
+        let space = &self.layout.target.space;
+        let mut point = self.state.point.clone();
+        let mut coordinates = space.coordinates(&point.theta, 1e-12)?;
+        let (here, log_jacobian) = space.point(&coordinates)?;
+        for (&axis, step) in axes.iter().zip(step) {
+            coordinates[axis] += step;
+        }
+        let (there, new_log_jacobian) = space.point(&coordinates)?;
+        for ((value, old), new) in point.theta.iter_mut().zip(here.theta).zip(there.theta) {
+            if old != new {
+                *value = new;
+            }
+        }
+        Ok((point, new_log_jacobian - log_jacobian))
     }
 
     /// Learns the shape of a block's conditional density here.
@@ -235,7 +238,7 @@ impl GibbsChain {
         }
         self.prepare(values_in(step));
         let terms = |offsets: &[f64]| {
-            let (point, log_jacobian) = self.stepped(&walk.axes, offsets);
+            let (point, log_jacobian) = self.stepped(&walk.axes, offsets).ok()?;
             self.moved(point, step, None).map(|(_, terms)| (terms.0, terms.1 + log_jacobian))
         };
         let Some((_, information)) =
@@ -269,7 +272,7 @@ impl GibbsChain {
                 self.prepare(values_in(step));
                 let least = if layout.gibbs.solver.is_some() { LEAST_NOISY_LENGTH } else { 0.0 };
                 let offsets = self.walks[block].step(least, &mut self.random);
-                let (point, log_jacobian) = self.stepped(&self.walks[block].axes, &offsets);
+                let (point, log_jacobian) = self.stepped(&self.walks[block].axes, &offsets)?;
                 let proposal = self.moved(point, step, None);
                 self.judge(block, step, proposal, log_jacobian);
             }
@@ -335,11 +338,11 @@ impl GibbsChain {
         let (mut shifted, mut scaled, shift, log_factor) =
             (point.clone(), point.clone(), step(), 0.7 * step());
         shifted.theta[position] += shift * point.theta[spread];
-        if log_density(&shifted) > log_density(point) - self.random.sample::<f64, _>(Exp1) {
+        if accepts(log_density(&shifted) - log_density(point), &mut self.random) {
             (scaled, *point) = (shifted.clone(), shifted);
         }
         scaled.theta[spread] *= log_factor.exp();
-        if log_density(&scaled) + log_factor > log_density(point) - self.random.sample::<f64, _>(Exp1) {
+        if accepts(log_density(&scaled) + log_factor - log_density(point), &mut self.random) {
             *point = scaled;
         }
     }

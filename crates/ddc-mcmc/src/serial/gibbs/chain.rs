@@ -56,13 +56,12 @@ impl Layout {
         let individuals: Vec<_> = own
             .map(|(name, spread)| Ok((problem.parameters().position(name)?, spread)))
             .collect::<Result<_, Error>>()?;
-        let (start, mut primitives) = (space.point(&space.start_coordinates()).0, Primitives::new(problem));
+        let (start, mut primitives) = (space.point(&space.start_coordinates()?)?.0, Primitives::new(problem));
         let mut gradient = vec![0.0; problem.parameters().len()];
         primitives.update(&start.theta[..gradient.len()])?;
-        target
-            .transitions
-            .iter()
-            .for_each(|counts| counts.gradient(&primitives, &mut primitives.sensitivities(), &mut gradient));
+        if let Some(counts) = &target.transitions {
+            primitives.transition_gradient(counts, &mut primitives.sensitivities(), &mut gradient);
+        }
         Ok(Self {
             noise: Noise::new(shocks.ok_or_else(|| {
                 cannot_sample("the Gibbs sampler needs `IndependentNormal` shocks; give them with `shocks`")
@@ -141,11 +140,11 @@ impl GibbsChain {
         let mut start = |spread: f64| {
             let mut normal = || random.sample::<f64, _>(StandardNormal);
             let moved = space
-                .start_coordinates()
+                .start_coordinates()?
                 .into_iter()
                 .zip(space.coordinate_scales())
                 .map(|(y, scale)| y + spread * scale * normal());
-            let point = space.point(&moved.collect::<Vec<_>>()).0;
+            let point = space.point(&moved.collect::<Vec<_>>())?.0;
             let own = |_| {
                 let mut theta = point.theta[..space.problem.parameters().len()].to_vec();
                 for &(position, spread) in &layout.individuals {
@@ -243,6 +242,10 @@ impl Kernel for GibbsChain {
         (&self.state.point, self.log_density)
     }
 
+    fn recompute(&mut self) -> f64 {
+        self.log_density_of(&self.state, Values::Carried)
+    }
+
     fn write(&self, to: &mut Vec<u8>) {
         self.random.write(to);
         self.state.point.write(to);
@@ -261,10 +264,12 @@ impl Kernel for GibbsChain {
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         ((self.random, self.state.point), (self.walks, self.tally)) = Stored::read(from)?;
         (self.log_density, self.warmed) = Stored::read(from)?;
+        self.layout.target.space.has_shape_of(&self.state.point).then_some(())?;
         for group in &mut self.state.groups {
             let theta: Vec<f64>;
             (theta, (group.shocks, group.values)) = Stored::read(from)?;
-            group.solved = choice_values(&self.layout.target, &theta, Arc::new(Support::read(from)?)).ok()?;
+            let support = Support::read(from).filter(|support| support.is_like(group.solved.support()))?;
+            group.solved = choice_values(&self.layout.target, &theta, Arc::new(support)).ok()?;
             group.update_means(&self.layout);
         }
         if let Solver::Neighbours(history) = &mut self.solver { history.restore(from) } else { Some(()) }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Law, Persistent, Random};
 use ddc_solve::engine::ChoiceValues;
-use rand::Rng;
-use rand_distr::Exp1;
 
 use super::Layout;
+use crate::kernel::Metropolis;
 
 #[derive(Clone, Debug)]
 pub(super) struct Group {
@@ -219,7 +218,9 @@ impl Group {
                 // The proposal leaves out only how truncation scales the next shock's density.
                 let masses =
                     if goes_on { law.log_mass(Some(old)) - law.log_mass(Some(self.shocks[i])) } else { 0.0 };
-                let accepted = proposed + masses >= log_density - random.sample::<f64, _>(Exp1);
+                // A chain that starts where it has no density must be able to leave.
+                let accepted = Metropolis::new(log_density, masses, random).judge(proposed).accepted
+                    || log_density == f64::NEG_INFINITY;
                 count(accepted);
                 if accepted {
                     self.means[own.clone()].copy_from_slice(&means);

@@ -26,7 +26,8 @@ use crate::Error;
 use crate::error::cannot_sample;
 
 /// A built-in block of the [`Gibbs`] sampler. One with nothing to move is skipped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum GibbsStep {
     /// Each persistent shock, proposed from its law given its neighbours in time, with the values held: equation (8).
@@ -102,12 +103,27 @@ enum Entry {
     Own(Arc<dyn Block>),
 }
 
+impl Entry {
+    /// Reports and checkpoints call it this.
+    fn name(&self) -> &str {
+        match self {
+            Self::Step(GibbsStep::Shocks) => "Shocks",
+            Self::Step(GibbsStep::Utility) => "Utility",
+            Self::Step(GibbsStep::Persistence) => "Persistence",
+            Self::Step(GibbsStep::Precision) => "Precision",
+            Self::Step(GibbsStep::Transitions) => "Transitions",
+            Self::Step(GibbsStep::Individuals) => "Individuals",
+            Self::Step(GibbsStep::ShocksAndValues) => "ShocksAndValues",
+            Self::Step(GibbsStep::Shift) => "Shift",
+            Self::Step(GibbsStep::Rescale) => "Rescale",
+            Self::Own(block) => block.name(),
+        }
+    }
+}
+
 impl fmt::Debug for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Step(step) => step.fmt(f),
-            Self::Own(block) => f.write_str(block.name()),
-        }
+        f.write_str(self.name())
     }
 }
 
@@ -232,7 +248,19 @@ impl Gibbs {
     }
 
     pub(super) fn block_names(&self) -> Vec<String> {
-        self.entries.iter().map(|entry| format!("{entry:?}")).collect()
+        self.entries.iter().map(|entry| entry.name().to_owned()).collect()
+    }
+
+    /// As checkpoints have it. The text belongs to their format.
+    pub(super) fn identity(&self) -> String {
+        let solver = self.solver.as_ref().map_or("None".into(), |solver| {
+            format!("Some({})", ddc_solve::engine::neighbours_identity(solver))
+        });
+        format!(
+            "Gibbs {{ entries: [{}], solver: {solver}, individuals: {:?} }}",
+            self.block_names().join(", "),
+            self.individuals
+        )
     }
 
     pub(super) fn method(&self) -> &'static str {

@@ -8,8 +8,8 @@ use ddc_testkit::Farm;
 use super::group::Values;
 use super::solver::Solver;
 use super::*;
-use crate::chain::metric::StepLength;
-use crate::chain::tests::assert_unchanged;
+use crate::kernel::StepLength;
+use crate::mixture::tests::assert_unchanged;
 use crate::{NormalMixture, Prior, SerialSampler};
 
 const PEOPLE: usize = 2;

@@ -1,0 +1,143 @@
+//! Whether a user's Emax G and probabilities p can come from one distribution of shocks.
+//!
+//! They do only if p is a distribution over the available choices, p = ∇G (Williams, Daly and Zachary), and a rise
+//! in one value lowers no probability of its own and raises no other. These conditions are necessary, and are tried at
+//! finitely many values, so passing them is no proof.
+
+use std::convert::Infallible;
+
+use ddc_optim::Secant;
+use rand::Rng;
+
+use super::{CustomShocks, ShockFamily, invalid};
+use crate::Error;
+use crate::engine::{Purpose, stream};
+
+const TRIALS: usize = 300;
+
+fn fault(family: &dyn ShockFamily, values: &[f64], parameters: &[f64], reason: &str) -> Error {
+    let parameters =
+        if parameters.is_empty() { String::new() } else { format!(" and the parameters {parameters:?}") };
+    invalid(format!("in the {} family, at the values {values:?}{parameters}, {reason}", family.name()))
+}
+
+/// Why these are not probabilities of the available choices.
+pub(super) fn distribution_fault(values: &[f64], probabilities: &[f64]) -> Option<String> {
+    if probabilities.len() != values.len() {
+        return Some(format!("there are {} probabilities for {} choices", probabilities.len(), values.len()));
+    }
+    for (choice, (&probability, value)) in probabilities.iter().zip(values).enumerate() {
+        if !value.is_finite() && probability != 0.0 {
+            return Some(format!("choice {choice} is unavailable, but has the probability {probability}"));
+        }
+        if !(probability >= 0.0) {
+            return Some(format!("choice {choice} has the probability {probability}"));
+        }
+    }
+    let sum: f64 = probabilities.iter().sum();
+    ((sum - 1.0).abs() > 1e-9).then(|| format!("the probabilities sum to {sum}, not 1"))
+}
+
+/// The least interquartile range of the difference between two neighbouring choices' shocks.
+pub(super) fn spread(family: &dyn ShockFamily, choices: usize, parameters: &[f64]) -> Result<f64, Error> {
+    let mut least = f64::INFINITY;
+    for second in 1..choices.min(20) {
+        let mut values = vec![f64::NEG_INFINITY; choices];
+        let mut share_at = |lead: f64| {
+            values[second - 1] = (-lead).min(0.0);
+            values[second] = lead.min(0.0);
+            let probabilities = family.choice_probabilities(&values, parameters);
+            match distribution_fault(&values, &probabilities) {
+                Some(reason) => Err(fault(family, &values, parameters, &reason)),
+                None => Ok(probabilities[second]),
+            }
+        };
+        let mut reach = 1e-12;
+        while !(share_at(-reach)? < 0.25 && share_at(reach)? > 0.75) {
+            reach *= 8.0;
+            if reach > 1e15 {
+                let reason =
+                    format!("the probability of choice {second} does not rise from 0 to 1 with its value");
+                return Err(fault(family, &values, parameters, &reason));
+            }
+        }
+        let mut quartiles = [0.25, 0.75];
+        for quartile in &mut quartiles {
+            let mut below = -reach;
+            let mut above = reach;
+            for _ in 0..24 {
+                let middle = 0.5 * (below + above);
+                *(if share_at(middle)? < *quartile { &mut below } else { &mut above }) = middle;
+            }
+            *quartile = above;
+        }
+        if !(quartiles[1] > quartiles[0]) {
+            let reason =
+                format!("the probability of choice {second} jumps, but the shocks must have a density");
+            return Err(fault(family, &values, parameters, &reason));
+        }
+        least = least.min(quartiles[1] - quartiles[0]);
+    }
+    Ok(least)
+}
+
+pub(super) fn check(shocks: &CustomShocks) -> Result<(), Error> {
+    let mut random = stream(0, Purpose::Shocks, 0);
+    for trial in 0..TRIALS.min(1 + 30_000 / shocks.choices.pow(2)).max(8) {
+        let range = shocks.spread * [0.3, 1.0, 4.0][trial % 3];
+        let mut values: Vec<f64> = (0..shocks.choices).map(|_| -range * random.random::<f64>()).collect();
+        for value in values.iter_mut().filter(|_| trial % 4 == 3 && random.random_bool(0.4)) {
+            *value = f64::NEG_INFINITY;
+        }
+        values[trial / 4 % shocks.choices] = 0.0;
+        if let Some(reason) = first_fault(shocks, &values) {
+            return Err(fault(&*shocks.family, &values, &shocks.parameters, &reason));
+        }
+    }
+    Ok(())
+}
+
+fn first_fault(
+    CustomShocks { family, parameters, spread, .. }: &CustomShocks,
+    values: &[f64],
+) -> Option<String> {
+    let emax = family.emax(values, parameters);
+    let probabilities = family.choice_probabilities(values, parameters);
+    if let Some(reason) = distribution_fault(values, &probabilities) {
+        return Some(reason);
+    }
+    if !emax.is_finite() {
+        return Some(format!("the Emax is {emax}"));
+    }
+    let logs = family.log_choice_probabilities(values, parameters);
+    if logs.len() != values.len()
+        || !logs.iter().zip(&probabilities).all(|(log, p)| (log.exp() - p).abs() <= 1e-9)
+    {
+        return Some(format!("{logs:?} are not the logarithms of the probabilities {probabilities:?}"));
+    }
+    for choice in (0..values.len()).filter(|&choice| values[choice].is_finite()) {
+        let Ok(mut slopes) = Secant::along_axis(values, choice, 1e-5 * spread, &[]).slopes(|end| {
+            let best = end.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            let end: Vec<f64> = end.iter().map(|value| value - best).collect();
+            let mut results = family.choice_probabilities(&end, parameters);
+            results.push(best + family.emax(&end, parameters));
+            Ok::<_, Infallible>(results)
+        });
+        let of_emax = slopes.pop()?;
+        if !((of_emax - probabilities[choice]).abs() <= 1e-6) {
+            return Some(format!(
+                "the probability of choice {choice} is {:.7}, but must equal the slope of the Emax in that choice's value, which is {of_emax:.7}",
+                probabilities[choice]
+            ));
+        }
+        let sign = |other: usize| if other == choice { 1.0 } else { -1.0 };
+        if let Some(other) = (0..slopes.len()).find(|&other| !(sign(other) * slopes[other] * spread >= -1e-6))
+        {
+            let change = if other == choice { "falls" } else { "rises" };
+            return Some(format!(
+                "the probability of choice {other} {change} as the value of choice {choice} rises"
+            ));
+        }
+    }
+    None
+}

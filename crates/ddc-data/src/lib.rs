@@ -1,0 +1,24 @@
+//! Data files in.
+//!
+//! [`DataFile`] reads delimited text and Stata files into panels and counts. This crate builds no solver, estimator or
+//! sampler. `ddc-io` has all its items too, beside the tables and reports.
+//!
+//! ```
+//! use ddc_core::Model;
+//! use ddc_data::DataFile;
+//! use ddc_models::{Bus, Engine};
+//!
+//! let bus = Bus::group4().compile()?;
+//! let file = DataFile::from_bytes("bus,period,state,choice\n7,1,0,0\n7,2,1,1\n")?;
+//! let panel = file.panel(&bus, "bus", "period", |row| {
+//!     Ok((row.whole("state")?, row.one_of("choice", &[Engine::Keep, Engine::Replace])?))
+//! })?;
+//! assert_eq!(panel.counts().total(), 2.0);
+//! # Ok::<(), ddc_data::Error>(())
+//! ```
+
+mod error;
+mod read;
+
+pub use error::{Error, Place};
+pub use read::{Bins, DataFile, Histories, Row, read_text};

@@ -1,0 +1,45 @@
+//! Parameters from a table that people can edit.
+
+use ddc_core::Parameters;
+
+use super::{DataFile, Row};
+use crate::Error;
+
+const FORMAT_VERSION: u32 = 1;
+
+/// Takes off the apostrophe that keeps a spreadsheet from running a name as a formula.
+fn unguarded(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(['=', '+', '-', '@'])).unwrap_or(text)
+}
+
+impl DataFile {
+    /// The parameters in a file of `ddc_io::save_parameters`. It may have fewer rows, in any order, and needs only the first five columns.
+    ///
+    /// # Errors
+    /// If it is of a later version, a field cannot be read, a name is there twice, or a value is outside its bounds.
+    pub fn parameters(&self) -> Result<Parameters, Error> {
+        let mut parameters = Parameters::new();
+        let bound = |row: &Row<'_>, column: &str, none: f64| {
+            if row.is_missing(column)? { Ok(none) } else { row.number(column) }
+        };
+        self.for_each(|row| {
+            if self.has_column("format_version")
+                && bound(row, "format_version", 1.0)? != f64::from(FORMAT_VERSION)
+            {
+                return Err(
+                    row.unexpected("format_version", &format!("{FORMAT_VERSION}, which this library reads"))
+                );
+            }
+            let (name, lower, upper) = (
+                row.text("name")?,
+                bound(row, "lower", f64::NEG_INFINITY)?,
+                bound(row, "upper", f64::INFINITY)?,
+            );
+            let longer =
+                std::mem::take(&mut parameters).bounded(unguarded(&name), row.number("value")?, lower, upper);
+            parameters = longer.fixed_if(row.one_of("fixed", &[false, true])?);
+            Ok(())
+        })?;
+        Ok(parameters.check().map(|()| parameters)?)
+    }
+}

@@ -1,0 +1,268 @@
+//! A sum of terms, for the driver.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Digest, Identity};
+use ddc_core::{Parameters, Shard};
+use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
+use ndarray::Array2;
+
+use super::total::Total;
+use super::{Criterion, UserModel};
+use crate::error::Error;
+use crate::estimators::Objective;
+use crate::fit::{Description, Fit, FittedModel, LogLikelihood};
+use crate::inference::{
+    Diagnosis, FEW_PEOPLE, Identification, Procedure, Sandwich, Units, check_gradient, infer,
+};
+use crate::likelihood::Resample;
+use crate::search::{Found, SAME_MAXIMUM, scatter};
+use crate::settings::{Change, Settings, StandardErrors};
+use crate::unknowns::Unknowns;
+use crate::warning::Warning;
+
+/// The errors allowed in a term: far from the maximum, near it and for derivatives, and at it.
+const ROUGH: f64 = 1e-4;
+const FINE: f64 = 1e-9;
+const EXACT: f64 = 1e-14;
+
+/// The estimator.
+#[derive(Debug)]
+pub struct Summed<'a, C> {
+    method: &'a str,
+    criterion: C,
+    pub(super) frequencies: Vec<f64>,
+    pub(super) unknowns: Unknowns,
+    pub(super) model: Option<UserModel>,
+    settings: &'a Settings<'a>,
+    /// What is already known to be amiss.
+    pub warnings: Vec<Warning>,
+    /// All its data, for checkpoints.
+    pub data: Digest,
+    /// The hash of what it is the likelihood of, for likelihood ratios.
+    pub outcomes: u64,
+}
+
+impl<'a, C: Criterion> Summed<'a, C> {
+    /// The parameters are as the settings leave them.
+    pub fn new(
+        method: &'a str,
+        criterion: C,
+        parameters: Parameters,
+        settings: &'a Settings<'a>,
+    ) -> Result<Self, Error> {
+        settings.refuse_those_of_likelihoods()?;
+        let frequencies = criterion.frequencies();
+        if let Some(term) =
+            frequencies.iter().position(|frequency| !(frequency.is_finite() && *frequency >= 0.0))
+        {
+            return Err(Error::cannot(format!(
+                "the frequency of term {term} is {}, but must be finite and not negative",
+                frequencies[term]
+            )));
+        }
+        if frequencies.iter().all(|&frequency| frequency == 0.0) {
+            return Err(Error::NoObservations);
+        }
+        let unknowns = Unknowns::all(&Arc::new(parameters))?;
+        Ok(Self {
+            method,
+            criterion,
+            frequencies,
+            unknowns,
+            model: None,
+            settings,
+            warnings: Vec::new(),
+            data: Digest::default(),
+            outcomes: 0,
+        })
+    }
+
+    /// Estimates; with a shard, it draws that part of the bootstrap alone.
+    pub fn run(&self, shard: Option<Shard>) -> Result<Fit, Error> {
+        Fit::new(infer(self, self.settings, shard)?)
+    }
+
+    /// Checks the gradient, searches once, and examines the Hessian.
+    pub fn diagnose(&self) -> Result<Diagnosis, Error> {
+        let mut total = self.criterion(None)?;
+        total.refine(&self.unknowns.start(), FINE)?;
+        let gradient = check_gradient(&mut total, &self.unknowns)?;
+        let mut found = self.climb(&mut total, self.unknowns.start(), &[ROUGH, FINE])?;
+        found.warnings.extend(self.warnings.iter().cloned());
+        let identified = self.identify(&mut total, &found)?;
+        Diagnosis::new(gradient, &mut total, &found, &identified)
+    }
+
+    /// The sum, with any integrals exact at the start.
+    pub fn objective<'c>(&self) -> Result<Objective<'c>, Error>
+    where
+        C: 'c,
+    {
+        let mut total = self.criterion(None)?;
+        total.refine(&self.unknowns.start(), EXACT)?;
+        total.scale = 1.0;
+        Ok(Objective { unknowns: self.unknowns.clone(), density: Box::new(total) })
+    }
+
+    pub(super) fn fitted_model(&self, values: &[f64]) -> Result<Option<FittedModel>, Error> {
+        let Some(UserModel { problem, shocks }) = &self.model else { return Ok(None) };
+        let mut parameters = self.parameters().clone();
+        parameters.set_values(values)?;
+        FittedModel::of_user(problem, &**shocks, &parameters).map(Some)
+    }
+
+    /// Searches with each of these tolerances of integration in turn.
+    fn climb(&self, total: &mut Total<C>, start: Vec<f64>, tolerances: &[f64]) -> Result<Found, Error> {
+        let mut at = Maximum::unexplored(start);
+        for &tolerance in tolerances {
+            total.refine(&at.point, tolerance)?;
+            let mut optimiser =
+                self.settings.optimiser(if total.exact_scores.is_some() { 1e-6 } else { 1e-4 });
+            let limit =
+                optimiser.max_iterations.or((optimiser.method == SearchMethod::Scoring).then_some(500));
+            optimiser.max_iterations =
+                limit.map(|limit| (limit - at.search.iterations) / if tolerance == ROUGH { 2 } else { 1 });
+            optimiser = if tolerance == ROUGH { optimiser.tolerance(0.5) } else { optimiser.local() };
+            let earlier = at.search;
+            at = optimiser.maximise(total, at.point)?;
+            at.search = at.search.after(earlier);
+            if tolerance != ROUGH && at.search.stop == Stop::IterationLimit {
+                break;
+            }
+        }
+        at.value /= total.scale;
+        let resolution = SAME_MAXIMUM / total.scale;
+        let warning = (total.error > resolution).then_some(Warning::Quadrature { error: total.error });
+        Ok(Found { resolution, warnings: warning.into_iter().collect(), ..Found::at(&self.unknowns, at) })
+    }
+
+    fn observations(&self) -> f64 {
+        self.frequencies.iter().sum()
+    }
+}
+
+impl<C: Criterion> Procedure for Summed<'_, C> {
+    type Criterion = Total<C>;
+    type Report = Description;
+
+    fn parameters(&self) -> &Parameters {
+        self.unknowns.parameters()
+    }
+
+    fn standard_errors(&self, asked: Option<StandardErrors>) -> Result<StandardErrors, Error> {
+        match asked {
+            None if self.criterion.is_likelihood() => Ok(StandardErrors::Hessian),
+            None => Ok(StandardErrors::Sandwich),
+            Some(kind @ (StandardErrors::Hessian | StandardErrors::Bhhh))
+                if !self.criterion.is_likelihood() =>
+            {
+                Err(Error::cannot(format!(
+                    "{kind} standard errors hold only for a likelihood; ask for the sandwich or the bootstrap, or implement `is_likelihood`"
+                )))
+            }
+            Some(StandardErrors::Bootstrap(_))
+                if self.frequencies.iter().any(|frequency| frequency.fract() != 0.0) =>
+            {
+                Err(Error::cannot(
+                    "a bootstrap draws whole observations, but some frequencies are not whole numbers",
+                ))
+            }
+            Some(kind) => Ok(kind),
+        }
+    }
+
+    fn criterion(&self, resample: Option<Resample>) -> Result<Total<C>, Error> {
+        let resampled = resample.is_some();
+        let frequencies = resample.map_or_else(|| self.frequencies.clone(), |resample| resample.weights);
+        let mut total = Total::new(&self.criterion, &self.unknowns, frequencies);
+        total.resampled = resampled;
+        Ok(total)
+    }
+
+    fn random_start(&self, index: usize) -> Result<Vec<f64>, Error> {
+        let mut total = self.criterion(None)?;
+        let start = self.unknowns.start();
+        total.refine(&start, ROUGH)?;
+        let information = total.information(&start)? / self.observations();
+        self.unknowns.values(&scatter(&mut total, start, &information, self.settings.seed, index))
+    }
+
+    fn search(&self, total: &mut Total<C>, start: &[f64]) -> Result<Found, Error> {
+        let start = self.unknowns.coordinates.entries().map(|position| start[position]).collect();
+        self.climb(total, start, if total.resampled { &[FINE] } else { &[ROUGH, FINE, EXACT] })
+    }
+
+    fn retrace(&self, _: &mut Total<C>, _: &[f64], found: Found) -> Result<Found, Error> {
+        Ok(found)
+    }
+
+    fn finish(&self, total: &mut Total<C>, found: Found) -> Result<Found, Error> {
+        total.refine(&found.last.maximum.point, FINE).map(|()| found)
+    }
+
+    fn report(&self, _: &mut Total<C>, found: &mut Found, _: StandardErrors) -> Result<Description, Error> {
+        let people = self.observations() as usize;
+        found.warnings.extend(
+            self.warnings
+                .iter()
+                .cloned()
+                .chain((people < FEW_PEOPLE).then_some(Warning::FewPeople { people })),
+        );
+        let likelihood = LogLikelihood {
+            value: found.last.maximum.value,
+            digest: self.outcomes,
+            ..LogLikelihood::default()
+        };
+        Ok(Description {
+            method: self.method.into(),
+            observations: self.observations(),
+            log_likelihood: self.criterion.is_likelihood().then_some(likelihood),
+            model: self.fitted_model(&found.values())?,
+            ..Description::default()
+        })
+    }
+
+    fn identify(&self, total: &mut Total<C>, found: &Found) -> Result<Vec<Identification>, Error> {
+        Ok(vec![Identification::at(total, &found.last.maximum)?])
+    }
+
+    fn sandwich(
+        &self,
+        total: &mut Total<C>,
+        found: &Found,
+        identified: &[Identification],
+        kind: StandardErrors,
+    ) -> Result<Sandwich, Error> {
+        let basis = identified[0].basis.t().to_owned();
+        // In this basis the outer products of the scores are the identity.
+        let products = Array2::eye(basis.nrows());
+        if kind == StandardErrors::Bhhh {
+            return Ok(Sandwich { slopes: products, filling: None });
+        }
+        let slopes = curvature_along(total, &found.last.maximum.point, &basis)?;
+        Ok(Sandwich { slopes, filling: (kind != StandardErrors::Hessian).then_some(products) })
+    }
+
+    fn resampling(&self) -> Result<(Units, Identity), Error> {
+        let mut parameters = Digest::default();
+        parameters.add(&self.parameters().len());
+        for parameter in self.parameters() {
+            parameters.add(&parameter.name().to_owned()).add(&parameter.is_fixed());
+            if parameter.is_fixed() {
+                parameters.add_estimate(parameter.value());
+            }
+        }
+        let mut bounds = Vec::new();
+        for edit in &self.settings.edits {
+            if let Change::Bounds(edited) = edit.change {
+                bounds.push((edit.name.clone(), (edited.lower, edited.upper)));
+            }
+        }
+        let identity = Identity::new("bootstrap of people")
+            .with("other data", &self.data)
+            .with("other parameters", parameters.add(&bounds));
+        let are_people = self.frequencies.iter().all(|&frequency| frequency == 1.0);
+        Ok((if are_people { Units::People } else { Units::Grouped }(self.frequencies.clone()), identity))
+    }
+}

@@ -1,0 +1,358 @@
+//! What the estimators of a model's likelihood, or of its pseudo-likelihood, have in common.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Digest, Identity};
+use ddc_core::{Integration, Panel, Parameters, Problem, Shard, Shocks, TransitionCounts};
+use ddc_optim::{LogDensity, Search};
+use ddc_solve::Work;
+use ndarray::{Axis, aview1};
+
+use super::nfxp;
+use crate::error::Error;
+use crate::fit::{ChoiceTable, Description, Fit, FittedModel, LogLikelihood, Theory, Wages};
+use crate::inference::{
+    DERIVATIVE_STEP, FEW_PEOPLE, Identification, Procedure, Sandwich, Units, infer, of_likelihood,
+};
+use crate::likelihood::{
+    Context, Data, FullLikelihood, LatentTypes, Population, Prediction, Resample, Sample, SeenMoves, Setup,
+    Specification, Terms, TypeProbabilities, impossible_moves, log_type_probabilities,
+};
+use crate::search::{Found, Maximisation, Searcher, scatter};
+use crate::settings::{Maximiser, Settings, StandardErrors, Transitions};
+use crate::unknowns::Unknowns;
+use crate::warning::Warning;
+
+/// What tells one such estimator from another.
+pub trait Method: Prediction {
+    /// Its name, for reports.
+    fn name(&self) -> String;
+
+    /// Which standard errors hold.
+    fn theory(&self) -> Theory;
+
+    /// Finds the estimates.
+    fn search(&self, stage: &mut Maximisation<'_>) -> Result<Search, Error> {
+        stage.maximise()
+    }
+
+    /// Whether a search leaves something in its predictors, such as probabilities or a grid, on which their values depend.
+    fn tunes_its_predictors(&self) -> bool;
+
+    /// Whether its predictors solve the model. Otherwise their Hessian is not the likelihood's.
+    fn solves(&self) -> bool;
+
+    /// Adds what tells its bootstrap from that of another method.
+    fn identify(&self, identity: Identity) -> Identity {
+        identity
+    }
+}
+
+/// Makes a [`Method`].
+type Prepare<'a> = dyn Fn(&Context<'_>) -> Result<Arc<dyn Method>, Error> + 'a;
+
+/// The models, the data and the settings.
+#[derive(Clone, Debug)]
+pub struct Estimation<'a> {
+    given: Specification,
+    /// The settings.
+    pub settings: Settings<'a>,
+}
+
+impl Estimation<'_> {
+    /// Of one model, with the default settings.
+    pub fn new(problem: &Problem, data: Data<'_>) -> Self {
+        Self { given: Specification::new(Population::of(problem), data.into()), settings: Settings::new() }
+    }
+
+    /// Of a finite mixture of models.
+    pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &Panel) -> Self {
+        Self {
+            given: Specification::new(types.population.clone(), Sample::Panel(panel.clone())),
+            settings: Settings::new(),
+        }
+    }
+
+    /// Sets the shocks. Once they are to be estimated, they stay so.
+    pub fn set_shocks(&mut self, shocks: &dyn Shocks, estimate: bool) {
+        self.given.shocks = shocks.boxed();
+        self.given.estimate_shocks |= estimate;
+    }
+
+    /// Sets the observed transitions.
+    pub fn set_transition_counts(&mut self, counts: &TransitionCounts) {
+        self.given.transition_counts = Some(counts.clone());
+    }
+
+    pub(super) fn prepared(&self, prepare: &Prepare<'_>) -> Result<Prepared<'_>, Error> {
+        let mut method = None;
+        let setup =
+            Setup::new(&self.given, &self.settings, |context| Ok(method.insert(prepare(context)?).clone()))?;
+        Ok(Prepared { estimation: self, setup, method: method.ok_or(Error::NoObservations)? })
+    }
+
+    /// Estimates by the method that `prepare` makes; with a shard, it draws that part of the bootstrap alone.
+    pub fn run(&self, prepare: &Prepare<'_>, shard: Option<Shard>) -> Result<Fit, Error> {
+        self.prepared(prepare)?.fit(&self.settings, shard)
+    }
+}
+
+/// An estimation whose model and data have been checked.
+pub(super) struct Prepared<'a> {
+    estimation: &'a Estimation<'a>,
+    pub(super) setup: Arc<Setup>,
+    method: Arc<dyn Method>,
+}
+
+impl Prepared<'_> {
+    fn has_kinks(&self) -> bool {
+        Integration::of(&*self.setup.structure.shocks).is_some_and(|integration| !integration.is_smooth())
+    }
+
+    /// With the parameter at `held` left at its start.
+    pub(super) fn search_holding(
+        &self,
+        likelihood: &mut FullLikelihood,
+        start: &[f64],
+        held: Option<usize>,
+    ) -> Result<Found, Error> {
+        let settings = &self.estimation.settings;
+        // The gradient steps at each kink, so it never comes nearer to zero than that.
+        let optimiser = settings.optimiser(if self.has_kinks() { 0.02 } else { 1e-6 });
+        let searcher = Searcher {
+            optimiser: if held.is_some() { optimiser.local() } else { optimiser },
+            maximiser: settings.maximiser.unwrap_or(Maximiser::Direct),
+            strategy: &|stage| self.method.search(stage),
+        };
+        searcher.search(likelihood, start.to_vec(), held)
+    }
+
+    pub(super) fn fit(&self, settings: &Settings<'_>, shard: Option<Shard>) -> Result<Fit, Error> {
+        let mut fit = Fit::new(infer(self, settings, shard)?)?;
+        let setup = &self.setup;
+        if setup.structure.type_count() > 1 {
+            let weights = &setup.weights();
+            let shares = move |all: &[f64]| {
+                let by_person =
+                    log_type_probabilities(setup.structure.coefficients_in(all), &setup.covariates)
+                        .mapv(f64::exp);
+                Ok((aview1(weights).dot(&by_person) / weights.len() as f64).to_vec())
+            };
+            let names = (0..setup.structure.type_count()).map(|of_type| format!("share_{of_type}")).collect();
+            fit.add_functions(names, DERIVATIVE_STEP, &|| Ok(Box::new(shares)))?;
+        }
+        Ok(fit)
+    }
+}
+
+impl Procedure for Prepared<'_> {
+    type Criterion = FullLikelihood;
+    type Report = Description;
+
+    fn parameters(&self) -> &Parameters {
+        &self.setup.parameters
+    }
+
+    fn standard_errors(&self, asked: Option<StandardErrors>) -> Result<StandardErrors, Error> {
+        let panel = self.setup.panel.as_ref();
+        let theory = self.method.theory();
+        let kind = asked.unwrap_or(match theory {
+            Theory::BootstrapOnly(_) if panel.is_some() => StandardErrors::Bootstrap(200),
+            _ if panel.is_some_and(Panel::is_weighted) => StandardErrors::Clustered,
+            Theory::CorrectedScores => StandardErrors::Sandwich,
+            _ if self.has_kinks() => StandardErrors::Bhhh,
+            _ => StandardErrors::Hessian,
+        });
+        if matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_)) {
+            self.setup.panel_for(&format!("{kind} errors need"))?;
+        }
+        if kind == StandardErrors::Hessian && self.has_kinks() {
+            return Err(Error::cannot(
+                "with `emax_draws` the likelihood has kinks, and no Hessian; ask for other standard errors",
+            ));
+        }
+        match theory {
+            Theory::BootstrapOnly(reason)
+                if !matches!(kind, StandardErrors::Bootstrap(_) | StandardErrors::Omitted) =>
+            {
+                Err(Error::cannot(format!(
+                    "{kind} standard errors do not hold here, since {reason}; ask for the bootstrap, from a panel, or omit them"
+                )))
+            }
+            _ => Ok(kind),
+        }
+    }
+
+    fn default_starts(&self) -> usize {
+        let Setup { structure, parameters, .. } = &*self.setup;
+        let has_modes = structure.type_count() > 1
+            || structure.problems[0].is_serial()
+            || structure.of_shocks(parameters.len()).any(|i| !parameters[i].is_fixed());
+        if has_modes { 6 } else { 1 }
+    }
+
+    fn criterion(&self, resample: Option<Resample>) -> Result<FullLikelihood, Error> {
+        FullLikelihood::new(&self.setup, resample)
+    }
+
+    fn random_start(&self, index: usize) -> Result<Vec<f64>, Error> {
+        let Setup { parameters, two_stage, in_transitions, counts, .. } = &*self.setup;
+        let mut likelihood = self.criterion(None)?;
+        likelihood.unknowns =
+            Unknowns::new(parameters, &parameters.values(), |i| !(*two_stage && in_transitions[i]))?;
+        let start = likelihood.unknowns.start();
+        let information = likelihood.information(&start)? / counts.total();
+        let point = scatter(&mut likelihood, start, &information, self.estimation.settings.seed, index);
+        likelihood.unknowns.values(&point)
+    }
+
+    fn search(&self, likelihood: &mut FullLikelihood, start: &[f64]) -> Result<Found, Error> {
+        self.search_holding(likelihood, start, None)
+    }
+
+    fn retrace(&self, likelihood: &mut FullLikelihood, start: &[f64], found: Found) -> Result<Found, Error> {
+        if self.method.tunes_its_predictors() {
+            // The tuning was dropped with the other likelihood, and only the same search gives it again.
+            return self.search(likelihood, start);
+        }
+        likelihood.evaluate(&found.values(), Terms::Both).map(|_| found)
+    }
+
+    fn report(
+        &self,
+        likelihood: &mut FullLikelihood,
+        found: &mut Found,
+        kind: StandardErrors,
+    ) -> Result<Description, Error> {
+        let Setup { structure, counts, panel, .. } = &*self.setup;
+        let mut expected = vec![0.0; counts.by_option().len()];
+        let error = likelihood.add_fitted_counts(&mut expected)?;
+        let are_beliefs = self.estimation.settings.transitions == Some(Transitions::FromChoices);
+        let of_integration = (error > 1e-3).then_some(Warning::Integration { error });
+        found
+            .warnings
+            .splice(0..0, data_warnings(&self.setup, are_beliefs, kind).into_iter().chain(of_integration));
+        let mut method = self.method.name();
+        let mut wages = Wages::default();
+        if let Some(panel) = panel {
+            for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
+                wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
+            }
+            if likelihood.is_latent() {
+                method += &format!(", {} latent types", structure.type_count());
+                let ids = panel.people().map(|person| person.id.into()).collect();
+                found.details.insert(TypeProbabilities { ids, probabilities: likelihood.posteriors.clone() });
+            }
+        }
+        Ok(Description {
+            method,
+            theory: self.method.theory(),
+            observations: counts.total(),
+            log_likelihood: Some(LogLikelihood {
+                value: likelihood.of_choices.value,
+                of_transitions: likelihood
+                    .has_common_transitions()
+                    .then_some(likelihood.of_transitions.value),
+                two_stage: self.setup.two_stage,
+                includes_moves: matches!(self.setup.moves, SeenMoves::ByType(_)),
+                wages,
+                digest: 0,
+            }),
+            model: Some(FittedModel::new(structure, &found.values())?),
+            choices: Some(ChoiceTable::new(&structure.problems[0], counts, &expected)),
+        })
+    }
+
+    fn identify(&self, likelihood: &mut FullLikelihood, found: &Found) -> Result<Vec<Identification>, Error> {
+        let mut identified = Vec::new();
+        for stage in found.stages() {
+            likelihood.unknowns = stage.unknowns.clone();
+            likelihood.terms = stage.terms;
+            identified.push(Identification::at(likelihood, &stage.maximum)?);
+        }
+        Ok(identified)
+    }
+
+    fn sandwich(
+        &self,
+        likelihood: &mut FullLikelihood,
+        found: &Found,
+        identified: &[Identification],
+        kind: StandardErrors,
+    ) -> Result<Sandwich, Error> {
+        let theory = self.method.theory();
+        if kind != StandardErrors::Bhhh && theory == Theory::Likelihood && !self.method.solves() {
+            // At its maximum such a criterion has the likelihood's scores, but not its Hessian.
+            let mut solved = self.estimation.prepared(&nfxp::prepare)?.criterion(None)?;
+            solved.evaluate(&found.values(), Terms::Both)?;
+            return of_likelihood(&mut solved, found, identified, kind, false, self.has_kinks());
+        }
+        of_likelihood(
+            likelihood,
+            found,
+            identified,
+            kind,
+            theory == Theory::CorrectedScores,
+            self.has_kinks(),
+        )
+    }
+
+    fn resampling(&self) -> Result<(Units, Identity), Error> {
+        let Setup { structure, parameters, covariates, two_stage, .. } = &*self.setup;
+        let covariates: Vec<f64> = covariates.iter().copied().collect();
+        let choices = structure.problems[0].choice_count();
+        let identity = (structure
+            .problems
+            .iter()
+            .try_fold(self.method.identify(Identity::new("bootstrap")), Identity::with_model)?)
+        .with(
+            "other data",
+            Digest::default().add_panel(self.setup.panel_for("a bootstrap needs")?).add(&covariates),
+        )
+        .with(
+            "other shocks, parameters or stages",
+            Digest::default()
+                .add_parameters(parameters)
+                .add_shocks(&*structure.shocks, choices)
+                .add(two_stage),
+        );
+        Ok((Units::People(self.setup.weights()), identity))
+    }
+
+    fn work(&self, likelihood: &FullLikelihood) -> Work {
+        likelihood.work()
+    }
+}
+
+fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<Warning> {
+    let problem = &setup.structure.problems[0];
+    let mut taken = vec![0.0; problem.choice_count()];
+    for (row, counts) in setup.counts.by_option().chunks_exact(problem.layout().width()).enumerate() {
+        taken[row % problem.choice_count()] += ddc_math::slice::sum(counts);
+    }
+    let mut warnings = Vec::new();
+    for choice in (0..taken.len()).filter(|&choice| taken[choice] == 0.0) {
+        let visits = setup.counts.table().sum_axis(Axis(1));
+        let offered =
+            (0..visits.len()).any(|state| visits[state] > 0.0 && problem.is_available(state, choice));
+        warnings.extend(offered.then(|| Warning::NeverChosen { choice: problem.choice_name(choice) }));
+    }
+    let by_person = matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_));
+    let allows_for_weights = by_person || kind == StandardErrors::Sandwich && setup.panel.is_some();
+    if setup.counts.is_weighted() && !allows_for_weights && kind != StandardErrors::Omitted {
+        warnings.push(Warning::WeightsIgnored { kind });
+    }
+    if let Some(panel) = &setup.panel {
+        if !are_beliefs {
+            warnings.extend(impossible_moves(panel, &setup.structure.problems));
+        }
+        warnings.extend(
+            (by_person && panel.person_count() < FEW_PEOPLE)
+                .then(|| Warning::FewPeople { people: panel.person_count() }),
+        );
+        let people =
+            panel.people().filter(|person| setup.structure.type_count() > 1 && person.has_gap()).count();
+        warnings.extend((people > 0).then_some(Warning::Gaps { people }));
+    }
+    warnings
+}

@@ -1,0 +1,222 @@
+//! Real or simulated data, as moments see them.
+
+use std::sync::Arc;
+
+use ddc_math::dispatch;
+use ddc_math::simd::Vector;
+use ddc_math::slice::{dot, sum};
+use ndarray::Array2;
+
+use crate::error::Error;
+
+/// A column of a [`RecordTable`].
+#[derive(Clone, Debug)]
+pub struct Variable {
+    /// Its name.
+    pub name: String,
+    /// The indicator of the rows in which it exists. Of two such indicators, one implies or excludes the other.
+    pub exists_if: Option<usize>,
+    /// Whether it is an indicator that smoothing has replaced by a probability.
+    pub is_smoothed: bool,
+}
+
+impl Variable {
+    /// One that always exists, unless it is missing.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), exists_if: None, is_smoothed: false }
+    }
+}
+
+/// Some rows.
+#[derive(Clone, Debug, Default)]
+pub struct RecordBlock {
+    /// Variable after variable; NaN where one is missing.
+    pub values: Vec<f64>,
+    /// By row.
+    pub weights: Vec<f64>,
+    /// By row: the number of the real person whom it is of, or is a copy of.
+    pub people: Vec<u32>,
+}
+
+impl RecordBlock {
+    fn column(&self, variable: usize) -> &[f64] {
+        &self.values[variable * self.weights.len()..][..self.weights.len()]
+    }
+}
+
+/// All rows, in blocks that fit a cache.
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "the types say it")]
+pub struct RecordTable {
+    pub variables: Arc<[Variable]>,
+    pub blocks: Vec<RecordBlock>,
+}
+
+/// The rows of the data, of a simulation or of a bootstrap sample, for a [custom moment](crate::Moment::custom).
+#[derive(Clone, Copy, Debug)]
+pub struct Records<'a> {
+    pub(super) table: &'a RecordTable,
+    /// How often a bootstrap sample holds each person.
+    pub(super) frequencies: Option<&'a [f64]>,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn position(&self, name: &str) -> Result<usize, Error> {
+        let names = || self.table.variables.iter().map(|variable| variable.name.as_str());
+        names().position(|known| known == name).ok_or_else(|| {
+            Error::cannot(format!(
+                "no variable is named {name:?}; there are: {}",
+                names().collect::<Vec<_>>().join(", ")
+            ))
+        })
+    }
+
+    /// The indicators of the rows in which all these exist.
+    pub(super) fn conditions(&self, columns: &[usize]) -> impl Iterator<Item = usize> {
+        columns.iter().filter_map(|&column| self.table.variables[column].exists_if)
+    }
+
+    /// Writes the weight of each row of a block in a moment of these columns.
+    #[inline(always)]
+    fn weigh(&self, block: &RecordBlock, columns: &[usize], given: Option<usize>, weights: &mut Vec<f64>) {
+        let len = block.weights.len();
+        weights.clear();
+        weights.resize(len, 1.0);
+        let weights = &mut weights[..len];
+        for condition in self.conditions(columns).chain(given) {
+            for (weight, &own) in weights.iter_mut().zip(block.column(condition)) {
+                *weight = if own >= *weight {
+                    *weight
+                } else if own > 0.0 {
+                    own
+                } else {
+                    0.0
+                };
+            }
+        }
+        for &column in columns {
+            for (weight, value) in weights.iter_mut().zip(block.column(column)) {
+                *weight = if value.is_nan() { 0.0 } else { *weight };
+            }
+        }
+        for (weight, own) in weights.iter_mut().zip(&block.weights) {
+            *weight *= own;
+        }
+        if let Some(frequencies) = self.frequencies {
+            weights
+                .iter_mut()
+                .zip(&block.people)
+                .for_each(|(weight, &person)| *weight *= frequencies[person as usize]);
+        }
+    }
+
+    /// The weight and the values of each row that has all these variables. A moment must use the weights, and must not
+    /// change if all are doubled. In a smoothed tree, an indicator is a probability, so it may only enter linearly.
+    ///
+    /// # Errors
+    /// If a name is unknown, or a smoothed `in_STATE` comes with a variable that exists only in some state.
+    pub fn rows<const N: usize>(
+        &self,
+        names: [&str; N],
+    ) -> Result<impl Iterator<Item = (f64, [f64; N])> + use<'a, N>, Error> {
+        let (records, columns) =
+            (*self, names.iter().map(|name| self.position(name)).collect::<Result<Vec<_>, _>>()?);
+        let is_marginal = |&column: &usize| {
+            self.table.variables[column].is_smoothed && self.table.variables[column].exists_if.is_none()
+        };
+        if columns.iter().any(is_marginal) && self.conditions(&columns).next().is_some() {
+            return Err(Error::cannot(format!(
+                "of {names:?}, one is the smoothed chance of reaching a state, and another exists only in some; use the exits"
+            )));
+        }
+        Ok(self.table.blocks.iter().flat_map(move |block| {
+            let (mut weights, own): (_, [&[f64]; N]) =
+                (Vec::new(), std::array::from_fn(|i| block.column(columns[i])));
+            records.weigh(block, &columns, None, &mut weights);
+            weights
+                .into_iter()
+                .enumerate()
+                .filter(|row| row.1 > 0.0)
+                .map(move |(row, weight)| (weight, own.map(|column| column[row])))
+        }))
+    }
+
+    /// One pass serves all sums, so each block is read from memory once.
+    pub(super) fn add_to(&self, all: &mut [Sums]) {
+        let mut scratch = Default::default();
+        for block in &self.table.blocks {
+            all.iter_mut()
+                .filter(|sums| !sums.columns.is_empty())
+                .for_each(|sums| dispatch!(add_block(self, block, sums, &mut scratch)));
+        }
+    }
+}
+
+/// Weighted sums of some columns and of their products. They are measured from one row's own values, so that a large mean costs no digits.
+#[derive(Debug)]
+pub(super) struct Sums {
+    columns: Vec<usize>,
+    given: Option<usize>,
+    origin: Vec<f64>,
+    total: f64,
+    sums: Vec<f64>,
+    products: Array2<f64>,
+}
+
+impl Sums {
+    pub(super) fn new(columns: Vec<usize>, given: Option<usize>) -> Self {
+        let count = columns.len();
+        Self {
+            columns,
+            given,
+            origin: Vec::new(),
+            total: 0.0,
+            sums: vec![0.0; count],
+            products: Array2::zeros((count, count)),
+        }
+    }
+
+    /// The means and the covariances, unless no row had all the columns.
+    pub(super) fn covariances(self) -> Option<(Vec<f64>, Array2<f64>)> {
+        let Self { origin, total, sums, products, .. } = self;
+        let covariances = Array2::from_shape_fn(products.dim(), |(j, k)| {
+            (products[[j.max(k), j.min(k)]] - sums[j] * sums[k] / total) / total
+        });
+        (total > 0.0).then(|| {
+            (origin.iter().zip(&sums).map(|(origin, sum)| origin + sum / total).collect(), covariances)
+        })
+    }
+}
+
+/// The compiler vectorises these loops itself, for whichever instruction set is enabled.
+#[inline(always)]
+fn add_block<V: Vector>(
+    _: V,
+    records: &Records<'_>,
+    block: &RecordBlock,
+    own: &mut Sums,
+    [weights, scaled, centred]: &mut [Vec<f64>; 3],
+) {
+    records.weigh(block, &own.columns, own.given, weights);
+    let (Some(first), len) = (weights.iter().position(|&weight| weight > 0.0), weights.len()) else { return };
+    if own.origin.is_empty() {
+        own.origin = own.columns.iter().map(|&column| block.column(column)[first]).collect();
+    }
+    own.total += sum(weights);
+    scaled.resize(len, 0.0);
+    centred.resize(centred.len().max(own.columns.len() * len), 0.0);
+    for (j, (&column, origin)) in own.columns.iter().zip(&own.origin).enumerate() {
+        let (values, centred_here, scaled, weights) = (
+            &block.column(column)[..len],
+            &mut centred[j * len..][..len],
+            &mut scaled[..len],
+            &weights[..len],
+        );
+        for row in 0..len {
+            centred_here[row] = if weights[row] > 0.0 { values[row] - origin } else { 0.0 };
+            scaled[row] = centred_here[row] * weights[row];
+        }
+        own.sums[j] += sum(scaled);
+        (0..=j).for_each(|k| own.products[[j, k]] += dot(scaled, &centred[k * len..][..len]));
+    }
+}

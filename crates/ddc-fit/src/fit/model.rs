@@ -1,0 +1,252 @@
+//! The compiled models behind a fit. A saved fit keeps only their fingerprints.
+
+use ddc_core::engine::{Digest, Fingerprint};
+use ddc_core::{Parameters, Problem, Shocks};
+use ddc_solve::Solution;
+use serde::{Deserialize, Serialize};
+
+use super::{Fit, SavedShocks};
+use crate::error::Error;
+use crate::likelihood::{LatentTypes, Structure};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct FittedType {
+    theta: Vec<f64>,
+    /// Found when the fit is saved.
+    fingerprint: Option<Fingerprint>,
+    #[serde(skip)]
+    problem: Option<Problem>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct FittedModel {
+    /// The parameters of all types' models, as they declare them.
+    pub(super) declared: Parameters,
+    types: Vec<FittedType>,
+    /// How many parameters of the shocks follow those of the models.
+    shock_parameters: usize,
+    choices: usize,
+    /// At the estimates. A user's family is missing from a saved fit until it is given again.
+    #[serde(skip)]
+    pub(super) shocks: Option<Box<dyn Shocks>>,
+    /// Found when the fit is saved.
+    #[serde(rename = "shocks")]
+    saved_shocks: Option<SavedShocks>,
+}
+
+/// What tells a model from another in a saved result, near `theta`; none if it is invalid there.
+pub fn model_fingerprint(problem: &Problem, theta: &[f64]) -> Option<Fingerprint> {
+    let mut digest = Digest::default();
+    for parameter in problem.parameters() {
+        digest.add(&parameter.name().to_owned());
+    }
+    Some(digest.add_model(problem, theta).ok()?.finish())
+}
+
+impl FittedModel {
+    /// At values of all parameters, among which those of the shocks may be left out.
+    pub(crate) fn new(structure: &Structure, all: &[f64]) -> Result<Self, Error> {
+        let of_type = |(of_type, problem): (usize, &Problem)| FittedType {
+            theta: structure.theta(of_type, all),
+            fingerprint: None,
+            problem: Some(problem.clone()),
+        };
+        let shock_parameters = structure.of_shocks(all.len()).len();
+        Ok(Self {
+            declared: structure.declared.clone(),
+            types: structure.problems.iter().enumerate().map(of_type).collect(),
+            shock_parameters,
+            choices: structure.problems[0].choice_count(),
+            shocks: Some(if shock_parameters == 0 {
+                structure.shocks.clone()
+            } else {
+                structure.shocks_at(all)?
+            }),
+            saved_shocks: None,
+        })
+    }
+
+    /// That of one model, for parameters that start with its own. Those of the shocks may follow, and then any others.
+    pub(crate) fn of_user(problem: &Problem, shocks: &dyn Shocks, all: &Parameters) -> Result<Self, Error> {
+        let structure = Structure::new(&crate::likelihood::Population::of(problem), shocks)?;
+        let follow = |first: usize, wanted: &Parameters| {
+            all.iter()
+                .skip(first)
+                .map(|parameter| parameter.name())
+                .take(wanted.len())
+                .eq(wanted.iter().map(|parameter| parameter.name()))
+        };
+        if !follow(0, &structure.declared) {
+            return Err(Error::cannot(
+                "the estimator's parameters must start with those of its model, in their order",
+            ));
+        }
+        let of_shocks = shocks.named_parameters();
+        let mut count = structure.declared.len();
+        if follow(count, &of_shocks) {
+            count += of_shocks.len();
+        } else if let Some(stray) =
+            of_shocks.iter().find(|parameter| all.position(parameter.name()).is_ok_and(|i| i >= count))
+        {
+            return Err(Error::cannot(format!(
+                "{} is a parameter of the shocks, so all of those must follow the model's, in their order",
+                stray.name()
+            )));
+        }
+        Self::new(&structure, &all.values()[..count])
+    }
+
+    pub(super) fn type_count(&self) -> usize {
+        self.types.len()
+    }
+
+    pub(super) fn shocks_name(&self) -> &str {
+        self.shocks
+            .as_ref()
+            .map(|shocks| shocks.name())
+            .or(self.saved_shocks.as_ref().map(SavedShocks::name))
+            .unwrap_or_default()
+    }
+
+    /// The shocks at values of all parameters.
+    pub(super) fn shocks_at(&self, all: &[f64]) -> Result<Box<dyn Shocks>, Error> {
+        let missing = || {
+            Error::cannot(format!(
+                "the {} shocks are not the library's, so give them to `with_shocks` first",
+                self.shocks_name()
+            ))
+        };
+        let mut shocks = self.shocks.clone().ok_or_else(missing)?;
+        if self.shock_parameters > 0 {
+            shocks.set_parameters(&all[self.declared.len()..][..self.shock_parameters])?;
+        }
+        Ok(shocks)
+    }
+
+    /// Finds what stands for the models and the shocks in a file.
+    pub(super) fn prepare_to_save(&mut self) {
+        for FittedType { theta, fingerprint: kept, problem } in &mut self.types {
+            *kept = kept.take().or_else(|| model_fingerprint(problem.as_ref()?, theta));
+        }
+        if let Some(shocks) = &self.shocks {
+            self.saved_shocks = Some(SavedShocks::of(&**shocks, self.choices));
+        }
+    }
+
+    /// Restores the shocks after reading, and says whether all fits so many parameters.
+    pub(super) fn restore(&mut self, parameters: usize) -> bool {
+        self.shocks = self.saved_shocks.as_ref().and_then(|saved| saved.restore(None).ok());
+        !self.types.is_empty()
+            && self.saved_shocks.is_some()
+            && self.declared.len().saturating_add(self.shock_parameters) <= parameters
+    }
+}
+
+impl Fit {
+    pub(super) fn model(&self) -> Result<&FittedModel, Error> {
+        self.description.model.as_ref().ok_or_else(no_model)
+    }
+
+    /// The model; with latent types, that of type 0. There is none if the estimator had no compiled model, as for a tree,
+    /// or if the fit was read and has not been given [its model](Self::with_model).
+    pub fn problem(&self) -> Option<&Problem> {
+        self.description.model.as_ref()?.types[0].problem.as_ref()
+    }
+
+    /// The shocks, at the estimates, if there is a model.
+    pub fn shocks(&self) -> Option<&dyn Shocks> {
+        self.description.model.as_ref()?.shocks.as_deref()
+    }
+
+    /// The model solved at the estimates.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`], or if there are latent types; see [`solutions`](Self::solutions).
+    pub fn solution(&self) -> Result<Solution, Error> {
+        match <[Solution; 1]>::try_from(self.solutions()?) {
+            Ok([only]) => Ok(only),
+            Err(_) => Err(Error::cannot("each latent type has a solution of its own; use `solutions`")),
+        }
+    }
+
+    /// The model of each latent type, solved at the estimates.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`].
+    pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
+        let model = self.model()?;
+        let shocks = model.shocks_at(&self.all_parameters().values())?;
+        let solve = |FittedType { theta, problem, .. }: &FittedType| {
+            let problem = problem.as_ref().ok_or_else(|| {
+                Error::cannot("the fit was read from a file, so give it `with_model` first")
+            })?;
+            Ok(ddc_solve::solve(problem, theta, &*shocks)?)
+        };
+        model.types.iter().map(solve).collect()
+    }
+
+    /// Gives a fit that was read its model again, for [`solution`](Self::solution), reports and samplers. The model must
+    /// have the utilities, the transitions and the discount that it had, within rounding.
+    ///
+    /// ```
+    /// use ddc_core::Model;
+    /// use ddc_fit::{Fit, Nfxp};
+    /// use ddc_models::{Bus, Engine};
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let text = serde_json::to_string(&Nfxp::new(&bus, &Bus::group4_counts(&bus)?).run()?)?;
+    ///
+    /// let fit = serde_json::from_str::<Fit>(&text)?.with_model(&bus)?;
+    /// let subsidised = ddc_solve::Scenario::new(&bus).scale("RC", 0.5).long_run_share("share", Engine::Replace)?;
+    /// assert!(fit.with_quantities(&[subsidised])?.estimate("share")?.std_error.is_some());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`ddc_core::Error::OtherModel`] if it is another model, or the fit has latent types or no model.
+    pub fn with_model(self, problem: &Problem) -> Result<Self, Error> {
+        self.with_problems(std::slice::from_ref(problem))
+    }
+
+    /// As [`with_model`](Self::with_model), for latent types.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn with_types<S, C>(self, types: &LatentTypes<S, C>) -> Result<Self, Error> {
+        self.with_problems(&types.population.problems)
+    }
+
+    fn with_problems(mut self, problems: &[Problem]) -> Result<Self, Error> {
+        let model = self.description.model.as_mut().ok_or_else(no_model)?;
+        model.prepare_to_save();
+        let other = |difference: String| Err(ddc_core::Error::OtherModel { difference }.into());
+        if problems.len() != model.types.len() {
+            return other(format!("with {} types, not {}", model.types.len(), problems.len()));
+        }
+        for (fitted, problem) in model.types.iter_mut().zip(problems) {
+            let both = model_fingerprint(problem, &fitted.theta).zip(fitted.fingerprint.as_ref());
+            if both.and_then(|(now, then)| now.matches(then)) != Some(true) {
+                return other("with other parameters, states, utilities, transitions or discount".into());
+            }
+            fitted.problem = Some(problem.clone());
+        }
+        Ok(self)
+    }
+
+    /// Gives a fit that was read its [`CustomShocks`](ddc_core::CustomShocks) again. They take the estimated parameters.
+    ///
+    /// # Errors
+    /// If they are other shocks, or the fit has no model.
+    pub fn with_shocks(mut self, shocks: &dyn Shocks) -> Result<Self, Error> {
+        let model = self.description.model.as_mut().ok_or_else(no_model)?;
+        model.prepare_to_save();
+        model.shocks = model.saved_shocks.as_ref().map(|saved| saved.restore(Some(shocks))).transpose()?;
+        Ok(self)
+    }
+}
+
+fn no_model() -> Error {
+    Error::cannot(
+        "the estimator of this fit had no compiled model, as with a tree; use the fit's `theta`, or `with_functions`",
+    )
+}

@@ -1,0 +1,179 @@
+//! Passes over a panel, forward and back.
+
+use std::ops::Range;
+
+use ddc_core::{Horizon, Observation, Panel, Problem};
+use ddc_math::AlignedVec;
+use ddc_math::slice::dot;
+use ddc_solve::SerialSolution;
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use crate::error::Error;
+use crate::likelihood::Sample;
+
+/// So many people step together, which makes a step one product of matrices.
+const ABREAST: usize = 16;
+/// With fewer observations times points, threads cost more than they save.
+const PARALLEL_NUMBERS: usize = 1 << 20;
+
+/// A panel without gaps.
+#[derive(Clone, Debug)]
+pub struct Histories {
+    problem: Problem,
+    observations: Vec<Observation>,
+    /// By observation.
+    weights: Vec<f64>,
+    /// The observations of each person, the longest histories first.
+    people: Vec<Range<usize>>,
+}
+
+impl Histories {
+    /// Those of a panel of this model.
+    pub fn new(problem: &Problem, panel: &Panel) -> Result<Self, Error> {
+        Sample::Panel(panel.clone()).counts_for(problem)?;
+        panel.people().try_for_each(|person| person.refuse_gap())?;
+        let mut people: Vec<_> =
+            panel.people().map(|person| person.first..person.first + person.observations.len()).collect();
+        people.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
+        let weights = panel
+            .people()
+            .flat_map(|person| person.observations.iter().map(move |_| person.weight))
+            .collect();
+        Ok(Self { problem: problem.clone(), observations: panel.observations().to_vec(), weights, people })
+    }
+
+    /// The period of the solution, the state and the choice of an observation.
+    #[inline]
+    pub fn place(&self, at: usize) -> (usize, usize, usize) {
+        let row = self.observations[at];
+        (
+            if self.problem.horizon() == Horizon::Infinite { 0 } else { row.period() as usize },
+            row.state(),
+            row.choice(),
+        )
+    }
+
+    /// Follows some people, of falling lengths, and calls `visit` with each observation, the
+    /// distribution of the shocks before its choice is seen, and the probability of that choice.
+    fn forward(
+        &self,
+        solution: &SerialSolution,
+        people: &[Range<usize>],
+        mut visit: impl FnMut(usize, &[f64], f64),
+    ) -> Result<(), Error> {
+        let ((primitives, grid, _), mut scratch) = (solution.parts(), AlignedVec::default());
+        let (own, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
+        let mut before = AlignedVec::from(&grid.first_distribution().repeat(people.len())[..]);
+        let mut after = before.clone();
+        for step in 0..people[0].len() {
+            let present = people.partition_point(|rows| rows.len() > step);
+            for ((rows, before), after) in people[..present]
+                .iter()
+                .zip(before.chunks_exact_mut(width))
+                .zip(after.chunks_exact_mut(width))
+            {
+                let (period, state, choice) = self.place(rows.start + step);
+                let chances = solution.on_grid(period, state, choice);
+                let probability = dot(before, chances);
+                if !(probability > 1e-250) {
+                    let (state, choice) = (self.problem.state_name(state), self.problem.choice_name(choice));
+                    return Err(Error::ImpossibleObservation { state, choice });
+                }
+                visit(rows.start + step, before, probability);
+                let (scale, pattern) = (1.0 / probability, own.pattern(state, choice));
+                for (after, (before, chance)) in after.iter_mut().zip(before.iter().zip(chances)) {
+                    // What is about to underflow would make every later product slow.
+                    let share = before * (chance * scale);
+                    *after = if share > 1e-100 { share } else { 0.0 };
+                }
+                if own.patterns()[pattern] != 0 {
+                    before.copy_from_slice(after);
+                    grid.reset(pattern, before, after);
+                }
+            }
+            grid.advance(&after[..present * width], &mut before[..present * width], &mut scratch);
+        }
+        Ok(())
+    }
+
+    /// Writes the log probability of each observation, given the person's earlier ones.
+    pub fn write_logs(&self, solution: &SerialSolution, logs: &mut [f64]) -> Result<(), Error> {
+        let some = |people: &[Range<usize>]| {
+            let mut found = Vec::with_capacity(people.len() * people[0].len());
+            self.forward(solution, people, |at, _, probability| found.push((at, probability))).map(|()| found)
+        };
+        let found: Vec<_> = if logs.len() * solution.parts().1.width() < PARALLEL_NUMBERS {
+            self.people.chunks(ABREAST).map(some).collect()
+        } else {
+            self.people.par_chunks(ABREAST).map(some).collect()
+        };
+        for found in found {
+            found?.into_iter().for_each(|(at, probability)| logs[at] = probability);
+        }
+        ddc_math::slice::ln(logs);
+        Ok(())
+    }
+
+    /// The sum of those, with the people's weights.
+    pub fn log_likelihood(&self, solution: &SerialSolution) -> Result<f64, Error> {
+        let mut logs = vec![0.0; self.weights.len()];
+        self.write_logs(solution, &mut logs).map(|()| dot(&logs, &self.weights))
+    }
+
+    /// The people's weights, by observation.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// Adds to each option of each observed state its probability given the earlier choices, times the observation's count.
+    pub fn add_fitted_counts(
+        &self,
+        solution: &SerialSolution,
+        counts: &[f64],
+        fitted: &mut [f64],
+    ) -> Result<(), Error> {
+        let layout = self.problem.layout();
+        self.people.chunks(ABREAST).try_for_each(|people| {
+            self.forward(solution, people, |at, before, _| {
+                let (period, state, _) = self.place(at);
+                for choice in 0..layout.choices() {
+                    fitted[period * layout.option_len() + layout.option(state, choice)] +=
+                        counts[at] * dot(before, solution.on_grid(period, state, choice));
+                }
+            })
+        })
+    }
+
+    /// By observation and shock: its mean, and the mean of its square, given all the person's choices.
+    pub fn moments(&self, solution: &SerialSolution) -> Result<[Array2<f64>; 2], Error> {
+        let ((primitives, grid, _), mut scratch) = (solution.parts(), AlignedVec::default());
+        let (own, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
+        let [mut means, mut squares] =
+            [(); 2].map(|()| Array2::zeros((self.observations.len(), own.count())));
+        for rows in &self.people {
+            let mut steps = Vec::new();
+            self.forward(solution, std::slice::from_ref(rows), |at, before, probability| {
+                steps.push((at, before.to_vec(), probability))
+            })?;
+            // The chance of the choices from here on, given each point, over their chance given the earlier ones.
+            let (mut ratios, mut expected) = (vec![1.0; width], vec![1.0; width]);
+            for (at, before, probability) in steps.into_iter().rev() {
+                let (period, state, choice) = self.place(at);
+                grid.read_after_reset(own.pattern(state, choice), &expected, &mut ratios);
+                ratios
+                    .iter_mut()
+                    .zip(solution.on_grid(period, state, choice))
+                    .for_each(|(ratio, chance)| *ratio = (*ratio * chance / probability).min(1e250));
+                for shock in 0..own.count() {
+                    for ((point, before), ratio) in grid.points(shock).iter().zip(&before).zip(&ratios) {
+                        means[[at, shock]] += before * ratio * point;
+                        squares[[at, shock]] += before * ratio * point * point;
+                    }
+                }
+                grid.expect(&ratios, &mut expected, &mut scratch);
+            }
+        }
+        Ok([means, squares])
+    }
+}

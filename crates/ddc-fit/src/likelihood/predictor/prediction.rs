@@ -1,0 +1,151 @@
+//! What makes the predictors of one estimator.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use ddc_core::{Counts, Observation, Panel, Problem, Shocks};
+use ddc_math::AlignedVec;
+use ddc_solve::SolverSettings;
+
+use super::filtered::Filtered;
+use super::{Observed, Predictor, Solved, non_separable};
+use crate::error::Error;
+use crate::likelihood::Histories;
+use crate::settings::Maximiser;
+
+/// What a [`Prediction`] is made from. All of it has been checked.
+#[derive(Debug)]
+pub struct Context<'a> {
+    /// By type.
+    pub problems: &'a [Problem],
+    /// By type: its model's starting values.
+    pub starts: Vec<Vec<f64>>,
+    /// Whether a free parameter enters some discount.
+    pub free_discount: bool,
+    /// The shocks, at their starting values.
+    pub shocks: Box<dyn Shocks>,
+    /// The choices of all people.
+    pub counts: &'a Counts,
+    /// The people, if they were given.
+    pub panel: Option<&'a Panel>,
+    /// Whether the choices are used to estimate parameters of the transitions.
+    pub choices_move_transitions: bool,
+    /// How models are solved.
+    pub solver: SolverSettings,
+    /// How latent types are to be maximised over, if the user said.
+    pub maximiser: Option<Maximiser>,
+    /// The seed of all random numbers.
+    pub seed: u64,
+}
+
+/// The things that can be observed, as a [`Prediction`] numbers them.
+#[derive(Debug)]
+pub struct Outcomes {
+    pub(crate) counts: AlignedVec,
+    /// By observation of the panel.
+    pub(crate) observed: Vec<u32>,
+}
+
+impl Outcomes {
+    /// From their counts, and the outcome of an observation at a position of the panel.
+    pub fn new(
+        context: &Context<'_>,
+        counts: AlignedVec,
+        outcome: impl Fn(usize, Observation) -> usize,
+    ) -> Self {
+        let rows = context.panel.map_or(&[][..], Panel::observations).iter().enumerate();
+        Self { counts, observed: rows.map(|(at, &row)| outcome(at, row) as u32).collect() }
+    }
+
+    /// Writes the counts of a panel, with one of `weights` for each person.
+    pub(crate) fn recount(&self, panel: &Panel, weights: impl Iterator<Item = f64>, counts: &mut [f64]) {
+        counts.fill(0.0);
+        for (person, weight) in panel.people().zip(weights) {
+            for &outcome in &self.observed[person.first..][..person.observations.len()] {
+                counts[outcome as usize] += weight;
+            }
+        }
+    }
+}
+
+/// A way from parameters to probabilities.
+pub trait Prediction: Debug + Send + Sync {
+    /// The outcomes that its predictors count.
+    fn outcomes(&self, context: &Context<'_>) -> Outcomes;
+
+    /// One type's predictor, for the counts of the data or of a bootstrap sample.
+    fn predictor(
+        &self,
+        of_type: usize,
+        counts: AlignedVec,
+        sample: Option<usize>,
+    ) -> Result<Box<dyn Predictor>, Error>;
+}
+
+/// What is observed of a kind of model.
+#[derive(Debug)]
+enum Kind {
+    /// Its options.
+    Separable,
+    /// The options of the observed cells, and wages.
+    NonSeparable(Arc<Observed>),
+    /// Each observation, given the person's earlier ones.
+    Serial(Arc<Histories>),
+}
+
+/// The probabilities from solving the model.
+#[derive(Debug)]
+pub(crate) struct FullSolution {
+    problems: Vec<Problem>,
+    solver: SolverSettings,
+    kind: Kind,
+}
+
+impl FullSolution {
+    pub(crate) fn separable(problems: &[Problem], solver: SolverSettings) -> Self {
+        Self { problems: problems.to_vec(), solver, kind: Kind::Separable }
+    }
+
+    pub(crate) fn new(context: &Context<'_>) -> Result<Self, Error> {
+        let kind = if context.problems.iter().any(Problem::is_serial) {
+            let refusal = || Error::cannot("persistent shocks need a panel, and only counts were given");
+            Kind::Serial(Arc::new(Histories::new(&context.problems[0], context.panel.ok_or_else(refusal)?)?))
+        } else if context.problems[0].is_non_separable() {
+            Kind::NonSeparable(Arc::new(Observed::new(context)))
+        } else {
+            Kind::Separable
+        };
+        Ok(Self { kind, ..Self::separable(context.problems, context.solver) })
+    }
+
+    pub(crate) fn is_filtered(&self) -> bool {
+        matches!(self.kind, Kind::Serial(_))
+    }
+}
+
+impl Prediction for FullSolution {
+    fn outcomes(&self, context: &Context<'_>) -> Outcomes {
+        let layout = self.problems[0].layout();
+        match &self.kind {
+            Kind::Separable => {
+                Outcomes::new(context, context.counts.by_option().into(), |_, row| layout.observed(row))
+            }
+            Kind::NonSeparable(observed) => observed.outcomes(context),
+            Kind::Serial(histories) => Outcomes::new(context, histories.weights().into(), |at, _| at),
+        }
+    }
+
+    fn predictor(
+        &self,
+        of_type: usize,
+        counts: AlignedVec,
+        _: Option<usize>,
+    ) -> Result<Box<dyn Predictor>, Error> {
+        let problem = &self.problems[of_type];
+        Ok(match &self.kind {
+            Kind::Separable => Box::new(Solved::new(problem, self.solver, counts)?),
+            Kind::NonSeparable(observed) => non_separable::predictor(problem, self.solver, observed, counts)?,
+            Kind::Serial(histories) => Box::new(Filtered::new(problem, histories, counts)?),
+        })
+    }
+}

@@ -1,0 +1,182 @@
+//! A likelihood's model and data, checked, and in the forms that it needs.
+
+use std::sync::Arc;
+
+use ddc_core::engine::Moves;
+use ddc_core::{Counts, Panel, Parameters, Problem, Role, Shocks, TransitionCounts};
+use ndarray::Array2;
+
+use super::{Context, Outcomes, Population, Prediction, Sample, Structure};
+use crate::error::Error;
+use crate::settings::{Settings, Transitions};
+use crate::warning::Warning;
+
+/// The models, the shocks and the data, as the user gave them.
+#[derive(Clone, Debug)]
+pub(crate) struct Specification {
+    pub(crate) population: Population,
+    pub(crate) sample: Sample,
+    pub(crate) transition_counts: Option<TransitionCounts>,
+    pub(crate) shocks: Box<dyn Shocks>,
+    pub(crate) estimate_shocks: bool,
+}
+
+impl Specification {
+    pub(crate) fn new(population: Population, sample: Sample) -> Self {
+        Self {
+            shocks: population.default_shocks(),
+            population,
+            sample,
+            transition_counts: None,
+            estimate_shocks: false,
+        }
+    }
+}
+
+/// The observed transitions that enter the likelihood.
+#[derive(Debug)]
+pub(crate) enum SeenMoves {
+    Nothing,
+    Counted(TransitionCounts),
+    /// All types have the same transitions.
+    Common(Moves),
+    /// They differ, and so tell the types apart.
+    ByType(Vec<Moves>),
+}
+
+/// One bootstrap sample.
+#[derive(Clone, Debug)]
+pub(crate) struct Resample {
+    pub(crate) number: usize,
+    /// By person.
+    pub(crate) weights: Vec<f64>,
+}
+
+/// What the likelihoods of a sample and of its bootstrap samples share.
+#[derive(Debug)]
+pub(crate) struct Setup {
+    pub(crate) structure: Structure,
+    pub(crate) parameters: Arc<Parameters>,
+    pub(crate) in_transitions: Vec<bool>,
+    pub(crate) panel: Option<Panel>,
+    pub(crate) counts: Arc<Counts>,
+    pub(crate) moves: SeenMoves,
+    pub(crate) two_stage: bool,
+    /// By person: a 1, and the covariates of the type probabilities. Empty with one type.
+    pub(crate) covariates: Array2<f64>,
+    pub(super) prediction: Arc<dyn Prediction>,
+    pub(super) outcomes: Outcomes,
+}
+
+impl Setup {
+    /// `prepare` is called once, with the checked model and data.
+    pub(crate) fn new(
+        given: &Specification,
+        settings: &Settings<'_>,
+        prepare: impl FnOnce(&Context<'_>) -> Result<Arc<dyn Prediction>, Error>,
+    ) -> Result<Arc<Self>, Error> {
+        let structure = Structure::new(&given.population, &*given.shocks)?;
+        let parameters = settings.apply(structure.parameters(&given.population, given.estimate_shocks)?)?;
+        let counts = given.sample.counts_for(&structure.problems[0])?;
+        let panel = given.sample.panel();
+        if let Some(panel) = panel {
+            check_wages(panel, &structure.problems)?;
+        }
+        let unknown = structure.is_free_in(&parameters, Role::in_transitions);
+        let moves = see_moves(given, settings.transitions, unknown)?;
+        let two_stage = matches!(moves, SeenMoves::Counted(_) | SeenMoves::Common(_))
+            && settings.transitions != Some(Transitions::Joint);
+        let start = parameters.values();
+        let context = Context {
+            problems: &structure.problems,
+            starts: (0..structure.type_count()).map(|s| structure.theta(s, &start)).collect(),
+            free_discount: structure.is_free_in(&parameters, Role::in_discount),
+            shocks: structure.shocks_at(&start)?,
+            counts: &counts,
+            panel,
+            choices_move_transitions: unknown && !two_stage,
+            solver: settings.solver.unwrap_or_default(),
+            maximiser: settings.maximiser,
+            seed: settings.seed,
+        };
+        let prediction = prepare(&context)?;
+        let typed = panel.filter(|_| structure.type_count() > 1);
+        Ok(Arc::new(Self {
+            outcomes: prediction.outcomes(&context),
+            prediction,
+            covariates: typed
+                .map(|panel| given.population.covariates(panel))
+                .transpose()?
+                .unwrap_or_default(),
+            in_transitions: structure.with_role(&parameters, Role::in_transitions),
+            parameters: Arc::new(parameters),
+            panel: panel.cloned(),
+            structure,
+            counts,
+            moves,
+            two_stage,
+        }))
+    }
+
+    /// The panel, for something that needs one.
+    pub(crate) fn panel_for(&self, purpose: &str) -> Result<&Panel, Error> {
+        self.panel
+            .as_ref()
+            .ok_or_else(|| Error::cannot(format!("{purpose} a panel, and only counts were given")))
+    }
+
+    /// The sampling weight of each person.
+    pub(crate) fn weights(&self) -> Vec<f64> {
+        self.panel.iter().flat_map(Panel::people).map(|person| person.weight).collect()
+    }
+}
+
+/// The warning of the moves that no type allows, if there are any.
+pub(crate) fn impossible_moves(panel: &Panel, problems: &[Problem]) -> Option<Warning> {
+    let (moves, first) = Moves::ruled_out(panel, problems)?;
+    Some(Warning::ImpossibleMoves { moves, first: first.to_string() })
+}
+
+/// A panel's wages were checked against its own model, which need not be these.
+fn check_wages(panel: &Panel, problems: &[Problem]) -> Result<(), Error> {
+    let mut paid = panel.observations().iter().enumerate().filter(|row| panel.wage(row.0).is_some());
+    let Some((_, row)) =
+        paid.find(|(_, row)| !problems.iter().all(|problem| problem.has_wage(row.state(), row.choice())))
+    else {
+        return Ok(());
+    };
+    let (choice, state) = (problems[0].choice_name(row.choice()), problems[0].state_name(row.state()));
+    Err(Error::cannot(format!(
+        "the panel has a wage for choice {choice} in state {state}, but the model pays none"
+    )))
+}
+
+fn see_moves(given: &Specification, how: Option<Transitions>, unknown: bool) -> Result<SeenMoves, Error> {
+    let problems = &given.population.problems;
+    let common = problems[1..].iter().all(|other| other.has_same_transitions(&problems[0]));
+    let asked = how.is_some() || given.transition_counts.is_some();
+    match (how, given.sample.panel(), &given.transition_counts) {
+        (Some(Transitions::FromChoices), ..) => Ok(SeenMoves::Nothing),
+        (_, Some(_), Some(_)) => {
+            Err(Error::cannot("a panel has its own transitions, so it takes no transition counts"))
+        }
+        (Some(Transitions::TwoStage), ..) if !common => {
+            Err(Error::cannot("the types' transitions differ, so they cannot be estimated in a first stage"))
+        }
+        (_, Some(panel), _) if !common => Ok(SeenMoves::ByType(
+            problems.iter().map(|problem| Moves::new(panel, problem)).collect::<Result<_, _>>()?,
+        )),
+        _ if !unknown && asked => Err(Error::cannot("no free parameter enters the transitions")),
+        _ if !unknown => Ok(SeenMoves::Nothing),
+        (_, Some(panel), _) => {
+            let moves = Moves::new(panel, &problems[0])?;
+            Ok(moves.check().map(|()| SeenMoves::Common(moves))?)
+        }
+        (_, _, Some(counts)) => {
+            Ok(counts.check(&problems[0]).map(|()| SeenMoves::Counted(counts.clone()))?)
+        }
+        _ => Err(Error::cannot(
+            "free parameters enter the transitions, but none are observed; give a panel or `transition_counts`, or ask for `Transitions::FromChoices`",
+        )),
+    }
+}

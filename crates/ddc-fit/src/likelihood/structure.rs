@@ -1,0 +1,123 @@
+//! Where everything lies in the vector of all parameters: the models', then the shocks', then the
+//! coefficients of the type probabilities.
+
+use std::ops::Range;
+
+use ddc_core::{Parameters, Problem, Role, Shocks};
+
+use super::Population;
+use crate::error::{Error, check_distinct};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Structure {
+    pub(crate) problems: Vec<Problem>,
+    /// By type: the position of each of its model's parameters.
+    positions: Vec<Vec<usize>>,
+    /// Those of all the models, as they declare them.
+    pub(crate) declared: Parameters,
+    pub(crate) shocks: Box<dyn Shocks>,
+    /// How many coefficients the type probabilities have.
+    pub(crate) coefficients: usize,
+}
+
+impl Structure {
+    pub(crate) fn new(population: &Population, shocks: &dyn Shocks) -> Result<Self, Error> {
+        let [first, others @ ..] = &population.problems[..] else {
+            return Err(Error::cannot("there are no types"));
+        };
+        for problem in &population.problems {
+            problem.check_shocks(shocks)?;
+        }
+        if let Some(s) = others.iter().position(|other| !other.has_same_states(first)) {
+            return Err(Error::cannot(format!(
+                "the model of type {} differs from that of type 0 in its states or their order, its choices or its horizon",
+                s + 1
+            )));
+        }
+        let mut declared = first.parameters().clone();
+        let mut positions = vec![(0..declared.len()).collect()];
+        for other in others {
+            positions.push(declared.merge(other.parameters())?);
+        }
+        let coefficients = population.coefficients().len();
+        Ok(Self {
+            problems: population.problems.clone(),
+            positions,
+            declared,
+            shocks: shocks.boxed(),
+            coefficients,
+        })
+    }
+
+    /// All parameters. Those of the shocks are fixed unless `free_shocks`.
+    pub(crate) fn parameters(&self, population: &Population, free_shocks: bool) -> Result<Parameters, Error> {
+        let mut all = self.declared.clone();
+        let of_shocks = self.shocks.named_parameters();
+        if of_shocks.values() != self.shocks.parameters() {
+            return Err(Error::cannot(format!(
+                "the {} shocks do not name their parameters",
+                self.shocks.name()
+            )));
+        }
+        for more in [&of_shocks, &population.coefficients()].into_iter().filter(|more| !more.is_empty()) {
+            check_distinct(all.iter().chain(more).map(|parameter| parameter.name()))?;
+            all.merge(more)?;
+        }
+        for parameter in of_shocks.iter().filter(|_| !free_shocks) {
+            all.set_fixed(parameter.name(), true)?;
+        }
+        Ok(all)
+    }
+
+    /// One type's part of a vector over all parameters.
+    pub(crate) fn theta(&self, of_type: usize, all: &[f64]) -> Vec<f64> {
+        self.positions[of_type].iter().map(|&i| all[i]).collect()
+    }
+
+    /// The positions of the shocks' parameters among so many. A mixture's number may change.
+    pub(crate) fn of_shocks(&self, count: usize) -> Range<usize> {
+        self.declared.len()..count - self.coefficients
+    }
+
+    /// The coefficients of the type probabilities.
+    pub(crate) fn coefficients_in<'a>(&self, all: &'a [f64]) -> &'a [f64] {
+        &all[all.len() - self.coefficients..]
+    }
+
+    /// The positions, among so many, of one type's parameters and then of the shocks'.
+    pub(super) fn of_type(&self, of_type: usize, count: usize) -> impl Iterator<Item = usize> {
+        self.positions[of_type].iter().copied().chain(self.of_shocks(count))
+    }
+
+    pub(crate) fn shocks_at(&self, all: &[f64]) -> Result<Box<dyn Shocks>, Error> {
+        let mut shocks = self.shocks.clone();
+        shocks.set_parameters(&all[self.of_shocks(all.len())])?;
+        Ok(shocks)
+    }
+
+    pub(crate) fn type_count(&self) -> usize {
+        self.problems.len()
+    }
+
+    /// For each parameter, whether it has a role in some type's model. A simplex has it as a whole.
+    pub(super) fn with_role(&self, all: &Parameters, has_role: impl Fn(Role) -> bool) -> Vec<bool> {
+        let mut marks = vec![false; all.len()];
+        for (problem, positions) in self.problems.iter().zip(&self.positions) {
+            for (&role, &position) in problem.roles().iter().zip(positions) {
+                marks[position] |= has_role(role);
+            }
+        }
+        for (_, range) in all.simplexes() {
+            let any = marks[range.clone()].contains(&true);
+            marks[range].fill(any);
+        }
+        marks
+    }
+
+    /// Whether a free parameter has a role.
+    pub(crate) fn is_free_in(&self, all: &Parameters, has_role: impl Fn(Role) -> bool) -> bool {
+        all.iter()
+            .zip(self.with_role(all, has_role))
+            .any(|(parameter, has_role)| has_role && !parameter.is_fixed())
+    }
+}

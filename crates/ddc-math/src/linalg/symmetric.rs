@@ -1,0 +1,79 @@
+//! Symmetric matrices that may be singular, such as information matrices and covariances.
+
+use ndarray::{Array2, ArrayView2};
+
+use super::{Cholesky, symmetric_eigen};
+use crate::slice::dot;
+use crate::{AlignedVec, Error};
+
+/// (A + Aᵀ)/2.
+pub fn symmetric_part(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
+    (&matrix + &matrix.t()) * 0.5
+}
+
+/// Σₖ weightₖ·xᵢₖ·xⱼₖ, for `rows` xᵢ that follow one another and have an entry for each weight.
+pub fn weighted_products(rows: &[f64], weights: &[f64]) -> Array2<f64> {
+    let rows = rows.chunks_exact(weights.len());
+    let mut product = Array2::zeros((rows.len(), rows.len()));
+    let mut weighted = AlignedVec::zeros(weights.len());
+    for (i, first) in rows.clone().enumerate() {
+        for (to, (entry, weight)) in weighted.iter_mut().zip(first.iter().zip(weights)) {
+            *to = entry * weight;
+        }
+        for (j, second) in rows.clone().enumerate().take(i + 1) {
+            product[[i, j]] = dot(&weighted, second);
+            product[[j, i]] = product[[i, j]];
+        }
+    }
+    product
+}
+
+/// Columns whose outer products sum to a positive semi-definite matrix.
+///
+/// # Errors
+/// As [`symmetric_eigen`].
+pub fn square_root(matrix: ArrayView2<'_, f64>) -> Result<Array2<f64>, Error> {
+    if matrix.is_empty() {
+        return Ok(matrix.to_owned());
+    }
+    let (values, vectors) = symmetric_eigen(matrix)?;
+    Ok(vectors * values.mapv(|value| value.max(0.0).sqrt()))
+}
+
+/// Solves A·x = b in the coordinates that are `wanted` and have a positive diagonal; the others are zero.
+/// A small ridge keeps x short in the directions in which A is singular.
+///
+/// # Errors
+/// [`Error::NotPositiveDefinite`] if A is not positive semi-definite.
+pub fn solve_semidefinite(
+    matrix: &Array2<f64>,
+    b: &[f64],
+    wanted: impl Fn(usize) -> bool,
+) -> Result<Vec<f64>, Error> {
+    let kept: Vec<usize> = (0..b.len()).filter(|&i| matrix[[i, i]] > 0.0 && wanted(i)).collect();
+    let scales: Vec<f64> = kept.iter().map(|&i| 1.0 / matrix[[i, i]].sqrt()).collect();
+    let factor_with = |ridge: f64| {
+        let entry = |(i, j): (usize, usize)| {
+            matrix[[kept[i], kept[j]]] * scales[i] * scales[j] + if i == j { ridge } else { 0.0 }
+        };
+        Cholesky::new(Array2::from_shape_fn((kept.len(), kept.len()), entry).view())
+    };
+    let mut solved: Vec<f64> = kept.iter().zip(&scales).map(|(&i, scale)| b[i] * scale).collect();
+    factor_with(1e-11).or_else(|_| factor_with(1e-6))?.solve(&mut solved);
+    let mut x = vec![0.0; b.len()];
+    for (place, &i) in kept.iter().enumerate() {
+        x[i] = solved[place] * scales[place];
+    }
+    Ok(x)
+}
+
+impl Cholesky {
+    /// `matrix`·L⁻ᵀ.
+    pub fn divide(&self, matrix: ArrayView2<'_, f64>) -> Array2<f64> {
+        let mut quotient = matrix.as_standard_layout().into_owned();
+        for mut row in quotient.rows_mut() {
+            self.solve_lower(row.as_slice_mut().unwrap_or_default());
+        }
+        quotient
+    }
+}

@@ -1,0 +1,147 @@
+//! The log posterior.
+
+use std::sync::Arc;
+
+use ddc_core::{Counts, TransitionCounts};
+use ddc_fit::engine::RawLikelihood;
+use ddc_solve::engine::WarmStart;
+
+use crate::Error;
+use crate::space::{Family, Point, Space};
+
+/// The observations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Data<'a> {
+    pub(crate) counts: &'a Arc<Counts>,
+    pub(crate) transitions: Option<&'a TransitionCounts>,
+}
+
+/// The log posterior of one chain, with its own solver.
+///
+/// A point at which the model cannot be solved has density −∞, and is counted.
+#[derive(Debug)]
+pub(crate) struct Target {
+    space: Arc<Space>,
+    pub(super) likelihood: RawLikelihood,
+    /// All parameters of the model, and then of the shocks.
+    parameters: Vec<f64>,
+    /// The solution at the chain's current point.
+    pub(super) warm_start: WarmStart,
+    pub(crate) evaluations: u64,
+    pub(crate) failures: u64,
+}
+
+impl Target {
+    pub(crate) fn new(space: &Arc<Space>, data: Data<'_>) -> Result<Self, Error> {
+        let shocks = match &space.family {
+            Family::Known(shocks) => shocks.clone(),
+            Family::Mixture { .. } => Box::new(space.blank_mixture()?),
+        };
+        Ok(Self {
+            space: space.clone(),
+            likelihood: RawLikelihood::new(&space.problem, data.counts, data.transitions, &*shocks)?,
+            parameters: Vec::new(),
+            warm_start: WarmStart::default(),
+            evaluations: 0,
+            failures: 0,
+        })
+    }
+
+    /// The solver's steps so far: a clock that is the same on every run.
+    pub(crate) fn work(&self) -> u64 {
+        let work = self.likelihood.work();
+        work.bellman_steps + work.linear_solves
+    }
+
+    /// Keeps the last solution as that of the current point.
+    pub(super) fn keep_solution(&mut self) {
+        if let Some(solver) = self.likelihood.solver() {
+            self.warm_start.save(solver);
+        }
+    }
+
+    /// Starts the next solve from the current point's solution.
+    pub(super) fn rewind(&mut self) {
+        if let Some(solver) = self.likelihood.solver() {
+            self.warm_start.restore(solver);
+        }
+    }
+
+    /// Starts the next solve from nothing.
+    pub(super) fn forget(&mut self) {
+        if let Some(solver) = self.likelihood.solver() {
+            WarmStart::default().restore(solver);
+        }
+    }
+
+    /// The log likelihood; with `gradient`, it adds its derivatives in the continuous coordinates.
+    pub(super) fn log_likelihood(
+        &mut self,
+        point: &Point,
+        gradient: Option<&mut [f64]>,
+    ) -> Result<f64, ddc_fit::Error> {
+        self.evaluations += 1;
+        self.parameters.clone_from(&point.theta);
+        match &self.space.family {
+            Family::Known(shocks) => self.parameters.extend(shocks.parameters()),
+            Family::Mixture { prior, .. } => point.append_mixture(prior.stride(), &mut self.parameters),
+        }
+        let log_likelihood = self.likelihood.value(&self.parameters)?;
+        let Some(gradient) = gradient.filter(|_| log_likelihood.is_finite()) else {
+            return Ok(log_likelihood);
+        };
+        let slopes = self.likelihood.gradient(self.parameters.len())?;
+        let (in_theta, in_shocks) = slopes.split_at(point.theta.len());
+        let (of_sampled, of_mixture) = gradient.split_at_mut(self.space.sampled.len());
+        for (total, sampled) in of_sampled.iter_mut().zip(&self.space.sampled) {
+            *total += in_theta[sampled.position];
+        }
+        if let Some(prior) = self.space.mixture() {
+            of_mixture[0] += in_shocks[1..].iter().step_by(prior.stride()).sum::<f64>();
+            for (total, slope) in of_mixture[1..].iter_mut().zip(in_shocks) {
+                *total += slope;
+            }
+        }
+        let Some(fault) = gradient.iter().position(|slope| !slope.is_finite()) else {
+            return Ok(log_likelihood);
+        };
+        let parameter = self
+            .space
+            .sampled
+            .get(fault)
+            .map_or("the mixture", |sampled| &self.space.names[sampled.position]);
+        Err(ddc_fit::Error::DerivativeNotFinite { parameter: parameter.into() })
+    }
+
+    /// The log posterior, up to a constant; with `gradient`, it also writes its derivatives in the
+    /// continuous coordinates. Below `floor` it may return −∞ without solving the model.
+    pub(super) fn log_density(
+        &mut self,
+        point: &Point,
+        floor: f64,
+        mut gradient: Option<&mut Vec<f64>>,
+    ) -> f64 {
+        let log_prior = match &mut gradient {
+            Some(gradient) => {
+                gradient.resize(self.space.global_count() + point.components.len(), 0.0);
+                self.space.log_prior(point, |i, slope| gradient[i] = slope)
+            }
+            None => self.space.log_prior(point, |_, _| {}),
+        };
+        // A likelihood of discrete outcomes is at most one.
+        if !(log_prior > floor) {
+            return f64::NEG_INFINITY;
+        }
+        match self.log_likelihood(point, gradient.map(Vec::as_mut_slice)) {
+            Ok(log_likelihood) => log_prior + log_likelihood,
+            Err(error) => {
+                let data_rule_it_out = matches!(
+                    error,
+                    ddc_fit::Error::ImpossibleObservation { .. } | ddc_fit::Error::DerivativeNotFinite { .. }
+                );
+                self.failures += u64::from(!data_rule_it_out);
+                f64::NEG_INFINITY
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Exactness. Each test starts many independent chains from exact draws, so its standard errors
+//! need no estimate of autocorrelation.
+
+use ddc_core::engine::{Purpose, stream};
+use ddc_core::{Counts, Horizon, Model, Panel};
+use ddc_solve::Simulation;
+use ddc_testkit::{Workshop, assert_close, assert_mean, derivative};
+use rayon::prelude::*;
+
+use super::*;
+use crate::{Draw, NormalMixture, Prior, Sampler};
+
+fn space(unknown_transitions: bool) -> Arc<Space> {
+    let model = Workshop(Horizon::Infinite).compile().unwrap();
+    let mut prior = Prior::new()
+        .locations(NormalMixture::new(&[(0.6, 1.0, 1.0), (0.4, -1.0, 1.5)]))
+        .log_scales(NormalMixture::normal(0.2, 0.5))
+        .log_common_scale(NormalMixture::normal(0.0, 0.2))
+        .concentration(4.0)
+        .parameter("labour", NormalMixture::normal(0.3, 0.5));
+    let none = Counts::none(&model);
+    let mut sampler = Sampler::new(&model, &none);
+    if unknown_transitions {
+        (sampler, prior) = (sampler.free("wear"), prior.dirichlet("wear", &[2.0, 3.0, 1.5]));
+    }
+    sampler.prior(prior).space().unwrap()
+}
+
+fn simulate(space: &Arc<Space>, point: &Point, random: &mut Random) -> Panel {
+    let solution = Draw::new(space, point).unwrap().solution().unwrap();
+    Simulation::new(3, 4).seed(random.random()).run(&solution).unwrap()
+}
+
+/// Functions of a point that do not depend on the order of its components.
+fn features(point: &Point) -> Vec<f64> {
+    let components = point.components.chunks(4);
+    let count = components.len() as f64;
+    let mut features = vec![count, f64::from(count == 1.0), f64::from(count > 3.0)];
+    for x in [point.log_common_scale, point.theta[3], point.theta[4], point.theta[6]] {
+        features.extend([x, x * x]);
+    }
+    let mean = |f: &dyn Fn(&[f64]) -> f64| components.clone().map(f).sum::<f64>() / count;
+    for i in 0..4 {
+        features.extend([mean(&|c| c[i]), mean(&|c| c[i] * c[i]), mean(&|c| c[i]).powi(2)]);
+    }
+    features.extend([mean(&|c| c[2] * c[3]), mean(&|c| c[0] * c[1])]);
+    features
+}
+
+/// Runs `replications` experiments that each give features before and after, and holds every mean
+/// change to zero.
+pub(crate) fn assert_unchanged(
+    replications: u64,
+    what: &str,
+    experiment: impl Fn(Random) -> [Vec<f64>; 2] + Sync + Send,
+) {
+    let runs: Vec<_> =
+        (0..replications).into_par_iter().map(|i| experiment(stream(1, Purpose::Chain, i))).collect();
+    let moved = runs.iter().filter(|[before, after]| before != after).count();
+    assert!(2 * moved > runs.len(), "{what}: only {moved} chains moved");
+    for i in 0..runs[0][0].len() {
+        // A feature that a move keeps changes by rounding alone, which has a sign.
+        let changes = runs.iter().map(|[before, after]| ((after[i] - before[i]) * 1e9).round());
+        assert_mean(changes, 0.0, &format!("{what}, feature {i}"));
+    }
+}
+
+#[test]
+fn each_move_alone_keeps_the_prior() {
+    let space = space(true);
+    let (none, mut random) = (Counts::none(&space.problem), stream(0, Purpose::Prior, 0));
+    let shares = simulate(&space, &space.sample_prior(&mut random), &mut random).counts();
+    let centred = [Move::BirthOrDeath, Move::SplitOrMerge, Move::Redraw, Move::Walk];
+    let cases =
+        MOVES.map(|kind| (Some(kind), false)).into_iter().chain(centred.map(|kind| (Some(kind), true)));
+    for (kind, centred) in cases.chain([(None, false)]) {
+        assert_unchanged(3000, &format!("{kind:?}, centred {centred}"), |mut random| {
+            let (point, data) = (
+                space.sample_prior(&mut random),
+                Data { counts: &Arc::new(none.clone()), transitions: None },
+            );
+            let mut chain = Chain::at(&space, data, &Algorithm::adaptive(), point, random).unwrap();
+            chain.centring = Centring::new(&space, if centred { &shares } else { &none }).unwrap();
+            assert_eq!(chain.centring.is_some(), centred);
+            let before = features(&chain.current);
+            for _ in 0..12 {
+                match kind {
+                    Some(kind) => drop(chain.make(kind)),
+                    None => chain.refresh(),
+                }
+            }
+            [before, features(&chain.current)]
+        });
+    }
+}
+
+/// Geweke's (2004) test. Drawing data given the point, and moving the point given the data, must
+/// keep their joint distribution. The log likelihood among the features ties the two together.
+fn assert_joint_distribution(algorithm: &Algorithm, unknown_transitions: bool, replications: u64) {
+    let space = space(unknown_transitions);
+    let what = format!("{algorithm:?}, unknown transitions {unknown_transitions}");
+    assert_unchanged(replications, &what, |mut random| {
+        let (mut point, mut seen) = (space.sample_prior(&mut random), Vec::new());
+        for _ in 0..4 {
+            let panel = simulate(&space, &point, &mut random);
+            let (counts, transitions) = (panel.counts(), panel.transition_counts().unwrap());
+            let data = Data {
+                counts: &Arc::new(counts.clone()),
+                transitions: unknown_transitions.then_some(&transitions),
+            };
+            let mut chain = Chain::at(&space, data, algorithm, point, random).unwrap();
+            let mut look = |chain: &mut Chain| {
+                let log_likelihood = chain.target.log_likelihood(&chain.current, None).unwrap();
+                seen.push([features(&chain.current), vec![log_likelihood]].concat());
+            };
+            look(&mut chain);
+            (0..2).for_each(|_| chain.advance().unwrap());
+            look(&mut chain);
+            (point, random) = (chain.current, chain.random);
+        }
+        [seen[0].clone(), seen[seen.len() - 1].clone()]
+    });
+}
+
+#[test]
+fn the_joint_distribution_of_draws_and_data_is_kept() {
+    for algorithm in [Algorithm::adaptive(), Algorithm::norets_shimizu()] {
+        assert_joint_distribution(&algorithm, false, 3000);
+        assert_joint_distribution(&algorithm, true, 3000);
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_joint_distribution_is_kept_in_many_replications() {
+    for algorithm in [Algorithm::adaptive(), Algorithm::norets_shimizu()] {
+        assert_joint_distribution(&algorithm, true, 100_000);
+    }
+}
+
+#[test]
+fn the_gradient_of_the_log_posterior_agrees_with_finite_differences() {
+    let (space, mut random) = (space(true), stream(2, Purpose::Prior, 0));
+    for _ in 0..10 {
+        let point = space.sample_prior(&mut random);
+        let counts = simulate(&space, &point, &mut random).counts();
+        let mut target =
+            Target::new(&space, Data { counts: &Arc::new(counts.clone()), transitions: None }).unwrap();
+        let mut gradient = Vec::new();
+        target.log_density(&point, f64::NEG_INFINITY, Some(&mut gradient));
+        for i in 0..gradient.len() {
+            let along: Vec<f64> = (0..gradient.len()).map(|k| f64::from(k == i)).collect();
+            let at = |step| {
+                let mut moved = point.clone();
+                space.advance(&mut moved, step, &along);
+                target.log_density(&moved, f64::NEG_INFINITY, None)
+            };
+            assert_close([&gradient[i]], [&derivative(at, 1e-3)], 1e-5, "gradient");
+        }
+    }
+}

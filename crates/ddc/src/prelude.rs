@@ -1,0 +1,25 @@
+//! What most programs need: `use ddc::prelude::*`.
+
+#[cfg(feature = "ccp")]
+pub use ddc_ccp::{Ccp, FirstStage, Representation, Steps};
+pub use ddc_core::{
+    Compiled, Counts, CustomShocks, Exposure, Horizon, IndependentNormal, Integration, Job, Logit, Model,
+    NestedLogit, Next, NonSeparableModel, Normal, Panel, Parameters, Payoff, PersistentShock, Problem, Real,
+    ShockFamily, Shocks,
+};
+#[cfg(feature = "data")]
+pub use ddc_data::{Bins, DataFile};
+#[cfg(feature = "fit")]
+pub use ddc_fit::{
+    Criterion, CustomEstimator, Estimator, Fit, LatentTypes, Moment, MonteCarlo, Nfxp, Restriction, Settings,
+    Smm, StandardErrors, Transitions,
+};
+#[cfg(feature = "io")]
+pub use ddc_io::{Report, ResultTable, ToJson};
+#[cfg(feature = "mcmc")]
+pub use ddc_mcmc::{Hmc, NormalMixture, Posterior, Prior, Sampler, SavedPosterior, SerialSampler};
+pub use ddc_mix::GumbelMixture;
+pub use ddc_optim::{LogDensity, SearchMethod};
+pub use ddc_solve::{Quantity, Scenario, Simulation, Solution, solve, solve_serial};
+#[cfg(feature = "tree")]
+pub use ddc_tree::{Cohort, People, Tree, TreeMl, TreeSmm};
