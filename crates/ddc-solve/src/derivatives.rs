@@ -1,5 +1,16 @@
 //! Derivatives through the fixed point, by the implicit function theorem.
 //!
+//! The choice values are v = u + β·Q·V, where Q takes a state and a choice to the next states, and V = Emax(v). The derivative of
+//! the Emax is the matrix p of choice probabilities, and P = p·Q is the chain that the choices induce. Let d be the change in v while
+//! V is held, d = du + d(β·Q)·V, and e the change that the shocks' parameters make in the Emax. Then
+//!
+//! ```text
+//! tangent:  (I − β·P)·dV = p·d + e,       dv = d + β·Q·dV;
+//! adjoint:  (I − β·P)ᵀ·λ = β·Qᵀ·g,        dL = (g + pᵀ·λ)·d + λ·e,
+//! ```
+//!
+//! for a function L whose derivatives in v are g. With a finite horizon both are one pass over the periods.
+//!
 //! Both directions serve functions of the *differences* between a state's choice values, as choice
 //! probabilities are. Within a simplex of parameters, only directions that keep its sum have a meaning.
 
@@ -47,10 +58,10 @@ impl Workspace {
 ///
 /// ```
 /// use ddc_core::{Logit, Model};
-/// use ddc_solve::engine::{Adjoint};
-/// use ddc_solve::{Solver, SolverSettings};
+/// use ddc_solve::engine::Adjoint;
+/// use ddc_solve::{Solver, SolverSettings, solve};
 ///
-/// let bus = ddc_models::Bus::group4().discount(0.0).compile()?;
+/// let bus = ddc_models::Bus::group4().compile()?;
 /// let mut solver = Solver::new(&bus, SolverSettings::new())?;
 /// solver.solve(&[10.0, 2.0], &Logit)?;
 ///
@@ -60,7 +71,14 @@ impl Workspace {
 /// adjoint.in_choice_values_mut()[bus.layout().option(50, 0)] = -1.0;
 /// adjoint.solve(&mut solver)?;
 /// adjoint.gradient(&solver, &mut gradient);
-/// assert_eq!(gradient, [-1.0, 0.05]);
+///
+/// // Under the logit that difference is the log of the odds.
+/// let log_odds = |theta: [f64; 2]| {
+///     let probabilities = solve(&bus, &theta, &Logit).unwrap().choice_probabilities();
+///     (probabilities[[50, 1]] / probabilities[[50, 0]]).ln()
+/// };
+/// assert!((gradient[0] - (log_odds([10.001, 2.0]) - log_odds([9.999, 2.0])) / 0.002).abs() < 1e-5);
+/// assert!((gradient[1] - (log_odds([10.0, 2.001]) - log_odds([10.0, 1.999])) / 0.002).abs() < 1e-5);
 /// # Ok::<(), ddc_solve::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -103,8 +121,8 @@ impl Adjoint {
                 send_ahead(&solver.solution, options, states);
                 solver.solve_policy_system(states, Direction::Transposed)?;
             }
-            let own = &states[part(period, layout.state_len())];
-            add_choice_flows(layout.width(), solver.solution.probabilities_in(period), own, options);
+            let of_period = &states[part(period, layout.state_len())];
+            add_choice_flows(layout.width(), solver.solution.probabilities_in(period), of_period, options);
             if period + 1 < layout.periods() {
                 send_ahead(&solver.solution, options, &mut states[part(period + 1, layout.state_len())]);
             }
@@ -156,7 +174,9 @@ impl Adjoint {
         }
 
         for (at, weights) in solution.payoff_tiles().zip(states.chunks(layout.width())) {
-            for ((payoffs, slopes), &weight) in at.emax_slopes().zip(weights).filter(|own| *own.1 != 0.0) {
+            for ((payoffs, slopes), &weight) in
+                at.emax_slopes().zip(weights).filter(|&(_, &weight)| weight != 0.0)
+            {
                 payoffs.add_slopes(weight, slopes, &mut primitives.payoffs);
             }
         }
@@ -169,7 +189,7 @@ impl Adjoint {
 ///
 /// ```
 /// use ddc_core::{Logit, Model};
-/// use ddc_solve::engine::{Tangent};
+/// use ddc_solve::engine::Tangent;
 /// use ddc_solve::{Solver, SolverSettings};
 ///
 /// let bus = ddc_models::Bus::group4().compile()?;
@@ -223,13 +243,13 @@ impl Tangent {
             if period + 1 < layout.periods() {
                 look_ahead(solution, &states[part(period + 1, layout.state_len())], options);
             }
-            let own = &mut states[part(period, layout.state_len())];
-            add_choice_means(layout.width(), solution.probabilities_in(period), options, own);
+            let of_period = &mut states[part(period, layout.state_len())];
+            add_choice_means(layout.width(), solution.probabilities_in(period), options, of_period);
             if !solution.is_finite_horizon() {
                 let reference = solution.groups.reference_level(&solution.levels);
-                solution.groups.add_levels(own, primitives.discount, &solution.levels, reference);
-                solver.solve_policy_system(own, Direction::Forward)?;
-                look_ahead(&solver.solution, own, options);
+                solution.groups.add_levels(of_period, primitives.discount, &solution.levels, reference);
+                solver.solve_policy_system(of_period, Direction::Forward)?;
+                look_ahead(&solver.solution, of_period, options);
             }
         }
         Ok(options)

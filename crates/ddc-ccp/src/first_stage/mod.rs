@@ -348,7 +348,7 @@ pub(crate) fn known_logs(policy: &Policy, region: &Cells) -> Result<Vec<f64>, Er
                 .place(problem.layout().state_and_choice(there).0, there / problem.layout().option_len());
             let reason = format!(
                 "no values give the available choice {} a probability of 0",
-                ddc_core::engine::option_names(&problem, there).1
+                ddc_core::engine::option_names(problem, there).1
             );
             return Err(ddc_core::Error::InvalidPolicy { place, reason }.into());
         }

@@ -139,13 +139,13 @@ impl DataFile {
     pub fn or_named(mut self, names: &[&str]) -> Result<Self, Error> {
         if matches!(self.format, Format::Text(Dialect { header_line: None, .. }, _)) {
             let columns = self.names.len();
-            let own = names.get(..columns).ok_or_else(|| {
+            let used = names.get(..columns).ok_or_else(|| {
                 unreadable(format!(
                     "it has {columns} columns and no header, but only these are expected: {}",
                     names.join(", ")
                 ))
             })?;
-            self.names = own.iter().map(|&name| name.into()).collect();
+            self.names = used.iter().map(|&name| name.into()).collect();
         }
         Ok(self)
     }

@@ -99,7 +99,9 @@ impl<'a> MonteCarlo<'a> {
                 study.failures().next().unwrap_or_default()
             )));
         }
-        self.truth.iter().try_for_each(|(name, _)| study.summary(name).map(drop))?;
+        for (name, _) in &self.truth {
+            study.summary(name).map(drop)?;
+        }
         Ok(study)
     }
 

@@ -11,6 +11,7 @@ use crate::error::Error;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "family", rename_all = "snake_case")]
+#[allow(clippy::large_enum_variant, reason = "it is always boxed")]
 enum Family {
     Logit,
     NestedLogit(NestedLogit),
@@ -33,7 +34,7 @@ enum Family {
 /// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct SavedShocks(Family);
+pub struct SavedShocks(Box<Family>);
 
 fn fingerprint(shocks: &dyn Shocks, choices: usize) -> Fingerprint {
     Digest::default().add_shocks(shocks, choices).finish()
@@ -49,24 +50,24 @@ impl SavedShocks {
             .or_else(|| any.downcast_ref().cloned().map(Family::IndependentNormal))
             .or_else(|| any.downcast_ref().cloned().map(Family::Integration))
             .or_else(|| any.downcast_ref().cloned().map(Family::GumbelMixture));
-        Self(family.unwrap_or_else(|| Family::Custom {
+        Self(Box::new(family.unwrap_or_else(|| Family::Custom {
             name: shocks.name().into(),
             parameters: shocks.parameters().to_vec(),
             choices,
             fingerprint: fingerprint(shocks, choices),
-        }))
+        })))
     }
 
     /// The name of the family.
     pub fn name(&self) -> &str {
-        match &self.0 {
+        match &*self.0 {
             Family::Custom { name, .. } => name,
             _ => self.built_in().map_or("", Shocks::name),
         }
     }
 
     fn built_in(&self) -> Option<&dyn Shocks> {
-        Some(match &self.0 {
+        Some(match &*self.0 {
             Family::Logit => &Logit,
             Family::NestedLogit(shocks) => shocks,
             Family::Normal(shocks) => shocks,
@@ -83,7 +84,7 @@ impl SavedShocks {
     /// If that is missing, or what is given is another family.
     pub fn restore(&self, given: Option<&dyn Shocks>) -> Result<Box<dyn Shocks>, Error> {
         let other = || Error::cannot(format!("these are not the {} shocks that were saved", self.name()));
-        let Family::Custom { name, parameters, choices, fingerprint: saved } = &self.0 else {
+        let Family::Custom { name, parameters, choices, fingerprint: saved } = &*self.0 else {
             let is_wanted = given.is_none_or(|given| given.name() == self.name());
             return self.built_in().filter(|_| is_wanted).map(Shocks::boxed).ok_or_else(other);
         };

@@ -111,7 +111,9 @@ impl Diagnosis {
 
 impl fmt::Display for Diagnosis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "WARNING: {warning}"))?;
+        for warning in &self.warnings {
+            writeln!(f, "WARNING: {warning}")?;
+        }
         let mut table = Table::new(["Gradient at the start", "analytic", "numerical", ""]);
         for check in &self.gradient {
             let numerical =

@@ -95,10 +95,9 @@ impl Scores {
             for ((direction, changes), scores) in each {
                 let scores = &mut scores[first..][..width];
                 for (slopes, changes) in in_values.chunks_exact(width).zip(changes.chunks_exact(width)) {
-                    scores
-                        .iter_mut()
-                        .zip(slopes.iter().zip(changes))
-                        .for_each(|(score, (slope, change))| *score += slope * change);
+                    for (score, (slope, change)) in scores.iter_mut().zip(slopes.iter().zip(changes)) {
+                        *score += slope * change;
+                    }
                 }
                 add_combination(scores, &direction[direction.len() - of_shocks..], in_parameters);
             }

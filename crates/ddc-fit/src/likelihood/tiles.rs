@@ -62,7 +62,9 @@ pub fn write_logs<'a>(
         let logs = &mut logs[tile * counts.len()..][..counts.len()];
         logs.copy_from_slice(at.probabilities);
         ddc_math::slice::ln(logs);
-        tiny_terms(at, counts, shocks).for_each(|(option, term)| logs[option] = term / counts[option]);
+        for (option, term) in tiny_terms(at, counts, shocks) {
+            logs[option] = term / counts[option];
+        }
     }
 }
 
@@ -82,7 +84,9 @@ pub fn differentiate<'a>(
         let in_values = &mut in_values[tile * counts.len()..][..counts.len()];
         shocks.differentiate(at, counts, Derivatives { in_values, in_parameters, emax_in_parameters });
         let rows = in_parameters.chunks_exact(at.tile.width());
-        in_shocks.iter_mut().zip(rows).for_each(|(total, row)| *total += ddc_math::slice::sum(row));
+        for (total, row) in in_shocks.iter_mut().zip(rows) {
+            *total += ddc_math::slice::sum(row);
+        }
     }
     (in_values, in_shocks)
 }

@@ -46,10 +46,9 @@ impl Centring {
             });
             for lane in choosing {
                 states.push((at, lane, visits(lane)));
-                observed
-                    .iter_mut()
-                    .zip(counts[lane..].iter().step_by(width))
-                    .for_each(|(total, count)| *total += count);
+                for (total, count) in observed.iter_mut().zip(counts[lane..].iter().step_by(width)) {
+                    *total += count;
+                }
             }
         }
         // Evenly spaced quantiles of the observations, in the order of the reference choice's probability.
@@ -60,11 +59,9 @@ impl Centring {
         for (at, lane, visits) in states {
             seen += visits;
             while taken < STATES && (taken as f64 + 0.5) * spacing < seen {
-                values[taken..]
-                    .iter_mut()
-                    .step_by(STATES)
-                    .zip(at.tile.state(lane))
-                    .for_each(|(to, value)| *to = value);
+                for (to, value) in values[taken..].iter_mut().step_by(STATES).zip(at.tile.state(lane)) {
+                    *to = value;
+                }
                 taken += 1;
             }
         }
@@ -114,17 +111,16 @@ impl Centring {
         last_steps.fill(0.0);
         for _ in 0..MOST_STEPS {
             values.copy_from_slice(&self.values);
-            values
-                .chunks_exact_mut(STATES)
-                .skip(1)
-                .zip(&*centre)
-                .for_each(|(row, centre)| row.iter_mut().for_each(|value| *value -= centre));
+            for (row, centre) in values.chunks_exact_mut(STATES).skip(1).zip(&*centre) {
+                for value in row.iter_mut() {
+                    *value -= centre;
+                }
+            }
             let tile = Tile::new(values, STATES, choices);
             mixture.evaluate(tile, Evaluation { emax, probabilities, memo: rest });
-            shares
-                .iter_mut()
-                .zip(probabilities.chunks_exact(STATES))
-                .for_each(|(share, row)| *share = row.iter().sum::<f64>().max(1e-200));
+            for (share, row) in shares.iter_mut().zip(probabilities.chunks_exact(STATES)) {
+                *share = row.iter().sum::<f64>().max(1e-200);
+            }
             let excess = |choice: usize| {
                 (shares[choice] / shares[0]).ln() - (self.log_shares[choice] - self.log_shares[0])
             };

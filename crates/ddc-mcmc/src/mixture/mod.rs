@@ -150,9 +150,13 @@ impl Chain {
             centring.find(&self.current, &mut self.centre)?;
         }
         centring.find(&self.proposal, shift)?;
-        shift.iter_mut().zip(&self.centre).for_each(|(own, wanted)| *own = wanted - *own);
+        for (change, wanted) in shift.iter_mut().zip(&self.centre) {
+            *change = wanted - *change;
+        }
         for component in self.proposal.components.chunks_exact_mut(shift.len() + 2) {
-            component[2..].iter_mut().zip(&*shift).for_each(|(location, shift)| *location += shift);
+            for (location, shift) in component[2..].iter_mut().zip(&*shift) {
+                *location += shift;
+            }
         }
         self.proposal_centre.clone_from(&self.centre);
         Some(())

@@ -74,7 +74,7 @@ impl Schedule {
         let counts: Vec<f64> =
             shares.iter().zip(costs).map(|(share, cost)| WORK_PER_DRAW * share / total / cost).collect();
         let count: f64 = counts.iter().sum();
-        self.probabilities = counts.iter().map(|own| own / count).collect();
+        self.probabilities = counts.iter().map(|visits| visits / count).collect();
         self.moves_per_draw = count.ceil() as usize;
     }
 

@@ -114,7 +114,9 @@ fn assert_joint_distribution(algorithm: &Algorithm, unknown_transitions: bool, r
                 seen.push([features(&chain.current), vec![log_likelihood]].concat());
             };
             look(&mut chain);
-            (0..2).for_each(|_| chain.advance().unwrap());
+            for _ in 0..2 {
+                chain.advance().unwrap();
+            }
             look(&mut chain);
             (point, random) = (chain.current, chain.random);
         }

@@ -58,7 +58,9 @@ impl Journey {
             }
             let total: f64 = speeds.iter().sum();
             if total > 0.0 {
-                earned.iter_mut().zip(speeds).for_each(|(earned, speed)| *earned += speed / total.powi(2));
+                for (earned, speed) in earned.iter_mut().zip(speeds) {
+                    *earned += speed / total.powi(2);
+                }
             }
         }
         let mean = earned.iter().sum::<f64>() / earned.len() as f64;

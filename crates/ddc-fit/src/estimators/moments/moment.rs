@@ -93,7 +93,7 @@ impl Moment {
             Kind::Sd => vec![format!("sd {}{given}", self.variables[0])],
             Kind::Regression => self.variables[1..]
                 .iter()
-                .map(|own| format!("{} on {own}{given}", self.variables[0]))
+                .map(|regressor| format!("{} on {regressor}{given}", self.variables[0]))
                 .collect(),
             Kind::Custom(name, _) => vec![name.clone()],
         }
@@ -140,16 +140,18 @@ impl Moment {
     /// The values of some moments, which are finite.
     pub(super) fn compute_all(moments: &[Self], records: &Records<'_>) -> Result<Vec<f64>, Error> {
         let position = |name: &String| records.position(name);
-        let start = |own: &Self| {
+        let start = |moment: &Self| {
             Ok(Sums::new(
-                own.variables.iter().map(position).collect::<Result<_, _>>()?,
-                own.given.as_ref().map(position).transpose()?,
+                moment.variables.iter().map(position).collect::<Result<_, _>>()?,
+                moment.given.as_ref().map(position).transpose()?,
             ))
         };
         let (mut all, mut values) =
             (moments.iter().map(start).collect::<Result<Vec<_>, Error>>()?, Vec::new());
         records.add_to(&mut all);
-        moments.iter().zip(all).try_for_each(|(moment, sums)| moment.finish(records, sums, &mut values))?;
+        for (moment, sums) in moments.iter().zip(all) {
+            moment.finish(records, sums, &mut values)?;
+        }
         Ok(values)
     }
 
@@ -169,7 +171,7 @@ impl Moment {
                             .diag()
                             .iter()
                             .zip(covariances.diag().slice(s![1..]))
-                            .all(|(pivot, own)| pivot * pivot > 1e-10 * own)
+                            .all(|(pivot, variance)| pivot * pivot > 1e-10 * variance)
                     };
                     let factor = Cholesky::new(covariances.slice(s![1.., 1..])).ok().filter(is_regular);
                     values.extend(covariances.slice(s![1.., 0]));

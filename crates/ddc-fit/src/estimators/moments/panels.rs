@@ -88,7 +88,9 @@ impl Panels {
             if structure.problems.iter().any(|problem| problem.is_serial() || problem.is_non_separable()) {
                 return Err(Error::cannot("smoothing needs separable shocks that are independent over time"));
             }
-            panel.people().try_for_each(|person| person.refuse_gap())?;
+            for person in panel.people() {
+                person.refuse_gap()?;
+            }
         }
         let choices = (0..problem.choice_count()).map(|choice| problem.choice_name(choice));
         let names: Vec<String> = ["period".to_owned()]
@@ -157,11 +159,9 @@ impl Panels {
             for at in (0..count * len).step_by(len) {
                 values.push(f64::NAN);
                 values.extend_from_within(at..at + len - 1);
-                values[count * len + at..]
-                    .iter_mut()
-                    .zip(&follows)
-                    .filter(|row| !row.1)
-                    .for_each(|row| *row.0 = f64::NAN);
+                for row in values[count * len + at..].iter_mut().zip(&follows).filter(|row| !row.1) {
+                    *row.0 = f64::NAN;
+                }
             }
             blocks.push(std::mem::take(&mut block));
             (first, follows) = (end, Vec::new());

@@ -84,11 +84,11 @@ impl<'a> Records<'a> {
         weights.resize(len, 1.0);
         let weights = &mut weights[..len];
         for condition in self.conditions(columns).chain(given) {
-            for (weight, &own) in weights.iter_mut().zip(block.column(condition)) {
-                *weight = if own >= *weight {
+            for (weight, &indicator) in weights.iter_mut().zip(block.column(condition)) {
+                *weight = if indicator >= *weight {
                     *weight
-                } else if own > 0.0 {
-                    own
+                } else if indicator > 0.0 {
+                    indicator
                 } else {
                     0.0
                 };
@@ -99,14 +99,13 @@ impl<'a> Records<'a> {
                 *weight = if value.is_nan() { 0.0 } else { *weight };
             }
         }
-        for (weight, own) in weights.iter_mut().zip(&block.weights) {
-            *weight *= own;
+        for (weight, row_weight) in weights.iter_mut().zip(&block.weights) {
+            *weight *= row_weight;
         }
         if let Some(frequencies) = self.frequencies {
-            weights
-                .iter_mut()
-                .zip(&block.people)
-                .for_each(|(weight, &person)| *weight *= frequencies[person as usize]);
+            for (weight, &person) in weights.iter_mut().zip(&block.people) {
+                *weight *= frequencies[person as usize];
+            }
         }
     }
 
@@ -130,14 +129,14 @@ impl<'a> Records<'a> {
             )));
         }
         Ok(self.table.blocks.iter().flat_map(move |block| {
-            let (mut weights, own): (_, [&[f64]; N]) =
+            let (mut weights, values): (_, [&[f64]; N]) =
                 (Vec::new(), std::array::from_fn(|i| block.column(columns[i])));
             records.weigh(block, &columns, None, &mut weights);
             weights
                 .into_iter()
                 .enumerate()
                 .filter(|row| row.1 > 0.0)
-                .map(move |(row, weight)| (weight, own.map(|column| column[row])))
+                .map(move |(row, weight)| (weight, values.map(|column| column[row])))
         }))
     }
 
@@ -145,9 +144,9 @@ impl<'a> Records<'a> {
     pub(super) fn add_to(&self, all: &mut [Sums]) {
         let mut scratch = Default::default();
         for block in &self.table.blocks {
-            all.iter_mut()
-                .filter(|sums| !sums.columns.is_empty())
-                .for_each(|sums| dispatch!(add_block(self, block, sums, &mut scratch)));
+            for sums in all.iter_mut().filter(|sums| !sums.columns.is_empty()) {
+                dispatch!(add_block(self, block, sums, &mut scratch));
+            }
         }
     }
 }
@@ -194,18 +193,18 @@ fn add_block<V: Vector>(
     _: V,
     records: &Records<'_>,
     block: &RecordBlock,
-    own: &mut Sums,
+    moment: &mut Sums,
     [weights, scaled, centred]: &mut [Vec<f64>; 3],
 ) {
-    records.weigh(block, &own.columns, own.given, weights);
+    records.weigh(block, &moment.columns, moment.given, weights);
     let (Some(first), len) = (weights.iter().position(|&weight| weight > 0.0), weights.len()) else { return };
-    if own.origin.is_empty() {
-        own.origin = own.columns.iter().map(|&column| block.column(column)[first]).collect();
+    if moment.origin.is_empty() {
+        moment.origin = moment.columns.iter().map(|&column| block.column(column)[first]).collect();
     }
-    own.total += sum(weights);
+    moment.total += sum(weights);
     scaled.resize(len, 0.0);
-    centred.resize(centred.len().max(own.columns.len() * len), 0.0);
-    for (j, (&column, origin)) in own.columns.iter().zip(&own.origin).enumerate() {
+    centred.resize(centred.len().max(moment.columns.len() * len), 0.0);
+    for (j, (&column, origin)) in moment.columns.iter().zip(&moment.origin).enumerate() {
         let (values, centred_here, scaled, weights) = (
             &block.column(column)[..len],
             &mut centred[j * len..][..len],
@@ -216,7 +215,9 @@ fn add_block<V: Vector>(
             centred_here[row] = if weights[row] > 0.0 { values[row] - origin } else { 0.0 };
             scaled[row] = centred_here[row] * weights[row];
         }
-        own.sums[j] += sum(scaled);
-        (0..=j).for_each(|k| own.products[[j, k]] += dot(scaled, &centred[k * len..][..len]));
+        moment.sums[j] += sum(scaled);
+        for k in 0..=j {
+            moment.products[[j, k]] += dot(scaled, &centred[k * len..][..len]);
+        }
     }
 }

@@ -32,7 +32,9 @@ impl Histories {
     /// Those of a panel of this model.
     pub fn new(problem: &Problem, panel: &Panel) -> Result<Self, Error> {
         Sample::Panel(panel.clone()).counts_for(problem)?;
-        panel.people().try_for_each(|person| person.refuse_gap())?;
+        for person in panel.people() {
+            person.refuse_gap()?;
+        }
         let mut people: Vec<_> =
             panel.people().map(|person| person.first..person.first + person.observations.len()).collect();
         people.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
@@ -63,7 +65,7 @@ impl Histories {
         mut visit: impl FnMut(usize, &[f64], f64),
     ) -> Result<(), Error> {
         let ((primitives, grid, _), mut scratch) = (solution.parts(), AlignedVec::default());
-        let (own, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
+        let (persistent, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
         let mut before = AlignedVec::from(&grid.first_distribution().repeat(people.len())[..]);
         let mut after = before.clone();
         for step in 0..people[0].len() {
@@ -81,13 +83,13 @@ impl Histories {
                     return Err(Error::ImpossibleObservation { state, choice });
                 }
                 visit(rows.start + step, before, probability);
-                let (scale, pattern) = (1.0 / probability, own.pattern(state, choice));
+                let (scale, pattern) = (1.0 / probability, persistent.pattern(state, choice));
                 for (after, (before, chance)) in after.iter_mut().zip(before.iter().zip(chances)) {
                     // What is about to underflow would make every later product slow.
                     let share = before * (chance * scale);
                     *after = if share > 1e-100 { share } else { 0.0 };
                 }
-                if own.patterns()[pattern] != 0 {
+                if persistent.patterns()[pattern] != 0 {
                     before.copy_from_slice(after);
                     grid.reset(pattern, before, after);
                 }
@@ -109,7 +111,9 @@ impl Histories {
             self.people.par_chunks(ABREAST).map(some).collect()
         };
         for found in found {
-            found?.into_iter().for_each(|(at, probability)| logs[at] = probability);
+            for (at, probability) in found? {
+                logs[at] = probability;
+            }
         }
         ddc_math::slice::ln(logs);
         Ok(())
@@ -148,9 +152,9 @@ impl Histories {
     /// By observation and shock: its mean, and the mean of its square, given all the person's choices.
     pub fn moments(&self, solution: &SerialSolution) -> Result<[Array2<f64>; 2], Error> {
         let ((primitives, grid, _), mut scratch) = (solution.parts(), AlignedVec::default());
-        let (own, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
+        let (persistent, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
         let [mut means, mut squares] =
-            [(); 2].map(|()| Array2::zeros((self.observations.len(), own.count())));
+            [(); 2].map(|()| Array2::zeros((self.observations.len(), persistent.count())));
         for rows in &self.people {
             let mut steps = Vec::new();
             self.forward(solution, std::slice::from_ref(rows), |at, before, probability| {
@@ -160,12 +164,11 @@ impl Histories {
             let (mut ratios, mut expected) = (vec![1.0; width], vec![1.0; width]);
             for (at, before, probability) in steps.into_iter().rev() {
                 let (period, state, choice) = self.place(at);
-                grid.read_after_reset(own.pattern(state, choice), &expected, &mut ratios);
-                ratios
-                    .iter_mut()
-                    .zip(solution.on_grid(period, state, choice))
-                    .for_each(|(ratio, chance)| *ratio = (*ratio * chance / probability).min(1e250));
-                for shock in 0..own.count() {
+                grid.read_after_reset(persistent.pattern(state, choice), &expected, &mut ratios);
+                for (ratio, chance) in ratios.iter_mut().zip(solution.on_grid(period, state, choice)) {
+                    *ratio = (*ratio * chance / probability).min(1e250);
+                }
+                for shock in 0..persistent.count() {
                     for ((point, before), ratio) in grid.points(shock).iter().zip(&before).zip(&ratios) {
                         means[[at, shock]] += before * ratio * point;
                         squares[[at, shock]] += before * ratio * point * point;

@@ -72,15 +72,18 @@ impl Contributions {
     }
 
     pub(super) fn write_logs(&self, logs: &mut [f64]) {
-        self.terms.iter().for_each(|term| logs[term.outcome] = term.contribution.value);
+        for term in &self.terms {
+            logs[term.outcome] = term.contribution.value;
+        }
     }
 
     fn counted<'a>(&'a self, counts: &'a [f64]) -> impl Iterator<Item = (&'a Term, f64)> {
-        self.terms.iter().map(|term| (term, counts[term.outcome])).filter(|own| own.1 > 0.0)
+        self.terms.iter().map(|term| (term, counts[term.outcome])).filter(|&(_, count)| count > 0.0)
     }
 
     pub(super) fn value(&self, counts: &[f64]) -> Result<f64, Error> {
-        let Some((term, _)) = self.counted(counts).find(|own| !own.0.contribution.value.is_finite()) else {
+        let Some((term, _)) = self.counted(counts).find(|(term, _)| !term.contribution.value.is_finite())
+        else {
             return Ok(self.counted(counts).map(|(term, count)| count * term.contribution.value).sum());
         };
         let (cells, (option, log_wage)) = (&self.observed.cells, self.observed.get(term.outcome));
@@ -106,9 +109,9 @@ impl Contributions {
         let mut slopes = self.scratch.take().unwrap_or_else(|| primitives.sensitivities());
         slopes.clear();
         for (Term { cell, state, contribution, .. }, count) in self.counted(counts) {
-            (0..layout.choices()).for_each(|choice| {
+            for choice in 0..layout.choices() {
                 in_values[layout.option(*cell, choice)] += count * contribution.in_values[choice]
-            });
+            }
             primitives
                 .payoffs_of(*state)
                 .inspect(|payoffs| payoffs.add_slopes(count, &contribution.in_payoffs, &mut slopes.payoffs));

@@ -63,7 +63,9 @@ impl Observed {
     pub fn choice_counts<'a>(&self, by_outcome: &'a [f64]) -> Cow<'a, [f64]> {
         let (counts, of_wages) = by_outcome.split_at(self.cells.layout().option_len());
         let mut counts = Cow::Borrowed(counts);
-        self.wages.iter().zip(of_wages).for_each(|(wage, count)| counts.to_mut()[wage.0] += count);
+        for (wage, count) in self.wages.iter().zip(of_wages) {
+            counts.to_mut()[wage.0] += count;
+        }
         counts
     }
 }

@@ -151,7 +151,9 @@ impl<F: Future> Predictor for OnCells<F> {
             for (parameter, &change) in direction.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
                 ddc_math::slice::add_scaled(changes, change, self.future.slopes(shocks, parameter)?);
             }
-            self.contributions.iter_mut().try_for_each(|own| own.score(&self.choices, direction, changes))?;
+            if let Some(contributions) = &mut self.contributions {
+                contributions.score(&self.choices, direction, changes)?;
+            }
         }
         match self.contributions {
             // Wages have no table of expected counts, so the scores' own products stand for the information.
@@ -171,7 +173,9 @@ impl<F: Future> Predictor for OnCells<F> {
             for cell in 0..layout.states() {
                 let options = (0..layout.choices()).map(|choice| layout.option(cell, choice));
                 let highest = options.clone().map(|option| scores[option]).fold(f64::MIN, f64::max);
-                options.for_each(|option| counts[option] = expected[option] * (highest - scores[option]));
+                for option in options {
+                    counts[option] = expected[option] * (highest - scores[option]);
+                }
             }
             let in_values = tiles::differentiate(self.choices.tiles(), &counts, shocks).0;
             self.future.add_first_stage_effects(shocks, &in_values, scores)?;
@@ -187,9 +191,15 @@ impl<F: Future> Predictor for OnCells<F> {
         let smooth = ddc_core::Integration::of(shocks).map(ddc_core::Integration::smooth);
         let at_cells = smooth.as_ref().map_or(shocks, |smooth| smooth);
         self.choices.evaluate(at_cells);
-        let mut own = vec![0.0; self.choices.values.len()];
-        tiles::add_fitted_counts(self.choices.tiles(), &self.observed.choice_counts(&self.counts), &mut own);
-        self.observed.cells.options().for_each(|(here, there)| fitted[there] += own[here]);
+        let mut by_cell = vec![0.0; self.choices.values.len()];
+        tiles::add_fitted_counts(
+            self.choices.tiles(),
+            &self.observed.choice_counts(&self.counts),
+            &mut by_cell,
+        );
+        for (here, there) in self.observed.cells.options() {
+            fitted[there] += by_cell[here];
+        }
         Ok(self
             .choices
             .tiles()

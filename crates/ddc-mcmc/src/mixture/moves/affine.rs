@@ -63,10 +63,9 @@ impl Chain {
         }
         for component in self.proposal.components.chunks_exact_mut(order - sampled + 1) {
             component[1] += rate;
-            component[2..]
-                .iter_mut()
-                .zip(&generator[sampled..])
-                .for_each(|(location, shift)| *location = factor * *location + carry * shift);
+            for (location, shift) in component[2..].iter_mut().zip(&generator[sampled..]) {
+                *location = factor * *location + carry * shift;
+            }
         }
         let verdict = self.judge(rate * growing(space, &self.current));
         if self.learning {

@@ -59,15 +59,20 @@ impl Chain {
         let (point, random, stride) = (&mut self.current, &mut self.random, prior.stride());
         let rise = log_gamma_draw(prior.concentration, random)
             - log_sum_exp(point.components.iter().step_by(stride).copied());
-        point.components.iter_mut().step_by(stride).for_each(|log_weight| *log_weight += rise);
+        for log_weight in point.components.iter_mut().step_by(stride) {
+            *log_weight += rise;
+        }
 
         let rise = prior.log_common_scale.sample(random) - point.log_common_scale;
-        let gain =
-            |own: &f64| prior.log_scales.log_density(own - rise).0 - prior.log_scales.log_density(*own).0;
+        let gain = |log_scale: &f64| {
+            prior.log_scales.log_density(log_scale - rise).0 - prior.log_scales.log_density(*log_scale).0
+        };
         if crate::kernel::accepts(point.components[1..].iter().step_by(stride).map(gain).sum::<f64>(), random)
         {
             point.log_common_scale += rise;
-            point.components[1..].iter_mut().step_by(stride).for_each(|own| *own -= rise);
+            for log_scale in point.components[1..].iter_mut().step_by(stride) {
+                *log_scale -= rise;
+            }
         }
         self.log_density = log_likelihood + self.space.log_prior(&self.current, |_, _| {});
     }

@@ -62,7 +62,9 @@ impl Chain {
         if grows {
             let (division, components) =
                 (Division::beta(shapes, &mut self.random), &mut self.proposal.components);
-            components.iter_mut().step_by(stride).for_each(|log_weight| *log_weight += division.0[1]);
+            for log_weight in components.iter_mut().step_by(stride) {
+                *log_weight += division.0[1];
+            }
             prior.push_component(components, log_total + division.0[0], &mut self.random);
             let forward = division.log_density(shapes)
                 + prior.log_density_of_shape(&components[components.len() - stride..]);
@@ -75,11 +77,9 @@ impl Chain {
         dead.extend(self.proposal.components.drain(first..first + stride));
         let division =
             Division::of([dead[0], log_sum_exp(self.proposal.components.iter().step_by(stride).copied())]);
-        self.proposal
-            .components
-            .iter_mut()
-            .step_by(stride)
-            .for_each(|log_weight| *log_weight -= division.0[1]);
+        for log_weight in self.proposal.components.iter_mut().step_by(stride) {
+            *log_weight -= division.0[1];
+        }
         self.keep_centre()?;
         // The way back must bear it as it lies among the shifted others.
         ddc_math::slice::add_scaled(&mut dead[2..], 1.0, &self.scratch[0]);
@@ -137,7 +137,9 @@ impl Chain {
             merged[i] -= division.0[1].exp() * differences[i - 1];
         }
         let log_unit = merged[1] + self.current.log_common_scale;
-        differences[1..].iter_mut().for_each(|difference| *difference /= log_unit.exp());
+        for difference in differences[1..].iter_mut() {
+            *difference /= log_unit.exp();
+        }
         let split = Split { division, differences };
         merged[1] += split.narrowing();
         split.log_density(shapes, log_unit)
