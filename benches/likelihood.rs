@@ -6,7 +6,7 @@ use criterion::Criterion;
 use ddc_benches::jobs::{self, MixtureJob};
 use ddc_core::engine::{Purpose, stream};
 use ddc_core::{Integration, Model, NonSeparableModel, Shocks};
-use ddc_fit::{Likelihood, Nfxp, StandardErrors};
+use ddc_fit::{Likelihood, Nfxp, SearchMethod, StandardErrors};
 use ddc_models::{Bus, Career};
 use ddc_solve::Induction;
 use rand::Rng;
@@ -46,6 +46,22 @@ fn main() -> Outcome {
             Nfxp::new(&bus, &counts).standard_errors(StandardErrors::Bhhh).run().expect("the fit converges")
         });
     });
+
+    let mut group = criterion.benchmark_group("search");
+    for method in [
+        SearchMethod::Scoring,
+        SearchMethod::Lbfgs,
+        SearchMethod::TrustRegion,
+        SearchMethod::NelderMead,
+        SearchMethod::ParticleSwarm,
+    ] {
+        let estimator =
+            Nfxp::new(&bus, &counts).standard_errors(StandardErrors::Omitted).search_method(method);
+        group.bench_function(format!("{method:?}"), |bencher| {
+            bencher.iter(|| estimator.run().expect("the fit converges"))
+        });
+    }
+    group.finish();
 
     let (career, draws) = (Career::set_one().compile()?, Integration::new().emax_draws(512, 0)?);
     let theta = career.parameters().values();

@@ -42,6 +42,17 @@ fn bus_gives_rusts_estimates_and_a_wider_posterior() {
 }
 
 #[test]
+fn extend_finds_rusts_estimates_in_three_ways_and_two_samplers_agree() {
+    let got = json("extend", &[]);
+    for way in ["own_shocks", "own_estimator", "argmin"] {
+        assert_close(&numbers(&got[way]["estimates"]["RC"]), &[10.074942], 1e-4, way);
+    }
+    // Each sampler has over 500 effective draws of a posterior whose sd is 1.4.
+    let [hmc, nuts] = ["hmc", "nuts"].map(|sampler| numbers(&got[sampler]["RC"]["mean"])[0]);
+    assert!((hmc - nuts).abs() < 4.0 * 1.4 * (2.0 / 500f64).sqrt());
+}
+
+#[test]
 fn bus_has_the_ccp_methods() {
     let cost =
         |method| numbers(&json("bus", &["--no-bayes", "--method", method])["logit"]["estimates"]["RC"])[0];

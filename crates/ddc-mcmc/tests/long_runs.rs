@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use approx::assert_abs_diff_eq;
 use ddc_core::{Compiled, Counts, Horizon, Job, Logit, Model, Observer, Panel, Progress, Shard};
 use ddc_fit::{Fit, MonteCarlo, Nfxp, StandardErrors};
 use ddc_math::simd::SimdLevel;
@@ -226,18 +227,20 @@ fn frozen_checkpoints_of_version_1_resume() {
         )
     });
     // Each holds so much that the rest fits into these reports.
-    assert_eq!(
-        sampler(&model, &counts)
-            .draws(10)
-            .job(frozen("sampler"))
-            .observer(&After(16.into()))
-            .run()
-            .unwrap()
-            .draws_per_chain(),
-        10
-    );
-    assert!(bootstrap(&model, &panel).job(frozen("bootstrap")).observer(&After(11.into())).run().is_ok());
-    assert!(MonteCarlo::new(10).job(frozen("study")).observer(&After(5.into())).run(replication).is_ok());
+    let resumed = sampler(&model, &counts).draws(10).job(frozen("sampler")).observer(&After(16.into())).run();
+    // A fresh run is no reference: warm-up tunes the moves by counts of solver steps, which rounding can change.
+    // This mean is what version 0.1 gives from the same file.
+    assert_abs_diff_eq!(resumed.unwrap().summary("mend").unwrap().mean, 0.020347712748809553, epsilon = 1e-9);
+
+    let resumed = bootstrap(&model, &panel).job(frozen("bootstrap")).observer(&After(11.into())).run();
+    let [resumed, fresh] =
+        [resumed, bootstrap(&model, &panel).run()].map(|fit| fit.unwrap().bootstrap_draws("mend").unwrap());
+    assert_abs_diff_eq!(resumed[..], fresh[..], epsilon = 1e-5);
+
+    let resumed = MonteCarlo::new(10).job(frozen("study")).observer(&After(5.into())).run(replication);
+    let [resumed, fresh] = [resumed, MonteCarlo::new(10).run(replication)]
+        .map(|study| study.unwrap().summary("mend").unwrap().clone());
+    assert_abs_diff_eq!([resumed.mean, resumed.sd][..], [fresh.mean, fresh.sd][..], epsilon = 1e-5);
 }
 
 /// Calls `visit` with a short run of each method for persistent shocks, and its name.
@@ -297,6 +300,13 @@ fn frozen_checkpoints_of_runs_with_persistent_shocks_resume() {
         let path = format!("{}/tests/frozen/{name}_v1.ddc", env!("CARGO_MANIFEST_DIR"));
         // It holds all but four draws of each chain.
         let job = Job::new().resume(ddc_core::Checkpoint::open(path).unwrap());
-        assert_eq!(sampler.job(job).observer(&After(14.into())).run().unwrap().draws_per_chain(), 20);
+        let resumed = sampler.job(job).observer(&After(14.into())).run().unwrap();
+        // What version 0.1 gives from the same file.
+        let released = match name {
+            "filter" => 0.04957482148904722,
+            "gibbs" => 0.20315953809600834,
+            _ => 0.09661420921702042,
+        };
+        assert_abs_diff_eq!(resumed.summary("weather_rho").unwrap().mean, released, epsilon = 1e-9);
     });
 }
