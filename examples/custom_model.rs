@@ -1,10 +1,6 @@
 //! The tutorial: a café's espresso machine, which is in no paper. It is defined, simulated, and estimated three ways.
 
-use ddc_ccp::{Ccp, Steps};
-use ddc_core::{Logit, Model, Next, Parameters, Real};
-use ddc_fit::Nfxp;
-use ddc_mcmc::Sampler;
-use ddc_solve::{Scenario, Simulation, solve};
+use ddc::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Action {
@@ -55,7 +51,7 @@ impl Model for Espresso {
     }
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> ddc::Result {
     let espresso = Espresso.compile()?;
     let panel = Simulation::new(100, 52).run(&solve(&espresso, &[0.3, 3.0, 5.0], &Logit)?)?;
 

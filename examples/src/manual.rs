@@ -22,5 +22,6 @@ pages! {
     serial = "../../docs/serial.md",
     moments = "../../docs/moments.md",
     trees = "../../docs/trees.md",
+    extending = "../../docs/extending.md",
     performance = "../../docs/performance.md",
 }
