@@ -32,7 +32,7 @@ pub enum Error {
     InvalidPersistentShock { name: String, reason: String },
     /// A method for shocks that are independent over time was given a model with persistent ones.
     #[error(
-        "{method} cannot take a model with persistent shocks; use `SerialSolver`, `Nfxp` or `SerialSampler`"
+        "{method} cannot take a model with persistent shocks; use the serial solver or sampler, or full-solution maximum likelihood"
     )]
     SerialModel { method: &'static str },
     /// A period is missing where all are needed.

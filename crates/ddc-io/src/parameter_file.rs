@@ -12,7 +12,7 @@ const FORMAT_VERSION: u32 = 1;
 
 /// Writes all parameters of a fit as CSV, also of one that has not converged. The columns are `name`, `value`, `fixed` (0 or 1),
 /// `lower` and `upper` (empty without a bound), `std_error`, and `format_version`. Edit it anywhere, and
-/// [read it back](DataFile::parameters) for an estimator to `restart` from.
+/// [read it back](crate::DataFile::parameters) for an estimator to `restart` from.
 ///
 /// ```
 /// use ddc_core::Model;
