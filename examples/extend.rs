@@ -14,7 +14,7 @@ use ddc::fit::FullLikelihood;
 use ddc::mcmc::diagnostics::Chains;
 use ddc::models::{Bus, Engine};
 use ddc::optim::Cost;
-use ddc::optim::argmin::core::Executor;
+use ddc::optim::argmin::core::{Executor, State, TerminationReason};
 use ddc::optim::argmin::solver::linesearch::MoreThuenteLineSearch;
 use ddc::optim::argmin::solver::quasinewton::LBFGS;
 use ddc::prelude::*;
@@ -196,6 +196,9 @@ fn run(arguments: &Arguments) -> Outcome<String> {
     let solver = LBFGS::new(MoreThuenteLineSearch::new(), 7).with_tolerance_grad(1e-6)?;
     let executor = Executor::new(Cost::new(nfxp.likelihood()?), solver);
     let state = executor.configure(|state| state.param(unknowns.start()).max_iters(100)).run()?.state;
+    if state.get_termination_reason() != Some(&TerminationReason::SolverConverged) {
+        return Err(format!("argmin did not converge: {}", state.termination_status).into());
+    }
     let maximum = state.best_param.ok_or("argmin found no point")?;
 
     let posterior = || nfxp.likelihood().map(LogPosterior);

@@ -54,7 +54,9 @@ pub enum Error {
     #[error("nothing named \"{name}\" was estimated; there are: {known}")]
     UnknownName { name: String, known: String },
     /// Two reported things have one name.
-    #[error("the name {name} is given to two quantities, or to a quantity and a parameter")]
+    #[error(
+        "the name {name} is given to two parameters, to two quantities, or to a quantity and a parameter"
+    )]
     RepeatedName { name: String },
     /// A search could not be made, or a point is not one of the likelihood's.
     #[error(transparent)]

@@ -51,6 +51,11 @@ pub enum Warning {
         #[serde(with = "ddc_math::any_float")]
         error: f64,
     },
+    /// A user's criterion curves this many times as much over one standard error as it does at the estimates.
+    NotSmooth {
+        #[serde(with = "ddc_math::any_float")]
+        ratio: f64,
+    },
     /// A check of the specification against the data found this.
     Specification { finding: String },
     /// The test of the moments' fit rejects the model at the level of 1%.
@@ -90,7 +95,7 @@ impl fmt::Display for Warning {
             ),
             Self::NoFiniteMaximum { parameters } => write!(
                 f,
-                "The likelihood has no maximum in {}, and the value shown means nothing. Is some choice never, or always, made where it applies?",
+                "The likelihood has no maximum in {}, and the value shown means nothing. Is some choice never, or always, made where it applies? Or do some parameters matter only together?",
                 list(parameters)
             ),
             Self::AtBound { parameters } => write!(
@@ -135,6 +140,7 @@ impl fmt::Display for Warning {
                 "The choice probabilities are integrated to only about {error:.0e}. Give the shocks more `points` or `nodes`."
             ),
             Self::Quadrature { error } => write!(f, "The integrals over the factors may err by {error:.1e} in the log likelihood. Is a cost's sd close to 0? Otherwise raise `max_nodes`."),
+            Self::NotSmooth { ratio } => write!(f, "The criterion has kinks, or is far from quadratic: over one standard error it curves {ratio:.2} times as much as at the estimates. Do not use these standard errors; ask for the bootstrap."),
             Self::Specification { finding } => f.write_str(finding),
             Self::MomentsRejected { p_value } => write!(f, "The model does not fit the moments (p = {p_value:.1e}): it is wrong, or this is only a local minimum. See the table of moments."),
             Self::CoarseGrid { error: Some(error) } => write!(f, "The grid of the persistent shocks is too coarse: a finer one changes the log likelihood by {error:.1e}."),

@@ -37,6 +37,28 @@ pub fn save(result: &impl Serialize, path: impl AsRef<Path>) -> Result<(), Error
 /// If the file cannot be read; or [`Error::Load`] if it holds something else, has a later version, or is damaged.
 pub fn load<T: DeserializeOwned>(path: impl AsRef<Path>) -> Result<T, Error> {
     let path = path.as_ref();
-    serde_json::from_str(&ddc_data::read_text(path)?)
-        .map_err(|cause| Error::Load { path: path.into(), cause: cause.into() })
+    let text = ddc_data::read_text(path)?;
+    serde_json::from_str(&text).map_err(|cause| Error::Load {
+        path: path.into(),
+        cause: Box::new(Unloadable { reason: reason(&text, &cause), cause }),
+    })
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{reason} ({cause})")]
+struct Unloadable {
+    reason: String,
+    #[source]
+    cause: serde_json::Error,
+}
+
+/// What the file is, in a user's words.
+fn reason(text: &str, cause: &serde_json::Error) -> String {
+    let Ok(value) = serde_json::from_str::<serde_json::Value>(text) else {
+        return if cause.is_eof() { "it is cut short" } else { "it is not JSON" }.into();
+    };
+    match value["format"].as_str() {
+        Some(format) => format!("it is marked as a {format}, and cannot be read as what was asked for"),
+        None => "it is no fit or posterior that `save` wrote; the output of `to_json` is a summary, and cannot be loaded".into(),
+    }
 }

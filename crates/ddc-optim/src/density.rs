@@ -24,16 +24,26 @@ pub trait LogDensity {
 
     /// The value, and the gradient, which it writes. A search asks for it after the value at the same point.
     ///
-    /// By default it is found by central differences, with steps of 10⁻⁵ times a coordinate's size or 1,
-    /// whichever is larger. That suits coordinates whose units are not far from 1.
+    /// By default it is found by central differences. Each step starts at 10⁻⁵ times the coordinate's size or 1, whichever is
+    /// larger, and changes until it suits the coordinate's units.
     ///
     /// # Errors
     /// If there is none.
     fn value_and_gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Self::Error> {
         let domain = self.domain();
+        let here = self.value(point)?;
         for (axis, slope) in gradient.iter_mut().enumerate() {
-            let secant = along_axis(point, axis, 1e-5, domain.bounds());
-            *slope = secant.slopes(|end| self.value(end).map(|value| vec![value]))?[0];
+            *slope = tuned(point[axis], 1e-5, |step| {
+                let mut largest_change = 0.0f64;
+                let mut bend = 0.0;
+                let slopes = Secant::along_axis(point, axis, step, domain.bounds()).slopes(|end| {
+                    let change = self.value(end)? - here;
+                    largest_change = largest_change.max(change.abs());
+                    bend += change;
+                    Ok(vec![change])
+                })?;
+                Ok(Difference::judge(slopes, largest_change, bend, here))
+            })?[0];
         }
         self.value(point)
     }
@@ -47,11 +57,16 @@ pub trait LogDensity {
     /// If there is none.
     fn information(&mut self, point: &[f64]) -> Result<Array2<f64>, Self::Error> {
         let domain = self.domain();
+        let here = self.value(point)?;
         let mut curvature = Array2::zeros((point.len(), point.len()));
         for (axis, mut column) in curvature.columns_mut().into_iter().enumerate() {
-            let slopes = along_axis(point, axis, 1e-4, domain.bounds()).slopes(|end| {
-                let mut gradient = vec![0.0; end.len()];
-                self.value_and_gradient(end, &mut gradient).map(|_| gradient)
+            let slopes = tuned(point[axis], 1e-4, |step| {
+                let slopes = Secant::along_axis(point, axis, step, domain.bounds()).slopes(|end| {
+                    let mut gradient = vec![0.0; end.len()];
+                    self.value_and_gradient(end, &mut gradient).map(|_| gradient)
+                })?;
+                let bend = slopes[axis] * step * step;
+                Ok(Difference::judge(slopes, bend.abs(), bend, here))
             })?;
             column.scaled_add(-1.0, &ndarray::aview1(&slopes));
         }
@@ -74,8 +89,49 @@ pub trait LogDensity {
     }
 }
 
-fn along_axis(point: &[f64], axis: usize, relative_step: f64, bounds: &[Bounds]) -> Secant {
-    Secant::along_axis(point, axis, relative_step * point[axis].abs().max(1.0), bounds)
+/// Slopes, and the factor by which their step should change.
+struct Difference {
+    slopes: Vec<f64>,
+    factor: f64,
+}
+
+impl Difference {
+    /// A step is too short if rounding in the `value` spoils the `change` that it makes, and too long if its second
+    /// difference, the `bend`, shows it to be over a hundredth of a standard error.
+    fn judge(slopes: Vec<f64>, change: f64, bend: f64, value: f64) -> Self {
+        let resolution = 1e-10 * (1.0 + value.abs());
+        let factor = if !(bend.abs() <= 1e-4 + 100.0 * resolution) {
+            0.1
+        } else if change < resolution {
+            10.0
+        } else {
+            1.0
+        };
+        Self { slopes, factor }
+    }
+}
+
+/// The slopes at a step that is neither too short nor too long, or at the last one that could be tried.
+fn tuned<E>(
+    coordinate: f64,
+    relative_step: f64,
+    mut difference: impl FnMut(f64) -> Result<Difference, E>,
+) -> Result<Vec<f64>, E> {
+    let mut step = relative_step * coordinate.abs().max(1.0);
+    let mut found = difference(step)?;
+    let factor = found.factor;
+    for _ in 0..12 {
+        step *= factor;
+        if factor == 1.0 || found.factor != factor || step < 1e-12 * coordinate.abs() {
+            break;
+        }
+        match difference(step) {
+            // A longer step may leave the region in which the function is smooth.
+            Ok(next) if factor < 1.0 || next.factor >= 1.0 => found = next,
+            _ => break,
+        }
+    }
+    Ok(found.slopes)
 }
 
 /// Any density, with this crate's errors and only finite results. It lets the searches compile once.

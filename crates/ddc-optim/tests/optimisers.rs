@@ -209,3 +209,39 @@ proptest! {
         }
     }
 }
+
+/// The Gumbel density, known by its value alone.
+#[derive(Debug)]
+struct Gumbel {
+    mode: f64,
+    scale: f64,
+    level: f64,
+}
+
+impl LogDensity for Gumbel {
+    type Error = Infallible;
+
+    fn dimension(&self) -> usize {
+        1
+    }
+
+    fn value(&mut self, x: &[f64]) -> Result<f64, Infallible> {
+        let z = (x[0] - self.mode) / self.scale;
+        Ok(self.level - z - (-z).exp())
+    }
+}
+
+#[test]
+fn derivatives_by_differences_suit_any_units() {
+    for scale in [1e-9, 1e-6, 1e-3, 1.0, 1e3, 1e6, 1e9] {
+        for level in [0.0, -1e4] {
+            let mut density = Gumbel { mode: 3.0 * scale, scale, level };
+            let mut gradient = [0.0];
+            density.value_and_gradient(&[0.0], &mut gradient).unwrap();
+            assert_relative_eq!(gradient[0] * scale, 3f64.exp() - 1.0, max_relative = 1e-5);
+            let maximum = Optimiser::new().tolerance(1e-5).maximise(&mut density, vec![0.0]).unwrap();
+            assert_eq!(maximum.search.stop, Stop::Converged, "{density:?}");
+            assert_abs_diff_eq!(maximum.point[0] / scale, 3.0, epsilon = 1e-4);
+        }
+    }
+}

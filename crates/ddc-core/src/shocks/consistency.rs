@@ -1,8 +1,8 @@
 //! Whether a user's Emax G and probabilities p can come from one distribution of shocks.
 //!
 //! They do only if p is a distribution over the available choices, p = ∇G (Williams, Daly and Zachary), and a rise
-//! in one value lowers no probability of its own and raises no other. These conditions are necessary, and are tried at
-//! finitely many values, so passing them is no proof.
+//! in one value lowers no probability of its own and raises no other. An unavailable choice must also count as one whose
+//! value is very low. These conditions are necessary, and are tried at finitely many values, so passing them is no proof.
 
 use std::convert::Infallible;
 
@@ -108,6 +108,18 @@ fn first_fault(
     }
     if !emax.is_finite() {
         return Some(format!("the Emax is {emax}"));
+    }
+    let low = -1e3 * spread;
+    let all_available: Vec<f64> = values.iter().map(|value| value.max(low)).collect();
+    let limit = family.emax(&all_available, parameters);
+    let of_added = family.choice_probabilities(&all_available, parameters).into_iter().zip(values);
+    // With heavy tails, even such a choice adds something.
+    let added: f64 =
+        of_added.filter(|(_, value)| !value.is_finite()).map(|(probability, _)| probability).sum();
+    if (limit - emax).abs() > 1e-4 * spread - 10.0 * added * low {
+        return Some(format!(
+            "the Emax is {emax:.7}, but must equal its limit as the values of the unavailable choices fall, which is {limit:.7}"
+        ));
     }
     let logs = family.log_choice_probabilities(values, parameters);
     if logs.len() != values.len()

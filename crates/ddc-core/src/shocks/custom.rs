@@ -98,6 +98,7 @@ impl CustomShocks {
     ///
     /// It is tried at up to 300 values, with and without unavailable choices, and again with each parameter moved. The
     /// probabilities must be a distribution, be the derivatives of the Emax, and rise in a choice's own value and in no other.
+    /// The Emax must treat an unavailable choice as one of a very low value.
     ///
     /// # Errors
     /// [`Error::InvalidShocks`], with the condition that fails and the values at which it does; [`Error::InvalidParameter`];
@@ -125,6 +126,14 @@ impl CustomShocks {
             consistency::check(&moved)?;
         }
         Ok(shocks)
+    }
+
+    /// Tries the conditions of [`new`](Self::new) at the current parameters. A fit does so at its estimates, and warns.
+    ///
+    /// # Errors
+    /// [`Error::InvalidShocks`], with the condition that fails and the values at which it does.
+    pub fn check_consistency(&self) -> Result<(), Error> {
+        consistency::check(self)
     }
 
     /// The size that a parameter is taken to have: its own, unless that is far below its start's.

@@ -1,6 +1,6 @@
 //! A fit from estimates that were found elsewhere.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ddc_core::engine::Identity;
 use ddc_core::{Parameters, Problem, Shocks};
@@ -68,7 +68,8 @@ impl Fit {
 }
 
 impl FitBuilder {
-    /// The model, for quantities and solutions. The parameters must start with the model's, and those of the shocks may follow.
+    /// The model, for quantities and solutions. The parameters must start with the model's. If there are more, all the
+    /// shocks' [`named_parameters`](Shocks::named_parameters) must come next.
     ///
     /// # Errors
     /// If they do not, or the shocks do not fit the model.
@@ -125,7 +126,7 @@ impl FitBuilder {
     /// values of all parameters. A sample in which it fails is counted in a warning. The settings give the seed, the observer and the job.
     ///
     /// # Errors
-    /// If there are not 2 to 10⁶ samples of two or more people, or on an error of the checkpoint or of cancelling.
+    /// If there are not 2 to 10⁶ samples of two or more people, if `estimate` gives another number of values, or on an error of the checkpoint or of cancelling.
     pub fn bootstrap(
         mut self,
         samples: usize,
@@ -147,11 +148,21 @@ impl FitBuilder {
         );
         let bootstrap =
             Bootstrap { settings, samples, shard: None, units: Units::People(vec![1.0; people]), identity };
+        let wrong_length = OnceLock::new();
         let refit = |resample: Resample| {
-            Ok(Some(estimate(&resample.weights)?)
-                .filter(|values| values.iter().all(|value| value.is_finite())))
+            let values = estimate(&resample.weights)?;
+            if values.len() != self.parameters.len() {
+                wrong_length.get_or_init(|| values.len());
+            }
+            Ok(Some(values).filter(|values| values.iter().all(|value| value.is_finite())))
         };
         let draws = bootstrap.run(self.parameters.len(), refit, &mut self.warnings)?;
+        if let Some(length) = wrong_length.get() {
+            return Err(Error::cannot(format!(
+                "a bootstrap sample gave {length} values, but there are {} parameters, fixed ones included",
+                self.parameters.len()
+            )));
+        }
         self.sampling = centred(&draws).map(|spread| Sampling::new(&self.parameters, spread, Some(draws)));
         self.warnings.extend(self.sampling.is_none().then_some(Warning::NoCovariance { kind }));
         Ok(Self { kind, ..self })

@@ -46,7 +46,7 @@ pub struct Estimate {
     pub name: String,
     /// Its value.
     pub value: f64,
-    /// Its standard error. If there is none, a [`Warning`] of the fit says why.
+    /// Its standard error. If there is none though one was asked for, a [`Warning`] of the fit says why.
     pub std_error: Option<f64>,
 }
 
@@ -106,8 +106,17 @@ ddc_math::approximately!(Fit: PartialEq, |fit| {
 impl Fit {
     /// What the driver found, if its search converged.
     pub(crate) fn new(inferred: Inferred<Description>) -> Result<Self, Error> {
-        let Inferred { parameters: all, found, starts, kind, sampling, warnings, report: description, work } =
-            inferred;
+        let Inferred {
+            parameters: all,
+            found,
+            starts,
+            kind,
+            sampling,
+            mut warnings,
+            report: description,
+            work,
+        } = inferred;
+        warnings.extend(description.model.as_ref().and_then(FittedModel::shocks_warning));
         let mut parameters = description.model.as_ref().map_or(&all, |model| &model.declared).clone();
         for parameter in all.iter().take(parameters.len()).filter(|_| description.model.is_some()) {
             let (lower, upper) = parameter.bounds();

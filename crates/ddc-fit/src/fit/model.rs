@@ -1,13 +1,16 @@
 //! The compiled models behind a fit. A saved fit keeps only their fingerprints.
 
+use std::any::Any;
+
 use ddc_core::engine::{Digest, Fingerprint};
-use ddc_core::{Parameters, Problem, Shocks};
+use ddc_core::{CustomShocks, Parameters, Problem, Shocks};
 use ddc_solve::Solution;
 use serde::{Deserialize, Serialize};
 
 use super::{Fit, SavedShocks};
 use crate::error::Error;
 use crate::likelihood::{LatentTypes, Structure};
+use crate::warning::Warning;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct FittedType {
@@ -85,15 +88,24 @@ impl FittedModel {
         let mut count = structure.declared.len();
         if follow(count, &of_shocks) {
             count += of_shocks.len();
-        } else if let Some(stray) =
-            of_shocks.iter().find(|parameter| all.position(parameter.name()).is_ok_and(|i| i >= count))
-        {
+        } else if all.len() > count {
+            // One of the others may be the shocks' under another name, which quantities would then ignore.
+            let names: Vec<&str> = of_shocks.iter().map(|parameter| parameter.name()).collect();
             return Err(Error::cannot(format!(
-                "{} is a parameter of the shocks, so all of those must follow the model's, in their order",
-                stray.name()
+                "after the model's parameters must come all of the shocks', in this order: {}. Merge their `named_parameters`, and fix those that are known",
+                names.join(", ")
             )));
         }
         Self::new(&structure, &all.values()[..count])
+    }
+
+    /// A user's family was checked near its starting values, but a search may have left those.
+    pub(super) fn shocks_warning(&self) -> Option<Warning> {
+        let shocks: &dyn Any = self.shocks.as_deref().filter(|_| self.shock_parameters > 0)?;
+        let fault = shocks.downcast_ref::<CustomShocks>()?.check_consistency().err()?;
+        Some(Warning::Specification {
+            finding: format!("At the estimates, {fault}. Mend the family, or bound its parameters."),
+        })
     }
 
     pub(super) fn type_count(&self) -> usize {

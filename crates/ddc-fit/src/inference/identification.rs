@@ -43,12 +43,17 @@ impl Identification {
     ) -> Result<Self, Error> {
         let information = criterion.information(&maximum.point)?;
         let domain = criterion.domain();
-        Self::of(
-            &information,
-            &maximum.point,
-            domain.bounds(),
-            runaways(criterion, maximum, &information, domain.bounds())?,
-        )
+        let runaways = runaways(criterion, maximum, &information, domain.bounds())?;
+        let mut plain = Self::of(&information, &maximum.point, domain.bounds(), Vec::new())?;
+        if !runaways.iter().all(|&i| information[[i, i]] > 0.0 && plain.troubles[i] == Some(Trouble::Flat)) {
+            return Self::of(&information, &maximum.point, domain.bounds(), runaways);
+        }
+        // They move together along a ridge, and the data identify their other combinations. To take those as known
+        // would make the other standard errors too small.
+        for i in runaways {
+            plain.troubles[i] = Some(Trouble::Runaway);
+        }
+        Ok(plain)
     }
 
     /// How many coordinates are flat or run away.

@@ -84,6 +84,17 @@ pub(crate) trait Procedure: Sync {
         kind: StandardErrors,
     ) -> Result<Sandwich, Error>;
 
+    /// A reason not to trust those matrices.
+    fn doubt(
+        &self,
+        _: &mut Self::Criterion,
+        _: &Found,
+        _: &[Identification],
+        _: &Sandwich,
+    ) -> Option<Warning> {
+        None
+    }
+
     /// What a bootstrap draws, and all that its results depend on but the seed and their number.
     fn resampling(&self) -> Result<(Units, Identity), Error>;
 
@@ -141,7 +152,11 @@ pub(crate) fn infer<P: Procedure>(
                 centred(draws.insert(bootstrap.run(parameters.len(), refit, &mut later_warnings)?))
             }
             _ => {
-                procedure.sandwich(&mut criterion, &found, &identified, kind)?.spread(&found, &identified)?
+                let sandwich = procedure.sandwich(&mut criterion, &found, &identified, kind)?;
+                if kind != StandardErrors::Bhhh {
+                    later_warnings.extend(procedure.doubt(&mut criterion, &found, &identified, &sandwich));
+                }
+                sandwich.spread(&found, &identified)?
             }
         };
         later_warnings.extend(

@@ -279,3 +279,56 @@ fn estimators_own_their_model_and_data() {
     assert_relative_eq!(fits[0], fits[1], max_relative = 1e-5);
     assert_eq!(sampler.warm_up(5).draws(8).run().unwrap().draws_per_chain(), 8);
 }
+
+/// Minus the absolute deviations from a centre, raised to a power. One more term has no observation, and no value.
+#[derive(Clone)]
+struct Deviations {
+    sample: Vec<f64>,
+    power: i32,
+}
+
+impl Criterion for Deviations {
+    fn frequencies(&self) -> Vec<f64> {
+        [vec![1.0; self.sample.len()], vec![0.0]].concat()
+    }
+
+    fn evaluate(&mut self, parameters: &[f64], terms: &mut [f64]) -> Result<(), Error> {
+        for (term, value) in terms.iter_mut().zip(self.sample.iter().chain([&f64::INFINITY])) {
+            *term = -(value - parameters[0]).abs().powi(self.power);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_criterion_with_kinks_gets_a_warning_and_the_bootstrap_gives_the_error_of_a_median() {
+    let estimator = |count: usize, power| {
+        let quantile = |i: usize| 3.0 + ((i as f64 + 0.5) / (count as f64 - i as f64 - 0.5)).ln();
+        CustomEstimator::new(
+            "",
+            Deviations { sample: (0..count).map(quantile).collect(), power },
+            &Parameters::new().free("centre", 1.0),
+        )
+    };
+    for count in [101, 401, 4001] {
+        assert!(matches!(estimator(count, 1).run().unwrap().warnings(), [Warning::NotSmooth { .. }]));
+        assert_eq!(estimator(count, 2).run().unwrap().warnings(), []);
+    }
+    let fit = estimator(401, 1).standard_errors(StandardErrors::Bootstrap(200)).run().unwrap();
+    // The sd of 200 draws has a relative error of 1/20.
+    assert_relative_eq!(fit.estimates()[0].std_error.unwrap(), 2.0 / 401f64.sqrt(), max_relative = 0.2);
+}
+
+#[test]
+fn a_parameter_that_may_be_the_shocks_under_another_name_and_a_bootstrap_of_another_length_are_refused() {
+    let (model, _) = workshop(Horizon::Infinite, 1);
+    let shocks = CustomShocks::new(crate::shocks::NESTED, 3).unwrap();
+    let builder = |name| Fit::builder("", &model.parameters().clone().bounded(name, 0.3, 0.0, 1.0), 10.0);
+    assert!(message(builder("lambda").model(&model, &shocks)).contains("in this order: nest_scale_1"));
+    let fit = builder("nest_scale_1").model(&model, &shocks).unwrap().build().unwrap();
+    assert_eq!(fit.shocks().unwrap().parameters(), [0.3]);
+    assert!(
+        message(builder("other").bootstrap(5, 10, &Settings::new(), |_| Ok(vec![1.0])))
+            .contains("gave 1 values")
+    );
+}

@@ -244,6 +244,14 @@ fn frozen_results_of_version_1_take_a_new_counterfactual() {
         max_relative = 1e-7
     );
     assert!(message(ddc::io::load::<Fit>(frozen("posterior"))).contains("expected `ddc fit`"));
+    let path = format!("{}/mistaken.json", env!("CARGO_TARGET_TMPDIR"));
+    let whole = std::fs::read_to_string(frozen("fit")).unwrap();
+    for (text, reason) in
+        [(&whole[..500], "cut short"), ("id,period", "not JSON"), (&fit.to_json().to_string(), "`to_json`")]
+    {
+        std::fs::write(&path, text).unwrap();
+        assert!(message(ddc::io::load::<Fit>(&path)).contains(reason));
+    }
     let later = std::fs::read_to_string(frozen("fit"))
         .unwrap()
         .replace("\"format_version\":1", "\"format_version\":2");

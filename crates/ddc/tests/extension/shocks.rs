@@ -208,3 +208,57 @@ fn each_inconsistency_is_named() {
         message(solve(&model, &[-300.0, -2.0, 0.5, 0.3, 0.3, 0.5, 0.2], &fragile)).contains("not finite")
     );
 }
+
+/// A logit with a scale. By mistake, its Emax may be of the mean over the available choices.
+struct Scaled {
+    takes_the_mean: bool,
+}
+
+impl ShockFamily for Scaled {
+    fn name(&self) -> &'static str {
+        "scaled"
+    }
+
+    fn parameters(&self) -> Parameters {
+        Parameters::new().bounded("scale", 1.0, 0.1, 100.0)
+    }
+
+    fn emax(&self, values: &[f64], parameters: &[f64]) -> f64 {
+        let count =
+            if self.takes_the_mean { values.iter().filter(|value| value.is_finite()).count() } else { 1 };
+        parameters[0]
+            * (values.iter().map(|value| (value / parameters[0]).exp()).sum::<f64>() / count as f64).ln()
+    }
+
+    fn choice_probabilities(&self, values: &[f64], parameters: &[f64]) -> Vec<f64> {
+        let weights: Vec<f64> = values.iter().map(|value| (value / parameters[0]).exp()).collect();
+        weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
+    }
+}
+
+#[test]
+fn an_emax_that_jumps_with_availability_is_refused() {
+    for choices in [2, 3, 9] {
+        assert!(
+            message(CustomShocks::new(Scaled { takes_the_mean: true }, choices))
+                .contains("must equal its limit")
+        );
+        assert!(CustomShocks::new(Scaled { takes_the_mean: false }, choices).is_ok());
+    }
+}
+
+#[test]
+fn a_family_that_is_wrong_only_at_the_estimates_gets_a_warning() {
+    let mistake = |values: &[f64], parameters: &[f64], probabilities: &mut Vec<f64>| {
+        *probabilities = NESTED.choice_probabilities(values, &[parameters[0].max(0.5)]);
+    };
+    let (model, panel) = workshop(Horizon::Infinite, 100);
+    let shocks = CustomShocks::new(Nested { mistake, ..NESTED }, 3).unwrap();
+    let at = |scale| Nfxp::new(&model, &panel).estimate_shocks(&shocks).fix("nest_scale_1", scale).run();
+    assert_eq!(at(0.7).unwrap().warnings(), []);
+    let (Ok(fit) | Err(fit)) = at(0.49).map_err(|error| match error {
+        ddc::fit::Error::NotConverged { fit } => *fit,
+        error => panic!("{error}"),
+    });
+    assert!(fit.to_string().contains("must equal the slope of the Emax"));
+}

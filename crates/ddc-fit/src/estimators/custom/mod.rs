@@ -18,6 +18,9 @@ use crate::settings::Settings;
 /// What your own estimator maximises: a sum of terms that are independent of each other, such as one for each person.
 /// [`CustomEstimator`] has an example.
 ///
+/// Standard errors other than the bootstrap need terms that are smooth in the parameters, and a fit warns of kinks.
+/// A term whose frequency is 0 is ignored, so it may be infinite.
+///
 /// Each start and each bootstrap sample gets its own clone, which may keep solvers from one call to the next.
 pub trait Criterion: Clone + Send + Sync {
     /// For each term, how many independent observations it stands for: `vec![1.0; people]`, or the count of each
@@ -124,7 +127,7 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
     }
 
     /// Says which model is estimated, so that the fit takes counterfactuals. The parameters must start with the
-    /// model's, and those of the shocks may follow.
+    /// model's. If there are more, all the shocks' [`named_parameters`](Shocks::named_parameters) must come next.
     #[must_use]
     pub fn model(self, problem: &Problem, shocks: &dyn Shocks) -> Self {
         Self { model: Some(UserModel { problem: problem.clone(), shocks: shocks.boxed() }), ..self }
@@ -136,6 +139,7 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
         let parameters = self.settings.apply(self.parameters.clone())?;
         let mut summed = Summed::new(&self.method, self.criterion.clone(), parameters, &self.settings)?;
         summed.model = self.model.clone();
+        summed.is_known_smooth = false;
         summed.fitted_model(&summed.unknowns.parameters().values())?;
         summed.data.add(&summed.frequencies);
         summed.outcomes = summed.data.hash();

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Parameters, Shard};
-use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
+use ddc_math::linalg::Cholesky;
+use ddc_math::slice::dot;
+use ddc_optim::{LogDensity, Maximum, SearchMethod, Secant, Stop, curvature_along};
 use ndarray::Array2;
 
 use super::total::Total;
@@ -35,6 +37,8 @@ pub struct Summed<'a, C> {
     pub(super) unknowns: Unknowns,
     pub(super) model: Option<UserModel>,
     settings: &'a Settings<'a>,
+    /// The library's own criteria are; a user's is tried.
+    pub(super) is_known_smooth: bool,
     /// What is already known to be amiss.
     pub warnings: Vec<Warning>,
     /// All its data, for checkpoints.
@@ -71,6 +75,7 @@ impl<'a, C: Criterion> Summed<'a, C> {
             frequencies,
             unknowns,
             model: None,
+            is_known_smooth: true,
             settings,
             warnings: Vec::new(),
             data: Digest::default(),
@@ -242,6 +247,31 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         }
         let slopes = curvature_along(total, &found.last.maximum.point, &basis)?;
         Ok(Sandwich { slopes, filling: (kind != StandardErrors::Hessian).then_some(products) })
+    }
+
+    /// At a kink, differences find a curvature that belongs to their step. Across a standard error they find another.
+    fn doubt(
+        &self,
+        total: &mut Total<C>,
+        found: &Found,
+        identified: &[Identification],
+        sandwich: &Sandwich,
+    ) -> Option<Warning> {
+        let inverse = Cholesky::new(sandwich.slopes.view()).ok().filter(|_| !self.is_known_smooth)?.inverse();
+        let mut worst = 1.0f64;
+        for (axis, step) in inverse.dot(&identified[0].basis.t()).outer_iter().enumerate() {
+            let step = step.to_vec();
+            let slopes = Secant::within(&found.last.maximum.point, &step, 1.0, self.unknowns.bounds())
+                .slopes(|end| {
+                    let mut gradient = vec![0.0; end.len()];
+                    total.value_and_gradient(end, &mut gradient).map(|_| vec![dot(&gradient, &step)])
+                });
+            let ratio = slopes.map_or(1.0, |slopes| -slopes[0] / inverse[[axis, axis]]);
+            if (ratio - 1.0).abs() > (worst - 1.0).abs() {
+                worst = ratio;
+            }
+        }
+        ((worst - 1.0).abs() > 0.25).then_some(Warning::NotSmooth { ratio: worst })
     }
 
     fn resampling(&self) -> Result<(Units, Identity), Error> {

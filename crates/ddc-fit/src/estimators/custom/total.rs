@@ -81,7 +81,11 @@ impl<C: Criterion> Total<C> {
         Ok(())
     }
 
-    fn check(terms: &[f64]) -> Result<(), Error> {
+    /// Sets the terms that stand for no observation to 0. The others must be finite.
+    fn check(terms: &mut [f64], frequencies: &[f64]) -> Result<(), Error> {
+        for (term, _) in terms.iter_mut().zip(frequencies).filter(|&(_, &frequency)| frequency == 0.0) {
+            *term = 0.0;
+        }
         let fault = terms.iter().position(|term| !term.is_finite());
         fault.map_or(Ok(()), |i| {
             Err(Error::cannot(format!("term {i} of the criterion is {} at these parameters", terms[i])))
@@ -96,7 +100,7 @@ impl<C: Criterion> Total<C> {
             let slopes = Secant::along_axis(point, axis, step, self.unknowns.bounds()).slopes(|end| {
                 let mut terms = self.terms.clone();
                 self.criterion.evaluate(&self.unknowns.values(end)?, &mut terms)?;
-                Self::check(&terms).map(|()| terms)
+                Self::check(&mut terms, &self.frequencies).map(|()| terms)
             });
             let wanted = slopes
                 .as_ref()
@@ -122,7 +126,11 @@ impl<C: Criterion> Total<C> {
         let mut scores = vec![0.0; point.len() * count];
         if let Some(exact) = &self.exact_scores {
             let mut of_term = vec![0.0; point.len()];
-            for (term, in_all) in exact.chunks_exact(exact.len() / count).enumerate() {
+            for (term, in_all) in exact
+                .chunks_exact(exact.len() / count)
+                .enumerate()
+                .filter(|&(term, _)| self.frequencies[term] > 0.0)
+            {
                 self.unknowns.coordinates.pull_back(|i| in_all[i], &mut of_term);
                 for (k, &score) in of_term.iter().enumerate() {
                     scores[k * count + term] = score;
@@ -161,7 +169,7 @@ impl<C: Criterion> LogDensity for Total<C> {
         if self.exact_scores.is_none() {
             self.criterion.evaluate(&all, &mut self.terms)?;
         }
-        Self::check(&self.terms)?;
+        Self::check(&mut self.terms, &self.frequencies)?;
         self.at = Some(point.to_vec());
         Ok(self.sum(&self.terms))
     }
