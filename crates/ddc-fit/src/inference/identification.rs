@@ -167,3 +167,40 @@ fn runaways(
     }
     Ok(runaways)
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    /// The data give a/s + b and b, each with a variance of 1. Only the information is used.
+    struct Ridge;
+
+    impl LogDensity for Ridge {
+        type Error = Error;
+
+        fn dimension(&self) -> usize {
+            3
+        }
+
+        fn value(&mut self, _: &[f64]) -> Result<f64, Error> {
+            Ok(0.0)
+        }
+
+        fn information(&mut self, x: &[f64]) -> Result<Array2<f64>, Error> {
+            let slopes = array![[1.0 / x[1], -x[0] / (x[1] * x[1]), 1.0], [0.0, 0.0, 1.0]];
+            Ok(slopes.t().dot(&slopes))
+        }
+    }
+
+    #[test]
+    fn a_ridge_that_looks_like_a_runaway_is_not_taken_as_known() {
+        // Noise in the gradient along the ridge makes a long step.
+        let mut maximum = Maximum::unexplored(vec![1.0, 1.0, 0.0]);
+        maximum.gradient = vec![1e-8, 1e-8, 0.0];
+        let found = Identification::at(&mut Ridge, &maximum).unwrap();
+        assert_eq!(found.troubles, [Some(Trouble::Runaway), Some(Trouble::Runaway), None]);
+        approx::assert_relative_eq!(found.basis.row(2).dot(&found.basis.row(2)), 1.0, max_relative = 1e-9);
+    }
+}
