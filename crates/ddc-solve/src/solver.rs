@@ -361,7 +361,7 @@ fn centre_between_bounds(residuals: &mut [f64], discount: f64) {
 }
 
 impl WarmStart {
-    /// Copies out the values from which the next solve would self.
+    /// Copies out the values from which the next solve would start.
     pub fn save(&mut self, solver: &Solver) {
         self.relative.clear();
         self.relative.extend_from_slice(&solver.solution.relative);
