@@ -22,3 +22,12 @@ mod read;
 
 pub use error::{Error, Place};
 pub use read::{Bins, DataFile, Histories, Row, read_text};
+
+/// What the readers and the writers of `ddc-io` must agree on. It is no part of the public interface.
+#[doc(hidden)]
+pub mod engine {
+    /// The version of the parameter file.
+    pub const PARAMETER_FORMAT_VERSION: u32 = 1;
+    /// A spreadsheet runs a cell that starts with one of these, so a writer puts an apostrophe first.
+    pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+}

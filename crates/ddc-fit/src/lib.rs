@@ -67,7 +67,7 @@ pub mod engine {
     pub use crate::estimators::{
         Estimation, Matching, Method, RecordBlock, RecordTable, Simulator, Summed, Variable,
     };
-    pub use crate::fit::{ChoiceTable, Theory, Version, model_fingerprint};
+    pub use crate::fit::{ChoiceTable, Theory, Version, check_saved_model, model_fingerprint};
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
         Context, Future, GRID_TOLERANCE, Histories, Observed, OnCells, Outcomes, Prediction, Predictor,

@@ -54,6 +54,11 @@ impl Unknowns {
         self.names().into_iter().map(|name| Ok(values[values.position(name)?].value())).collect()
     }
 
+    /// The point at values of all parameters.
+    pub(crate) fn point_of(&self, values: &[f64]) -> Vec<f64> {
+        self.coordinates.entries().map(|position| values[position]).collect()
+    }
+
     /// The values of all [`parameters`](Self::parameters) at a point.
     ///
     /// # Errors

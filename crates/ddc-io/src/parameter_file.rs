@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
+use ddc_data::engine::PARAMETER_FORMAT_VERSION;
 use ddc_fit::Fit;
 
 use crate::Error;
 use crate::error::write_file;
 use crate::export::escape;
-
-const FORMAT_VERSION: u32 = 1;
 
 /// Writes all parameters of a fit as CSV, also of one that has not converged. The columns are `name`, `value`, `fixed` (0 or 1),
 /// `lower` and `upper` (empty without a bound), `std_error`, and `format_version`. Edit it anywhere, and
@@ -38,7 +37,7 @@ pub fn save_parameters(fit: &Fit, path: impl AsRef<Path>) -> Result<(), Error> {
         let error = fit.estimate(own.name()).ok().and_then(|estimate| estimate.std_error);
         let [lower, upper, error] = [Some(own.bounds().0), Some(own.bounds().1), error].map(number);
         format!(
-            "{},{:?},{},{lower},{upper},{error},{FORMAT_VERSION}\n",
+            "{},{:?},{},{lower},{upper},{error},{PARAMETER_FORMAT_VERSION}\n",
             escape::csv(own.name()),
             own.value(),
             u8::from(own.is_fixed())

@@ -4,12 +4,11 @@ use ddc_core::Parameters;
 
 use super::{DataFile, Row};
 use crate::Error;
-
-const FORMAT_VERSION: u32 = 1;
+use crate::engine::{FORMULA_STARTS, PARAMETER_FORMAT_VERSION};
 
 /// Takes off the apostrophe that keeps a spreadsheet from running a name as a formula.
 fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(['=', '+', '-', '@'])).unwrap_or(text)
+    text.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(FORMULA_STARTS)).unwrap_or(text)
 }
 
 impl DataFile {
@@ -24,11 +23,12 @@ impl DataFile {
         };
         self.for_each(|row| {
             if self.has_column("format_version")
-                && bound(row, "format_version", 1.0)? != f64::from(FORMAT_VERSION)
+                && bound(row, "format_version", 1.0)? != f64::from(PARAMETER_FORMAT_VERSION)
             {
-                return Err(
-                    row.unexpected("format_version", &format!("{FORMAT_VERSION}, which this library reads"))
-                );
+                return Err(row.unexpected(
+                    "format_version",
+                    &format!("{PARAMETER_FORMAT_VERSION}, which this library reads"),
+                ));
             }
             let (name, lower, upper) = (
                 row.text("name")?,

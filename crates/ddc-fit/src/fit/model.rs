@@ -46,6 +46,22 @@ pub fn model_fingerprint(problem: &Problem, theta: &[f64]) -> Option<Fingerprint
     Some(digest.add_model(problem, theta).ok()?.finish())
 }
 
+/// Refuses a model that is not the one whose [`model_fingerprint`] at `theta` was saved.
+///
+/// # Errors
+/// [`ddc_core::Error::OtherModel`].
+pub fn check_saved_model(
+    problem: &Problem,
+    theta: &[f64],
+    saved: Option<&Fingerprint>,
+) -> Result<(), ddc_core::Error> {
+    if model_fingerprint(problem, theta).zip(saved).and_then(|(now, then)| now.matches(then)) == Some(true) {
+        return Ok(());
+    }
+    let difference = "with other parameters, states, utilities, transitions or discount".into();
+    Err(ddc_core::Error::OtherModel { difference })
+}
+
 impl FittedModel {
     /// At values of all parameters, among which those of the shocks may be left out.
     pub(crate) fn new(structure: &Structure, all: &[f64]) -> Result<Self, Error> {
@@ -231,15 +247,12 @@ impl Fit {
     fn with_problems(mut self, problems: &[Problem]) -> Result<Self, Error> {
         let model = self.description.model.as_mut().ok_or_else(no_model)?;
         model.prepare_to_save();
-        let other = |difference: String| Err(ddc_core::Error::OtherModel { difference }.into());
         if problems.len() != model.types.len() {
-            return other(format!("with {} types, not {}", model.types.len(), problems.len()));
+            let difference = format!("with {} types, not {}", model.types.len(), problems.len());
+            return Err(ddc_core::Error::OtherModel { difference }.into());
         }
         for (fitted, problem) in model.types.iter_mut().zip(problems) {
-            let both = model_fingerprint(problem, &fitted.theta).zip(fitted.fingerprint.as_ref());
-            if both.and_then(|(now, then)| now.matches(then)) != Some(true) {
-                return other("with other parameters, states, utilities, transitions or discount".into());
-            }
+            check_saved_model(problem, &fitted.theta, fitted.fingerprint.as_ref())?;
             fitted.problem = Some(problem.clone());
         }
         Ok(self)

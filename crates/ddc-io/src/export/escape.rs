@@ -1,6 +1,6 @@
 //! Users' text stays text, in every format.
 
-const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+use ddc_data::engine::FORMULA_STARTS;
 
 /// Replaces the characters for which `special` has something, and control characters by spaces.
 fn escape(text: &str, special: impl Fn(char) -> Option<String>) -> String {

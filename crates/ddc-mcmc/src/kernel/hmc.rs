@@ -13,8 +13,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Landscape, Metric, Metropolis, Path, StepLength};
-use crate::diagnostics::{Chains, FEWEST_DRAWS};
+use crate::diagnostics::FEWEST_DRAWS;
 use crate::error::cannot_sample;
+use crate::posterior::{find_summary, summarise};
 use crate::run::in_order;
 use crate::{Error, Summary, Warning};
 
@@ -199,14 +200,9 @@ impl Hmc {
 
         let chain = |index| self.chain(density().map_err(ddc_optim::Error::function)?, start, index);
         let traces = in_order((0..self.chains).into_par_iter().with_max_len(1).map(chain))?;
-        let summary = |(i, name): (usize, &String)| {
-            Ok(Summary::new(
-                name,
-                Chains::new(&traces.iter().map(|trace| &trace.columns[i]).collect::<Vec<_>>())?,
-            ))
-        };
+        let columns: Vec<_> = traces.iter().map(|trace| &trace.columns[..]).collect();
         Ok(HmcDraws {
-            summaries: in_order(names.par_iter().enumerate().map(summary))?,
+            summaries: summarise(&names, &columns)?,
             divergences: traces.iter().map(|trace| trace.divergences).sum(),
         })
     }
@@ -268,8 +264,7 @@ impl HmcDraws {
     /// # Errors
     /// If nothing has that name.
     pub fn summary(&self, name: &str) -> Result<&Summary, Error> {
-        Ok(&self.summaries
-            [ddc_fit::engine::find_name(name, self.summaries.iter().map(|summary| &*summary.name))?])
+        find_summary(&self.summaries, name)
     }
 
     /// The paths after warm-up that were given up, since their energy ran away or the density failed.

@@ -23,6 +23,7 @@ use rayon::prelude::*;
 pub use saved::SavedPosterior;
 pub use shock_density::ShockDensity;
 pub use summary::{MoveRecord, Summary};
+pub(crate) use summary::{find_summary, summarise};
 
 use crate::algorithm::MOVES;
 use crate::diagnostics::Chains;
@@ -53,13 +54,6 @@ pub struct Posterior {
     pub(crate) run_warnings: Vec<Warning>,
     pub(crate) is_prior: bool,
     pub(crate) serial: Option<SerialReport>,
-}
-
-fn summarise(names: &[String], columns: &[&[Vec<f64>]]) -> Result<Vec<Summary>, Error> {
-    let summary = |(i, name): (usize, &String)| {
-        Ok(Summary::new(name, Chains::new(&columns.iter().map(|chain| &chain[i]).collect::<Vec<_>>())?))
-    };
-    in_order(names.par_iter().enumerate().map(summary))
 }
 
 impl Posterior {
@@ -171,8 +165,7 @@ impl Posterior {
     /// # Errors
     /// If nothing has that name.
     pub fn summary(&self, name: &str) -> Result<&Summary, Error> {
-        Ok(&self.summaries
-            [ddc_fit::engine::find_name(name, self.summaries.iter().map(|summary| &*summary.name))?])
+        find_summary(&self.summaries, name)
     }
 
     /// The posterior of the number of components, unless the shocks were taken as known.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::Fingerprint;
 use ddc_core::{Problem, Shocks};
 use ddc_fit::SavedShocks;
-use ddc_fit::engine::{ChoiceTable, Version, model_fingerprint};
+use ddc_fit::engine::{ChoiceTable, Version, check_saved_model, model_fingerprint};
 use ddc_math::SimdLevel;
 use ddc_mix::Normalisation;
 use serde::{Deserialize, Serialize};
@@ -159,14 +159,8 @@ impl SavedPosterior {
     /// [`ddc_core::Error::OtherModel`] if it is another model; [`Error::InvalidDraws`] if the file's parts do not agree;
     /// or if shocks of your own are missing or different.
     pub fn with_model(self, problem: &Problem) -> Result<Posterior, Error> {
-        let fingerprint = self
-            .reference
-            .get(..problem.parameters().len())
-            .and_then(|theta| model_fingerprint(problem, theta));
-        if fingerprint.zip(self.model).and_then(|(now, then)| now.matches(&then)) != Some(true) {
-            let difference = "with other parameters, states, utilities, transitions or discount".into();
-            return Err(ddc_core::Error::OtherModel { difference }.into());
-        }
+        let theta = self.reference.get(..problem.parameters().len()).unwrap_or_default();
+        check_saved_model(problem, theta, self.model.as_ref())?;
         let family = match self.shocks {
             SavedFamily::Known(saved) => Family::Known(saved.restore(self.given_shocks.as_deref())?),
             SavedFamily::Mixture { prior, normalisation, rescaled } => {

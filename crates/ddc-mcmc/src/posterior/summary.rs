@@ -1,7 +1,10 @@
 //! What the draws say of one quantity.
 
+use rayon::prelude::*;
+
 use crate::diagnostics::Chains;
-use crate::{Move, Warning};
+use crate::run::in_order;
+use crate::{Error, Move, Warning};
 
 const R_HAT: f64 = 1.01;
 /// Below this, R-hat and the effective sample sizes are themselves unreliable.
@@ -90,3 +93,15 @@ impl MoveRecord {
 }
 
 ddc_math::approximately!(Summary: PartialEq, |summary| (summary.name.as_str(), vec![summary.mean, summary.sd, summary.hpd95.0, summary.hpd95.1]));
+
+/// One for each name, from each chain's columns of draws.
+pub(crate) fn summarise(names: &[String], columns: &[&[Vec<f64>]]) -> Result<Vec<Summary>, Error> {
+    let summary = |(i, name): (usize, &String)| {
+        Ok(Summary::new(name, Chains::new(&columns.iter().map(|chain| &chain[i]).collect::<Vec<_>>())?))
+    };
+    in_order(names.par_iter().enumerate().map(summary))
+}
+
+pub(crate) fn find_summary<'a>(summaries: &'a [Summary], name: &str) -> Result<&'a Summary, Error> {
+    Ok(&summaries[ddc_fit::engine::find_name(name, summaries.iter().map(|summary| &*summary.name))?])
+}

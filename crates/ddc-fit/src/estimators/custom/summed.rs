@@ -194,7 +194,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     }
 
     fn search(&self, total: &mut Total<C>, start: &[f64]) -> Result<Found, Error> {
-        let start = self.unknowns.coordinates.entries().map(|position| start[position]).collect();
+        let start = self.unknowns.point_of(start);
         self.climb(total, start, if total.resampled { &[FINE] } else { &[ROUGH, FINE, EXACT] })
     }
 

@@ -99,7 +99,7 @@ impl Procedure for Matcher<'_> {
 
     fn search(&self, distance: &mut Distance, start: &[f64]) -> Result<Found, Error> {
         let unknowns = &self.gaps.unknowns;
-        let start = unknowns.coordinates.entries().map(|position| start[position]).collect();
+        let start = unknowns.point_of(start);
         let maximum = distance.squares.minimise(&self.optimiser(distance), start)?;
         let per_coordinate = if self.gaps.model.is_smooth() { 0.01 } else { 0.5 };
         let resolution = distance.weights.diag().mean().unwrap_or(1.0)
