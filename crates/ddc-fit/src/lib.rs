@@ -70,7 +70,7 @@ pub mod engine {
     pub use crate::fit::{ChoiceTable, Theory, Version, check_saved_model, model_fingerprint};
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
-        Context, Future, GRID_TOLERANCE, Histories, Observed, OnCells, Outcomes, Prediction, Predictor,
+        Context, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes, Prediction, Predictor,
         RawLikelihood, Sample, shock_paths,
     };
     pub use crate::search::Maximisation;

@@ -48,10 +48,12 @@ impl Settings<'_> {
         check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
         if let Some(fit) = &self.fit {
             let own = fit.problem().filter(|_| fit.type_probabilities().is_none());
-            let other = || ddc_core::Error::OtherModel {
+            let other = || {
+                ddc_core::Error::OtherModel {
                 difference:
-                    "or to none: it is a tree's, has latent types, or was read and not given `with_model`"
+                    "or to none: its estimator had no compiled model, or it has latent types, or was read and not given `with_model`"
                         .into(),
+            }
             };
             own.ok_or_else(other)?.check_same(problem)?;
         }

@@ -3,7 +3,7 @@
 use ddc_math::linalg::{symmetric_eigen, symmetric_part};
 use ndarray::Array2;
 
-use crate::{Bounds, Domain, Error, Secant};
+use crate::{Bounds, Domain, Error, Secant, Trial};
 
 /// A function to maximise or to sample: a log likelihood, a log posterior, or minus half a sum of squares.
 ///
@@ -117,21 +117,16 @@ fn tuned<E>(
     relative_step: f64,
     mut difference: impl FnMut(f64) -> Result<Difference, E>,
 ) -> Result<Vec<f64>, E> {
-    let mut step = relative_step * coordinate.abs().max(1.0);
-    let mut found = difference(step)?;
-    let factor = found.factor;
-    for _ in 0..12 {
-        step *= factor;
-        if factor == 1.0 || found.factor != factor || step < 1e-12 * coordinate.abs() {
-            break;
-        }
-        match difference(step) {
-            // A longer step may leave the region in which the function is smooth.
-            Ok(next) if factor < 1.0 || next.factor >= 1.0 => found = next,
-            _ => break,
-        }
-    }
-    Ok(found.slopes)
+    let mut last_factor = None;
+    let mut has_overshot = false;
+    Trial::tune(&mut (relative_step * coordinate.abs().max(1.0)), 13, |step| {
+        let Difference { slopes, factor } = difference(step)?;
+        let last_factor = last_factor.replace(factor).unwrap_or(factor);
+        let is_settled = factor == 1.0 || has_overshot || last_factor < factor;
+        // A longer step may leave the region in which the function is smooth, and is then taken back.
+        has_overshot = factor < last_factor;
+        Ok(Trial::new(slopes, step * factor, is_settled || step * factor < 1e-12 * coordinate.abs()))
+    })
 }
 
 /// Any density, with this crate's errors and only finite results. It lets the searches compile once.

@@ -105,6 +105,56 @@ impl Secant {
     }
 }
 
+/// What a finite difference found, and what that says of its step.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trial<T> {
+    found: T,
+    next_step: f64,
+    is_settled: bool,
+}
+
+impl<T> Trial<T> {
+    /// With the step to take next time, and whether this one was close enough to it.
+    pub fn new(found: T, next_step: f64, is_settled: bool) -> Self {
+        Self { found, next_step, is_settled }
+    }
+
+    /// Takes up to `tries` differences, each with the step that the last asked for, until one is settled. A failure
+    /// makes the step ten times shorter. It returns what the last success found, and leaves `step` for the next call.
+    ///
+    /// ```
+    /// use ddc_optim::{Secant, Trial};
+    ///
+    /// let root = |x: &[f64]| if x[0] > 0.0 { Ok(vec![x[0].sqrt()]) } else { Err("negative") };
+    /// let slope = Trial::tune(&mut 10.0, 8, |step| {
+    ///     let slope = Secant::central(&[0.25], &[1.0], step).slopes(root)?[0];
+    ///     Ok::<_, &str>(Trial::new(slope, 1e-5 / slope, step * slope < 1e-4))
+    /// });
+    /// assert!((slope.unwrap() - 1.0).abs() < 1e-8);
+    /// ```
+    ///
+    /// # Errors
+    /// The first failure, if all fail.
+    pub fn tune<E>(
+        step: &mut f64,
+        mut tries: usize,
+        mut difference: impl FnMut(f64) -> Result<Self, E>,
+    ) -> Result<T, E> {
+        let mut earlier: Option<Result<T, E>> = None;
+        loop {
+            let trial = difference(*step);
+            *step = trial.as_ref().map_or(0.1 * *step, |trial| trial.next_step);
+            let is_settled = trial.as_ref().is_ok_and(|trial| trial.is_settled);
+            let found = trial.map(|trial| trial.found).or_else(|error| earlier.unwrap_or(Err(error)));
+            if is_settled || tries <= 1 {
+                return found;
+            }
+            tries -= 1;
+            earlier = Some(found);
+        }
+    }
+}
+
 /// Minus the Hessian times each row of `steps`, in columns, by central differences of a `gradient` within the bounds.
 /// Each row should be about one standard error long.
 ///

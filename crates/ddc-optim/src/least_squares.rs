@@ -11,7 +11,7 @@ use ddc_math::slice::dot;
 use ndarray::{Array1, Array2, Axis, aview1};
 use rayon::prelude::*;
 
-use crate::{Bounds, Domain, Error, LogDensity, Maximum, Optimiser, Secant, Stop};
+use crate::{Bounds, Domain, Error, LogDensity, Maximum, Optimiser, Secant, Stop, Trial};
 
 /// The length of a difference, in standard errors.
 const SECANT: f64 = 2.0;
@@ -147,10 +147,12 @@ impl<'a> LeastSquares<'a> {
     /// It sets the length of the axis.
     fn difference(&self, point: &[f64], here: &[f64], axis: &mut [f64]) -> Result<Difference, Error> {
         let slack = if self.is_smooth { 100.0 } else { 2.5 };
-        let mut found = Err(Error::NotFinite { what: "gradient" });
-        for _ in 0..8 {
+        let scaled = |length: f64| axis.iter().map(|change| change * length).collect::<Vec<_>>();
+        let mut length = 1.0;
+        let found = Trial::tune(&mut length, 8, |length| {
+            let axis = scaled(length);
             let secant =
-                |ahead, behind| Secant::new(point, axis, ahead, behind).clamped(self.domain.bounds());
+                |ahead, behind| Secant::new(point, &axis, ahead, behind).clamped(self.domain.bounds());
             let secant = match secant(TANGENT, 0.0) {
                 _ if !self.is_smooth => secant(SECANT, SECANT),
                 blocked if blocked.direction().iter().all(|&change| change == 0.0) => secant(-TANGENT, 0.0),
@@ -158,25 +160,17 @@ impl<'a> LeastSquares<'a> {
             };
             let residuals = |end: &[f64]| self.residuals(end);
             let slopes =
-                if self.is_smooth { secant.slopes_from(here, residuals) } else { secant.slopes(residuals) };
-            let mut factor = 0.3;
-            let mut is_settled = false;
-            match slopes {
-                Err(error) => found = found.or(Err(error)),
-                Ok(slopes) => {
-                    // A coordinate that does nothing would have an axis without end.
-                    factor = dot(&slopes, &slopes).sqrt().recip().min(room(axis, point)).min(1e3);
-                    is_settled = (1.0 / slack..slack).contains(&factor);
-                    found = Ok(Difference { direction: secant.direction(), slopes });
-                }
-            }
-            for change in &mut *axis {
-                *change *= factor.min(if self.is_smooth { 1e3 } else { 10.0 });
-            }
-            if is_settled {
-                break;
-            }
-        }
+                if self.is_smooth { secant.slopes_from(here, residuals) } else { secant.slopes(residuals) }?;
+            // A coordinate that does nothing would have an axis without end.
+            let factor = dot(&slopes, &slopes).sqrt().recip().min(room(&axis, point));
+            Ok(Trial::new(
+                Difference { direction: secant.direction(), slopes },
+                length * factor.min(if self.is_smooth { 1e3 } else { 10.0 }),
+                (1.0 / slack..slack).contains(&factor),
+            ))
+        });
+        let tuned = scaled(length);
+        axis.copy_from_slice(&tuned);
         found
     }
 

@@ -43,7 +43,7 @@ pub use argmin;
 pub use bridge::Cost;
 pub use coordinates::Coordinates;
 pub use density::LogDensity;
-pub use differences::{Secant, curvature_along, gradient_slopes};
+pub use differences::{Secant, Trial, curvature_along, gradient_slopes};
 pub use domain::{Bounds, Constrained, Domain};
 pub use error::Error;
 pub use least_squares::LeastSquares;

@@ -199,7 +199,7 @@ impl Shocks for CustomShocks {
         }
         let mut named = self.declared.clone();
         named.set_values(parameters)?;
-        named.check().map_err(|error| invalid(error.to_string()))?;
+        named.check()?;
         self.spread = consistency::spread(&*self.family, self.choices, parameters)?;
         self.parameters = parameters.to_vec();
         Ok(())

@@ -175,7 +175,7 @@ impl Fit {
         self.description.model.as_ref().ok_or_else(no_model)
     }
 
-    /// The model; with latent types, that of type 0. There is none if the estimator had no compiled model, as for a tree,
+    /// The model; with latent types, that of type 0. There is none if the estimator had no compiled model,
     /// or if the fit was read and has not been given [its model](Self::with_model).
     pub fn problem(&self) -> Option<&Problem> {
         self.description.model.as_ref()?.types[0].problem.as_ref()
@@ -272,6 +272,6 @@ impl Fit {
 
 fn no_model() -> Error {
     Error::cannot(
-        "the estimator of this fit had no compiled model, as with a tree; use the fit's `theta`, or `with_functions`",
+        "the estimator of this fit had no compiled model; use the fit's `theta`, or `with_functions`",
     )
 }

@@ -44,14 +44,28 @@ impl Identification {
         let information = criterion.information(&maximum.point)?;
         let domain = criterion.domain();
         let runaways = runaways(criterion, maximum, &information, domain.bounds())?;
-        let mut plain = Self::of(&information, &maximum.point, domain.bounds(), Vec::new())?;
+        let bounds = binding(maximum, &information, domain.bounds())?;
+        let mut plain = Self::of(&information, &maximum.point, &bounds, Vec::new())?;
         if !runaways.iter().all(|&i| information[[i, i]] > 0.0 && plain.troubles[i] == Some(Trouble::Flat)) {
-            return Self::of(&information, &maximum.point, domain.bounds(), runaways);
+            return Self::of(&information, &maximum.point, &bounds, runaways);
+        }
+        if runaways.is_empty() {
+            return Ok(plain);
         }
         // They move together along a ridge, and the data identify their other combinations. To take those as known
-        // would make the other standard errors too small.
+        // would make the other standard errors too small. On the way to infinity the information was larger further
+        // back; on a level ridge it is flat there too.
+        let step = maximum.newton_step(&information, domain.bounds())?;
+        let behind: Vec<f64> =
+            (0..step.len()).map(|i| domain.bounds()[i].clamp(maximum.point[i] - 10.0 * step[i])).collect();
+        let earlier = criterion
+            .information(&behind)
+            .and_then(|information| Self::of(&information, &maximum.point, &bounds, Vec::new()));
+        criterion.information(&maximum.point)?;
         for i in runaways {
-            plain.troubles[i] = Some(Trouble::Runaway);
+            if !earlier.as_ref().is_ok_and(|earlier| earlier.troubles[i] == Some(Trouble::Flat)) {
+                plain.troubles[i] = Some(Trouble::Runaway);
+            }
         }
         Ok(plain)
     }
@@ -109,6 +123,23 @@ impl Identification {
         }
         Ok(Self { basis, unknown, troubles, inflation })
     }
+}
+
+/// The bounds, less any at which a search stopped only because it had drifted along a ridge. The data do not hold a
+/// coordinate there, and to take it as known would make the other standard errors too small.
+fn binding(maximum: &Maximum, information: &Array2<f64>, bounds: &[Bounds]) -> Result<Vec<Bounds>, Error> {
+    let is_slack = |i: usize| {
+        !bounds[i].surrounds(maximum.point[i])
+            && maximum.gradient[i].abs() < 1e-3 * information[[i, i]].sqrt()
+    };
+    let without = |is_dropped: &dyn Fn(usize) -> bool| -> Vec<Bounds> {
+        (0..bounds.len()).map(|i| if is_dropped(i) { Bounds::NONE } else { bounds[i] }).collect()
+    };
+    if !(0..bounds.len()).any(is_slack) {
+        return Ok(bounds.to_vec());
+    }
+    let loosened = Identification::of(information, &maximum.point, &without(&is_slack), Vec::new())?;
+    Ok(without(&|i| is_slack(i) && loosened.troubles[i] == Some(Trouble::Flat)))
 }
 
 /// Values d and columns V whose V·diag(1/d)·Vᵀ is the inverse of a matrix with a unit diagonal.
@@ -200,7 +231,19 @@ mod tests {
         let mut maximum = Maximum::unexplored(vec![1.0, 1.0, 0.0]);
         maximum.gradient = vec![1e-8, 1e-8, 0.0];
         let found = Identification::at(&mut Ridge, &maximum).unwrap();
-        assert_eq!(found.troubles, [Some(Trouble::Runaway), Some(Trouble::Runaway), None]);
+        assert_eq!(found.troubles, [Some(Trouble::Flat), Some(Trouble::Flat), None]);
         approx::assert_relative_eq!(found.basis.row(2).dot(&found.basis.row(2)), 1.0, max_relative = 1e-9);
+    }
+
+    #[test]
+    fn a_bound_at_the_end_of_a_ridge_identifies_nothing() {
+        let bounds = [Bounds::NONE, Bounds::new(0.1, 5.0), Bounds::NONE];
+        let mut maximum = Maximum::unexplored(vec![1.0, 5.0, 0.0]);
+        let information = Ridge.information(&maximum.point).unwrap();
+        maximum.gradient = vec![0.0; 3];
+        assert_eq!(binding(&maximum, &information, &bounds).unwrap(), [Bounds::NONE; 3]);
+        // One against which the data push does hold.
+        maximum.gradient[1] = 1.0;
+        assert_eq!(binding(&maximum, &information, &bounds).unwrap(), bounds);
     }
 }

@@ -31,7 +31,7 @@ pub use filter::{Filter, GRID_TOLERANCE, Histories, ShockPaths, shock_paths};
 pub use full::FullLikelihood;
 pub(crate) use full::Terms;
 pub(crate) use predictor::FullSolution;
-pub use predictor::{Context, Future, Observed, OnCells, Outcomes, Prediction, Predictor};
+pub use predictor::{Context, Future, Grid, Observed, OnCells, Outcomes, Prediction, Predictor};
 pub use products::ByPerson;
 pub(crate) use products::Products;
 pub use raw::RawLikelihood;

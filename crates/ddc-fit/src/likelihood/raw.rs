@@ -1,12 +1,15 @@
-//! The likelihood as a sampler of mixtures needs it.
+//! The likelihood as the samplers need it.
 
 use std::sync::Arc;
 
 use ddc_core::{Counts, Problem, Shocks, TransitionCounts};
+use ddc_solve::engine::GridSolver;
 use ddc_solve::{Solver, SolverSettings};
 
-use super::predictor::Solved;
-use super::{FullLikelihood, FullSolution, Outcomes, Population, SeenMoves, Setup, Structure, Terms};
+use super::predictor::{Filtered, Grid, Solved};
+use super::{
+    FullLikelihood, FullSolution, Histories, Outcomes, Population, SeenMoves, Setup, Structure, Terms,
+};
 use crate::error::Error;
 
 /// A [`FullLikelihood`] as a function of all parameters of the model and then of the shocks, whose number may change
@@ -26,13 +29,36 @@ impl RawLikelihood {
         if let Some(transitions) = transitions {
             transitions.check(problem)?;
         }
+        let solved =
+            |problems: &[Problem]| FullSolution::separable(problems, SolverSettings::new().tolerance(1e-10));
+        Self::predicted(problem, counts, counts.by_option(), transitions, shocks, solved)
+    }
+
+    /// That of a panel with these `counts`, whose persistent shocks are filtered out.
+    pub fn filtered(
+        problem: &Problem,
+        histories: &Arc<Histories>,
+        counts: &Arc<Counts>,
+        transitions: Option<&TransitionCounts>,
+        shocks: &dyn Shocks,
+        grid: Grid,
+    ) -> Result<Self, Error> {
+        let filtered = |problems: &[Problem]| FullSolution::filtered(problems, histories, grid);
+        Self::predicted(problem, counts, histories.weights(), transitions, shocks, filtered)
+    }
+
+    fn predicted(
+        problem: &Problem,
+        counts: &Arc<Counts>,
+        by_outcome: &[f64],
+        transitions: Option<&TransitionCounts>,
+        shocks: &dyn Shocks,
+        prediction: impl FnOnce(&[Problem]) -> FullSolution,
+    ) -> Result<Self, Error> {
         let structure = Structure::new(&Population::of(problem), shocks)?;
         let setup = Setup {
-            prediction: Arc::new(FullSolution::separable(
-                &structure.problems,
-                SolverSettings::new().tolerance(1e-10),
-            )),
-            outcomes: Outcomes { counts: counts.by_option().into(), observed: Vec::new() },
+            prediction: Arc::new(prediction(&structure.problems)),
+            outcomes: Outcomes { counts: by_outcome.into(), observed: Vec::new() },
             parameters: Arc::new(problem.parameters().clone()),
             in_transitions: Vec::new(),
             panel: None,
@@ -64,6 +90,30 @@ impl RawLikelihood {
     /// The solver, whose warm start a chain keeps.
     pub fn solver(&mut self) -> Option<&mut Solver> {
         Some(self.0.predictors_mut().next()?.downcast_mut::<Solved>()?.likelihood.solver_mut())
+    }
+
+    /// The same, with persistent shocks.
+    pub fn grid_solver(&mut self) -> Option<&mut GridSolver> {
+        Some(&mut self.0.predictors_mut().next()?.downcast_mut::<Filtered>()?.solver)
+    }
+
+    /// That solver, to read.
+    pub fn last_grid(&self) -> Option<&GridSolver> {
+        Some(&self.filter()?.solver)
+    }
+
+    /// With persistent shocks, the log probability of each observed choice at the last value.
+    pub fn filtered_logs(&self) -> &[f64] {
+        self.filter().map_or(&[], |filter| &filter.logs)
+    }
+
+    /// The transitions' part of the last value.
+    pub fn of_transitions(&self) -> f64 {
+        self.0.of_transitions.value
+    }
+
+    fn filter(&self) -> Option<&Filtered> {
+        (&*self.0.parts[0].predictor as &dyn std::any::Any).downcast_ref()
     }
 
     /// All work of the solver.

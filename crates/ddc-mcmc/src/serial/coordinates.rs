@@ -2,7 +2,7 @@
 
 use ddc_math::linalg::weighted_products;
 use ddc_math::slice::{dot, sum};
-use ddc_optim::{Bounds, Domain, Secant};
+use ddc_optim::{Bounds, Domain, Secant, Trial};
 use ndarray::Array2;
 
 use crate::space::{Point, Space};
@@ -76,6 +76,15 @@ impl Space {
 /// A log density: a term for each observation, and the rest.
 pub(super) type Terms = (Vec<f64>, f64);
 
+/// A log density along one axis.
+struct Axis {
+    slope: f64,
+    /// Of all but the observations.
+    curvature: f64,
+    /// By observation.
+    scores: Vec<f64>,
+}
+
 /// The gradient of a log density by central differences, and its information: the outer products of the
 /// observations' scores, and the rest's curvature along each axis. Each step is tuned, and left, so that it
 /// is about `size` standard deviations long; it never grows beyond that many `scales`.
@@ -87,34 +96,27 @@ pub(super) fn local_shape(
     let ((observations, rest), mut scores, mut gradient, mut curvatures) =
         (terms(at)?, Vec::new(), Vec::new(), Vec::new());
     for (axis, step) in steps.iter_mut().enumerate() {
-        let mut found = None;
-        for _ in 0..8 {
-            let mut curvature = 2.0 * rest;
-            let slopes = Secant::along_axis(at, axis, *step, &[]).slopes(|end| {
+        let along = Trial::tune(step, 8, |step| {
+            let mut bend = 2.0 * rest;
+            let mut scores = Secant::along_axis(at, axis, step, &[]).slopes(|end| {
                 let (mut all, rest) = terms(end).ok_or(())?;
-                curvature -= rest;
+                bend -= rest;
                 all.push(rest);
-                Ok::<_, ()>(all)
-            });
-            let along = slopes.ok().map(|mut slopes| {
-                let of_rest = slopes.pop().unwrap_or_default();
-                (sum(&slopes) + of_rest, (curvature / step.powi(2)).max(0.1 / scales[axis].powi(2)), slopes)
-            });
-            let Some(along) = along.filter(|along| along.0.is_finite()) else {
-                *step *= 0.1;
-                continue;
-            };
-            let (used, wanted) =
-                (*step, size * (dot(&along.2, &along.2) + along.1).sqrt().recip().min(scales[axis]));
-            (found, *step) = (Some(along), wanted);
-            if (0.3..3.0).contains(&(used / wanted)) {
-                break;
+                Ok(all)
+            })?;
+            let of_rest = scores.pop().unwrap_or_default();
+            let slope = sum(&scores) + of_rest;
+            if !slope.is_finite() {
+                return Err(());
             }
-        }
-        let (slope, curvature, slopes) = found?;
-        gradient.push(slope);
-        curvatures.push(curvature);
-        scores.extend(slopes);
+            let curvature = (bend / step.powi(2)).max(0.1 / scales[axis].powi(2));
+            let wanted = size * (dot(&scores, &scores) + curvature).sqrt().recip().min(scales[axis]);
+            Ok(Trial::new(Axis { slope, curvature, scores }, wanted, (0.3..3.0).contains(&(step / wanted))))
+        });
+        let along = along.ok()?;
+        gradient.push(along.slope);
+        curvatures.push(along.curvature);
+        scores.extend(along.scores);
     }
     let information = weighted_products(&scores, &vec![1.0; observations.len()])
         + Array2::from_diag(&ndarray::Array1::from(curvatures));

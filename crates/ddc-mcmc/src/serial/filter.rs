@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Random, Stored};
+use ddc_fit::engine::{Grid, RawLikelihood};
 use ddc_math::slice::{max_abs, sum};
-use ddc_solve::engine::{GridSolver, Support};
+use ddc_solve::engine::Support;
 use rand::Rng;
 
 use super::coordinates::Terms;
@@ -20,24 +21,27 @@ use crate::space::Point;
 /// The posterior in coordinates without bounds.
 pub(super) struct Density {
     pub(super) target: Arc<Target>,
-    solver: GridSolver,
-    level: u32,
+    likelihood: RawLikelihood,
 }
 
 impl Density {
     pub(super) fn new(target: &Arc<Target>, level: u32) -> Result<Self, Error> {
-        Ok(Self { target: target.clone(), solver: GridSolver::new(&target.space.problem, TOLERANCE)?, level })
+        let likelihood = RawLikelihood::filtered(
+            &target.space.problem,
+            &target.histories,
+            &target.counts,
+            target.transitions.as_ref(),
+            &*target.shocks,
+            Grid { level, tolerance: TOLERANCE },
+        )?;
+        Ok(Self { target: target.clone(), likelihood })
     }
 
     pub(super) fn terms(&mut self, coordinates: &[f64]) -> Result<Terms, ddc_fit::Error> {
-        let target = &self.target;
-        let (point, log_jacobian) = target.space.point(coordinates)?;
-        let (solution, mut logs) = (
-            self.solver.solve(&point.theta, &*target.shocks, self.level)?,
-            vec![0.0; target.histories.weights().len()],
-        );
-        target.histories.write_logs(solution, &mut logs)?;
-        Ok((logs, target.log_prior(&point, solution.parts().0) + log_jacobian))
+        let (point, log_jacobian) = self.target.space.point(coordinates)?;
+        self.likelihood.value(&[&point.theta, self.target.shocks.parameters()].concat())?;
+        let rest = self.target.space.log_prior(&point, |_, _| {}) + self.likelihood.of_transitions();
+        Ok((self.likelihood.filtered_logs().to_vec(), rest + log_jacobian))
     }
 
     pub(super) fn log_density(&mut self, coordinates: &[f64]) -> Result<f64, ddc_fit::Error> {
@@ -137,8 +141,10 @@ impl Kernel for FilterChain {
                 errors.map(|errors| (max_abs(&errors), ddc_math::slice::dot(&errors, &errors).sqrt())),
             );
         }
-        if draw.is_multiple_of(25) {
-            let solution = self.density.solver.solve(&self.point.theta, &*target.shocks, self.plan.level)?;
+        if draw.is_multiple_of(25)
+            && let Some(solver) = self.density.likelihood.grid_solver()
+        {
+            let solution = solver.solve(&self.point.theta, &*target.shocks, self.plan.level)?;
             let [means, squares] = target.histories.moments(solution)?;
             self.tally.shocks.add(means.into_iter().zip(squares));
         }
@@ -156,15 +162,17 @@ impl Kernel for FilterChain {
     fn write(&self, to: &mut Vec<u8>) {
         self.random.write(to);
         (self.coordinates.clone(), (self.log_density, self.warmed)).write(to);
-        self.density.solver.solution().parts().2.write(to);
+        if let Some(solver) = self.density.likelihood.last_grid() {
+            solver.solution().parts().2.write(to);
+        }
         self.tally.write(to);
     }
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         (self.random, (self.coordinates, (self.log_density, self.warmed))) = Stored::read(from)?;
-        let support = Support::read(from)
-            .filter(|support| support.is_like(self.density.solver.solution().parts().2))?;
-        self.density.solver.restore(&support);
+        let solver = self.density.likelihood.grid_solver()?;
+        let support = Support::read(from).filter(|support| support.is_like(solver.solution().parts().2))?;
+        solver.restore(&support);
         (self.tally, self.point) =
             (Tally::read(from)?, self.plan.target.space.point(&self.coordinates).ok()?.0);
         Some(())

@@ -10,7 +10,7 @@ mod student;
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Primitives, Purpose, stream};
-use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_core::{Counts, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
 use ddc_fit::engine::Histories;
 use filter::FilterChain;
@@ -78,6 +78,7 @@ struct Target {
     space: Arc<Space>,
     shocks: Box<dyn Shocks>,
     histories: Arc<Histories>,
+    counts: Arc<Counts>,
     /// If a free parameter enters them.
     transitions: Option<TransitionCounts>,
     check_every: usize,
@@ -162,6 +163,7 @@ impl<'a> SerialSampler<'a> {
             space: Arc::new(Space::new(request, &parameters)?),
             shocks: shocks.boxed(),
             histories,
+            counts: Arc::new(panel.counts()),
             transitions,
             check_every,
         }))
@@ -183,7 +185,7 @@ impl<'a> SerialSampler<'a> {
         )?;
         let run = Run {
             space: target.space.clone(),
-            counts: &Arc::new(self.panel.counts()),
+            counts: &target.counts,
             settings: &self.settings,
             identity,
             start,

@@ -86,6 +86,19 @@ fn it_keeps_bounds_and_simplexes_with_their_jacobians() {
     );
 }
 
+/// In x = ln y an exponential's log density is x − eˣ. Its curvature eˣ has no bound, so a leapfrog step h is unstable
+/// wherever y > 4/h². Shorter steps put that out of reach.
+#[test]
+fn shorter_steps_end_the_divergences_of_a_stiff_tail() {
+    let density =
+        || Ok(Known { value: |y: &[f64]| -y[0], domain: Domain::new(vec![Bounds::new(0.0, f64::INFINITY)]) });
+    let run = |acceptance| Hmc::new().draws(2000).acceptance(acceptance).run(density, &[1.0]).unwrap();
+    let (coarse, fine) = (run(0.7), run(0.98));
+    assert!(coarse.divergences() > 20 && fine.divergences() == 0, "{coarse}\n{fine}");
+    has_moments(&coarse.summaries()[0], 1.0, 1.0);
+    has_moments(&fine.summaries()[0], 1.0, 1.0);
+}
+
 #[test]
 fn it_warns_of_an_edge_that_was_not_stated() {
     let value = |x: &[f64]| if x[0] > -0.5 { -0.5 * x[0] * x[0] } else { f64::NAN };

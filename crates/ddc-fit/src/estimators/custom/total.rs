@@ -2,7 +2,7 @@
 
 use ddc_math::linalg::weighted_products;
 use ddc_math::slice::dot;
-use ddc_optim::{Domain, LogDensity, Secant, curvature_along};
+use ddc_optim::{Domain, LogDensity, Secant, Trial, curvature_along};
 use ndarray::Array2;
 
 use super::Criterion;
@@ -94,25 +94,21 @@ impl<C: Criterion> Total<C> {
 
     /// The terms' slopes in one coordinate. Its step is tuned, and kept.
     fn differences(&mut self, point: &[f64], axis: usize) -> Result<Vec<f64>, Error> {
-        let mut tries = 0;
-        loop {
-            let step = self.steps[axis];
+        let mut kept = self.steps[axis];
+        let slopes = Trial::tune(&mut kept, 8, |step| {
             let slopes = Secant::along_axis(point, axis, step, self.unknowns.bounds()).slopes(|end| {
                 let mut terms = self.terms.clone();
                 self.criterion.evaluate(&self.unknowns.values(end)?, &mut terms)?;
                 Self::check(&mut terms, &self.frequencies).map(|()| terms)
-            });
-            let wanted = slopes
-                .as_ref()
-                .map_or(0.01 * step, |slopes| STEP * self.spread() / self.typical(slopes.iter().copied()));
+            })?;
+            let wanted = STEP * self.spread() / self.typical(slopes.iter().copied());
             // A parameter that does nothing would have a step without end.
             let wanted = if wanted > 0.0 { wanted.min(1.0 + point[axis].abs()) } else { step };
-            tries += 1;
-            if (0.1..10.0).contains(&(wanted / step)) || tries == 6 {
-                return slopes;
-            }
-            self.steps[axis] = wanted;
-        }
+            let is_settled = (0.1..10.0).contains(&(wanted / step));
+            Ok(Trial::new(slopes, if is_settled { step } else { wanted }, is_settled))
+        });
+        self.steps[axis] = kept;
+        slopes
     }
 
     fn update_scores(&mut self, point: &[f64]) -> Result<(), Error> {

@@ -110,7 +110,7 @@ impl<'a> Records<'a> {
     }
 
     /// The weight and the values of each row that has all these variables. A moment must use the weights, and must not
-    /// change if all are doubled. In a smoothed tree, an indicator is a probability, so it may only enter linearly.
+    /// change if all are doubled. Where choices are smoothed, an indicator is a probability, so it may only enter linearly.
     ///
     /// # Errors
     /// If a name is unknown, or a smoothed `in_STATE` comes with a variable that exists only in some state.

@@ -17,6 +17,15 @@ use crate::likelihood::{GRID_TOLERANCE, Histories};
 
 const FINEST_LEVEL: u32 = 6;
 
+/// How the grid of the persistent shocks starts.
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    /// How often the coarsest has been refined.
+    pub level: u32,
+    /// The relative Bellman residual of its solves.
+    pub tolerance: f64,
+}
+
 /// The scores of the observations along a direction.
 #[derive(Debug)]
 struct Known {
@@ -25,12 +34,13 @@ struct Known {
 }
 
 #[derive(Debug)]
-pub(super) struct Filtered {
-    solver: GridSolver,
+pub(in crate::likelihood) struct Filtered {
+    pub(in crate::likelihood) solver: GridSolver,
     histories: Arc<Histories>,
     level: u32,
     counts: AlignedVec,
-    logs: Vec<f64>,
+    /// By observation, at the last value.
+    pub(in crate::likelihood) logs: Vec<f64>,
     /// Those found since the last solve.
     known: Vec<Known>,
     scores: Scores,
@@ -40,12 +50,13 @@ impl Filtered {
     pub(super) fn new(
         problem: &Problem,
         histories: &Arc<Histories>,
+        grid: Grid,
         counts: AlignedVec,
     ) -> Result<Self, Error> {
         Ok(Self {
-            solver: GridSolver::new(problem, 1e-13)?,
+            solver: GridSolver::new(problem, grid.tolerance)?,
             histories: histories.clone(),
-            level: 0,
+            level: grid.level,
             logs: vec![0.0; counts.len()],
             counts,
             known: Vec::new(),

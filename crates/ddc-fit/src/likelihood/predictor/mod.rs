@@ -13,6 +13,8 @@ use std::fmt::Debug;
 
 use ddc_core::Shocks;
 use ddc_solve::Work;
+pub(super) use filtered::Filtered;
+pub use filtered::Grid;
 pub use observed::Observed;
 pub use on_cells::{Future, OnCells};
 pub(crate) use prediction::FullSolution;

@@ -7,7 +7,7 @@ use ddc_core::{Counts, Observation, Panel, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_solve::SolverSettings;
 
-use super::filtered::Filtered;
+use super::filtered::{Filtered, Grid};
 use super::{Observed, Predictor, Solved, non_separable};
 use crate::error::Error;
 use crate::likelihood::Histories;
@@ -90,7 +90,7 @@ enum Kind {
     /// The options of the observed cells, and wages.
     NonSeparable(Arc<Observed>),
     /// Each observation, given the person's earlier ones.
-    Serial(Arc<Histories>),
+    Serial(Arc<Histories>, Grid),
 }
 
 /// The probabilities from solving the model.
@@ -106,10 +106,18 @@ impl FullSolution {
         Self { problems: problems.to_vec(), solver, kind: Kind::Separable }
     }
 
+    pub(crate) fn filtered(problems: &[Problem], histories: &Arc<Histories>, grid: Grid) -> Self {
+        Self {
+            kind: Kind::Serial(histories.clone(), grid),
+            ..Self::separable(problems, SolverSettings::new())
+        }
+    }
+
     pub(crate) fn new(context: &Context<'_>) -> Result<Self, Error> {
         let kind = if context.problems.iter().any(Problem::is_serial) {
             let refusal = || Error::cannot("persistent shocks need a panel, and only counts were given");
-            Kind::Serial(Arc::new(Histories::new(&context.problems[0], context.panel.ok_or_else(refusal)?)?))
+            let histories = Histories::new(&context.problems[0], context.panel.ok_or_else(refusal)?)?;
+            Kind::Serial(Arc::new(histories), Grid { level: 0, tolerance: 1e-13 })
         } else if context.problems[0].is_non_separable() {
             Kind::NonSeparable(Arc::new(Observed::new(context)))
         } else {
@@ -119,7 +127,7 @@ impl FullSolution {
     }
 
     pub(crate) fn is_filtered(&self) -> bool {
-        matches!(self.kind, Kind::Serial(_))
+        matches!(self.kind, Kind::Serial(..))
     }
 }
 
@@ -131,7 +139,7 @@ impl Prediction for FullSolution {
                 Outcomes::new(context, context.counts.by_option().into(), |_, row| layout.observed(row))
             }
             Kind::NonSeparable(observed) => observed.outcomes(context),
-            Kind::Serial(histories) => Outcomes::new(context, histories.weights().into(), |at, _| at),
+            Kind::Serial(histories, _) => Outcomes::new(context, histories.weights().into(), |at, _| at),
         }
     }
 
@@ -145,7 +153,7 @@ impl Prediction for FullSolution {
         Ok(match &self.kind {
             Kind::Separable => Box::new(Solved::new(problem, self.solver, counts)?),
             Kind::NonSeparable(observed) => non_separable::predictor(problem, self.solver, observed, counts)?,
-            Kind::Serial(histories) => Box::new(Filtered::new(problem, histories, counts)?),
+            Kind::Serial(histories, grid) => Box::new(Filtered::new(problem, histories, *grid, counts)?),
         })
     }
 }

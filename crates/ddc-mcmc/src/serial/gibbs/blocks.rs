@@ -5,7 +5,7 @@ use ddc_math::linalg::Cholesky;
 use ddc_math::slice::sum;
 use ddc_math::special::log_normal_interval;
 use ddc_optim::Bounds;
-use ndarray::{Array2, ArrayViewMut2};
+use ndarray::Array2;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -350,15 +350,14 @@ impl GibbsChain {
     fn own_block(&mut self, block: usize, own: &dyn Block) -> Result<(), Error> {
         self.prepare(Values::Carried);
         let (space, mut point) = (self.layout.target.space.clone(), self.state.point.clone());
-        let mut shocks: Vec<f64> =
-            self.state.groups.iter().flat_map(|group| &group.shocks).copied().collect();
-        let shape = (shocks.len() / self.layout.shocks, self.layout.shocks);
-        let view = ArrayViewMut2::from_shape(shape, &mut shocks[..])
-            .map_err(|error| cannot_sample(error.to_string()))?;
+        let flat: Vec<f64> = self.state.groups.iter().flat_map(|group| &group.shocks).copied().collect();
+        let width = self.layout.shocks;
+        let mut shocks =
+            Array2::from_shape_fn((flat.len() / width, width), |(row, shock)| flat[row * width + shock]);
         let step_length = self.walks[block].length.get();
         let log_correction = own.propose(&mut Proposal {
             theta: &mut point.theta,
-            shocks: view,
+            shocks: shocks.view_mut(),
             random: &mut self.random,
             step_length,
         });
@@ -374,7 +373,7 @@ impl GibbsChain {
         if log_correction.is_nan() || !point.theta.iter().chain(&shocks).all(|value| value.is_finite()) {
             return Err(cannot_sample(format!("the block {} gave a number that is not finite", own.name())));
         }
-        let proposal = self.moved(point, GibbsStep::Shift, Some(&shocks));
+        let proposal = self.moved(point, GibbsStep::Shift, shocks.as_slice());
         self.judge(block, GibbsStep::Shift, proposal, log_correction);
         Ok(())
     }
