@@ -5,12 +5,13 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use ddc_ccp::{Ccp, Steps};
-use ddc_core::Model;
+use ddc_core::{Horizon, Model};
 use ddc_examples::{Options, Outcome, Output, finish};
-use ddc_fit::Nfxp;
 use ddc_fit::text::{Table, significant};
+use ddc_fit::{Data, Nfxp};
 use ddc_io::{DataFile, ModelFile, ToJson};
 use ddc_mcmc::Sampler;
+use ddc_solve::{Quantity, Scenario};
 
 /// The most states that are printed as text.
 const SHOWN: usize = 50;
@@ -32,11 +33,17 @@ enum Method {
 struct Arguments {
     /// The model, as JSON. Default: examples/table.json
     model: Option<PathBuf>,
-    /// A data file with the columns id, period, state and choice
+    /// A data file with the columns id, period, state and choice; or with state, choice and count
     data: Option<PathBuf>,
     /// How to estimate
     #[arg(long, value_enum, default_value = "nfxp", requires = "data")]
     method: Method,
+    /// The same model under a policy. Reports each choice's long-run share in both, and samples until those have mixed
+    #[arg(long, value_name = "FILE", requires = "data")]
+    policy: Option<PathBuf>,
+    /// With --method bayes, take the mixture that favours no choice. It is recommended
+    #[arg(long, requires = "data")]
+    symmetric: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -76,28 +83,56 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     if arguments.options.is_long_run() && !matches!(arguments.method, Method::Bayes) {
         return Err("only --method bayes has work to keep".into());
     }
+    if arguments.symmetric && !matches!(arguments.method, Method::Bayes) {
+        return Err("--symmetric needs --method bayes".into());
+    }
     let Some(path) = &arguments.data else { return arguments.options.save("", None, None) };
-    let panel = DataFile::open(path)?.or_named(&["id", "period", "state", "choice"])?.panel(
-        &model,
-        "id",
-        "period",
-        |row| Ok((row.whole("state")?, row.whole("choice")?)),
-    )?;
+    let data = DataFile::open(path)?;
+    let (counts, panel);
+    let data = if data.has_column("count") {
+        let finite = model.horizon() != Horizon::Infinite;
+        counts = data.counts(&model, finite.then_some("period"), |row| {
+            Ok((row.whole("state")?, row.whole("choice")?, row.number("count")?))
+        })?;
+        Data::from(&counts)
+    } else {
+        panel =
+            data.or_named(&["id", "period", "state", "choice"])?
+                .panel(&model, "id", "period", |row| Ok((row.whole("state")?, row.whole("choice")?)))?;
+        Data::from(&panel)
+    };
+    let mut shares = Vec::new();
+    if let Some(path) = &arguments.policy {
+        let policy = ModelFile::open(path)?.model.compile()?;
+        for (prefix, world) in [("share", &model), ("policy_share", &policy)] {
+            for &choice in model.choices() {
+                shares.push(Scenario::new(world).long_run_share(&format!("{prefix}_{choice}"), choice)?);
+            }
+        }
+    }
     let fit = match arguments.method {
-        Method::Nfxp => Nfxp::new(&model, &panel).shocks(&*file.shocks).run()?,
-        Method::Npl => Ccp::new(&model, &panel).shocks(&*file.shocks).run()?,
-        Method::HotzMiller => Ccp::new(&model, &panel).shocks(&*file.shocks).steps(Steps::Fixed(1)).run()?,
+        Method::Nfxp => Nfxp::new(&model, data).shocks(&*file.shocks).run()?,
+        Method::Npl => Ccp::new(&model, data).shocks(&*file.shocks).run()?,
+        Method::HotzMiller => Ccp::new(&model, data).shocks(&*file.shocks).steps(Steps::Fixed(1)).run()?,
         Method::Bayes => {
-            let (logit, counts) = (Nfxp::new(&model, &panel).run()?, panel.counts());
-            let Some(posterior) = arguments.options.sample(Sampler::new(&model, &counts).around(&logit))?
-            else {
-                return Ok(());
-            };
+            let logit = Nfxp::new(&model, data).run()?;
+            let mut sampler = Sampler::new(&model, data).around(&logit).quantities(&shares);
+            if !shares.is_empty() {
+                sampler = sampler
+                    .wait_for(&shares.iter().map(Quantity::name).collect::<Vec<_>>())
+                    .effective_draws(1000);
+            }
+            if arguments.symmetric {
+                sampler = sampler.symmetric();
+            }
+            let Some(posterior) = arguments.options.sample(sampler)? else { return Ok(()) };
+            let posterior = posterior.with_model_checks(data)?;
             output.say(&posterior);
             output.set("posterior", posterior.to_json());
             return arguments.options.save("A model as a table", Some(&logit), Some(&posterior));
         }
     };
+    let fit = if shares.is_empty() { fit } else { fit.with_quantities(&shares)? };
     output.say(&fit);
     output.set("fit", fit.to_json());
     let (mut table, shares) =

@@ -1,26 +1,20 @@
 //! The five-choice career model with latent types, fitted to Keane and Wolpin's (1997) young men.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::Parser;
 use ddc_core::{Compiled, Integration, NonSeparableModel, Panel};
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{FIRST_AGE, Options, Outcome, Output, Year, finish, read_men};
 use ddc_fit::text::Table;
 use ddc_fit::{Fit, LatentTypes, Nfxp};
-use ddc_io::{DataFile, ToJson};
+use ddc_io::ToJson;
 use ddc_models::{Activity, Record, YoungMen};
 use ddc_solve::Simulation;
 
 type Men = Compiled<Record, Activity>;
-/// By age: the years of school, the choice and the wage.
-type Years = BTreeMap<i64, (u8, Activity, Option<f64>)>;
-
-const FIRST_AGE: i64 = 16;
-/// In the order of the file's codes, from 1.
-const CODES: [Activity; 5] = [Activity::School, Activity::Home, Activity::A, Activity::B, Activity::Military];
 
 /// Estimates careers of school, home, white-collar work, blue-collar work and the military by maximum
 /// likelihood, from choices and wages.
@@ -102,39 +96,11 @@ fn compare_shares(fit: &Fit, model: &Men, output: &mut Output) {
     output.set("largest_share_gap", largest);
 }
 
-/// Experience is counted from a man's earlier choices, and his row at 15 says only whether he was in school.
 fn read(path: &Path, model: &Men) -> Outcome<Panel> {
-    let mut men: BTreeMap<String, Years> = BTreeMap::new();
-    DataFile::open(path)?.for_each(|row| {
-        let code = row.whole::<usize>("Choice")?.checked_sub(1).and_then(|code| CODES.get(code));
-        let activity = *code.ok_or_else(|| row.unexpected("Choice", "a code from 1 to 5"))?;
-        let wage = if row.is_missing("Wage")? { None } else { Some(row.number("Wage")?) };
-        let years = men.entry(row.identifier("Identifier")?.into_owned()).or_default();
-        match years.insert(row.whole("Age")?, (row.whole("Experience_School")?, activity, wage)) {
-            Some(_) => Err(row.unexpected("Age", "an age that this man has not had yet")),
-            None => Ok(()),
-        }
-    })?;
-
     let (mut panel, mut wages) = (model.panel(), HashMap::new());
-    for (id, years) in &men {
-        if !years.keys().copied().eq((FIRST_AGE - 1..).take(years.len())) {
-            return Err(format!("man {id} must have a row for every age from 15 to his last").into());
-        }
-        let mut record = None;
-        for (&age, &(school, activity, wage)) in years.range(FIRST_AGE..) {
-            let now = record.unwrap_or(Record::start(school, years[&(FIRST_AGE - 1)].1 == Activity::School));
-            if now.school != school {
-                return Err(format!(
-                    "man {id} has {school} years of school at {age}, but his choices give {}",
-                    now.school
-                )
-                .into());
-            }
-            panel.push(id, age, &now, activity).map_err(|error| format!("man {id} at {age}: {error}"))?;
-            wages.extend(wage.map(|wage| ((id.clone(), age), wage)));
-            record = Some(now.after(activity));
-        }
+    for Year { id, age, record, activity, wage, .. } in read_men(path)? {
+        panel.push(&id, age, &record, activity).map_err(|error| format!("man {id} at {age}: {error}"))?;
+        wages.extend(wage.map(|wage| ((id, age), wage)));
     }
     Ok(panel.build()?.with_wages(|id, age| wages.get(&(id.into(), age)).copied())?)
 }

@@ -3,6 +3,7 @@
 mod bus_file;
 #[cfg(doctest)]
 mod manual;
+mod men_file;
 mod options;
 
 use std::fmt::Display;
@@ -10,6 +11,7 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 pub use bus_file::BusFile;
+pub use men_file::{FIRST_AGE, Year, read_men};
 pub use options::Options;
 use serde_json::{Map, Value};
 

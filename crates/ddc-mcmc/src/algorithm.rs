@@ -30,9 +30,17 @@ pub enum Move {
     /// The probabilities of one simplex are drawn from their Dirichlet posterior given the observed
     /// transitions, or take a random step.
     Probabilities,
+    /// A Langevin step under Fisher's information at the current point, which bends with the posterior's ridge.
+    Ridge,
+    /// A component splits, or two merge, and all else adjusts so that the choice probabilities stay about as they were.
+    RidgeJump,
+    /// In the symmetric family a component takes another quiet choice, or none, and all else adjusts likewise.
+    QuietChoice,
+    /// An independent draw from around one of the modes. With this move the sampler first searches for those, and starts its chains there.
+    ModeJump,
 }
 
-pub(crate) const MOVES: [Move; 8] = [
+pub(crate) const MOVES: [Move; 12] = [
     Move::Hamiltonian,
     Move::GaussianJump,
     Move::BirthOrDeath,
@@ -41,6 +49,10 @@ pub(crate) const MOVES: [Move; 8] = [
     Move::Walk,
     Move::Affine,
     Move::Probabilities,
+    Move::Ridge,
+    Move::RidgeJump,
+    Move::QuietChoice,
+    Move::ModeJump,
 ];
 
 /// The moves of a [`Sampler`](crate::Sampler), and how they are scheduled.
@@ -49,6 +61,15 @@ pub(crate) const MOVES: [Move; 8] = [
 pub struct Algorithm {
     pub(crate) moves: Vec<Move>,
     pub(crate) as_printed: bool,
+    /// The Hamiltonian paths after each jump.
+    #[serde(default = "one")]
+    pub(crate) paths: usize,
+    #[serde(default)]
+    pub(crate) tunes_late: bool,
+}
+
+fn one() -> usize {
+    1
 }
 
 impl Algorithm {
@@ -65,15 +86,39 @@ impl Algorithm {
 
     /// Algorithm 1 of Norets and Shimizu: for each draw, one [`Move::GaussianJump`] and one
     /// [`Move::Hamiltonian`] with a diagonal mass matrix. Unknown transition probabilities add one
-    /// [`Move::Probabilities`] for each simplex.
+    /// [`Move::Probabilities`] for each simplex, and the symmetric family one [`Move::QuietChoice`]. As in the paper, the
+    /// Hamiltonian move is tuned for each number of components when that is first met, even after warm-up.
     pub fn norets_shimizu() -> Self {
-        Self { moves: vec![Move::GaussianJump, Move::Hamiltonian, Move::Probabilities], as_printed: true }
+        let moves = vec![Move::GaussianJump, Move::Hamiltonian, Move::QuietChoice, Move::Probabilities];
+        Self { moves, as_printed: true, paths: 1, tunes_late: true }
+    }
+
+    /// With [`norets_shimizu`](Self::norets_shimizu), the Hamiltonian moves after each jump, from 1 to 1,000. Their appendix D.2 makes 10.
+    #[must_use]
+    pub fn paths_per_jump(self, paths: usize) -> Self {
+        Self { paths, ..self }
+    }
+
+    /// Without what version 0.1 lacked.
+    pub(crate) fn as_released(&self) -> Self {
+        let moves = self
+            .moves
+            .iter()
+            .copied()
+            .filter(|&kind| kind as usize <= Move::Probabilities as usize)
+            .collect();
+        Self { moves, tunes_late: false, ..*self }
     }
 
     /// These moves in learnt shares. A sampler leaves out those that have nothing to move, and
     /// refuses a set that leaves some unknown unmoved.
     pub fn of(moves: &[Move]) -> Self {
-        Self { moves: MOVES.into_iter().filter(|kind| moves.contains(kind)).collect(), as_printed: false }
+        Self {
+            moves: MOVES.into_iter().filter(|kind| moves.contains(kind)).collect(),
+            as_printed: false,
+            paths: 1,
+            tunes_late: false,
+        }
     }
 }
 

@@ -27,6 +27,7 @@ pub mod diagnostics;
 mod error;
 mod kernel;
 mod mixture;
+mod pareto;
 mod posterior;
 mod prior;
 mod run;
@@ -39,8 +40,11 @@ mod warning;
 pub use algorithm::{Algorithm, Move};
 pub use error::Error;
 pub use kernel::{Hmc, HmcDraws};
-pub use posterior::{Draw, IdentifiedSets, MoveRecord, Posterior, SavedPosterior, ShockDensity, Summary};
-pub use prior::{NormalMixture, Prior};
+pub use posterior::{
+    Draw, Elpd, IdentifiedSets, LeaveOneOut, LeftOut, LogitTest, ModelChecks, MoveRecord, Posterior,
+    PredictiveCheck, SavedPosterior, ShockDensity, Summary,
+};
+pub use prior::{Distribution, NormalMixture, Prior};
 pub use sampler::Sampler;
 pub use serial::{Block, BlockRecord, Gibbs, GibbsStep, Proposal, SerialReport, SerialSampler, SolverCheck};
 pub use warning::Warning;

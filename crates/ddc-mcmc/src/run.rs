@@ -19,6 +19,8 @@ pub(crate) struct Length {
     /// Without it, the run makes `max_draws`.
     pub(crate) effective_draws: Option<usize>,
     pub(crate) max_draws: usize,
+    /// One draw in so many is kept.
+    pub(crate) thinning: usize,
 }
 
 impl Length {
@@ -59,6 +61,8 @@ pub(crate) struct Run<'a, K> {
     pub(crate) settings: &'a Settings<'a>,
     /// The length of the run is left out of it, so that a finished one can be made longer.
     pub(crate) identity: Identity,
+    /// The most that one round multiplies the draws by.
+    pub(crate) growth: f64,
     /// Makes the chain of a number.
     pub(crate) start: &'a dyn Fn(u64) -> Result<K, Error>,
 }
@@ -71,6 +75,7 @@ struct Unit<K> {
     trace: Trace,
     /// The draws that it is to have at the end of this round.
     goal: usize,
+    thinning: usize,
 }
 
 impl<K: Kernel> Unit<K> {
@@ -98,7 +103,9 @@ impl<K: Kernel> Unit<K> {
         if let Some(total) = warm_up {
             return self.kernel.warm_up(total);
         }
-        self.kernel.advance()?;
+        for _ in 0..self.thinning {
+            self.kernel.advance()?;
+        }
         let (point, log_density) = self.kernel.current();
         self.recorder.record(point, log_density, &mut self.trace)
     }
@@ -112,7 +119,17 @@ impl<'a, K: Kernel> Run<'a, K> {
         if kernel.warmed().is_some() {
             recorder()?.record(kernel.current().0, 0.0, &mut Trace::default())?;
         }
-        let mut unit = Unit { index, kernel, recorder: recorder()?, trace: Trace::default(), goal: 0 };
+        let mut unit = Unit {
+            index,
+            kernel,
+            recorder: recorder()?,
+            trace: Trace::default(),
+            goal: 0,
+            thinning: self.settings.length.thinning,
+        };
+        for name in &self.settings.awaited {
+            ddc_fit::engine::find_name(name, unit.recorder.names().iter().map(String::as_str))?;
+        }
         let fits = |unit: &Unit<K>| {
             let Trace { points, columns, .. } = &unit.trace;
             points
@@ -217,9 +234,11 @@ impl<'a, K: Kernel> Run<'a, K> {
                 traces,
                 self.counts,
             )?;
-            let shortfall = effective_draws.map_or(1.0, |target| posterior.shortfall(target as f64));
+            let shortfall = effective_draws
+                .map_or(1.0, |target| posterior.shortfall(target as f64, &self.settings.awaited));
             if shortfall > 1.0 && done < max_draws {
-                let goal = ((done as f64 * (1.1 * shortfall).clamp(1.2, 4.0)) as usize).min(max_draws);
+                let goal =
+                    ((done as f64 * (1.1 * shortfall).clamp(1.2, self.growth)) as usize).min(max_draws);
                 drop(posterior);
                 units.iter_mut().for_each(|unit| unit.goal = goal);
                 self.work(&mut units, &mut ledger, None)?;

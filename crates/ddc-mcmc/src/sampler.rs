@@ -1,6 +1,6 @@
 //! Setting up a run.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ddc_core::engine::{Digest, Purpose, Random, Stored, by_event, stream};
 use ddc_core::{Counts, Problem, Shard, Shocks, TransitionCounts};
@@ -8,11 +8,12 @@ use ddc_fit::Fit;
 use ddc_fit::engine::Sample;
 
 use crate::error::cannot_sample;
-use crate::mixture::{Chain, Data};
+use crate::mixture::{Chain, Data, Survey};
+use crate::posterior::Benchmarks;
 use crate::run::{Kernel, Run};
 use crate::settings::{Settings, unknown_transitions};
-use crate::space::{Point, Request, Space};
-use crate::{Algorithm, Error, Posterior};
+use crate::space::{Point, Request, Space, Start};
+use crate::{Algorithm, Error, Move, Posterior, Warning};
 
 /// Draws from the posterior of a model whose shocks are a Gumbel mixture with an unknown number of
 /// components. The [crate](crate) has an example.
@@ -29,14 +30,17 @@ use crate::{Algorithm, Error, Posterior};
 /// | Setting | Default | Range |
 /// |---|---|---|
 /// | [`around`](Self::around) | none; then `fix` what is held, and state a prior for the rest | |
+/// | [`symmetric`](Self::symmetric) | the paper's family | |
 /// | [`prior`](Self::prior) | [`Prior::new`](crate::Prior::new) | |
-/// | [`anchor`](Self::anchor) | a fixed coefficient, or else that with the clearest sign | |
+/// | [`anchor`](Self::anchor) | a fixed coefficient that sets the scale, or else that with the clearest sign | |
 /// | [`shocks`](Self::shocks), [`transition_counts`](Self::transition_counts), [`quantities`](Self::quantities) | none | |
 /// | [`algorithm`](Self::algorithm) | [`Algorithm::adaptive`] | |
 /// | [`chains`](Self::chains) | 4 | 1 to 1,000 |
 /// | [`warm_up`](Self::warm_up) | 400 draws per chain | up to 10⁷ |
 /// | [`effective_draws`](Self::effective_draws) | 2,000 | |
 /// | [`max_draws`](Self::max_draws), [`draws`](Self::draws) | at most 25,000 per chain | 8 to 10⁷ |
+/// | [`wait_for`](Self::wait_for) | all that is reported | |
+/// | [`thin`](Self::thin), [`start_at`](Self::start_at) | 1; near the modes | 1 to 10⁶ |
 /// | [`seed`](Self::seed) | 0 | |
 /// | [`observer`](Self::observer), [`job`](Self::job) | none | |
 #[derive(Clone, Debug)]
@@ -47,6 +51,10 @@ pub struct Sampler<'a> {
     known_shocks: Option<Box<dyn Shocks>>,
     anchor: Option<String>,
     algorithm: Algorithm,
+    symmetric: bool,
+    starts: Vec<Start>,
+    /// Whether to sample as version 0.1 did.
+    as_released: bool,
     settings: Settings<'a>,
 }
 
@@ -61,6 +69,9 @@ impl<'a> Sampler<'a> {
             known_shocks: None,
             anchor: None,
             algorithm: Algorithm::adaptive(),
+            symmetric: false,
+            starts: Vec::new(),
+            as_released: false,
             settings: Settings::new(400, 2000),
         }
     }
@@ -70,6 +81,27 @@ impl<'a> Sampler<'a> {
     #[must_use]
     pub fn around(mut self, fit: &Fit) -> Self {
         self.settings.fit = Some(Arc::new(fit.clone()));
+        self
+    }
+
+    /// Takes the shocks from the [symmetric family](ddc_mix::SymmetricMixture), which holds the logit and the paper's family, under
+    /// a prior that does not depend on the order of the choices. Prefer it for any model but the paper's, and above all for one with
+    /// three or more choices.
+    ///
+    /// ```
+    /// use ddc_core::Model;
+    /// use ddc_models::Bus;
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let counts = Bus::group4_counts(&bus)?;
+    /// let logit = ddc_fit::Nfxp::new(&bus, &counts).run()?;
+    /// let posterior = ddc_mcmc::Sampler::new(&bus, &counts).around(&logit).symmetric().draws(200).run()?;
+    /// assert!(posterior.draws().all(|draw| draw.symmetric_mixture().is_some()));
+    /// # Ok::<(), ddc_mcmc::Error>(())
+    /// ```
+    #[must_use]
+    pub fn symmetric(mut self) -> Self {
+        self.symmetric = true;
         self
     }
 
@@ -95,6 +127,15 @@ impl<'a> Sampler<'a> {
         self
     }
 
+    /// Adds a starting point: all parameters of the model, and the logit or a mixture. The chains take these in turn, in place of
+    /// starts near the modes. Any location and scale will do, so a [`Draw`](crate::Draw) of an earlier run serves.
+    /// With known [`shocks`](Self::shocks) only `theta` counts.
+    #[must_use]
+    pub fn start_at(mut self, theta: &[f64], shocks: &dyn Shocks) -> Self {
+        self.starts.push(Start { theta: theta.to_vec(), shocks: shocks.boxed() });
+        self
+    }
+
     /// The moves.
     #[must_use]
     pub fn algorithm(mut self, algorithm: Algorithm) -> Self {
@@ -106,12 +147,18 @@ impl<'a> Sampler<'a> {
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
         self.problem.refuse_serial("`Sampler`")?;
+        if self.symmetric && self.known_shocks.is_some() {
+            return Err(cannot_sample("the shocks cannot be both known and an unknown symmetric mixture"));
+        }
+        let mut prior = self.settings.prior.clone();
+        prior.symmetric = self.symmetric;
         let request = Request {
             problem: &self.problem,
             fit: self.settings.fit.as_deref(),
             known_shocks: self.known_shocks.as_deref(),
-            prior: &self.settings.prior,
+            prior: &prior,
             anchor: self.anchor.as_deref(),
+            as_released: self.as_released,
         };
         Ok(Arc::new(Space::new(request, &self.settings.parameters(&self.problem)?)?))
     }
@@ -144,21 +191,90 @@ impl<'a> Sampler<'a> {
         let mut data = Digest::default();
         data.add_counts(&self.problem, counts).add(&transitions.map(|counts| by_event(counts).to_vec()));
         let kind = if algorithm.is_some() { "sampler" } else { "prior sampler" };
-        let identity = self.settings.identity(kind, &space, &data, Digest::default().add(&moves))?;
+        let mut course = Digest::default();
+        course.add(&moves);
+        if let Some(algorithm) = algorithm.filter(|algorithm| algorithm.paths > 1) {
+            course.add(&algorithm.paths);
+        }
+        for start in &self.starts {
+            for &value in &start.theta {
+                course.add_estimate(value);
+            }
+            course.add_shocks(&*start.shocks, self.problem.choice_count());
+        }
+        let identity = self.settings.identity(kind, &space, &data, &mut course)?;
         finish(Run {
             space: space.clone(),
             counts,
             settings: &self.settings,
             identity,
-            start: &|index| start(&space, Data { counts, transitions }, index),
+            // One long stay in a corner makes a short run look far shorter than it is.
+            growth: if algorithm.is_some_and(|algorithm| algorithm.moves.contains(&Move::Ridge)) {
+                1.4
+            } else {
+                4.0
+            },
+            start: &|index| start(&space, Data { counts, transitions, as_released: self.as_released }, index),
         })
     }
 
     fn with_chains<T>(&self, finish: impl FnOnce(Run<'_, Chain>) -> Result<T, Error>) -> Result<T, Error> {
+        let shared = OnceLock::new();
         let start = |space: &Arc<Space>, data: Data<'_>, index| {
-            Chain::start(space, data, &self.algorithm, stream(self.settings.seed, Purpose::Chain, index))
+            let given = self
+                .starts
+                .get(index as usize % self.starts.len().max(1))
+                .map(|start| space.point_of(start))
+                .transpose()?;
+            let mut survey = None;
+            if self.algorithm.moves.contains(&Move::ModeJump) && space.global_count() > 0 {
+                survey = Some(
+                    shared
+                        .get_or_init(|| Survey::new(space, data, self.settings.seed).map(Arc::new))
+                        .clone()?,
+                );
+            }
+            Chain::start(
+                space,
+                data,
+                &self.algorithm,
+                survey,
+                given,
+                stream(self.settings.seed, Purpose::Chain, index),
+            )
         };
         self.with_run(Some(&self.algorithm), start, finish)
+    }
+
+    /// A checkpoint of version 0.1 has fewer moves, and may hold other parameters. It is continued as it began.
+    fn or_as_released<T>(&self, run: impl Fn(&Self) -> Result<T, Error>) -> Result<T, Error> {
+        let is_refused = |outcome: &Result<T, Error>| {
+            matches!(outcome, Err(Error::Fit(ddc_fit::Error::Model(ddc_core::Error::Checkpoint { .. }))))
+        };
+        let outcome = run(self);
+        if !is_refused(&outcome) || self.symmetric {
+            return outcome;
+        }
+        let released = Self { as_released: true, algorithm: self.algorithm.as_released(), ..self.clone() };
+        if released.space().is_err() {
+            return outcome;
+        }
+        let again = run(&released);
+        if is_refused(&again) { outcome } else { again }
+    }
+
+    /// The warnings that are known before any draw, such as those of what sets the scale. A posterior has them too.
+    ///
+    /// ```
+    /// fn is_well_anchored(sampler: &ddc_mcmc::Sampler<'_>) -> Result<bool, ddc_mcmc::Error> {
+    ///     Ok(sampler.check()?.is_empty())
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// If the prior, a setting or a name is invalid, or nothing can set the scale.
+    pub fn check(&self) -> Result<Vec<Warning>, Error> {
+        Ok(self.space()?.warnings.clone())
     }
 
     /// Samples the posterior. A proposal at which the model cannot be solved is rejected and counted.
@@ -168,10 +284,26 @@ impl<'a> Sampler<'a> {
     /// at the start. Later, [`Error::Draw`] if a quantity cannot be computed, or an error of the
     /// checkpoint or of cancelling. Chains that have not mixed are no error: see [`Posterior::warnings`].
     pub fn run(&self) -> Result<Posterior, Error> {
+        let mut posterior = self.or_as_released(Self::sample)?;
+        if posterior.held() != self.space()?.held {
+            posterior.run_warnings.push(Warning::OldNormalisation);
+        }
+        Ok(posterior)
+    }
+
+    fn sample(&self) -> Result<Posterior, Error> {
         let (mut posterior, chains) = self.with_chains(|run| run.posterior())?;
-        chains.iter().for_each(|chain| {
-            posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures)
-        });
+        for chain in &chains {
+            posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures);
+            posterior.divergences += chain.divergences;
+        }
+        let (counts, transitions) = self.observed()?;
+        let is_at_fit = self.settings.fit.is_some() && self.settings.edits.is_empty();
+        posterior.examine(&Benchmarks {
+            data: Data { counts: &counts, transitions: transitions.as_ref(), as_released: self.as_released },
+            survey: chains[0].survey.as_deref(),
+            quantities: is_at_fit.then_some(&self.settings.quantities),
+        })?;
         Ok(posterior)
     }
 
@@ -193,7 +325,7 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run), or if the job has no file.
     pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
-        self.with_chains(|run| run.shard(shard))
+        self.or_as_released(|sampler| sampler.with_chains(|run| run.shard(shard)))
     }
 
     /// Independent draws from the prior, with the same normalisation and quantities: what the
@@ -210,7 +342,7 @@ impl<'a> Sampler<'a> {
                 point: Point::default(),
             })
         };
-        Ok(self.with_run(None, start, |run| run.posterior())?.0)
+        self.or_as_released(|sampler| Ok(sampler.with_run(None, start, |run| run.posterior())?.0))
     }
 }
 

@@ -19,6 +19,8 @@ pub(crate) struct Settings<'a> {
     /// Parameters to fix at a value, or to free.
     pub(crate) edits: Vec<(String, Option<f64>)>,
     pub(crate) quantities: Vec<Quantity>,
+    /// The quantities that must mix; all if it is empty.
+    pub(crate) awaited: Vec<String>,
     pub(crate) length: Length,
     pub(crate) seed: u64,
     pub(crate) observer: Option<&'a dyn Observer>,
@@ -32,7 +34,14 @@ impl Settings<'_> {
             prior: Prior::new(),
             edits: Vec::new(),
             quantities: Vec::new(),
-            length: Length { chains: 4, warm_up, effective_draws: Some(effective_draws), max_draws: 25_000 },
+            awaited: Vec::new(),
+            length: Length {
+                chains: 4,
+                warm_up,
+                effective_draws: Some(effective_draws),
+                max_draws: 25_000,
+                thinning: 1,
+            },
             seed: 0,
             observer: None,
             job: Job::new(),
@@ -41,19 +50,18 @@ impl Settings<'_> {
 
     /// Checks the settings, and gives the parameters as the fit and the edits leave them.
     pub(crate) fn parameters(&self, problem: &Problem) -> Result<Parameters, Error> {
-        let (Length { chains, warm_up, max_draws, .. }, check) =
+        let (Length { chains, warm_up, max_draws, thinning, .. }, check) =
             (self.length, ddc_core::Error::check_setting);
         check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
         check("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
         check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
+        check("thin", thinning as f64, (1..=1_000_000).contains(&thinning), "from 1 to 1e6")?;
         if let Some(fit) = &self.fit {
             let own = fit.problem().filter(|_| fit.type_probabilities().is_none());
-            let other = || {
-                ddc_core::Error::OtherModel {
+            let other = || ddc_core::Error::OtherModel {
                 difference:
-                    "or to none: its estimator had no compiled model, or it has latent types, or was read and not given `with_model`"
+                    "or to none: it has no compiled model, has latent types, or was not given `with_model`"
                         .into(),
-            }
             };
             own.ok_or_else(other)?.check_same(problem)?;
         }
@@ -76,6 +84,9 @@ impl Settings<'_> {
         let quantities: Vec<String> = self.quantities.iter().map(|quantity| quantity.name().into()).collect();
         let mut posterior = Digest::default();
         space.digest(&mut posterior);
+        if self.length.thinning > 1 {
+            moves.add(&self.length.thinning);
+        }
         Ok(Identity::new(kind)
             .with_model(&space.problem)?
             .with("other data", data)
@@ -141,6 +152,14 @@ macro_rules! sampler_settings {
             self
         }
 
+        /// Ends the run once these parameters or quantities have mixed, whatever the others have done. A warning still
+        /// names any that have not.
+        #[must_use]
+        pub fn wait_for(mut self, names: &[impl AsRef<str>]) -> Self {
+            self.settings.awaited = names.iter().map(|name| name.as_ref().into()).collect();
+            self
+        }
+
         /// The number of chains. They run in parallel.
         #[must_use]
         pub fn chains(mut self, chains: usize) -> Self {
@@ -173,6 +192,14 @@ macro_rules! sampler_settings {
         #[must_use]
         pub fn draws(mut self, draws: usize) -> Self {
             (self.settings.length.effective_draws, self.settings.length.max_draws) = (None, draws);
+            self
+        }
+
+        /// Keeps one draw in so many after warm-up, from 1 to 10⁶. That saves memory and the work on the quantities. All
+        /// numbers of draws count those that are kept.
+        #[must_use]
+        pub fn thin(mut self, every: usize) -> Self {
+            self.settings.length.thinning = every;
             self
         }
 

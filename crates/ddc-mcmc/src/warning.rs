@@ -8,7 +8,7 @@ use std::fmt;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Warning {
-    /// R-hat is above 1.01, or the bulk or the tails have under 400 effective draws.
+    /// R-hat is above 1.01, or the bulk or the tails have under 400 effective draws. `name` lists where, and the figures are the worst.
     NotMixed {
         name: String,
         #[serde(with = "ddc_math::any_float")]
@@ -33,8 +33,36 @@ pub enum Warning {
     ApproximateSolution { shift: Option<f64> },
     /// The counts have sampling weights.
     Weighted,
-    /// More than one Hamiltonian path in a thousand was given up.
+    /// Many Hamiltonian paths were given up: over one in a thousand if they are the only move, and otherwise over a quarter.
     Divergences { diverged: u64, paths: u64 },
+    /// The best of the draws have a log likelihood this far below the logit's.
+    WorseThanLogit { gap: f64, is_symmetric: bool },
+    /// They are this far below the mode that seemed to have most mass.
+    WorseThanMode { gap: f64 },
+    /// No chain changed its number of components after warm-up.
+    ComponentsNeverMoved,
+    /// The chains fit the data unequally well. These are their mean log likelihoods.
+    ChainsInDifferentModes { log_likelihoods: Vec<f64> },
+    /// The data do not reject the logit, yet the 99% intervals of these leave out its estimates.
+    PriorDepartsFromLogit { names: Vec<String>, is_symmetric: bool },
+    /// The run continues a checkpoint of version 0.1, whose normalisation of this model could mislead.
+    OldNormalisation,
+    /// So many people have a Pareto k above 0.7.
+    UnreliableLeaveOneOut { people: usize },
+}
+
+/// The first few, and how many more there are.
+pub(crate) fn some_of(names: &[impl AsRef<str>]) -> String {
+    let first = names.iter().take(4).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
+    if names.len() > 4 { format!("{first} and {} more", names.len() - 4) } else { first }
+}
+
+fn remedy(is_symmetric: bool) -> &'static str {
+    if is_symmetric {
+        "Compare other priors, wider ones first."
+    } else {
+        "The paper's family does not hold the logit, and depends on the order of the choices; use `Sampler::symmetric`."
+    }
 }
 
 impl fmt::Display for Warning {
@@ -44,10 +72,20 @@ impl fmt::Display for Warning {
                 f,
                 "The chains have not mixed in {name} (R-hat {r_hat:.3}, {effective_draws:.0} effective draws in the bulk or the tails). Do not use these numbers; run longer."
             ),
+            Self::WorseThanLogit { gap, is_symmetric } => write!(f, "The draws fit the data worse than the logit does, by {gap:.0} in the log likelihood. Do not use these numbers. {}", remedy(*is_symmetric)),
+            Self::WorseThanMode { gap } => write!(f, "The draws fit the data worse than a mode that the search found, by {gap:.0} in the log likelihood, so the chains may have missed most of the posterior. Leave the starts to the sampler, and lengthen `warm_up`."),
+            Self::ComponentsNeverMoved => f.write_str("The number of components never moved, so the draws do not show how probable another number is. Compare runs that fix it with `Prior::components`."),
+            Self::ChainsInDifferentModes { log_likelihoods } => {
+                let means: Vec<String> = log_likelihoods.iter().map(|mean| format!("{mean:.1}")).collect();
+                write!(f, "The chains sit in different modes, with mean log likelihoods {}. Their mix is arbitrary, and more draws may not mend it. Compare runs that fix the number of components with `Prior::components`.", some_of(&means))
+            }
+            Self::PriorDepartsFromLogit { names, is_symmetric } => write!(f, "The data do not reject the logit, yet the posterior rules out its estimate of {}. That is the prior's doing. {}", some_of(names), remedy(*is_symmetric)),
+            Self::OldNormalisation => f.write_str("The run continues a checkpoint of version 0.1, which held other parameters to normalise the mixture. Its coefficients, and scenarios that scale them, may mislead; start a new run."),
+            Self::UnreliableLeaveOneOut { people } => write!(f, "Leaving out one person moves the posterior too far for importance sampling in {people} cases (Pareto k above 0.7), so the elpd may be too high. Make more draws, or run again without those people."),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),
-            Self::Divergences { diverged, paths } => write!(f, "{diverged} of {paths} paths diverged or left the region where the density has a value, so the draws may miss a part of it. State its bounds, raise `acceptance`, or choose smoother coordinates."),
+            Self::Divergences { diverged, paths } => write!(f, "{diverged} of {paths} paths diverged or left the region where the density has a value, so the draws may miss a part of it. State its bounds or choose smoother coordinates; with `Hmc`, raise `acceptance`."),
             Self::ShortOfTarget { target } => {
                 write!(f, "The run reached `max_draws` before every quantity had {target} effective draws.")
             }

@@ -126,29 +126,15 @@ impl GumbelMixture {
         Ok(self.quantile(self.check_marginal(choice, probability)?, probability))
     }
 
-    /// Newton's method inside a bracket, which the components' own quantiles give.
     fn quantile(&self, j: usize, probability: f64) -> f64 {
-        let own = self.components().map(|component| component.quantile(j, probability));
-        let (mut low, mut high) = own
-            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (f64::min(low, x), f64::max(high, x)));
-        let (mut x, mut last_step) = (0.5 * (low + high), high - low);
-        while low < x && x < high {
-            let (mut excess, mut density) = (-probability, 0.0);
-            for component in self.components() {
+        let ends = self.components().map(|component| component.quantile(j, probability));
+        solve_quantile(probability, ends, |x| {
+            self.components().map(move |component| {
                 let t = f64::exp(f64::min(component.log_tail(j, x), 700.0));
                 let below = component.weight * f64::exp(-t);
-                (excess, density) = (excess + below, density + below * t * component.precision);
-            }
-            if f64::abs(excess) <= 2.0 * f64::EPSILON * probability {
-                break;
-            }
-            *(if excess > 0.0 { &mut high } else { &mut low }) = x;
-            let newton = x - excess / density;
-            let trusted = (low..=high).contains(&newton) && f64::abs(newton - x) < 0.5 * last_step;
-            let next = if trusted { newton } else { 0.5 * (low + high) };
-            (x, last_step) = (next, f64::abs(next - x));
-        }
-        x
+                Cumulative { below, density: below * t * component.precision }
+            })
+        })
     }
 
     /// The factor s of Norets and Shimizu's equation (10): ln 2 / E[ε·1(ε ≥ median)], where ε is
@@ -174,4 +160,37 @@ impl GumbelMixture {
         }
         shocks
     }
+}
+
+/// A component's weight times its distribution function, and times its density.
+pub(crate) struct Cumulative {
+    pub(crate) below: f64,
+    pub(crate) density: f64,
+}
+
+/// A mixture's quantile, by Newton's method between the least and the greatest of the `ends`.
+pub(crate) fn solve_quantile<I: Iterator<Item = Cumulative>>(
+    probability: f64,
+    ends: impl Iterator<Item = f64>,
+    components_at: impl Fn(f64) -> I,
+) -> f64 {
+    let (mut low, mut high) =
+        ends.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (f64::min(low, x), f64::max(high, x)));
+    let (mut x, mut last_step) = (0.5 * (low + high), high - low);
+    while low < x && x < high {
+        let (mut excess, mut density) = (-probability, 0.0);
+        for component in components_at(x) {
+            excess += component.below;
+            density += component.density;
+        }
+        if f64::abs(excess) <= 2.0 * f64::EPSILON * probability {
+            break;
+        }
+        *(if excess > 0.0 { &mut high } else { &mut low }) = x;
+        let newton = x - excess / density;
+        let trusted = (low..=high).contains(&newton) && f64::abs(newton - x) < 0.5 * last_step;
+        let next = if trusted { newton } else { 0.5 * (low + high) };
+        (x, last_step) = (next, f64::abs(next - x));
+    }
+    x
 }

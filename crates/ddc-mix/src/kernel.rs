@@ -14,16 +14,16 @@ use crate::GumbelMixture;
 /// Ein(t): the component's Emax over v₀, in units of its scale.
 const SURPLUS: usize = 0;
 /// exp(−t): the probability of choice 0.
-const STAY: usize = 1;
+pub(crate) const STAY: usize = 1;
 /// 1 − exp(−t).
-const LEAVE: usize = 2;
+pub(crate) const LEAVE: usize = 2;
 /// t·exp(−t): the derivative of `LEAVE` in z.
-const DENSITY: usize = 3;
+pub(crate) const DENSITY: usize = 3;
 /// Each other choice's share of `LEAVE`.
-const SHARES: usize = 4;
+pub(crate) const SHARES: usize = 4;
 
 /// Stands in for −∞, so that a zero probability times an index is zero.
-const FLOOR: f64 = -1e200;
+pub(crate) const FLOOR: f64 = -1e200;
 
 pub(crate) fn memo_rows(dimension: usize) -> usize {
     if dimension == 1 { SHARES } else { SHARES + dimension }
@@ -198,6 +198,28 @@ fn evaluate_multinomial<V: Vector>(zero: V, mixture: &GumbelMixture, tile: Tile<
     }
 }
 
+/// Writes wⱼ = nⱼ/pⱼ for some states, and returns their observations. It leaves out the counts of tiny probabilities, and says so.
+#[inline(always)]
+pub(crate) fn write_weights<V: Vector>(
+    zero: V,
+    at: Evaluated<'_>,
+    counts: &[f64],
+    choices: usize,
+    lane: usize,
+    weights: &mut [f64],
+    left_out: &mut bool,
+) -> V {
+    let mut observations = zero;
+    for option in (0..choices).map(|choice| choice * at.tile.width() + lane) {
+        let (count, probability) = (zero.load(counts, option), zero.load(at.probabilities, option));
+        let tiny = probability.less(zero.splat(TINY));
+        *left_out |= (tiny & zero.less(count)).any();
+        V::select(tiny, zero, count / probability).store(weights, option);
+        observations = observations + V::select(tiny, zero, count);
+    }
+    observations
+}
+
 /// With wⱼ = nⱼ/pⱼ held still, L changes as Σⱼ wⱼ·pⱼ does, which is a sum over the components.
 #[inline(always)]
 fn derivatives<V: Vector, const BINARY: bool>(
@@ -213,15 +235,7 @@ fn derivatives<V: Vector, const BINARY: bool>(
     let mut left_out = false;
     for lane in (0..width).step_by(V::LANES) {
         // `in_values` holds the wⱼ until the end.
-        let mut observations = zero;
-        for j in 0..=dimension {
-            let (count, probability) =
-                (zero.load(counts, j * width + lane), zero.load(at.probabilities, j * width + lane));
-            let tiny = probability.less(zero.splat(TINY));
-            left_out |= (tiny & zero.less(count)).any();
-            V::select(tiny, zero, count / probability).store(out.in_values, j * width + lane);
-            observations = observations + V::select(tiny, zero, count);
-        }
+        let observations = write_weights(zero, at, counts, dimension + 1, lane, out.in_values, &mut left_out);
         let (base, _) = reference(zero, values, lane);
         let (for_staying, mean_surplus) = (zero.load(out.in_values, lane), zero.load(at.emax, lane) - base);
         for k in 0..components {

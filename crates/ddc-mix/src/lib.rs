@@ -16,14 +16,16 @@
 //! This is the paper's Lemma 1, written with Ein(t) = γ + ln t + E1(t) so that nothing cancels.
 //! Where choice 0 is unavailable, each component is a plain logit.
 //!
-//! [`GumbelMixture`] is the distribution, and [`Normalisation`] the paper's equation (10).
+//! [`GumbelMixture`] is that distribution. [`SymmetricMixture`] is a wider family, which also holds the logit and treats all choices alike.
 
 mod distribution;
 mod kernel;
 mod mixture;
 mod normalisation;
+mod symmetric;
 mod tails;
 
 pub use mixture::{Component, GumbelMixture};
 #[doc(hidden)]
 pub use normalisation::Normalisation;
+pub use symmetric::SymmetricMixture;

@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
 use ddc_core::{Error, Parameters, Shocks};
 
-use crate::{kernel, tails};
+use crate::kernel;
+use crate::tails::{self, Contestants};
 
 /// Within these limits no intermediate result of the kernels overflows.
 const LOG_SCALES: RangeInclusive<f64> = -100.0..=100.0;
@@ -48,7 +49,7 @@ struct Derived {
     precision: f64,
 }
 
-/// One component of a [`GumbelMixture`].
+/// One component of a [`GumbelMixture`] or a [`SymmetricMixture`](crate::SymmetricMixture).
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Component<'a> {
@@ -56,7 +57,7 @@ pub struct Component<'a> {
     pub weight: f64,
     /// Its scale σ. The standard deviation is σ·π/√6.
     pub scale: f64,
-    /// The means μ of the shocks of choices 1 to J.
+    /// The means μ of the shocks: of choices 1 to J, or of all in a symmetric mixture.
     pub locations: &'a [f64],
     pub(crate) log_weight: f64,
     /// 1/σ.
@@ -133,6 +134,28 @@ impl GumbelMixture {
         let locations = &self.parameters[k * (self.dimension + 2) + 2..][..self.dimension];
         Component { weight, scale, locations, log_weight, precision }
     }
+
+    fn contestants(&self) -> impl Iterator<Item = Contestants<'_>> + Clone {
+        self.components().map(|component| Contestants { component, quiet: Some(0), first: 1 })
+    }
+
+    /// The parameters, where the locations start at the choice `first`.
+    pub(crate) fn name_parameters(&self, first: usize) -> Parameters {
+        let widest = self.components().map(|component| component.scale).fold(0.0, f64::max);
+        let mut named = Parameters::new();
+        for (k, component) in self.parameters.chunks_exact(self.dimension + 2).enumerate() {
+            let narrowest = (NARROWEST_ESTIMATED * widest).ln().min(component[1]);
+            named = named.free(format!("log_weight_{k}"), component[0]).fixed_if(k == 0);
+            named = named
+                .bounded(format!("log_scale_{k}"), component[1], narrowest, f64::INFINITY)
+                .fixed_if(k == 0);
+            for (choice, &location) in (first..).zip(&component[2..]) {
+                named =
+                    named.free(format!("location_{k}_{choice}"), location).fixed_if(k == 0 || choice == 0);
+            }
+        }
+        named
+    }
 }
 
 impl Shocks for GumbelMixture {
@@ -159,19 +182,7 @@ impl Shocks for GumbelMixture {
     }
 
     fn named_parameters(&self) -> Parameters {
-        let widest = self.components().map(|component| component.scale).fold(0.0, f64::max);
-        let mut named = Parameters::new();
-        for (k, component) in self.parameters.chunks_exact(self.dimension + 2).enumerate() {
-            let narrowest = (NARROWEST_ESTIMATED * widest).ln().min(component[1]);
-            named = named.free(format!("log_weight_{k}"), component[0]).fixed_if(k == 0);
-            named = named
-                .bounded(format!("log_scale_{k}"), component[1], narrowest, f64::INFINITY)
-                .fixed_if(k == 0);
-            for (choice, &location) in (1..).zip(&component[2..]) {
-                named = named.free(format!("location_{k}_{choice}"), location).fixed_if(k == 0);
-            }
-        }
-        named
+        self.name_parameters(1)
     }
 
     /// Replaces the parameters, and with them perhaps the number of components. It allocates only
@@ -222,12 +233,12 @@ impl Shocks for GumbelMixture {
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
-        tails::log_probability(self, tile, lane, choice)
+        tails::log_probability(self.contestants(), tile, lane, choice)
     }
 
     fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], mut out: Derivatives<'_>) {
         if kernel::differentiate(self, at, counts, &mut out) {
-            tails::add_derivatives(self, at, counts, &mut out);
+            tails::add_derivatives(self.contestants(), at, counts, &mut out);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use ddc_core::{Error, Intercept, Problem, Shocks};
 
-use crate::GumbelMixture;
+use crate::{GumbelMixture, SymmetricMixture};
 
 /// The renormalisation (10) of Norets and Shimizu, for a model whose form allows it.
 ///
@@ -20,11 +20,14 @@ use crate::GumbelMixture;
 ///     Ok(theta)
 /// }
 /// ```
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Normalisation {
     intercepts: Vec<Option<Intercept>>,
-    /// The choice whose mean shock is taken from all others: the one without an intercept.
+    /// The first *reference choice*. Those shift no intercept, and their mean shock is taken from all choices.
     anchor: usize,
+    /// The others.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    more_references: Vec<usize>,
     coefficients: Vec<bool>,
     rescales: bool,
 }
@@ -37,33 +40,75 @@ impl Normalisation {
     /// and each choice but one has an intercept. If a choice can end the problem, the one without
     /// an intercept must be the first.
     pub fn of(problem: &Problem) -> Result<Self, Error> {
-        if !problem.utility_is_proportional() {
-            return Err(refused("the utility is not proportional to its parameters".into()));
-        }
-        let intercepts = problem.intercepts();
-        let lacking: Vec<usize> =
-            (0..intercepts.len()).filter(|&choice| intercepts[choice].is_none()).collect();
-        let anchor = match lacking[..] {
-            [] | [0] => 0,
-            // Moving every choice's utility by a constant is harmless only if it is paid for ever.
-            [choice] if !problem.has_terminal_choice() => choice,
-            [choice] => {
-                let name = problem.choice_name(choice);
-                return Err(refused(format!("choice {name} has no intercept, and the problem can end")));
-            }
-            [first, second, ..] => {
-                let (first, second) = (problem.choice_name(first), problem.choice_name(second));
-                return Err(refused(format!("neither choice {first} nor choice {second} has an intercept")));
-            }
-        };
-        Ok(Self { anchor, rescales: true, ..Self::centring(problem) })
+        let coefficients = problem.roles().iter().map(|role| role.is_coefficient());
+        let coefficients = problem.utility_is_proportional().then(|| coefficients.collect());
+        Self::centring(problem, &[], false).rescaling(problem, coefficients)
     }
 
-    /// The part that is valid in every model: each choice that has both a shock and an intercept
-    /// moves its shock's mean into the intercept. Nothing is rescaled.
-    pub fn centring(problem: &Problem) -> Self {
-        let coefficients = problem.roles().iter().map(|role| role.is_coefficient()).collect();
-        Self { intercepts: problem.intercepts(), anchor: 0, coefficients, rescales: false }
+    /// The part that is valid in every model: each choice that has an intercept moves its shock's mean into
+    /// it. Nothing is rescaled. `is_fixed` says which parameters the user has fixed, if any.
+    ///
+    /// The reference choices are those without an intercept. If all have one, it is one whose intercept is fixed.
+    pub fn centring(problem: &Problem, is_fixed: &[bool], is_symmetric: bool) -> Self {
+        let intercepts = problem.intercepts();
+        let choices = 0..intercepts.len();
+        let mut references: Vec<usize> =
+            choices.clone().filter(|&choice| intercepts[choice].is_none()).collect();
+        if references.is_empty() {
+            let rank = |choice: &usize| {
+                let parameter = intercepts[*choice].map_or(0, |intercept| intercept.parameter);
+                (is_fixed.get(parameter) != Some(&true), if is_symmetric { parameter } else { *choice })
+            };
+            references.extend(choices.min_by_key(rank));
+        }
+        // In the paper's family the mean shock of choice 0 stays at zero. To move every choice's utility by a
+        // constant is harmless only if it is paid for ever.
+        if !is_symmetric && (references[0] == 0 || problem.has_terminal_choice()) {
+            return Self::from_first_choice(problem);
+        }
+        Self { anchor: references.remove(0), more_references: references, ..Self::from_first_choice(problem) }
+    }
+
+    /// The centring whose reference choice is choice 0, even if that has an intercept.
+    pub fn from_first_choice(problem: &Problem) -> Self {
+        Self {
+            intercepts: problem.intercepts(),
+            anchor: 0,
+            more_references: Vec::new(),
+            coefficients: problem.roles().iter().map(|role| role.is_coefficient()).collect(),
+            rescales: false,
+        }
+    }
+
+    /// This centring, followed by the change of scale. `coefficients` marks the parameters to which the utility is proportional.
+    ///
+    /// # Errors
+    /// [`Error::NotNormalisable`] if there are none, or some mean shock has no intercept to go into.
+    pub fn rescaling(&self, problem: &Problem, coefficients: Option<Vec<bool>>) -> Result<Self, Error> {
+        let coefficients = coefficients
+            .ok_or_else(|| refused("the utility is not proportional to its parameters".into()))?;
+        let mut lacking = (0..self.intercepts.len()).filter(|&choice| self.intercepts[choice].is_none());
+        match [lacking.next(), lacking.next()]
+            .map(|choice| choice.map(|choice| (choice, problem.choice_name(choice))))
+        {
+            [Some((_, first)), Some((_, second))] => {
+                Err(refused(format!("neither choice {first} nor choice {second} has an intercept")))
+            }
+            [Some((choice, name)), _] if choice != self.anchor => {
+                Err(refused(format!("choice {name} has no intercept, and the problem can end")))
+            }
+            _ => Ok(Self { coefficients, rescales: true, ..self.clone() }),
+        }
+    }
+
+    /// The reference choices.
+    pub fn references(&self) -> impl Iterator<Item = usize> + Clone {
+        std::iter::once(self.anchor).chain(self.more_references.iter().copied())
+    }
+
+    /// Whether the change of scale multiplies a parameter.
+    pub fn is_coefficient(&self, position: usize) -> bool {
+        self.coefficients.get(position) == Some(&true)
     }
 
     /// The positions in `theta` of the intercepts that take up the shocks' means.
@@ -81,36 +126,59 @@ impl Normalisation {
     /// # Errors
     /// If `theta` or the shocks are not of this model, or the scaled shocks are out of range.
     pub fn apply(&self, theta: &mut [f64], shocks: &mut GumbelMixture) -> Result<f64, Error> {
+        let factor = if self.rescales { shocks.scale_factor() } else { 1.0 };
+        let means: Vec<f64> = std::iter::once(0.0).chain(shocks.means()).collect();
+        self.transform(theta, shocks, &means, 1, factor)
+    }
+
+    /// The same for the symmetric family.
+    ///
+    /// # Errors
+    /// As [`apply`](Self::apply).
+    pub fn apply_symmetric(&self, theta: &mut [f64], shocks: &mut SymmetricMixture) -> Result<f64, Error> {
+        let factor = if self.rescales { shocks.scale_factor() } else { 1.0 };
+        let means: Vec<f64> = shocks.means().collect();
+        self.transform(theta, shocks, &means, 0, factor)
+    }
+
+    /// The shocks have locations from the choice `first` on.
+    fn transform(
+        &self,
+        theta: &mut [f64],
+        shocks: &mut dyn Shocks,
+        means: &[f64],
+        first: usize,
+        factor: f64,
+    ) -> Result<f64, Error> {
         shocks.check(self.intercepts.len())?;
-        if self.anchor >= self.intercepts.len() || self.intercepts().any(|position| position >= theta.len()) {
+        if self.references().any(|choice| choice >= means.len())
+            || self.intercepts().any(|position| position >= theta.len())
+        {
             return Err(refused("an intercept is not among the parameters".into()));
         }
         if theta.len() != self.coefficients.len() {
             return Err(Error::ParameterCount { given: theta.len(), expected: self.coefficients.len() });
         }
-        let factor = if self.rescales { shocks.scale_factor() } else { 1.0 };
-        let moved = |(mean, intercept): (f64, &Option<Intercept>)| {
-            if self.rescales || intercept.is_some() { mean } else { 0.0 }
-        };
-        let means: Vec<f64> =
-            std::iter::once(0.0).chain(shocks.means()).zip(&self.intercepts).map(moved).collect();
+        let level =
+            self.references().map(|choice| means[choice]).sum::<f64>() / self.references().count() as f64;
+        let mut shifts = vec![level; means.len()];
+        for (choice, _) in self.shifted() {
+            shifts[choice] = means[choice];
+        }
         let mut parameters = shocks.parameters().to_vec();
-        for component in parameters.chunks_exact_mut(shocks.dimension() + 2) {
+        for component in parameters.chunks_exact_mut(means.len() - first + 2) {
             component[1] += factor.ln();
-            component[2..]
-                .iter_mut()
-                .zip(&means[1..])
-                .for_each(|(location, mean)| *location = factor * (*location - mean));
+            for (location, shift) in component[2..].iter_mut().zip(&shifts[first..]) {
+                *location = factor * (*location - shift);
+            }
         }
         shocks.set_parameters(&parameters)?;
         for (choice, intercept) in self.shifted() {
-            theta[intercept.parameter] += (means[choice] - means[self.anchor]) / intercept.weight;
+            theta[intercept.parameter] += (means[choice] - level) / intercept.weight;
         }
-        theta
-            .iter_mut()
-            .zip(&self.coefficients)
-            .filter(|pair| *pair.1)
-            .for_each(|(value, _)| *value *= factor);
+        for (value, _) in theta.iter_mut().zip(&self.coefficients).filter(|pair| *pair.1) {
+            *value *= factor;
+        }
         Ok(factor)
     }
 }

@@ -4,55 +4,76 @@ use ddc_core::engine::{Derivatives, Evaluated, TINY, Tile};
 use ddc_math::slice::log_sum_exp;
 use ddc_math::special::EULER;
 
-use crate::{Component, GumbelMixture};
+use crate::Component;
+
+/// A component, with the parts that the choices have in it.
+#[derive(Clone, Copy)]
+pub(crate) struct Contestants<'a> {
+    pub(crate) component: Component<'a>,
+    pub(crate) quiet: Option<usize>,
+    /// The first choice that has a location. An earlier one is at zero.
+    pub(crate) first: usize,
+}
+
+impl Contestants<'_> {
+    fn location(&self, choice: usize) -> f64 {
+        choice.checked_sub(self.first).map_or(0.0, |place| self.component.locations[place])
+    }
+}
 
 /// One component in one state.
 struct Contest<'a> {
-    component: Component<'a>,
+    between: Contestants<'a>,
     tile: Tile<'a>,
     lane: usize,
+    /// The payoff of the quiet choice, if one is available.
+    base: Option<f64>,
     /// ln Σ exp sⱼ.
     log_total: f64,
-    /// ln t; +∞ if choice 0 is unavailable.
+    /// ln t; +∞ without a base.
     z: f64,
 }
 
 impl<'a> Contest<'a> {
-    fn new(component: Component<'a>, tile: Tile<'a>, lane: usize) -> Self {
-        let mut contest = Self { component, tile, lane, log_total: 0.0, z: f64::INFINITY };
-        contest.log_total = log_sum_exp((1..tile.choices()).map(|choice| contest.index(choice)));
-        if tile.values()[lane].is_finite() {
+    fn new(between: Contestants<'a>, tile: Tile<'a>, lane: usize) -> Self {
+        let payoff = |choice: usize| tile.values()[choice * tile.width() + lane] + between.location(choice);
+        let base = between.quiet.map(payoff).filter(|payoff| payoff.is_finite());
+        let mut contest = Self { between, tile, lane, base, log_total: 0.0, z: f64::INFINITY };
+        contest.log_total = log_sum_exp(contest.shocked().map(|choice| contest.index(choice)));
+        if base.is_some() {
             contest.z = contest.log_total - EULER;
         }
         contest
     }
 
+    fn shocked(&self) -> impl Iterator<Item = usize> {
+        (0..self.tile.choices()).filter(|&choice| Some(choice) != self.between.quiet)
+    }
+
     /// sⱼ.
     fn index(&self, choice: usize) -> f64 {
-        let values = self.tile.values();
-        let base = if values[self.lane].is_finite() { values[self.lane] } else { 0.0 };
-        let gap = values[choice * self.tile.width() + self.lane] - base;
-        (gap + self.component.locations[choice - 1]) * self.component.precision
+        let gap = self.tile.values()[choice * self.tile.width() + self.lane] - self.base.unwrap_or(0.0);
+        (gap + self.between.location(choice)) * self.between.component.precision
     }
 
     /// The log probability of this component and the choice.
     fn log_joint(&self, choice: usize) -> f64 {
-        let t = self.z.exp();
-        if choice == 0 {
-            return self.component.log_weight - t;
+        let (t, log_weight) = (self.z.exp(), self.between.component.log_weight);
+        if Some(choice) == self.between.quiet {
+            return log_weight - t;
         }
         let log_leave = match t {
             ..1e-17 => self.z,
             ..1.0 => (-(-t).exp_m1()).ln(),
             _ => (-(-t).exp()).ln_1p(),
         };
-        self.component.log_weight + log_leave + (self.index(choice) - self.log_total)
+        log_weight + log_leave + (self.index(choice) - self.log_total)
     }
 
     /// The derivative of `log_joint(choice)` in the index of `other`.
     fn slope(&self, choice: usize, other: usize) -> f64 {
         let (t, share) = (self.z.exp(), (self.index(other) - self.log_total).exp());
-        if choice == 0 {
+        if Some(choice) == self.between.quiet {
             return -t * share;
         }
         let leave_elasticity = match t {
@@ -64,14 +85,19 @@ impl<'a> Contest<'a> {
     }
 }
 
-pub(crate) fn log_probability(mixture: &GumbelMixture, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
-    log_sum_exp(mixture.components().map(|component| Contest::new(component, tile, lane).log_joint(choice)))
+pub(crate) fn log_probability<'a>(
+    components: impl Iterator<Item = Contestants<'a>>,
+    tile: Tile<'a>,
+    lane: usize,
+    choice: usize,
+) -> f64 {
+    log_sum_exp(components.map(|between| Contest::new(between, tile, lane).log_joint(choice)))
 }
 
 /// Adds the derivatives for the counts whose probability is below [`TINY`].
-pub(crate) fn add_derivatives(
-    mixture: &GumbelMixture,
-    at: Evaluated<'_>,
+pub(crate) fn add_derivatives<'a>(
+    components: impl Iterator<Item = Contestants<'a>> + Clone,
+    at: Evaluated<'a>,
     counts: &[f64],
     out: &mut Derivatives<'_>,
 ) {
@@ -79,21 +105,27 @@ pub(crate) fn add_derivatives(
     for option in (0..counts.len()).filter(|&option| counts[option] > 0.0 && at.probabilities[option] < TINY)
     {
         let (choice, lane) = (option / width, option % width);
-        let total = log_probability(mixture, tile, lane, choice);
-        for (k, component) in mixture.components().enumerate() {
-            let contest = Contest::new(component, tile, lane);
+        let total = log_probability(components.clone(), tile, lane, choice);
+        for (k, between) in components.clone().enumerate() {
+            let (contest, component) = (Contest::new(between, tile, lane), between.component);
             let explained = counts[option] * (contest.log_joint(choice) - total).exp();
-            let first = k * (mixture.dimension() + 2) * width + lane;
+            let first = k * (component.locations.len() + 2) * width + lane;
             out.in_parameters[first] += explained - counts[option] * component.weight;
             for other in
-                (1..tile.choices()).filter(|&other| explained > 0.0 && contest.index(other).is_finite())
+                contest.shocked().filter(|&other| explained > 0.0 && contest.index(other).is_finite())
             {
                 let in_index = explained * contest.slope(choice, other);
-                let in_location = in_index * component.precision;
                 out.in_parameters[first + width] -= in_index * contest.index(other);
-                out.in_parameters[first + (1 + other) * width] += in_location;
-                out.in_values[other * width + lane] += in_location;
-                out.in_values[lane] -= in_location;
+                let mut add = |choice: usize, slope: f64| {
+                    out.in_values[choice * width + lane] += slope;
+                    if let Some(place) = choice.checked_sub(between.first) {
+                        out.in_parameters[first + (2 + place) * width] += slope;
+                    }
+                };
+                add(other, in_index * component.precision);
+                if let Some(quiet) = between.quiet {
+                    add(quiet, -in_index * component.precision);
+                }
             }
         }
     }

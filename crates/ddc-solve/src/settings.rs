@@ -45,17 +45,20 @@ impl fmt::Display for SolverMethod {
 /// | [`method`](Self::method) | chosen from the graph | |
 /// | [`tolerance`](Self::tolerance) | 10⁻¹³ | 10⁻¹⁵ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 200 Newton steps, or 10⁶ of value iteration | at least 1 |
+/// | [`reuse_factors`](Self::reuse_factors) | no | |
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SolverSettings {
     pub(crate) method: Option<SolverMethod>,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: Option<usize>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) reuse_factors: bool,
 }
 
 impl Default for SolverSettings {
     fn default() -> Self {
-        Self { method: None, tolerance: 1e-13, max_iterations: None }
+        Self { method: None, tolerance: 1e-13, max_iterations: None, reuse_factors: false }
     }
 }
 
@@ -84,6 +87,15 @@ impl SolverSettings {
     #[must_use]
     pub fn max_iterations(mut self, iterations: usize) -> Self {
         self.max_iterations = Some(iterations);
+        self
+    }
+
+    /// Where Newton's method factors a large matrix, keeps the factors for later steps and solves, as long as each step
+    /// with them cuts the residual fivefold. That is several times faster along a path of nearby parameters.
+    /// The last step then lands just within the tolerance, where a fresh one lands far within it.
+    #[must_use]
+    pub fn reuse_factors(mut self) -> Self {
+        self.reuse_factors = true;
         self
     }
 

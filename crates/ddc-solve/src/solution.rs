@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::{AddAssign, Range};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ddc_core::engine::{Evaluated, Evaluation, Primitives};
 use ddc_core::{Counts, Policy, Problem, Shocks};
@@ -104,6 +104,8 @@ pub struct Solution {
     /// The length of one tile's memo: at least 1, so that it can be cut into tiles.
     memo_len: usize,
     pub(crate) report: SolverReport,
+    /// The long-run distribution, where several quantities share it. Whoever sets this must set it anew after each solve.
+    pub(crate) long_run: Option<OnceLock<Result<Array1<f64>, Error>>>,
 }
 
 impl Solution {
@@ -124,6 +126,7 @@ impl Solution {
             probabilities,
             memo: AlignedVec::default(),
             memo_len: 1,
+            long_run: None,
             report: SolverReport {
                 method,
                 work: Work::default(),

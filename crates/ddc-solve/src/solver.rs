@@ -12,6 +12,9 @@ use crate::levels::Groups;
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Solution, SolverMethod, SolverSettings, Work};
 
+/// Old factors serve while each step leaves at most this part of the residual.
+const STALE_CONTRACTION: f64 = 0.2;
+
 /// Solves `problem` at the parameters `theta`, by the method that suits its graph. The
 /// [crate](crate) has an example.
 ///
@@ -93,13 +96,15 @@ ddc_core::stored!(WarmStart { relative, levels, discount });
 /// ```
 #[derive(Debug)]
 pub struct Solver {
-    settings: SolverSettings,
+    pub(crate) settings: SolverSettings,
     pub(crate) solution: Solution,
     /// Whether `solution` is one, and not what a failure or a warm start left.
     solved: bool,
     system: Option<PolicySystem>,
     /// Whether `system` is factored at the solution's choice probabilities.
     factored: bool,
+    /// The choice probabilities at which `system` was last factored, if its factors may serve again; otherwise empty.
+    factored_at: Vec<f64>,
     layers: Option<Arc<Layers>>,
     /// The residual, and then the step that removes it.
     step: AlignedVec,
@@ -141,6 +146,7 @@ impl Solver {
             solved: false,
             system,
             factored: false,
+            factored_at: Vec::new(),
             layers: (groups.acyclic && !finite).then(|| problem.analysis(|| Layers::of(problem))),
             step: AlignedVec::zeros(problem.layout().state_len()),
             scratch: AlignedVec::default(),
@@ -272,6 +278,7 @@ impl Solver {
             200
         });
         let mut iterations = 0;
+        let mut last_residual = f64::INFINITY;
         loop {
             let solution = &mut self.solution;
             solution.apply_bellman(0, shocks);
@@ -290,11 +297,14 @@ impl Solver {
                 Some(system)
                     if !matches!(method, SolverMethod::ValueIteration | SolverMethod::BackwardInduction) =>
                 {
-                    system.factor_at(solution)?;
+                    if self.factored_at.is_empty() || residual > STALE_CONTRACTION * last_residual {
+                        factor(system, solution, self.settings, &mut self.factored_at)?;
+                    }
+                    last_residual = residual;
                     // A step need be no more exact than Newton's method can use, or than the target asks.
                     let tolerance = (residual / scale).max(0.1 * target / residual).min(1e-3);
                     system.solve_within(
-                        &solution.probabilities,
+                        if self.factored_at.is_empty() { &solution.probabilities } else { &self.factored_at },
                         &mut self.step,
                         Direction::Forward,
                         tolerance,
@@ -341,13 +351,28 @@ impl Solver {
             none => none.insert(PolicySystem::new(self.solution.problem(), None)?),
         };
         if !self.factored {
-            system.factor_at(&self.solution)?;
+            factor(system, &self.solution, self.settings, &mut self.factored_at)?;
             self.factored = true;
         }
         system.solve(&self.solution.probabilities, x, direction)?;
         self.work += system.take_work();
         Ok(())
     }
+}
+
+/// Factors the system at a solution's choice probabilities, and keeps those if the factors are worth using again.
+fn factor(
+    system: &mut PolicySystem,
+    solution: &Solution,
+    settings: SolverSettings,
+    factored_at: &mut Vec<f64>,
+) -> Result<(), Error> {
+    factored_at.clear();
+    system.factor_at(solution)?;
+    if settings.reuse_factors && system.is_costly_to_factor() {
+        factored_at.extend_from_slice(&solution.probabilities);
+    }
+    Ok(())
 }
 
 /// Turns the residual into a step to the middle of MacQueen's and Porteus's bounds on the fixed
@@ -371,6 +396,12 @@ impl WarmStart {
 
     /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.
     pub fn restore(&self, solver: &mut Solver) {
+        solver.factored_at.clear();
+        self.restore_values(solver);
+    }
+
+    /// The same, but the solver keeps any factors that it reuses. Within its tolerance, the next solve depends on those.
+    pub fn restore_values(&self, solver: &mut Solver) {
         let Solution { relative, levels, groups, .. } = &mut solver.solution;
         let fits = self.relative.len() == relative.len() && self.levels.len() == levels.len();
         // With a finite horizon these are the zeros after the last period.

@@ -4,7 +4,7 @@ use std::any::Any;
 
 use ddc_core::engine::{Digest, Fingerprint};
 use ddc_core::{IndependentNormal, Integration, Logit, NestedLogit, Normal, Shocks};
-use ddc_mix::GumbelMixture;
+use ddc_mix::{GumbelMixture, SymmetricMixture};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
@@ -19,6 +19,7 @@ enum Family {
     IndependentNormal(IndependentNormal),
     Integration(Integration),
     GumbelMixture(GumbelMixture),
+    SymmetricMixture(SymmetricMixture),
     Custom { name: String, parameters: Vec<f64>, choices: usize, fingerprint: Fingerprint },
 }
 
@@ -49,7 +50,8 @@ impl SavedShocks {
             .or_else(|| any.downcast_ref().cloned().map(Family::Normal))
             .or_else(|| any.downcast_ref().cloned().map(Family::IndependentNormal))
             .or_else(|| any.downcast_ref().cloned().map(Family::Integration))
-            .or_else(|| any.downcast_ref().cloned().map(Family::GumbelMixture));
+            .or_else(|| any.downcast_ref().cloned().map(Family::GumbelMixture))
+            .or_else(|| any.downcast_ref().cloned().map(Family::SymmetricMixture));
         Self(Box::new(family.unwrap_or_else(|| Family::Custom {
             name: shocks.name().into(),
             parameters: shocks.parameters().to_vec(),
@@ -74,6 +76,7 @@ impl SavedShocks {
             Family::IndependentNormal(shocks) => shocks,
             Family::Integration(shocks) => shocks,
             Family::GumbelMixture(shocks) => shocks,
+            Family::SymmetricMixture(shocks) => shocks,
             Family::Custom { .. } => return None,
         })
     }

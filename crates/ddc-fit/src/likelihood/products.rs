@@ -108,7 +108,7 @@ impl FullLikelihood {
         directions.outer_iter().map(|direction| positions().map(|i| direction[i]).collect()).collect()
     }
 
-    fn update_scores(&mut self, directions: &Array2<f64>, terms: Terms) -> Result<(), Error> {
+    pub(super) fn update_scores(&mut self, directions: &Array2<f64>, terms: Terms) -> Result<(), Error> {
         let by_type: Vec<_> = (0..self.parts.len()).map(|s| self.directions_of(s, directions)).collect();
         if let Some(common) = self.common.as_mut().filter(|_| terms != Terms::Choices) {
             common.update_scores(&by_type[0]);

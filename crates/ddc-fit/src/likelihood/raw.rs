@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use ddc_core::{Counts, Problem, Shocks, TransitionCounts};
 use ddc_solve::engine::GridSolver;
-use ddc_solve::{Solver, SolverSettings};
+use ddc_solve::{Solution, Solver, SolverSettings};
+use ndarray::Array2;
 
+use super::dynamics::Dynamics;
 use super::predictor::{Filtered, Grid, Solved};
 use super::{
     FullLikelihood, FullSolution, Histories, Outcomes, Population, SeenMoves, Setup, Structure, Terms,
@@ -24,13 +26,13 @@ impl RawLikelihood {
         counts: &Arc<Counts>,
         transitions: Option<&TransitionCounts>,
         shocks: &dyn Shocks,
+        solver: SolverSettings,
     ) -> Result<Self, Error> {
         super::counts::check(problem, counts)?;
         if let Some(transitions) = transitions {
             transitions.check(problem)?;
         }
-        let solved =
-            |problems: &[Problem]| FullSolution::separable(problems, SolverSettings::new().tolerance(1e-10));
+        let solved = |problems: &[Problem]| FullSolution::separable(problems, solver);
         Self::predicted(problem, counts, counts.by_option(), transitions, shocks, solved)
     }
 
@@ -79,6 +81,31 @@ impl RawLikelihood {
     /// Its derivatives in so many parameters, at the last value. They may not be finite.
     pub fn gradient(&mut self, count: usize) -> Result<Vec<f64>, Error> {
         self.0.gradient_in_all(count, Terms::Both)
+    }
+
+    /// The shocks, to change more of them than their parameters.
+    pub fn shocks_mut(&mut self) -> &mut dyn Shocks {
+        &mut *self.0.shocks
+    }
+
+    /// The choice probabilities at the last value, by option.
+    pub fn probabilities(&self) -> &[f64] {
+        let solved = (&*self.0.parts[0].predictor as &dyn std::any::Any).downcast_ref::<Solved>();
+        solved
+            .and_then(|solved| solved.likelihood.solver().solution().ok())
+            .map_or(&[], Solution::probabilities_by_option)
+    }
+
+    /// At the last value, for each row of `directions`: the derivatives of the log probabilities, by option. They are
+    /// zero in states that were not observed.
+    pub fn scores(&mut self, directions: &Array2<f64>) -> Result<std::slice::ChunksExact<'_, f64>, Error> {
+        self.0.update_scores(directions, Terms::Both)?;
+        Ok(self.0.parts[0].predictor.scores().by_direction())
+    }
+
+    /// The information in the observed transitions, if there are any, along the directions of the last scores.
+    pub fn transition_information(&self) -> Option<Array2<f64>> {
+        self.0.common.as_ref().map(Dynamics::information)
     }
 
     /// The gradient of the transitions' log likelihood alone.

@@ -2,9 +2,10 @@
 
 use ddc_core::Shocks;
 use ddc_core::engine::{Derivatives, Evaluated, TINY};
-use ddc_math::AlignedVec;
 use ddc_math::linalg::weighted_products;
+use ddc_math::simd::Vector;
 use ddc_math::slice::{add_scaled, max_abs};
+use ddc_math::{AlignedVec, dispatch};
 use ndarray::Array2;
 
 use super::tiles;
@@ -94,11 +95,7 @@ impl Scores {
                 .zip(self.scores.chunks_exact_mut(len));
             for ((direction, changes), scores) in each {
                 let scores = &mut scores[first..][..width];
-                for (slopes, changes) in in_values.chunks_exact(width).zip(changes.chunks_exact(width)) {
-                    for (score, (slope, change)) in scores.iter_mut().zip(slopes.iter().zip(changes)) {
-                        *score += slope * change;
-                    }
-                }
+                dispatch!(add_products(scores, in_values, changes));
                 add_combination(scores, &direction[direction.len() - of_shocks..], in_parameters);
             }
         }
@@ -135,5 +132,18 @@ impl Scores {
 pub(super) fn add_combination(total: &mut [f64], weights: &[f64], rows: &[f64]) {
     for (&weight, row) in weights.iter().zip(rows.chunks_exact(total.len())).filter(|pair| *pair.0 != 0.0) {
         add_scaled(total, weight, row);
+    }
+}
+
+/// Adds to each lane of `total` the products of two tiles' rows.
+#[inline(always)]
+fn add_products<V: Vector>(zero: V, total: &mut [f64], first: &[f64], second: &[f64]) {
+    let width = total.len();
+    for lane in (0..width).step_by(V::LANES) {
+        let mut sum = zero.load(total, lane);
+        for option in (lane..first.len()).step_by(width) {
+            sum = sum + zero.load(first, option) * zero.load(second, option);
+        }
+        sum.store(total, lane);
     }
 }

@@ -93,15 +93,21 @@ impl ToJson for Summary {
 
 impl ToJson for Posterior {
     fn to_json(&self) -> Value {
-        let quantities: Map<_, _> =
-            self.summaries().iter().map(|summary| (summary.name.clone(), summary.to_json())).collect();
+        let by_name = |summaries: &[Summary]| -> Map<_, _> {
+            summaries.iter().map(|summary| (summary.name.clone(), summary.to_json())).collect()
+        };
         json!({
             "format_version": FORMAT_VERSION,
             "warnings": messages(&self.warnings()),
-            "quantities": quantities,
+            "quantities": by_name(self.summaries()),
             "components": self.component_probabilities(),
             "component_count": self.components().map(ToJson::to_json),
             "mixed": self.has_mixed(),
+            "relative_to_anchor": by_name(&self.relative_to_anchor()),
+            "logit_test": self.logit_test(),
+            "model_checks": self.model_checks(),
+            "divergences": self.divergences(),
+            "moves": self.moves().collect::<Vec<_>>(),
             "chains": self.chain_count(),
             "draws_per_chain": self.draws_per_chain(),
             "likelihood_evaluations": self.likelihood_evaluations(),

@@ -126,6 +126,8 @@ impl<'a> Report<'a> {
                     .filter(|_| !shares.is_empty()),
             );
             chains.extend(posterior.summaries().iter().take(PLOTTED).flat_map(figures::trace_and_density));
+            chains
+                .extend(posterior.shock_traces()?.iter().take(PLOTTED).flat_map(figures::trace_and_density));
             if posterior.components().is_some() {
                 shocks.push(figures::components(&posterior.component_probabilities()));
                 (1..posterior.problem().choice_count().min(12)).try_for_each(|choice| {
@@ -222,6 +224,20 @@ impl<'a> Report<'a> {
         page.extend(self.posterior.map(|posterior| {
             format!("<h2>The posterior</h2>\n{}", ResultTable::of_posterior(posterior).to_html())
         }));
+        if let Some(posterior) = self.posterior {
+            let texts = [
+                posterior.logit_test().map(ToString::to_string),
+                posterior.model_checks().map(ToString::to_string),
+            ];
+            page.extend(texts.iter().any(Option::is_some).then_some("<h2>Checks of the model</h2>\n"));
+            page.extend(
+                texts
+                    .iter()
+                    .flatten()
+                    .flat_map(|text| text.lines())
+                    .map(|line| format!("<p>{}</p>\n", markup(line))),
+            );
+        }
         for Section { heading, explanation, plots } in sections {
             page +=
                 &format!("<h2>{heading}</h2>\n<p class=\"note\">{explanation}</p>\n{}\n", plots.join("\n"));

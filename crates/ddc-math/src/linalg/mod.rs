@@ -206,3 +206,21 @@ pub fn symmetric_eigen(matrix: ArrayView2<'_, f64>) -> Result<(Array1<f64>, Arra
     let finite = matrix.iter().all(|x| x.is_finite());
     finite.then(|| backend::symmetric_eigen(matrix)).flatten().ok_or(Error::Eigenvalues { order })
 }
+
+/// ln |det A| of a small square matrix, by elimination with partial pivoting; −∞ if it is singular.
+///
+/// ```
+/// assert!((ddc_math::linalg::log_abs_determinant(ndarray::array![[0.0, 2.0], [3.0, 1.0]]) - 6f64.ln()).abs() < 1e-15);
+/// ```
+///
+/// # Panics
+/// If it is not square.
+pub fn log_abs_determinant(matrix: Array2<f64>) -> f64 {
+    let order = matrix.nrows();
+    assert_eq!(order, matrix.ncols());
+    let mut columns: Vec<f64> = matrix.into_iter().collect();
+    if !small::eliminate(order, &mut columns, &mut vec![0; order]) {
+        return f64::NEG_INFINITY;
+    }
+    columns.iter().step_by(order + 1).map(|pivot| pivot.abs().ln()).sum()
+}

@@ -10,16 +10,7 @@ pub(super) struct Swaps([usize; MOST]);
 impl Swaps {
     /// Factors in place, with partial pivoting. It fails if a pivot is zero or not finite.
     pub(super) fn factor(&mut self, n: usize, a: &mut [f64]) -> bool {
-        (0..n).all(|k| {
-            self.0[k] = (k..n).max_by(|i, j| a[k * n + i].abs().total_cmp(&a[k * n + j].abs())).unwrap_or(k);
-            (0..n).for_each(|j| a.swap(j * n + k, j * n + self.0[k]));
-            let pivot = a[k * n + k];
-            for i in k + 1..n {
-                a[k * n + i] /= pivot;
-                (k + 1..n).for_each(|j| a[j * n + i] -= a[k * n + i] * a[j * n + k]);
-            }
-            pivot != 0.0 && pivot.is_finite()
-        })
+        eliminate(n, a, &mut self.0)
     }
 
     pub(super) fn solve(&self, n: usize, a: &[f64], x: &mut [f64], transposed: bool) {
@@ -37,4 +28,31 @@ impl Swaps {
         }
         (0..n).rev().filter(|_| transposed).for_each(|k| x.swap(k, self.0[k]));
     }
+}
+
+/// Gaussian elimination in place, on columns that follow one another. It notes the row that each step swapped with its own.
+#[inline]
+pub(super) fn eliminate(n: usize, a: &mut [f64], swaps: &mut [usize]) -> bool {
+    for k in 0..n {
+        swaps[k] = (k..n).max_by(|i, j| a[k * n + i].abs().total_cmp(&a[k * n + j].abs())).unwrap_or(k);
+        for j in 0..n {
+            a.swap(j * n + k, j * n + swaps[k]);
+        }
+        let (done, later) = a[..n * n].split_at_mut((k + 1) * n);
+        let pivot = done[k * n + k];
+        if pivot == 0.0 || !pivot.is_finite() {
+            return false;
+        }
+        let multipliers = &mut done[k * n + k + 1..];
+        for multiplier in &mut *multipliers {
+            *multiplier /= pivot;
+        }
+        for column in later.chunks_exact_mut(n) {
+            let top = column[k];
+            for (entry, multiplier) in column[k + 1..].iter_mut().zip(&*multipliers) {
+                *entry -= multiplier * top;
+            }
+        }
+    }
+    true
 }

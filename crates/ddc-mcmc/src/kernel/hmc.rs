@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::{Landscape, Metric, Metropolis, Path, StepLength};
 use crate::diagnostics::FEWEST_DRAWS;
 use crate::error::cannot_sample;
-use crate::posterior::{find_summary, summarise};
+use crate::posterior::{find_summary, not_mixed, summarise};
 use crate::run::in_order;
 use crate::{Error, Summary, Warning};
 
@@ -277,7 +277,7 @@ impl HmcDraws {
         let paths = self.summaries[0].chains.draws().len() as u64;
         let diverged = (1000 * self.divergences > paths)
             .then_some(Warning::Divergences { diverged: self.divergences, paths });
-        self.summaries.iter().filter_map(Summary::warning).chain(diverged).collect()
+        not_mixed(self.summaries.iter()).into_iter().chain(diverged).collect()
     }
 }
 

@@ -29,6 +29,11 @@ impl StepLength {
             .clamp(-30.0, 5.0);
     }
 
+    /// Whether it has learnt from more than a few steps.
+    pub(crate) fn is_tuned(self) -> bool {
+        self.updates >= 20
+    }
+
     /// Learns quickly again, as after a change of the metric.
     pub(crate) fn loosen(&mut self) {
         self.updates = self.updates.min(5);

@@ -8,12 +8,11 @@
 //! keeps it is a shear, with Jacobian 1.
 
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
-use ddc_core::{Counts, Logit, Shocks};
+use ddc_core::{Counts, Logit};
 use ddc_math::simd::PADDING as STATES;
-use ddc_mix::GumbelMixture;
 
 use crate::Error;
-use crate::space::{Point, Space};
+use crate::space::{Mixture, Point, Space};
 
 const MOST_STEPS: usize = 8;
 /// In log odds.
@@ -25,9 +24,11 @@ pub(crate) struct Centring {
     values: Vec<f64>,
     /// The log of each choice's observed count; −∞ if it is available in none of them.
     log_shares: Vec<f64>,
-    mixture: GumbelMixture,
+    mixture: Mixture,
     parameters: Vec<f64>,
     scratch: Vec<f64>,
+    /// How often it has evaluated or differentiated the shocks, in states.
+    pub(super) work: u64,
 }
 
 impl Centring {
@@ -72,23 +73,25 @@ impl Centring {
         let centring = Self {
             values,
             log_shares,
-            mixture: space.blank_mixture()?,
+            mixture: Mixture::blank(space)?,
             parameters: Vec::new(),
             scratch: Vec::new(),
+            work: 0,
         };
         Ok((taken == STATES).then_some(centring))
     }
 
     /// Writes the centre of a point, by a few damped Newton steps in each choice's log odds.
-    pub(crate) fn find(&mut self, point: &Point, centre: &mut Vec<f64>) -> Option<()> {
-        point.write_mixture(&mut self.mixture, &mut self.parameters).ok()?;
-        let (mixture, choices) = (&self.mixture, self.log_shares.len());
-        let rightmost = |j: usize| {
-            mixture.components().map(|component| component.locations[j]).fold(f64::NEG_INFINITY, f64::max)
-        };
+    pub(crate) fn find(&mut self, space: &Space, point: &Point, centre: &mut Vec<f64>) -> Option<()> {
+        self.mixture.set(space, point, &mut self.parameters).ok()?;
+        let (mixture, choices) = (self.mixture.shocks(), self.log_shares.len());
+        let components = point.components.chunks_exact(choices + 1);
+        let rightmost =
+            |j: usize| components.clone().map(|component| component[2 + j]).fold(f64::NEG_INFINITY, f64::max);
         centre.clear();
         centre.extend((0..choices - 1).map(rightmost));
-        let mut reach = 2.0 * mixture.components().map(|component| component.scale).fold(1.0, f64::max);
+        let scales = components.map(|component| (component[1] + point.log_common_scale).exp());
+        let mut reach = 2.0 * scales.fold(1.0, f64::max);
 
         let (tile_len, shock_len) = (choices * STATES, self.parameters.len() * STATES);
         self.scratch.resize(
@@ -117,6 +120,7 @@ impl Centring {
                 }
             }
             let tile = Tile::new(values, STATES, choices);
+            self.work += STATES as u64;
             mixture.evaluate(tile, Evaluation { emax, probabilities, memo: rest });
             for (share, row) in shares.iter_mut().zip(probabilities.chunks_exact(STATES)) {
                 *share = row.iter().sum::<f64>().max(1e-200);
@@ -136,6 +140,7 @@ impl Centring {
                     *weight = sign * probabilities[option] / shares[option / STATES];
                 }
                 let at = Evaluated { tile, emax, probabilities, memo: rest };
+                self.work += STATES as u64;
                 mixture.differentiate(
                     at,
                     weights,

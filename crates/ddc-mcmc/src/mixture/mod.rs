@@ -5,8 +5,10 @@
 
 mod centring;
 mod moves;
+mod ridge;
 mod schedule;
 mod start;
+mod survey;
 mod target;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -16,10 +18,12 @@ use std::sync::Arc;
 
 use centring::Centring;
 use ddc_core::engine::{Random, Stored};
-use moves::Tuning;
+use moves::{RidgeTuning, Tuning};
 use rand::Rng;
 use rand_distr::StandardNormal;
+use ridge::Linear;
 pub(crate) use schedule::Schedule;
+pub(crate) use survey::Survey;
 pub(crate) use target::Data;
 use target::Target;
 
@@ -42,6 +46,14 @@ pub(crate) struct Chain {
     proposal: Point,
     proposal_centre: Vec<f64>,
     tuning: Tuning,
+    ridge_tuning: RidgeTuning,
+    /// The model around the current point; none until it is needed.
+    linear: Option<Arc<Linear>>,
+    pub(crate) survey: Option<Arc<Survey>>,
+    /// Whether to tune the Hamiltonian move for a number of components that warm-up hardly met.
+    tunes_late: bool,
+    /// The Hamiltonian paths that were given up since warm-up ended.
+    pub(crate) divergences: u64,
     schedule: Schedule,
     learning: bool,
     /// The draws of warm-up so far.
@@ -75,6 +87,11 @@ impl Chain {
             proposal: Point::default(),
             proposal_centre: Vec::new(),
             tuning,
+            ridge_tuning: RidgeTuning::default(),
+            linear: None,
+            survey: None,
+            tunes_late: algorithm.tunes_late,
+            divergences: 0,
             schedule: Schedule::new(space, algorithm)?,
             learning: false,
             warmed: 0,
@@ -90,12 +107,23 @@ impl Chain {
         self.log_density = self.target.log_density(&point, f64::NEG_INFINITY, None);
         self.target.keep_solution();
         self.current = point;
+        self.linear = None;
         self.centre.clear();
+    }
+
+    /// Drops all that a checkpoint does not hold, so that a resumed chain goes the same way.
+    fn begin_draw(&mut self) {
+        self.linear = None;
+        self.target.reset();
+        if let Some(centring) = &mut self.centring {
+            centring.work = 0;
+        }
+        self.refresh();
     }
 
     /// Makes the moves that lead to the next draw.
     fn draw(&mut self) {
-        self.refresh();
+        self.begin_draw();
         for step in 0..self.schedule.moves_per_draw {
             let kind = self.schedule.pick(step, &mut self.random);
             self.make(kind);
@@ -109,7 +137,11 @@ impl Chain {
         self.proposal.copy_from(&self.current);
         self.proposal_centre.clear();
         let accepted = self.try_move(kind).is_some_and(|verdict| verdict.accepted);
+        let of_centring = self.centring.as_mut().map_or(0, |centring| std::mem::take(&mut centring.work));
         let record = &mut self.records[kind as usize];
+        if self.survey.is_some() {
+            record.work += of_centring / self.space.problem.layout().state_len() as u64;
+        }
         record.proposed += 1;
         record.accepted += u64::from(accepted);
         record.work += self.target.work() - before;
@@ -135,6 +167,7 @@ impl Chain {
             std::mem::swap(&mut self.current, &mut self.proposal);
             std::mem::swap(&mut self.centre, &mut self.proposal_centre);
             self.log_density = log_density;
+            self.linear = None;
             self.target.keep_solution();
         }
         verdict
@@ -147,9 +180,9 @@ impl Chain {
         shift.clear();
         let Some(centring) = &mut self.centring else { return Some(()) };
         if self.centre.is_empty() {
-            centring.find(&self.current, &mut self.centre)?;
+            centring.find(&self.space, &self.current, &mut self.centre)?;
         }
-        centring.find(&self.proposal, shift)?;
+        centring.find(&self.space, &self.proposal, shift)?;
         for (change, wanted) in shift.iter_mut().zip(&self.centre) {
             *change = wanted - *change;
         }
@@ -200,6 +233,8 @@ impl Kernel for Chain {
             .map(|record| (record.proposed, (record.accepted, record.work)))
             .collect::<Vec<_>>()
             .write(to);
+        self.divergences.write(to);
+        self.ridge_tuning.write(to);
     }
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
@@ -210,6 +245,10 @@ impl Kernel for Chain {
             Stored::read(from)?;
         for (record, counts) in self.records.iter_mut().zip(Vec::read(from)?) {
             (record.proposed, (record.accepted, record.work)) = counts;
+        }
+        // Version 0.1 wrote no more.
+        if !from.is_empty() {
+            (self.divergences, self.ridge_tuning) = Stored::read(from)?;
         }
         Some(())
     }

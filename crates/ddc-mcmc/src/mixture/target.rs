@@ -1,19 +1,25 @@
 //! The log posterior.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use ddc_core::{Counts, TransitionCounts};
 use ddc_fit::engine::RawLikelihood;
+use ddc_mix::SymmetricMixture;
+use ddc_solve::SolverSettings;
 use ddc_solve::engine::WarmStart;
 
+use super::ridge::Cell;
 use crate::Error;
-use crate::space::{Family, Point, Space};
+use crate::space::{Family, Mixture, Point, Space};
 
 /// The observations.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Data<'a> {
     pub(crate) counts: &'a Arc<Counts>,
     pub(crate) transitions: Option<&'a TransitionCounts>,
+    /// Whether to solve as version 0.1 did.
+    pub(crate) as_released: bool,
 }
 
 /// The log posterior of one chain, with its own solver.
@@ -21,10 +27,13 @@ pub(crate) struct Data<'a> {
 /// A point at which the model cannot be solved has density −∞, and is counted.
 #[derive(Debug)]
 pub(crate) struct Target {
-    space: Arc<Space>,
+    pub(super) space: Arc<Space>,
     pub(super) likelihood: RawLikelihood,
+    pub(super) cells: Vec<Cell>,
+    /// About how many solver steps a factorisation takes.
+    cost_of_factors: u64,
     /// All parameters of the model, and then of the shocks.
-    parameters: Vec<f64>,
+    pub(super) parameters: Vec<f64>,
     /// The solution at the chain's current point.
     pub(super) warm_start: WarmStart,
     pub(crate) evaluations: u64,
@@ -33,13 +42,21 @@ pub(crate) struct Target {
 
 impl Target {
     pub(crate) fn new(space: &Arc<Space>, data: Data<'_>) -> Result<Self, Error> {
-        let shocks = match &space.family {
-            Family::Known(shocks) => shocks.clone(),
-            Family::Mixture { .. } => Box::new(space.blank_mixture()?),
-        };
+        let mixture = Mixture::blank(space)?;
+        let shocks = if let Family::Known(shocks) = &space.family { &**shocks } else { mixture.shocks() };
+        // An error in the values moves the log likelihood by about √observations times as much.
+        let tolerance = (1e-6 / data.counts.total().sqrt()).clamp(1e-10, 1e-8);
+        let solver = SolverSettings::new().tolerance(tolerance).reuse_factors();
+        let solver = if data.as_released { SolverSettings::new().tolerance(1e-10) } else { solver };
         Ok(Self {
             space: space.clone(),
-            likelihood: RawLikelihood::new(&space.problem, data.counts, data.transitions, &*shocks)?,
+            likelihood: RawLikelihood::new(&space.problem, data.counts, data.transitions, shocks, solver)?,
+            cells: Cell::all(&space.problem, data.counts),
+            cost_of_factors: if data.as_released {
+                0
+            } else {
+                (space.problem.state_count() as u64 / 8).min(40)
+            },
             parameters: Vec::new(),
             warm_start: WarmStart::default(),
             evaluations: 0,
@@ -50,7 +67,7 @@ impl Target {
     /// The solver's steps so far: a clock that is the same on every run.
     pub(crate) fn work(&self) -> u64 {
         let work = self.likelihood.work();
-        work.bellman_steps + work.linear_solves
+        work.bellman_steps + work.linear_solves + self.cost_of_factors * work.factorisations
     }
 
     /// Keeps the last solution as that of the current point.
@@ -62,6 +79,13 @@ impl Target {
 
     /// Starts the next solve from the current point's solution.
     pub(super) fn rewind(&mut self) {
+        if let Some(solver) = self.likelihood.solver() {
+            self.warm_start.restore_values(solver);
+        }
+    }
+
+    /// The same, without the solver's factors, which a checkpoint does not hold.
+    pub(super) fn reset(&mut self) {
         if let Some(solver) = self.likelihood.solver() {
             self.warm_start.restore(solver);
         }
@@ -82,26 +106,21 @@ impl Target {
     ) -> Result<f64, ddc_fit::Error> {
         self.evaluations += 1;
         self.parameters.clone_from(&point.theta);
-        match &self.space.family {
-            Family::Known(shocks) => self.parameters.extend(shocks.parameters()),
-            Family::Mixture { prior, .. } => point.append_mixture(prior.stride(), &mut self.parameters),
+        self.space.append_shocks(point, &mut self.parameters);
+        if !point.quiet.is_empty()
+            && let Some(mixture) =
+                (self.likelihood.shocks_mut() as &mut dyn Any).downcast_mut::<SymmetricMixture>()
+        {
+            mixture.set_components(&self.parameters[point.theta.len()..], &point.quiet)?;
         }
         let log_likelihood = self.likelihood.value(&self.parameters)?;
         let Some(gradient) = gradient.filter(|_| log_likelihood.is_finite()) else {
             return Ok(log_likelihood);
         };
         let slopes = self.likelihood.gradient(self.parameters.len())?;
-        let (in_theta, in_shocks) = slopes.split_at(point.theta.len());
-        let (of_sampled, of_mixture) = gradient.split_at_mut(self.space.sampled.len());
-        for (total, sampled) in of_sampled.iter_mut().zip(&self.space.sampled) {
-            *total += in_theta[sampled.position];
-        }
-        if let Some(prior) = self.space.mixture() {
-            of_mixture[0] += in_shocks[1..].iter().step_by(prior.stride()).sum::<f64>();
-            for (total, slope) in of_mixture[1..].iter_mut().zip(in_shocks) {
-                *total += slope;
-            }
-        }
+        self.space.visit_derivatives(point, |coordinate, parameter, slope| {
+            gradient[coordinate] += slope * slopes[parameter]
+        });
         let Some(fault) = gradient.iter().position(|slope| !slope.is_finite()) else {
             return Ok(log_likelihood);
         };

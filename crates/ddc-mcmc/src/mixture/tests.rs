@@ -2,7 +2,7 @@
 //! need no estimate of autocorrelation.
 
 use ddc_core::engine::{Purpose, stream};
-use ddc_core::{Counts, Horizon, Model, Panel};
+use ddc_core::{Counts, Horizon, Model, Panel, TransitionCounts};
 use ddc_solve::Simulation;
 use ddc_testkit::{Workshop, assert_close, assert_mean, derivative};
 use rayon::prelude::*;
@@ -10,7 +10,21 @@ use rayon::prelude::*;
 use super::*;
 use crate::{Draw, NormalMixture, Prior, Sampler};
 
-fn space(unknown_transitions: bool) -> Arc<Space> {
+/// A posterior to test on.
+#[derive(Clone, Copy, Debug)]
+struct Case {
+    unknown_transitions: bool,
+    symmetric: bool,
+}
+
+const PAPER: Case = Case { unknown_transitions: true, symmetric: false };
+const SYMMETRIC: Case = Case { unknown_transitions: true, symmetric: true };
+
+fn data<'a>(counts: &'a Arc<Counts>, transitions: Option<&'a TransitionCounts>) -> Data<'a> {
+    Data { counts, transitions, as_released: false }
+}
+
+fn space(Case { unknown_transitions, symmetric }: Case) -> Arc<Space> {
     let model = Workshop(Horizon::Infinite).compile().unwrap();
     let mut prior = Prior::new()
         .locations(NormalMixture::new(&[(0.6, 1.0, 1.0), (0.4, -1.0, 1.5)]))
@@ -23,12 +37,16 @@ fn space(unknown_transitions: bool) -> Arc<Space> {
     if unknown_transitions {
         (sampler, prior) = (sampler.free("wear"), prior.dirichlet("wear", &[2.0, 3.0, 1.5]));
     }
+    if symmetric {
+        (sampler, prior) =
+            (sampler.symmetric(), prior.locations(NormalMixture::normal(0.0, 1.5)).spread(0.6));
+    }
     sampler.prior(prior).space().unwrap()
 }
 
-fn simulate(space: &Arc<Space>, point: &Point, random: &mut Random) -> Panel {
+fn simulate(space: &Arc<Space>, point: &Point, people: usize, random: &mut Random) -> Panel {
     let solution = Draw::new(space, point).unwrap().solution().unwrap();
-    Simulation::new(3, 4).seed(random.random()).run(&solution).unwrap()
+    Simulation::new(people, 4).seed(random.random()).run(&solution).unwrap()
 }
 
 /// Functions of a point that do not depend on the order of its components.
@@ -44,6 +62,9 @@ fn features(point: &Point) -> Vec<f64> {
         features.extend([mean(&|c| c[i]), mean(&|c| c[i] * c[i]), mean(&|c| c[i]).powi(2)]);
     }
     features.extend([mean(&|c| c[2] * c[3]), mean(&|c| c[0] * c[1])]);
+    for quiet in [None, Some(0), Some(2)] {
+        features.push(point.quiet.iter().filter(|&&other| other == quiet).count() as f64 / count);
+    }
     features
 }
 
@@ -67,56 +88,60 @@ pub(crate) fn assert_unchanged(
 
 #[test]
 fn each_move_alone_keeps_the_prior() {
-    let space = space(true);
-    let (none, mut random) = (Counts::none(&space.problem), stream(0, Purpose::Prior, 0));
-    let shares = simulate(&space, &space.sample_prior(&mut random), &mut random).counts();
-    let centred = [Move::BirthOrDeath, Move::SplitOrMerge, Move::Redraw, Move::Walk];
-    let cases =
-        MOVES.map(|kind| (Some(kind), false)).into_iter().chain(centred.map(|kind| (Some(kind), true)));
-    for (kind, centred) in cases.chain([(None, false)]) {
-        assert_unchanged(3000, &format!("{kind:?}, centred {centred}"), |mut random| {
-            let (point, data) = (
-                space.sample_prior(&mut random),
-                Data { counts: &Arc::new(none.clone()), transitions: None },
-            );
-            let mut chain = Chain::at(&space, data, &Algorithm::adaptive(), point, random).unwrap();
-            chain.centring = Centring::new(&space, if centred { &shares } else { &none }).unwrap();
-            assert_eq!(chain.centring.is_some(), centred);
-            let before = features(&chain.current);
-            for _ in 0..12 {
-                match kind {
-                    Some(kind) => drop(chain.make(kind)),
-                    None => chain.refresh(),
+    for case in [PAPER, SYMMETRIC] {
+        let space = space(case);
+        let (none, mut random) = (Arc::new(Counts::none(&space.problem)), stream(0, Purpose::Prior, 0));
+        let shares = simulate(&space, &space.sample_prior(&mut random), 3, &mut random).counts();
+        let survey = Arc::new(Survey::new(&space, data(&none, None), 0).unwrap());
+        let centred = [Move::BirthOrDeath, Move::SplitOrMerge, Move::Redraw, Move::Walk];
+        let moves = MOVES.into_iter().filter(|&kind| case.symmetric || kind != Move::QuietChoice);
+        let cases = moves.map(|kind| (Some(kind), false)).chain(centred.map(|kind| (Some(kind), true)));
+        for (kind, centred) in cases.chain([(None, false)]) {
+            assert_unchanged(3000, &format!("{case:?}, {kind:?}, centred {centred}"), |mut random| {
+                let point = space.sample_prior(&mut random);
+                let mut chain =
+                    Chain::at(&space, data(&none, None), &Algorithm::adaptive(), point, random).unwrap();
+                chain.centring = Centring::new(&space, if centred { &shares } else { &none }).unwrap();
+                chain.survey = Some(survey.clone());
+                assert_eq!(chain.centring.is_some(), centred);
+                let before = features(&chain.current);
+                for _ in 0..12 {
+                    match kind {
+                        Some(kind) => drop(chain.make(kind)),
+                        None => chain.refresh(),
+                    }
                 }
-            }
-            [before, features(&chain.current)]
-        });
+                [before, features(&chain.current)]
+            });
+        }
     }
 }
 
 /// Geweke's (2004) test. Drawing data given the point, and moving the point given the data, must
 /// keep their joint distribution. The log likelihood among the features ties the two together.
-fn assert_joint_distribution(algorithm: &Algorithm, unknown_transitions: bool, replications: u64) {
-    let space = space(unknown_transitions);
-    let what = format!("{algorithm:?}, unknown transitions {unknown_transitions}");
-    assert_unchanged(replications, &what, |mut random| {
+fn assert_joint_distribution(
+    what: &str,
+    case: Case,
+    algorithm: &Algorithm,
+    [people, rounds, replications]: [usize; 3],
+    advance: impl Fn(&mut Chain, Data<'_>) + Sync + Send,
+) {
+    let space = space(case);
+    assert_unchanged(replications as u64, &format!("{what}, {case:?}"), |mut random| {
         let (mut point, mut seen) = (space.sample_prior(&mut random), Vec::new());
-        for _ in 0..4 {
-            let panel = simulate(&space, &point, &mut random);
-            let (counts, transitions) = (panel.counts(), panel.transition_counts().unwrap());
-            let data = Data {
-                counts: &Arc::new(counts.clone()),
-                transitions: unknown_transitions.then_some(&transitions),
-            };
+        for _ in 0..rounds {
+            let panel = simulate(&space, &point, people, &mut random);
+            let (counts, transitions) = (Arc::new(panel.counts()), panel.transition_counts().unwrap());
+            let data = data(&counts, case.unknown_transitions.then_some(&transitions));
             let mut chain = Chain::at(&space, data, algorithm, point, random).unwrap();
+            // Tuning at the current point is no part of the kernel.
+            chain.tunes_late = false;
             let mut look = |chain: &mut Chain| {
                 let log_likelihood = chain.target.log_likelihood(&chain.current, None).unwrap();
                 seen.push([features(&chain.current), vec![log_likelihood]].concat());
             };
             look(&mut chain);
-            for _ in 0..2 {
-                chain.advance().unwrap();
-            }
+            advance(&mut chain, data);
             look(&mut chain);
             (point, random) = (chain.current, chain.random);
         }
@@ -124,40 +149,88 @@ fn assert_joint_distribution(algorithm: &Algorithm, unknown_transitions: bool, r
     });
 }
 
+fn assert_algorithms_keep_it(cases: &[Case], replications: usize) {
+    for algorithm in [Algorithm::adaptive(), Algorithm::norets_shimizu()] {
+        for &case in cases {
+            assert_joint_distribution(
+                &format!("{algorithm:?}"),
+                case,
+                &algorithm,
+                [3, 4, replications],
+                |chain, _| {
+                    chain.advance().unwrap();
+                    chain.advance().unwrap();
+                },
+            );
+        }
+    }
+}
+
+/// With 400 choices the posterior has a ridge to follow.
+fn assert_ridge_moves_keep_it(replications: usize) {
+    for case in [PAPER, SYMMETRIC].map(|case| Case { unknown_transitions: false, ..case }) {
+        for kind in [Move::Ridge, Move::RidgeJump, Move::QuietChoice, Move::ModeJump] {
+            let size =
+                if kind == Move::ModeJump { [100, 1, replications / 3] } else { [100, 2, replications] };
+            if case.symmetric || kind != Move::QuietChoice {
+                assert_joint_distribution(
+                    &format!("{kind:?}"),
+                    case,
+                    &Algorithm::adaptive(),
+                    size,
+                    |chain, data| {
+                        if kind == Move::ModeJump {
+                            chain.survey = Some(Arc::new(Survey::new(&chain.space, data, 0).unwrap()));
+                        }
+                        for _ in 0..if kind == Move::ModeJump { 60 } else { 12 } {
+                            chain.make(kind);
+                        }
+                    },
+                );
+            }
+        }
+    }
+}
+
 #[test]
 fn the_joint_distribution_of_draws_and_data_is_kept() {
-    for algorithm in [Algorithm::adaptive(), Algorithm::norets_shimizu()] {
-        assert_joint_distribution(&algorithm, false, 3000);
-        assert_joint_distribution(&algorithm, true, 3000);
-    }
+    assert_algorithms_keep_it(&[Case { unknown_transitions: false, ..PAPER }, PAPER, SYMMETRIC], 3000);
+}
+
+#[test]
+fn each_move_along_the_ridge_keeps_the_joint_distribution() {
+    assert_ridge_moves_keep_it(2400);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn the_joint_distribution_is_kept_in_many_replications() {
-    for algorithm in [Algorithm::adaptive(), Algorithm::norets_shimizu()] {
-        assert_joint_distribution(&algorithm, true, 100_000);
-    }
+    assert_algorithms_keep_it(&[PAPER, SYMMETRIC], 100_000);
+    assert_ridge_moves_keep_it(30_000);
 }
 
 #[test]
 fn the_gradient_of_the_log_posterior_agrees_with_finite_differences() {
-    let (space, mut random) = (space(true), stream(2, Purpose::Prior, 0));
-    for _ in 0..10 {
-        let point = space.sample_prior(&mut random);
-        let counts = simulate(&space, &point, &mut random).counts();
-        let mut target =
-            Target::new(&space, Data { counts: &Arc::new(counts.clone()), transitions: None }).unwrap();
-        let mut gradient = Vec::new();
-        target.log_density(&point, f64::NEG_INFINITY, Some(&mut gradient));
-        for i in 0..gradient.len() {
-            let along: Vec<f64> = (0..gradient.len()).map(|k| f64::from(k == i)).collect();
-            let at = |step| {
-                let mut moved = point.clone();
-                space.advance(&mut moved, step, &along);
-                target.log_density(&moved, f64::NEG_INFINITY, None)
-            };
-            assert_close([&gradient[i]], [&derivative(at, 1e-3)], 1e-5, "gradient");
+    for case in [PAPER, SYMMETRIC] {
+        let (mut space, mut random) = (space(case), stream(2, Purpose::Prior, 0));
+        for trial in 0..10 {
+            if case.symmetric && trial == 5 {
+                space = crate::space::tests::of_a_problem_that_ends();
+            }
+            let point = space.sample_prior(&mut random);
+            let counts = Arc::new(simulate(&space, &point, 3, &mut random).counts());
+            let mut target = Target::new(&space, data(&counts, None)).unwrap();
+            let mut gradient = Vec::new();
+            target.log_density(&point, f64::NEG_INFINITY, Some(&mut gradient));
+            for i in 0..gradient.len() {
+                let along: Vec<f64> = (0..gradient.len()).map(|k| f64::from(k == i)).collect();
+                let at = |step| {
+                    let mut moved = point.clone();
+                    space.advance(&mut moved, step, &along);
+                    target.log_density(&moved, f64::NEG_INFINITY, None)
+                };
+                assert_close([&gradient[i]], [&derivative(at, 1e-3)], 1e-5, "gradient");
+            }
         }
     }
 }

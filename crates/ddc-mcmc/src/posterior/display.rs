@@ -61,8 +61,11 @@ impl Posterior {
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.warnings().iter().try_for_each(|warning| writeln!(f, "WARNING: {warning}"))?;
-        let shocks =
-            if let Family::Known(shocks) = &self.space.family { shocks.name() } else { "Gumbel mixture" };
+        let shocks = match &self.space.family {
+            Family::Known(shocks) => shocks.name(),
+            _ if self.space.is_symmetric() => "symmetric Gumbel mixture",
+            _ => "Gumbel mixture",
+        };
         let what = if self.is_prior { "Prior" } else { "Posterior" };
         writeln!(
             f,
@@ -75,7 +78,7 @@ impl fmt::Display for Posterior {
         let mut table = Table::new(
             ["", "mean", "sd", "median", "95% HPD"].into_iter().chain(sets).chain(["ESS", "R-hat"]),
         );
-        for summary in &self.summaries {
+        for summary in self.summaries.iter().chain(&self.relative_to_anchor()) {
             let figures =
                 [summary.mean, summary.sd, summary.chains.quantile(0.5)].map(|figure| significant(figure, 4));
             let set = sets.map(|_| summary.identified_set95.map_or("none".into(), interval));
@@ -107,6 +110,8 @@ impl fmt::Display for Posterior {
             };
             lines.push(format!("Held while sampling: {}; {then}.", held.join(", ")));
         }
+        lines.extend(self.logit_test.map(|test| test.to_string()));
+        lines.extend(self.model_checks.as_ref().map(ToString::to_string));
         lines.extend(sets.map(|_| SETS_NOTE.into()));
         lines.extend(self.serial.as_ref().map(ToString::to_string));
         f.write_str(&lines.join("\n"))

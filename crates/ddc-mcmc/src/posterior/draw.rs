@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use ddc_core::{Problem, Shocks};
-use ddc_mix::GumbelMixture;
+use ddc_mix::{GumbelMixture, SymmetricMixture};
 use ddc_solve::{Evaluator, Quantity, Solution};
 
 use crate::Error;
-use crate::space::{Family, Point, Space};
+use crate::space::{Family, Mixture, Point, Space};
 
 /// One draw, [renormalised](ddc_mix::Normalisation) where the model allows it.
 #[derive(Clone, Debug)]
@@ -15,16 +15,16 @@ pub struct Draw {
     space: Arc<Space>,
     theta: Vec<f64>,
     /// A blank if the shocks are known.
-    mixture: GumbelMixture,
+    mixture: Mixture,
 }
 
 impl Draw {
     pub(crate) fn new(space: &Arc<Space>, point: &Point) -> Result<Self, Error> {
         let mut draw =
-            Self { space: space.clone(), theta: point.theta.clone(), mixture: space.blank_mixture()? };
+            Self { space: space.clone(), theta: point.theta.clone(), mixture: Mixture::blank(space)? };
         if let Family::Mixture { normalisation, .. } = &space.family {
-            point.write_mixture(&mut draw.mixture, &mut Vec::new())?;
-            normalisation.apply(&mut draw.theta, &mut draw.mixture)?;
+            draw.mixture.set(space, point, &mut Vec::new())?;
+            draw.mixture.normalise(normalisation, &mut draw.theta)?;
         }
         Ok(draw)
     }
@@ -38,13 +38,27 @@ impl Draw {
     pub fn shocks(&self) -> &dyn Shocks {
         match &self.space.family {
             Family::Known(shocks) => &**shocks,
-            Family::Mixture { .. } => &self.mixture,
+            Family::Mixture { .. } => self.mixture.shocks(),
         }
     }
 
-    /// The shocks as a mixture, unless they were taken as known.
+    /// The shocks as a mixture of the paper's family, unless they were taken as known or are of the symmetric one.
     pub fn mixture(&self) -> Option<&GumbelMixture> {
-        self.space.mixture().map(|_| &self.mixture)
+        let Mixture::Paper(mixture) = &self.mixture else { return None };
+        self.space.mixture().map(|_| mixture)
+    }
+
+    /// The shocks as a mixture of the [symmetric](crate::Sampler::symmetric) family, if they are one.
+    pub fn symmetric_mixture(&self) -> Option<&SymmetricMixture> {
+        if let Mixture::Symmetric(mixture) = &self.mixture { Some(mixture) } else { None }
+    }
+
+    /// The density of a choice's shock less that of choice 0.
+    pub(super) fn shock_density(&self, choice: usize, at: f64) -> Result<f64, ddc_core::Error> {
+        match &self.mixture {
+            Mixture::Paper(mixture) => mixture.marginal_density(choice, at),
+            Mixture::Symmetric(mixture) => mixture.difference_density(choice, 0, at),
+        }
     }
 
     /// The model solved at this draw.
@@ -98,7 +112,7 @@ impl Recorder {
         ddc_fit::engine::check_distinct(names.iter().map(String::as_str))?;
         Ok(Self {
             space: space.clone(),
-            evaluator: Evaluator::new(&space.problem, quantities)?,
+            evaluator: Evaluator::new(&space.problem, quantities)?.reuse_factors(),
             names,
             chain,
         })
@@ -113,7 +127,9 @@ impl Recorder {
         let mut row: Vec<f64> = self.space.reported.iter().map(|&i| draw.theta[i]).collect();
         if reports_shocks(&self.space) {
             // A mean that has gone into an intercept is zero, but for rounding.
-            row.extend(draw.mixture.means().map(|mean| if mean.abs() < 1e-12 { 0.0 } else { mean }));
+            row.extend(
+                draw.mixture.means().into_iter().map(|mean| if mean.abs() < 1e-12 { 0.0 } else { mean }),
+            );
             row.push(draw.mixture.scale_factor());
         }
         row.extend(self.evaluator.evaluate(draw.theta(), draw.shocks())?);

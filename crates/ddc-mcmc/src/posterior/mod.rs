@@ -1,6 +1,9 @@
 //! The draws of a run, and what is read from them.
 
+mod checks;
+mod derived;
 mod display;
+mod doubts;
 mod draw;
 mod identified_set;
 mod saved;
@@ -10,11 +13,14 @@ mod summary;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use checks::{Elpd, LeaveOneOut, LeftOut, ModelChecks, PredictiveCheck};
 use ddc_core::{Counts, Problem};
 use ddc_fit::ChoiceShares;
 use ddc_fit::engine::{ChoiceTable, add_fitted_counts};
 use ddc_math::simd::SimdLevel;
 use ddc_solve::{Evaluator, Quantity};
+pub(crate) use doubts::Benchmarks;
+pub use doubts::LogitTest;
 pub use draw::Draw;
 use draw::at_draw;
 pub(crate) use draw::{Recorder, Trace};
@@ -23,13 +29,13 @@ use rayon::prelude::*;
 pub use saved::SavedPosterior;
 pub use shock_density::ShockDensity;
 pub use summary::{MoveRecord, Summary};
-pub(crate) use summary::{find_summary, summarise};
+pub(crate) use summary::{find_summary, not_mixed, summarise};
 
 use crate::algorithm::MOVES;
 use crate::diagnostics::Chains;
 use crate::run::in_order;
 use crate::space::Space;
-use crate::{Error, SerialReport, Warning};
+use crate::{Error, Move, SerialReport, Warning};
 
 /// The draws of a run. It prints as a table, warnings first. The [crate](crate) has an example.
 ///
@@ -50,6 +56,9 @@ pub struct Posterior {
     moves: [MoveRecord; MOVES.len()],
     evaluations: u64,
     failures: u64,
+    pub(crate) divergences: u64,
+    logit_test: Option<LogitTest>,
+    model_checks: Option<ModelChecks>,
     simd_level: SimdLevel,
     pub(crate) run_warnings: Vec<Warning>,
     pub(crate) is_prior: bool,
@@ -83,6 +92,9 @@ impl Posterior {
             moves: MOVES.map(MoveRecord::new),
             evaluations: 0,
             failures: 0,
+            divergences: 0,
+            logit_test: None,
+            model_checks: None,
             simd_level: SimdLevel::current(),
             run_warnings: Vec::new(),
             is_prior: false,
@@ -92,9 +104,14 @@ impl Posterior {
 
     /// About how many times longer the run must be. The number of components is not reported for
     /// its own sake, so it need only pass the test of mixing.
-    pub(crate) fn shortfall(&self, target: f64) -> f64 {
-        let of_components = self.components.as_ref().map_or(0.0, |components| components.shortfall(0.0));
-        self.summaries.iter().map(|summary| summary.shortfall(target)).fold(of_components, f64::max)
+    pub(crate) fn shortfall(&self, target: f64, awaited: &[String]) -> f64 {
+        let components = self.components.as_ref().filter(|_| awaited.is_empty());
+        let of_components = components.map_or(0.0, |components| components.shortfall(0.0));
+        self.summaries
+            .iter()
+            .filter(|summary| awaited.is_empty() || awaited.contains(&summary.name))
+            .map(|summary| summary.shortfall(target))
+            .fold(of_components, f64::max)
     }
 
     pub(crate) fn add_work(&mut self, records: &[MoveRecord], evaluations: u64, failures: u64) {
@@ -115,6 +132,10 @@ impl Posterior {
     /// The [`summaries`](Self::summaries) that are of quantities.
     pub fn quantities(&self) -> &[Summary] {
         &self.summaries[self.first_quantity..]
+    }
+
+    pub(crate) fn held(&self) -> &[usize] {
+        &self.space.held
     }
 
     /// The model.
@@ -219,6 +240,11 @@ impl Posterior {
         self.failures
     }
 
+    /// How many Hamiltonian paths were given up after warm-up, since their energy ran away or they left the prior's bounds.
+    pub fn divergences(&self) -> u64 {
+        self.divergences
+    }
+
     /// The instruction set of the run. The same seed gives the same draws at the same level.
     pub fn simd_level(&self) -> SimdLevel {
         self.simd_level
@@ -226,15 +252,23 @@ impl Posterior {
 
     /// Whether every quantity has R-hat at most 1.01, and 400 effective draws in the bulk and the tails.
     pub fn has_mixed(&self) -> bool {
-        self.shortfall(0.0) <= 1.0
+        self.shortfall(0.0, &[]) <= 1.0
     }
 
     /// The reasons not to take the posterior at face value.
     pub fn warnings(&self) -> Vec<Warning> {
-        let mut warnings: Vec<Warning> =
-            self.summaries.iter().chain(&self.components).filter_map(Summary::warning).collect();
-        warnings.extend(self.run_warnings.iter().chain(&self.space.warnings).cloned());
+        let mut warnings = self.run_warnings.clone();
+        if let Some(not_mixed) = not_mixed(self.summaries.iter().chain(&self.components)) {
+            warnings.insert(0, not_mixed);
+        }
+        warnings.extend(self.space.warnings.iter().cloned());
+        // Other moves reach where a path cannot, so only many divergences cast doubt.
+        let paths = self.moves[Move::Hamiltonian as usize].proposed;
+        if 4 * self.divergences > paths {
+            warnings.push(Warning::Divergences { diverged: self.divergences, paths });
+        }
         warnings.extend(self.serial.as_ref().and_then(SerialReport::warning));
+        warnings.extend(self.model_checks.as_ref().and_then(ModelChecks::warning));
         if 1000 * self.failures > self.evaluations {
             warnings.push(Warning::FailedSolves { failed: self.failures, proposals: self.evaluations });
         }
@@ -268,7 +302,7 @@ impl Posterior {
             self.summaries.iter().map(|summary| &summary.name).chain(&names).map(String::as_str),
         )?;
         let columns = in_order(self.traces.par_iter().enumerate().map(|(chain, trace)| {
-            let mut evaluator = Evaluator::new(&self.space.problem, quantities)?;
+            let mut evaluator = Evaluator::new(&self.space.problem, quantities)?.reuse_factors();
             let mut columns = vec![Vec::new(); quantities.len()];
             for (index, point) in trace.points.iter().enumerate() {
                 let draw = Draw::new(&self.space, point)?;

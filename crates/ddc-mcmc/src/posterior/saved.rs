@@ -10,7 +10,7 @@ use ddc_math::SimdLevel;
 use ddc_mix::Normalisation;
 use serde::{Deserialize, Serialize};
 
-use super::{Draw, IdentifiedSets, MoveRecord, Posterior, Trace};
+use super::{Draw, IdentifiedSets, LogitTest, ModelChecks, MoveRecord, Posterior, Trace};
 use crate::prior::MixturePrior;
 use crate::space::{Family, Point, Sampled, Simplex, Space};
 use crate::{Error, Prior, SerialReport, Warning};
@@ -83,6 +83,12 @@ pub struct SavedPosterior {
     moves: Vec<MoveRecord>,
     evaluations: u64,
     failures: u64,
+    #[serde(default)]
+    divergences: u64,
+    #[serde(default)]
+    logit_test: Option<LogitTest>,
+    #[serde(default)]
+    model_checks: Option<ModelChecks>,
     simd_level: SimdLevel,
     is_prior: bool,
     serial: Option<SerialReport>,
@@ -137,6 +143,9 @@ impl From<Posterior> for SavedPosterior {
             moves: posterior.moves.to_vec(),
             evaluations: posterior.evaluations,
             failures: posterior.failures,
+            divergences: posterior.divergences,
+            logit_test: posterior.logit_test,
+            model_checks: posterior.model_checks,
             simd_level: posterior.simd_level,
             is_prior: posterior.is_prior,
             serial: posterior.serial,
@@ -175,6 +184,7 @@ impl SavedPosterior {
             reference: self.reference,
             sampled: self.sampled,
             simplexes: self.simplexes,
+            has_level: family.has_level(problem),
             family,
             names: self.names,
             reported: self.reported,
@@ -229,6 +239,9 @@ impl SavedPosterior {
             identified_sets: self.identified_sets,
             evaluations: self.evaluations,
             failures: self.failures,
+            divergences: self.divergences,
+            logit_test: self.logit_test,
+            model_checks: self.model_checks,
             simd_level: self.simd_level,
             run_warnings: self.run_warnings,
             is_prior: self.is_prior,

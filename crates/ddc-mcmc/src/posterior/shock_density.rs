@@ -1,10 +1,9 @@
 //! The posterior of the density of a shock.
 
 use ddc_math::slice::{quantile, sorted};
-use ddc_mix::GumbelMixture;
 use rayon::prelude::*;
 
-use super::Posterior;
+use super::{Draw, Posterior};
 use crate::Error;
 use crate::run::in_order;
 
@@ -25,7 +24,7 @@ pub struct ShockDensity {
 }
 
 impl Posterior {
-    /// The density of the shock of a choice, from 1 on, at each point of a grid. Renormalised
+    /// The density of the shock of a choice, from 1 on, less that of choice 0, at each point of a grid. Renormalised
     /// draws have mean zero and the logistic's scale, so the two can be compared.
     ///
     /// ```
@@ -39,14 +38,11 @@ impl Posterior {
     /// # Errors
     /// If the shocks were taken as known, the choice has no shock, or a point is NaN.
     pub fn shock_density(&self, choice: usize, grid: &[f64]) -> Result<Vec<ShockDensity>, Error> {
-        let mixtures: Option<Vec<GumbelMixture>> = self.draws().map(|draw| draw.mixture().cloned()).collect();
-        let mixtures = mixtures.ok_or(Error::InvalidDraws { reason: "the shocks were taken as known" })?;
+        self.space.mixture().ok_or(Error::InvalidDraws { reason: "the shocks were taken as known" })?;
+        let draws: Vec<Draw> = self.draws().collect();
         in_order(grid.par_iter().map(|&at| {
             let densities = sorted(
-                &mixtures
-                    .iter()
-                    .map(|mixture| mixture.marginal_density(choice, at))
-                    .collect::<Result<Vec<_>, _>>()?,
+                &draws.iter().map(|draw| draw.shock_density(choice, at)).collect::<Result<Vec<_>, _>>()?,
             );
             Ok(ShockDensity {
                 at,

@@ -61,15 +61,21 @@ impl Summary {
         let for_tails = (0.5 * target).max(FEWEST_EFFECTIVE) / self.ess_tail;
         (target.max(FEWEST_EFFECTIVE) / self.ess_bulk).max(for_tails).max((self.r_hat - 1.0) / (R_HAT - 1.0))
     }
+}
 
-    pub(crate) fn warning(&self) -> Option<Warning> {
-        let effective_draws = self.ess_bulk.min(self.ess_tail);
-        (self.shortfall(0.0) > 1.0).then(|| Warning::NotMixed {
-            name: self.name.clone(),
-            r_hat: self.r_hat,
-            effective_draws,
-        })
-    }
+/// One warning for all that have not mixed, with the worst first, and the worst figures of any.
+pub(crate) fn not_mixed<'a>(summaries: impl Iterator<Item = &'a Summary>) -> Option<Warning> {
+    let mut slow: Vec<&Summary> = summaries.filter(|summary| summary.shortfall(0.0) > 1.0).collect();
+    slow.sort_by(|a, b| b.shortfall(0.0).total_cmp(&a.shortfall(0.0)));
+    let names: Vec<&str> = slow.iter().map(|summary| summary.name.as_str()).collect();
+    Some(Warning::NotMixed {
+        name: crate::warning::some_of(&names),
+        r_hat: slow.iter().map(|summary| summary.r_hat).reduce(f64::max)?,
+        effective_draws: slow
+            .iter()
+            .map(|summary| summary.ess_bulk.min(summary.ess_tail))
+            .reduce(f64::min)?,
+    })
 }
 
 /// What one kind of move did after warm-up, in all chains.

@@ -4,13 +4,19 @@ use std::ops::RangeInclusive;
 
 use ddc_core::Error as CoreError;
 use ddc_core::engine::{Digest, Random, categorical};
-use ddc_math::slice::log_sum_exp;
-use ddc_math::special::ln_gamma;
+use ddc_math::slice::{add_scaled, log_sum_exp};
+use ddc_math::special::{LN_SQRT_2PI, ln_gamma};
+use ndarray::ArrayViewMut2;
 use rand::Rng;
-use rand_distr::{Gamma, Open01};
+use rand_distr::{Gamma, Open01, StandardNormal};
 
+use super::symmetric::SymmetricPrior;
 use super::{NormalMixture, Prior};
 use crate::Error;
+use crate::space::Point;
+
+/// In the symmetric family, the distance of a new component from the mean of the others, over the typical spread.
+const NEWCOMER: f64 = 1.5;
 
 /// The prior in the sampler's coordinates. A component is the log of its unnormalised weight γ,
 /// which is Gamma(a/m, 1), the log of its own scale, and its locations.
@@ -20,6 +26,8 @@ pub(crate) struct MixturePrior {
     pub(crate) stated: Prior,
     pub(crate) dimension: usize,
     pub(crate) locations: NormalMixture,
+    /// It takes the place of `locations` in the symmetric family.
+    pub(crate) symmetric: Option<SymmetricPrior>,
     pub(crate) log_scales: NormalMixture,
     pub(crate) log_common_scale: NormalMixture,
     pub(crate) concentration: f64,
@@ -63,6 +71,21 @@ impl MixturePrior {
         }
         CoreError::check_setting("components", most as f64, (1..=200).contains(&most), "from 1 to 200")?;
 
+        CoreError::check_setting(
+            "spread",
+            prior.spread,
+            (1e-3..=1e3).contains(&prior.spread),
+            "from 1e-3 to 1e3",
+        )?;
+        if prior.symmetric && prior.locations != NormalMixture::normal(0.0, prior.locations.sd()) {
+            return Err(Error::InvalidPrior {
+                what: "the locations".into(),
+                reason: "the symmetric family needs one normal around zero, since any other would favour some choice".into(),
+            });
+        }
+        let symmetric =
+            SymmetricPrior { dimension, mean_sd: prior.locations.sd() / 2f64.sqrt(), spread: prior.spread };
+
         let log_weight = |m: usize| match m {
             _ if m < least => f64::NEG_INFINITY,
             _ if least == most || strength == 0.0 => 0.0,
@@ -75,6 +98,7 @@ impl MixturePrior {
             stated: prior.clone(),
             dimension,
             locations: prior.locations.clone(),
+            symmetric: prior.symmetric.then_some(symmetric),
             log_scales: prior.log_scales.clone(),
             log_common_scale: prior.log_common_scale.clone(),
             concentration,
@@ -92,6 +116,9 @@ impl MixturePrior {
         digest
             .add(&(self.concentration, self.penalty))
             .add(&(*self.components.start(), *self.components.end()));
+        if let Some(prior) = self.symmetric {
+            digest.add(&prior.spread);
+        }
     }
 
     /// The length of one component.
@@ -105,45 +132,114 @@ impl MixturePrior {
         if coordinate == 1 { &self.log_scales } else { &self.locations }
     }
 
-    /// The log density of a component's scale and locations.
-    pub(crate) fn log_density_of_shape(&self, component: &[f64]) -> f64 {
-        (1..self.stride()).map(|i| self.of_coordinate(i).log_density(component[i]).0).sum()
+    /// The entry between two locations of the precision of a shift that treats the choices as this family does.
+    pub(crate) fn coupling(&self, i: usize, j: usize) -> f64 {
+        self.symmetric.map_or(f64::from(i == j), |prior| prior.coupling(i, j))
+    }
+
+    /// Such a shift, with this standard deviation for each choice.
+    pub(crate) fn draw_shift(&self, sd: f64, random: &mut Random) -> Vec<f64> {
+        match self.symmetric {
+            Some(prior) => prior.draw_normal(sd, random),
+            None => (0..self.dimension).map(|_| sd * random.sample::<f64, _>(StandardNormal)).collect(),
+        }
+    }
+
+    pub(crate) fn log_density_of_shift(&self, shift: &[f64], sd: f64) -> f64 {
+        match self.symmetric {
+            Some(prior) => prior.log_normal(prior.square(shift.iter().copied()), sd),
+            None => shift.iter().map(|x| -0.5 * (x / sd).powi(2) - sd.ln() - LN_SQRT_2PI).sum(),
+        }
+    }
+
+    /// Appends a component with this log weight, and the rest about as the prior has it given the others.
+    pub(crate) fn push_component(&self, point: &mut Point, log_weight: f64, random: &mut Random) {
+        let Some(prior) = self.symmetric else {
+            point.components.push(log_weight);
+            return point.components.extend((1..self.stride()).map(|i| self.of_coordinate(i).sample(random)));
+        };
+        let mut locations = prior.draw_normal(NEWCOMER * prior.spread, random);
+        add_scaled(&mut locations, 1.0, &prior.means(&point.components));
+        point.components.extend([log_weight, self.log_scales.sample(random)].into_iter().chain(locations));
+        point.quiet.push(prior.draw_quiet(random));
+    }
+
+    /// The log density of such a draw's scale, locations and quiet choice.
+    pub(crate) fn log_density_of_newcomer(
+        &self,
+        others: &[f64],
+        component: &[f64],
+        quiet: Option<usize>,
+    ) -> f64 {
+        let Some(prior) = self.symmetric else {
+            return (1..self.stride()).map(|i| self.of_coordinate(i).log_density(component[i]).0).sum();
+        };
+        let mut shift = component[2..].to_vec();
+        add_scaled(&mut shift, -1.0, &prior.means(others));
+        self.log_density_of_shift(&shift, NEWCOMER * prior.spread)
+            + self.log_scales.log_density(component[1]).0
+            + prior.quiet_probability(quiet).ln()
+    }
+
+    /// The prior probability of so many components.
+    pub(crate) fn probability_of(&self, count: usize) -> f64 {
+        self.log_probabilities.get(count).map_or(0.0, |log| log.exp())
     }
 
     /// The log density of the number of components and of all of them. `slope` hears of each derivative.
-    pub(crate) fn log_density(&self, components: &[f64], mut slope: impl FnMut(usize, f64)) -> f64 {
-        let count = components.len() / self.stride();
+    pub(crate) fn log_density(&self, point: &Point, mut slope: impl FnMut(usize, f64)) -> f64 {
+        let count = point.components.len() / self.stride();
         let (shape, mut total) = (self.concentration / count as f64, self.log_constants[count]);
-        for (k, component) in components.chunks_exact(self.stride()).enumerate() {
+        let independent = if self.symmetric.is_some() { 2 } else { self.stride() };
+        for (k, component) in point.components.chunks_exact(self.stride()).enumerate() {
             let weight = component[0].exp();
             total += shape * component[0] - weight;
             slope(k * self.stride(), shape - weight);
-            for i in 1..self.stride() {
+            for i in 1..independent {
                 let (density, derivative) = self.of_coordinate(i).log_density(component[i]);
                 total += density;
                 slope(k * self.stride() + i, derivative);
             }
         }
+        if let Some(prior) = self.symmetric {
+            total += prior.log_density(&point.components, slope);
+            total += point.quiet.iter().map(|&quiet| prior.quiet_probability(quiet).ln()).sum::<f64>();
+        }
         total
     }
 
-    /// Appends a component with this log weight, and a scale and locations from the prior.
-    pub(crate) fn push_component(&self, components: &mut Vec<f64>, log_weight: f64, random: &mut Random) {
-        components.push(log_weight);
-        components.extend((1..self.stride()).map(|i| self.of_coordinate(i).sample(random)));
+    /// Writes a positive definite stand-in for minus the Hessian of that log density.
+    pub(crate) fn write_precision(&self, components: &[f64], mut precision: ArrayViewMut2<'_, f64>) {
+        let (stride, count) = (self.stride(), (components.len() / self.stride()) as f64);
+        let of_symmetric = self.symmetric.map(|prior| prior.precisions(components));
+        let (of_scales, of_locations) = (self.log_scales.sd().powi(-2), self.locations.sd().powi(-2));
+        for ((row, column), entry) in precision.indexed_iter_mut() {
+            let is_same = f64::from(row / stride == column / stride);
+            *entry = match (row % stride, column % stride, &of_symmetric) {
+                (0, 0, _) => is_same * self.concentration / count,
+                (1, 1, _) => is_same * of_scales,
+                (i @ 2.., j @ 2.., None) => is_same * f64::from(i == j) * of_locations,
+                (i @ 2.., j @ 2.., Some(precisions)) => {
+                    self.coupling(i, j)
+                        * (precisions.of_distances * (is_same - 1.0 / count)
+                            + precisions.of_means / (count * count))
+                }
+                _ => 0.0,
+            };
+        }
     }
 
-    pub(crate) fn sample(&self, random: &mut Random) -> Vec<f64> {
+    /// Gives a point that has no components an exact draw of them.
+    pub(crate) fn draw_components(&self, point: &mut Point, random: &mut Random) {
         let count = categorical(self.log_probabilities.iter().map(|log| log.exp()), random);
-        let mut components = Vec::new();
         for _ in 0..count {
-            self.push_component(
-                &mut components,
-                log_gamma_draw(self.concentration / count as f64, random),
-                random,
-            );
+            point.components.push(log_gamma_draw(self.concentration / count as f64, random));
+            point.components.extend((1..self.stride()).map(|i| self.of_coordinate(i).sample(random)));
         }
-        components
+        if let Some(prior) = self.symmetric {
+            prior.draw_locations(&mut point.components, random);
+            point.quiet = (0..count).map(|_| prior.draw_quiet(random)).collect();
+        }
     }
 }
 

@@ -1,8 +1,11 @@
 //! The prior, as the user states it.
 
+mod distribution;
 mod mixture;
 mod normal_mixture;
+mod symmetric;
 
+pub use distribution::Distribution;
 pub(crate) use mixture::{MixturePrior, log_gamma_draw};
 pub use normal_mixture::NormalMixture;
 
@@ -17,12 +20,13 @@ pub use normal_mixture::NormalMixture;
 /// | Setting | Default | Range |
 /// |---|---|---|
 /// | [`locations`](Self::locations) μ_jk | N(0, 5²) | |
+/// | [`spread`](Self::spread) τ₀, in the [symmetric](crate::Sampler::symmetric) family | 1 | 10⁻³ to 10³ |
 /// | [`log_scales`](Self::log_scales) ln σ̃_k | N(0, 1) | almost all within ±50 |
 /// | [`log_common_scale`](Self::log_common_scale) ln σ | N(0, 0.01²) | almost all within ±50 |
 /// | [`concentration`](Self::concentration) a | 10 | 0.1 to 10⁶ |
 /// | [`component_penalty`](Self::component_penalty) A, τ | 0.05, 5 | not negative |
 /// | [`max_components`](Self::max_components), [`components`](Self::components) | 1 to 20 | 1 to 200 |
-/// | [`parameter`](Self::parameter), [`uniform`](Self::uniform) | normal around the estimate θ̂ of the fit, with sd 2·\|θ̂\| + 10 standard errors | cut off at the parameter's bounds |
+/// | [`parameter`](Self::parameter), [`uniform`](Self::uniform), [`distribution`](Self::distribution) | normal around the estimate θ̂ of the fit, with sd 2·\|θ̂\| + 10 standard errors | cut off at the parameter's bounds |
 /// | [`dirichlet`](Self::dirichlet) | all 1 | positive |
 ///
 /// ```
@@ -38,7 +42,11 @@ pub struct Prior {
     concentration: f64,
     penalty: (f64, f64),
     components: (usize, usize),
+    spread: f64,
+    /// The sampler sets it.
+    pub(crate) symmetric: bool,
     pub(crate) parameters: Vec<(String, Option<NormalMixture>)>,
+    pub(crate) distributions: Vec<(String, Distribution)>,
     pub(crate) dirichlets: Vec<(String, Vec<f64>)>,
 }
 
@@ -51,7 +59,10 @@ impl Default for Prior {
             concentration: 10.0,
             penalty: (0.05, 5.0),
             components: (1, 20),
+            spread: 1.0,
+            symmetric: false,
             parameters: Vec::new(),
+            distributions: Vec::new(),
             dirichlets: Vec::new(),
         }
     }
@@ -63,10 +74,19 @@ impl Prior {
         Self::default()
     }
 
-    /// The prior of each location.
+    /// The prior of each location. In the [symmetric](crate::Sampler::symmetric) family it must be one normal around zero, and is
+    /// that of the difference between any two choices' mean locations.
     #[must_use]
     pub fn locations(mut self, prior: NormalMixture) -> Self {
         self.locations = prior;
+        self
+    }
+
+    /// In the [symmetric](crate::Sampler::symmetric) family, the typical distance of a component's locations from their means over the
+    /// components. The data then learn that distance, which the prior puts between 0.6 and 2.9 times this with probability 0.9.
+    #[must_use]
+    pub fn spread(mut self, typical: f64) -> Self {
+        self.spread = typical;
         self
     }
 
@@ -124,8 +144,30 @@ impl Prior {
         self.state(name, None)
     }
 
-    fn state(mut self, name: &str, prior: Option<NormalMixture>) -> Self {
+    /// Gives a parameter a Student, log-normal, gamma or beta prior, or one of your own.
+    #[must_use]
+    pub fn distribution(mut self, name: &str, prior: Distribution) -> Self {
+        self.forget(name);
+        self.distributions.push((name.into(), prior));
+        self
+    }
+
+    /// The parameters that have a stated prior.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.parameters.iter().map(|known| &*known.0).chain(self.distributions.iter().map(|known| &*known.0))
+    }
+
+    pub(crate) fn states(&self, name: &str) -> bool {
+        self.names().any(|known| known == name)
+    }
+
+    fn forget(&mut self, name: &str) {
         self.parameters.retain(|known| known.0 != name);
+        self.distributions.retain(|known| known.0 != name);
+    }
+
+    fn state(mut self, name: &str, prior: Option<NormalMixture>) -> Self {
+        self.forget(name);
         self.parameters.push((name.into(), prior));
         self
     }

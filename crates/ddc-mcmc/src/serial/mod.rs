@@ -158,6 +158,7 @@ impl<'a> SerialSampler<'a> {
             known_shocks: Some(&**shocks),
             prior: &self.settings.prior,
             anchor: None,
+            as_released: false,
         };
         Ok(Arc::new(Target {
             space: Arc::new(Space::new(request, &parameters)?),
@@ -188,6 +189,7 @@ impl<'a> SerialSampler<'a> {
             counts: &target.counts,
             settings: &self.settings,
             identity,
+            growth: 4.0,
             start,
         };
         if let Some(shard) = shard {

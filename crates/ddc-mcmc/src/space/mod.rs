@@ -1,69 +1,48 @@
 //! What is sampled, what is held, and how draws are reported.
 
+mod anchoring;
+mod point;
 mod request;
+mod scale;
+mod shocks;
+mod starts;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::ops::Range;
 
 use ddc_core::engine::{Digest, Random};
 use ddc_core::{Parameters, Problem, Shocks};
 
+use anchoring::Anchoring;
 use ddc_math::slice::log_sum_exp;
-use ddc_mix::{GumbelMixture, Normalisation};
+use ddc_mix::Normalisation;
 use ddc_optim::Bounds;
 
+pub(crate) use point::Point;
 use rand::Rng;
 pub(crate) use request::Request;
+pub(crate) use shocks::Mixture;
+pub(crate) use starts::Start;
 
 use crate::error::cannot_sample;
 use crate::prior::{MixturePrior, log_gamma_draw};
-use crate::{Error, NormalMixture, Warning};
+use crate::{Distribution, Error, NormalMixture, Warning};
 
-/// A point of the posterior.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Point {
-    /// All parameters of the model, and then the spreads of those that differ between people.
-    pub(crate) theta: Vec<f64>,
-    pub(crate) log_common_scale: f64,
-    /// In the coordinates of [`MixturePrior`]; empty if the shocks are known.
-    pub(crate) components: Vec<f64>,
-}
-
-ddc_core::stored!(Point { theta, log_common_scale, components });
-
-impl Point {
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.theta.clone_from(&other.theta);
-        self.log_common_scale = other.log_common_scale;
-        self.components.clone_from(&other.components);
-    }
-
-    /// Makes `mixture` this point's. `scratch` takes its parameters.
-    pub(crate) fn write_mixture(
-        &self,
-        mixture: &mut GumbelMixture,
-        scratch: &mut Vec<f64>,
-    ) -> Result<(), ddc_core::Error> {
-        scratch.clear();
-        self.append_mixture(mixture.dimension() + 2, scratch);
-        mixture.set_parameters(scratch)
-    }
-
-    /// Appends its mixture's parameters, of which each component has `stride`.
-    pub(crate) fn append_mixture(&self, stride: usize, parameters: &mut Vec<f64>) {
-        let first = parameters.len();
-        parameters.extend(&self.components);
-        for component in parameters[first..].chunks_exact_mut(stride) {
-            component[1] += self.log_common_scale;
-        }
-    }
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct OtherPrior {
+    distribution: Distribution,
+    spread: f64,
 }
 
 /// A parameter that is sampled under a prior of its own.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Sampled {
     pub(crate) position: usize,
-    /// None if it is uniform.
+    /// None if it is uniform, or has an `other` prior.
     pub(crate) prior: Option<NormalMixture>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) other: Option<OtherPrior>,
     pub(crate) bounds: Bounds,
     /// A first guess of its posterior standard deviation.
     pub(crate) scale: f64,
@@ -74,13 +53,34 @@ impl Sampled {
     /// The log prior, up to a constant, and its derivative.
     #[inline]
     pub(crate) fn log_prior(&self, value: f64) -> (f64, f64) {
-        let (density, derivative) = self.prior.as_ref().map_or((0.0, 0.0), |prior| prior.log_density(value));
+        let (density, derivative) = match (&self.prior, &self.other) {
+            (Some(prior), _) => prior.log_density(value),
+            (_, Some(other)) if self.bounds.contains(value) => other.distribution.log_density(value),
+            _ => (0.0, 0.0),
+        };
         (if self.bounds.contains(value) { density } else { f64::NEG_INFINITY }, derivative)
     }
 
     /// The standard deviation of its prior, before any cut at the bounds.
     pub(crate) fn prior_sd(&self) -> f64 {
-        self.prior.as_ref().map_or((self.bounds.upper - self.bounds.lower) / 12f64.sqrt(), NormalMixture::sd)
+        match (&self.prior, &self.other) {
+            (Some(prior), _) => prior.sd(),
+            (_, Some(other)) => other.spread,
+            _ => (self.bounds.upper - self.bounds.lower) / 12f64.sqrt(),
+        }
+    }
+
+    fn draw(&self, random: &mut Random) -> f64 {
+        loop {
+            let value = match (&self.prior, &self.other) {
+                (Some(prior), _) => prior.sample(random),
+                (_, Some(other)) => other.distribution.sample(random),
+                _ => self.bounds.lower + (self.bounds.upper - self.bounds.lower) * random.random::<f64>(),
+            };
+            if self.log_prior(value).0.is_finite() {
+                return value;
+            }
+        }
     }
 }
 
@@ -111,6 +111,15 @@ pub(crate) enum Family {
     Mixture { prior: Box<MixturePrior>, normalisation: Normalisation, rescaled: bool },
 }
 
+impl Family {
+    pub(crate) fn has_level(&self, problem: &Problem) -> bool {
+        let Self::Mixture { prior, normalisation, .. } = self else { return false };
+        prior.symmetric.is_some()
+            && normalisation.references().any(|choice| choice > 0)
+            && problem.has_terminal_choice()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
     pub(crate) problem: Problem,
@@ -121,6 +130,8 @@ pub(crate) struct Space {
     pub(crate) sampled: Vec<Sampled>,
     pub(crate) simplexes: Vec<Simplex>,
     pub(crate) family: Family,
+    /// Whether the symmetric family must set the level of its shocks.
+    pub(crate) has_level: bool,
     /// Of all parameters.
     pub(crate) names: Vec<String>,
     /// The parameters that vary once draws are renormalised.
@@ -142,25 +153,13 @@ impl Space {
             if problem.choice_count() < 2 {
                 return Err(cannot_sample("a mixture needs a model with two or more choices"));
             }
-            let full = Normalisation::of(problem);
-            if let Err(ddc_core::Error::NotNormalisable { reason }) = &full {
-                warnings.push(Warning::NotRenormalised { reason: reason.clone() });
-            }
-            let (rescaled, normalisation) =
-                (full.is_ok(), full.unwrap_or_else(|_| Normalisation::centring(problem)));
-            held.extend(normalisation.intercepts());
-            if let Some(anchor) = request.scale_anchor(parameters, &held)? {
-                held.push(anchor);
-                if request.fit.is_some()
-                    && !parameters[anchor].is_fixed()
-                    && request.clarity(parameters, anchor) < 2.0
-                {
-                    warnings.push(Warning::UnclearSign { name: parameters[anchor].name().into() });
-                }
-            }
-            let unmeant = held.iter().filter(|&&i| request.fit.is_none() && !parameters[i].is_fixed());
-            let unmeant: Vec<String> = unmeant.map(|&i| parameters[i].name().into()).collect();
-            warnings.extend((!unmeant.is_empty()).then_some(Warning::HeldAtStart { parameters: unmeant }));
+            let anchoring = if request.as_released {
+                request.released_anchoring(parameters)
+            } else {
+                request.anchoring(parameters)
+            }?;
+            let Anchoring { normalisation, rescaled, .. } = anchoring;
+            (held, warnings) = (anchoring.held, anchoring.warnings);
             let prior = Box::new(MixturePrior::new(request.prior, problem.choice_count() - 1)?);
             Family::Mixture { prior, normalisation, rescaled }
         };
@@ -169,19 +168,24 @@ impl Space {
         let in_simplex = |i: &usize| simplexes.iter().any(|simplex| simplex.positions.contains(i));
         let free = (0..parameters.len())
             .filter(|i| !parameters[*i].is_fixed() && !held.contains(i) && !in_simplex(i));
-        let sampled = free.map(|i| request.sampled(parameters, i)).collect::<Result<Vec<_>, _>>()?;
+        let mut sampled = free.map(|i| request.sampled(parameters, i)).collect::<Result<Vec<_>, _>>()?;
+        if let Family::Mixture { normalisation, .. } = &family {
+            for sampled in &mut sampled {
+                sampled.is_coefficient = normalisation.is_coefficient(sampled.position);
+            }
+        }
         let is_sampled = |i: &usize| sampled.iter().any(|sampled| sampled.position == *i);
-        for (name, _) in &request.prior.parameters {
+        for name in request.prior.names() {
             if !is_sampled(&parameters.position(name)?) {
                 let reason = "it is fixed, part of a simplex, or held to normalise the mixture, so it takes no such prior".into();
-                return Err(Error::InvalidPrior { what: name.clone(), reason });
+                return Err(Error::InvalidPrior { what: name.into(), reason });
             }
         }
         let renormalised = |i: &usize| match &family {
             Family::Known(_) => false,
             Family::Mixture { normalisation, rescaled, .. } => {
                 normalisation.intercepts().any(|intercept| intercept == *i)
-                    || *rescaled && problem.roles()[*i].is_coefficient() && parameters[*i].value() != 0.0
+                    || *rescaled && normalisation.is_coefficient(*i) && parameters[*i].value() != 0.0
             }
         };
         let reported: Vec<usize> =
@@ -201,6 +205,7 @@ impl Space {
             names: parameters.iter().map(|parameter| parameter.name().into()).collect(),
             sampled,
             simplexes,
+            has_level: family.has_level(problem),
             family,
             reported,
             held,
@@ -215,10 +220,13 @@ impl Space {
             digest.add_near(value, tolerance);
         }
         digest.add(&self.reported);
-        for Sampled { position, prior, bounds, scale, .. } in &self.sampled {
+        for Sampled { position, prior, other, bounds, scale, .. } in &self.sampled {
             digest.add(position).add_near(*scale, 1e-3 * scale).add(&bounds.lower).add(&bounds.upper);
             if let Some(prior) = prior {
                 prior.digest(digest);
+            }
+            if let Some(other) = other {
+                other.distribution.digest(digest);
             }
         }
         for simplex in &self.simplexes {
@@ -245,6 +253,8 @@ impl Space {
             && self.mixture().map_or(point.components.is_empty(), |prior| {
                 point.components.len().is_multiple_of(prior.stride())
                     && prior.components.contains(&self.component_count(point))
+                    && point.quiet.len() == prior.symmetric.map_or(0, |_| self.component_count(point))
+                    && point.quiet.iter().flatten().all(|&quiet| quiet <= prior.dimension)
             })
     }
 
@@ -255,10 +265,20 @@ impl Space {
         }
     }
 
-    /// A mixture of the right dimension, to be overwritten.
-    pub(crate) fn blank_mixture(&self) -> Result<GumbelMixture, Error> {
-        let dimension = (self.problem.choice_count() - 1).max(1);
-        Ok(GumbelMixture::from_parameters(dimension, &vec![0.0; dimension + 2])?)
+    /// Whether draws are put on the logit's scale.
+    pub(crate) fn is_rescaled(&self) -> bool {
+        matches!(self.family, Family::Mixture { rescaled: true, .. })
+    }
+
+    /// Whether that multiplies a parameter.
+    pub(crate) fn is_scaled(&self, position: usize) -> bool {
+        matches!(&self.family, Family::Mixture { normalisation, rescaled: true, .. } if normalisation.is_coefficient(position))
+    }
+
+    /// The parameter that is held to set the scale.
+    pub(crate) fn anchor(&self) -> Option<usize> {
+        let Family::Mixture { normalisation, .. } = &self.family else { return None };
+        self.held.get(normalisation.intercepts().count()).copied()
     }
 
     pub(crate) fn component_count(&self, point: &Point) -> usize {
@@ -269,6 +289,15 @@ impl Space {
     /// components. This many come before the components.
     pub(crate) fn global_count(&self) -> usize {
         self.sampled.len() + usize::from(self.mixture().is_some())
+    }
+
+    /// The continuous coordinates of a point.
+    pub(crate) fn continuous(&self, point: &Point) -> Vec<f64> {
+        let of_sampled = self.sampled.iter().map(|sampled| point.theta[sampled.position]);
+        of_sampled
+            .chain(self.mixture().map(|_| point.log_common_scale))
+            .chain(point.components.iter().copied())
+            .collect()
     }
 
     /// Adds `length` times `step` to the continuous coordinates.
@@ -305,9 +334,7 @@ impl Space {
             let (density, derivative) = prior.log_common_scale.log_density(point.log_common_scale);
             slope(self.sampled.len(), derivative);
             total += density
-                + prior.log_density(&point.components, |i, derivative| {
-                    slope(self.global_count() + i, derivative)
-                });
+                + prior.log_density(point, |i, derivative| slope(self.global_count() + i, derivative));
         }
         total
     }
@@ -315,12 +342,8 @@ impl Space {
     /// An exact draw from the prior.
     pub(crate) fn sample_prior(&self, random: &mut Random) -> Point {
         let mut point = Point { theta: self.reference.clone(), ..Point::default() };
-        for Sampled { position, prior, bounds, .. } in &self.sampled {
-            let mut draws = std::iter::repeat_with(|| match prior {
-                Some(prior) => prior.sample(random),
-                None => bounds.lower + (bounds.upper - bounds.lower) * random.random::<f64>(),
-            });
-            point.theta[*position] = draws.find(|value| bounds.contains(*value)).unwrap_or(bounds.lower);
+        for sampled in &self.sampled {
+            point.theta[sampled.position] = sampled.draw(random);
         }
         for simplex in &self.simplexes {
             sample_dirichlet(
@@ -330,8 +353,8 @@ impl Space {
             );
         }
         if let Some(prior) = self.mixture() {
-            (point.log_common_scale, point.components) =
-                (prior.log_common_scale.sample(random), prior.sample(random));
+            point.log_common_scale = prior.log_common_scale.sample(random);
+            prior.draw_components(&mut point, random);
         }
         point
     }

@@ -3,7 +3,7 @@
 use ddc_core::{Parameters, Problem, Shocks};
 use ddc_fit::Fit;
 
-use super::{Sampled, Simplex};
+use super::{OtherPrior, Sampled, Simplex};
 use crate::error::cannot_sample;
 use crate::{Error, NormalMixture, Prior};
 
@@ -15,44 +15,13 @@ pub(crate) struct Request<'a> {
     pub(crate) known_shocks: Option<&'a dyn Shocks>,
     pub(crate) prior: &'a Prior,
     pub(crate) anchor: Option<&'a str>,
+    /// Whether to hold what version 0.1 held.
+    pub(crate) as_released: bool,
 }
 
 impl Request<'_> {
     pub(super) fn std_error(&self, name: &str) -> Option<f64> {
         self.fit?.estimate(name).ok()?.std_error
-    }
-
-    /// How many standard errors a parameter is from zero; 0 if that is unknown.
-    pub(super) fn clarity(&self, parameters: &Parameters, i: usize) -> f64 {
-        self.std_error(parameters[i].name()).map_or(0.0, |error| parameters[i].value().abs() / error)
-    }
-
-    /// The coefficient to hold so that the mixture's scale is identified. Offsets in the utility set
-    /// the scale by themselves.
-    pub(super) fn scale_anchor(
-        &self,
-        parameters: &Parameters,
-        intercepts: &[usize],
-    ) -> Result<Option<usize>, Error> {
-        let can_anchor = |&i: &usize| {
-            self.problem.roles()[i].is_coefficient()
-                && !intercepts.contains(&i)
-                && parameters[i].value() != 0.0
-        };
-        if let Some(name) = self.anchor {
-            let refusal = || {
-                cannot_sample(format!(
-                    "the anchor {name} must be a coefficient of the utility, not zero and no intercept"
-                ))
-            };
-            return Some(parameters.position(name)?).filter(can_anchor).ok_or_else(refusal).map(Some);
-        }
-        if !self.problem.utility_is_proportional() {
-            return Ok(None);
-        }
-        let rank =
-            |&i: &usize| if parameters[i].is_fixed() { f64::INFINITY } else { self.clarity(parameters, i) };
-        Ok((0..parameters.len()).rev().filter(can_anchor).max_by(|a, b| rank(a).total_cmp(&rank(b))))
     }
 
     pub(super) fn sampled(&self, parameters: &Parameters, position: usize) -> Result<Sampled, Error> {
@@ -62,28 +31,36 @@ impl Request<'_> {
             ddc_optim::Bounds::from(parameters[position].bounds()),
         );
         let invalid = |reason: &str| Error::InvalidPrior { what: name.into(), reason: reason.into() };
-        let stated = self.prior.parameters.iter().find(|known| known.0 == name).map(|known| known.1.clone());
-        let default =
-            self.std_error(name).map(|error| NormalMixture::normal(value, 2.0 * value.abs() + 10.0 * error));
-        let prior = stated.or(default.map(Some)).ok_or_else(|| {
-            invalid("none is stated, and no fit gives it a standard error to scale the default; is it identified?")
-        })?;
-        prior.as_ref().map(|prior| prior.check(name)).transpose()?;
-        match &prior {
-            Some(prior) if !(prior.cdf(bounds.upper) - prior.cdf(bounds.lower) >= 1e-4) => {
-                return Err(invalid("almost none of it lies within the parameter's bounds"));
-            }
-            None if !(bounds.upper - bounds.lower).is_finite() => {
-                return Err(invalid("a uniform one needs two finite bounds"));
-            }
-            _ => {}
-        }
         let is_coefficient = self.problem.roles().get(position).is_some_and(|role| role.is_coefficient());
-        let sampled = Sampled { position, prior, bounds, scale: 0.0, is_coefficient };
-        Ok(Sampled {
-            scale: self.std_error(name).unwrap_or(f64::INFINITY).min(sampled.prior_sd()),
-            ..sampled
-        })
+        let mut sampled = Sampled { position, prior: None, other: None, bounds, scale: 0.0, is_coefficient };
+        if let Some((_, distribution)) = self.prior.distributions.iter().find(|known| known.0 == name) {
+            let spread = distribution.spread_within(bounds, name)?;
+            sampled.other = Some(OtherPrior { distribution: distribution.clone(), spread });
+            if !sampled.log_prior(value).0.is_finite() {
+                return Err(invalid(&format!("it has no density at the starting value, {value}")));
+            }
+        } else {
+            let stated =
+                self.prior.parameters.iter().find(|known| known.0 == name).map(|known| known.1.clone());
+            let default = self
+                .std_error(name)
+                .map(|error| NormalMixture::normal(value, 2.0 * value.abs() + 10.0 * error));
+            sampled.prior = stated.or(default.map(Some)).ok_or_else(|| {
+                invalid("none is stated, and no fit gives it a standard error to scale the default; is it identified?")
+            })?;
+            sampled.prior.as_ref().map(|prior| prior.check(name)).transpose()?;
+            match &sampled.prior {
+                Some(prior) if !(prior.cdf(bounds.upper) - prior.cdf(bounds.lower) >= 1e-4) => {
+                    return Err(invalid("almost none of it lies within the parameter's bounds"));
+                }
+                None if !(bounds.upper - bounds.lower).is_finite() => {
+                    return Err(invalid("a uniform one needs two finite bounds"));
+                }
+                _ => {}
+            }
+        }
+        sampled.scale = self.std_error(name).unwrap_or(f64::INFINITY).min(sampled.prior_sd());
+        Ok(sampled)
     }
 
     pub(super) fn simplexes(&self, parameters: &Parameters) -> Result<Vec<Simplex>, Error> {

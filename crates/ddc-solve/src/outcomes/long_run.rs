@@ -20,7 +20,8 @@ impl Solution {
     /// # Errors
     /// As [`long_run_distribution_from`](Self::long_run_distribution_from).
     pub fn long_run_distribution(&self) -> Result<Array1<f64>, Error> {
-        self.long_run_distribution_from(&initial_distribution(self.problem()))
+        let find = || self.long_run_distribution_from(&initial_distribution(self.problem()));
+        self.long_run.as_ref().map_or_else(find, |known| known.get_or_init(find).clone())
     }
 
     /// The share of time spent in each state in the long run, to about 10⁻⁹. It exists also for a

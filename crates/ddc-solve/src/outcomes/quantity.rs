@@ -133,7 +133,10 @@ impl Stage {
             }
         }
         match &mut self.solver {
-            EitherSolver::Independent(solver) => solver.solve(&self.theta, shocks).map(drop),
+            EitherSolver::Independent(solver) => {
+                solver.solution.long_run = Some(Default::default());
+                solver.solve(&self.theta, shocks).map(drop)
+            }
             EitherSolver::Serial(solver) => solver.solve(&self.theta, shocks).map(drop),
         }
     }
@@ -178,6 +181,17 @@ impl Evaluator {
             evaluator.quantities.push((quantity.clone(), stages));
         }
         Ok(evaluator)
+    }
+
+    /// Lets its solvers [reuse their factors](SolverSettings::reuse_factors). That suits draws of a posterior, but not finite differences.
+    #[must_use]
+    pub fn reuse_factors(mut self) -> Self {
+        for stage in &mut self.stages {
+            if let EitherSolver::Independent(solver) = &mut stage.solver {
+                solver.settings = solver.settings.reuse_factors();
+            }
+        }
+        self
     }
 
     /// Starts the next solves from nothing, so that they do not depend on earlier ones even by rounding.

@@ -90,6 +90,14 @@ impl PolicySystem {
         self.wanted.or_else(used).unwrap_or(SolverMethod::NewtonSweep)
     }
 
+    /// Whether a factorisation costs many times as much as a solve.
+    pub(crate) fn is_costly_to_factor(&self) -> bool {
+        let mut blocks = self.plan.factored_blocks().zip(&self.factors);
+        blocks.any(|(block, solver)| {
+            block.positions.len() >= 32 && solver.method() != SolverMethod::NewtonKrylov
+        })
+    }
+
     pub(crate) fn take_work(&mut self) -> Work {
         self.factors.iter_mut().for_each(|block| self.work += std::mem::take(&mut block.work));
         std::mem::take(&mut self.work)

@@ -12,7 +12,10 @@ use super::links::{Link, Links};
 use crate::{Error, SolverMethod};
 
 /// A sweep carries one number for each hub and one for the right side.
-pub(super) const MOST_LANES: usize = 32;
+pub(super) const MOST_LANES: usize = 48;
+/// The most hubs, but in a small problem. There more still beat a factorisation, as long as they are a small part of a block.
+const MOST_HUBS: usize = 31;
+const SMALL_PROBLEM: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -66,7 +69,7 @@ pub(super) struct Plan {
     pub(super) forward: Order,
     pub(super) strategies: Vec<Strategy>,
     transposed: OnceLock<Order>,
-    /// A power of two above the most hubs of any block.
+    /// Above the most hubs of any block: a power of two, or `MOST_LANES`.
     pub(super) lanes: usize,
 }
 
@@ -109,8 +112,10 @@ impl Plan {
                     members.sort_unstable();
                     let inside = graph.among(&members, &mut local);
                     let may_sweep = matches!(wanted, None | Some(SolverMethod::NewtonSweep));
-                    if let Some((order, hubs)) =
-                        may_sweep.then(|| order_around_hubs(&inside, MOST_LANES - 1)).flatten()
+                    let extra = if graph.node_count() <= SMALL_PROBLEM { members.len() / 4 } else { 0 };
+                    if let Some((order, hubs)) = may_sweep
+                        .then(|| order_around_hubs(&inside, extra.clamp(MOST_HUBS, MOST_LANES - 1)))
+                        .flatten()
                     {
                         ids.extend(order.into_iter().map(|i| members[i as usize]));
                         most_hubs = most_hubs.max(hubs);
@@ -139,7 +144,7 @@ impl Plan {
         Ok(Self {
             forward: Order::new(problem, &links, &ids, blocks, Direction::Forward),
             transposed: OnceLock::new(),
-            lanes: (most_hubs + 1).next_power_of_two(),
+            lanes: (most_hubs + 1).next_power_of_two().min(MOST_LANES),
             strategies,
             links,
             self_loops,

@@ -91,6 +91,7 @@ impl Matrix<'_> {
             4 => self.solve_in::<4>(work, x, scratch, solve_block),
             8 => self.solve_in::<8>(work, x, scratch, solve_block),
             16 => self.solve_in::<16>(work, x, scratch, solve_block),
+            32 => self.solve_in::<32>(work, x, scratch, solve_block),
             _ => self.solve_in::<MOST_LANES>(work, x, scratch, solve_block),
         }
     }
@@ -106,7 +107,10 @@ impl Matrix<'_> {
         for block in &self.order.blocks {
             let (start, nodes) = (block.positions.start, &self.order.nodes[block.positions.clone()]);
             match block.kind {
-                Kind::Sweep { hubs } => self.sweep(block, hubs, work, x),
+                Kind::Sweep { hubs } if LANES >= 16 => {
+                    dispatch!(wide_sweep(*self, block, hubs, LANES, work.as_flattened_mut(), x));
+                }
+                Kind::Sweep { hubs } => self.narrow_sweep(block, hubs, work, x),
                 Kind::Factored(factor) => {
                     scratch.clear();
                     scratch.extend(nodes.iter().map(|&node| {
@@ -157,13 +161,26 @@ impl Matrix<'_> {
             let total = add_edges(right_side(x, node), &edges[1..], &weights[1..], self.probabilities, work);
             let scale = self.inverse_diagonal[node.id as usize];
             let chain = scale * weights[0] * self.probabilities[edges[0].option as usize];
-            previous = std::array::from_fn(|lane| scale * total[lane] + chain * previous[lane]);
+            for lane in 0..LANES {
+                previous[lane] = scale * total[lane] + chain * previous[lane];
+            }
             work[position] = previous;
         }
         previous
     }
 
     #[inline(never)]
+    fn narrow_sweep<const LANES: usize>(
+        self,
+        block: &Block,
+        hubs: usize,
+        work: &mut [[f64; LANES]],
+        x: &mut [f64],
+    ) {
+        self.sweep(block, hubs, work, x);
+    }
+
+    #[inline(always)]
     fn sweep<const LANES: usize>(self, block: &Block, hubs: usize, work: &mut [[f64; LANES]], x: &mut [f64]) {
         let (start, nodes) = (block.positions.start, &self.order.nodes[block.positions.clone()]);
         let hub_nodes = &nodes[nodes.len() - hubs..];
@@ -186,24 +203,60 @@ impl Matrix<'_> {
         // Row i says: hub i = equations[i][0] + Σ equations[i][1 + k]·(hub k).
         let mut equations = [[0.0; LANES]; LANES];
         for (equation, &node) in equations.iter_mut().zip(hub_nodes) {
-            *equation =
-                self.gather(node, work, x).map(|total| total * self.inverse_diagonal[node.id as usize]);
+            *equation = self.gather(node, work, x);
+            for term in equation {
+                *term *= self.inverse_diagonal[node.id as usize];
+            }
         }
         for hub in 0..hubs {
             let loop_gain = std::mem::take(&mut equations[hub][1 + hub]);
-            let solved = equations[hub].map(|term| term / (1.0 - loop_gain));
+            let mut solved = equations[hub];
+            for term in &mut solved {
+                *term /= 1.0 - loop_gain;
+            }
             for equation in &mut equations[..hubs] {
                 let slope = std::mem::take(&mut equation[1 + hub]);
-                (0..LANES).for_each(|lane| equation[lane] += slope * solved[lane]);
+                for lane in 0..LANES {
+                    equation[lane] += slope * solved[lane];
+                }
             }
             equations[hub] = solved;
         }
         let values: [f64; LANES] =
             std::array::from_fn(|lane| if lane == 0 { 1.0 } else { equations[lane - 1][0] });
         for (&node, slot) in nodes.iter().zip(&mut work[start..]) {
-            let value = (1..LANES).fold(slot[0], |value, lane| value + slot[lane] * values[lane]);
+            let value = if LANES >= 16 {
+                // Eight sums side by side fill a vector.
+                let mut sums = [0.0; 8];
+                for (slopes, values) in slot.chunks_exact(8).zip(values.chunks_exact(8)) {
+                    for lane in 0..8 {
+                        sums[lane] += slopes[lane] * values[lane];
+                    }
+                }
+                sums.iter().sum()
+            } else {
+                (1..LANES).fold(slot[0], |value, lane| value + slot[lane] * values[lane])
+            };
             settle(node, value, slot, x);
         }
+    }
+}
+
+/// The compiler vectorises a sweep itself, for whichever instruction set is enabled.
+#[inline(always)]
+fn wide_sweep<V: Vector>(
+    _: V,
+    matrix: Matrix<'_>,
+    block: &Block,
+    hubs: usize,
+    lanes: usize,
+    work: &mut [f64],
+    x: &mut [f64],
+) {
+    match lanes {
+        16 => matrix.sweep::<16>(block, hubs, work.as_chunks_mut().0, x),
+        32 => matrix.sweep::<32>(block, hubs, work.as_chunks_mut().0, x),
+        _ => matrix.sweep::<MOST_LANES>(block, hubs, work.as_chunks_mut().0, x),
     }
 }
 
@@ -221,7 +274,9 @@ fn add_edges<const LANES: usize>(
     for (edge, weight) in edges.iter().zip(weights) {
         let (coefficient, known) =
             (weight * probabilities[edge.option as usize], &work[edge.position as usize]);
-        (0..LANES).for_each(|lane| total[lane] += coefficient * known[lane]);
+        for lane in 0..LANES {
+            total[lane] += coefficient * known[lane];
+        }
     }
     total
 }
@@ -235,7 +290,8 @@ fn right_side(x: &[f64], node: Node) -> f64 {
 /// Records a node's final value, for later blocks and for the caller.
 #[inline(always)]
 fn settle<const LANES: usize>(node: Node, value: f64, slot: &mut [f64; LANES], x: &mut [f64]) {
-    *slot = std::array::from_fn(|lane| if lane == 0 { value } else { 0.0 });
+    *slot = [0.0; LANES];
+    slot[0] = value;
     if let Some(x) = x.get_mut(node.id as usize) {
         *x = value;
     }

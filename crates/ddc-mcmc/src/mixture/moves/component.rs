@@ -17,7 +17,8 @@ impl Chain {
     pub(super) fn redraw(&mut self) -> Option<Verdict> {
         let space = self.space.clone();
         let prior = space.mixture()?;
-        let coordinate = self.random.random_range(1..prior.stride());
+        let coordinate =
+            self.random.random_range(1..if prior.symmetric.is_some() { 2 } else { prior.stride() });
         let (at, own_prior) =
             (self.pick_component(prior.stride()) + coordinate, prior.of_coordinate(coordinate));
         let drawn = own_prior.sample(&mut self.random);

@@ -36,28 +36,40 @@ impl Chain {
         let space = self.space.clone();
         let (prior, stride) = (space.mixture()?, space.mixture()?.stride());
         let (grows, count) = self.pick_direction(prior)?;
+        let log_chance = |quiet| {
+            prior.symmetric.zip(quiet).map_or(0.0, |(prior, quiet)| prior.quiet_probability(quiet).ln())
+        };
         let log_correction = if grows {
-            let proposal = self.approximate_new_component(prior, count)?;
+            let quiet = prior.symmetric.map(|prior| prior.draw_quiet(&mut self.random));
+            let proposal = self.approximate_new_component(prior, count, quiet)?;
+            self.proposal.quiet.extend(quiet);
             let along = proposal.precisions.mapv(|precision| self.normal() / precision.sqrt());
             let born = (&proposal.mean + proposal.axes.dot(&along)).to_vec();
             self.proposal.components.extend(&born);
-            -proposal.log_density(&born)
+            -proposal.log_density(&born) - log_chance(quiet)
         } else {
             let first = self.pick_component(stride);
             let dead: Vec<f64> = self.proposal.components.drain(first..first + stride).collect();
-            self.approximate_new_component(prior, count)?.log_density(&dead)
+            let quiet = prior.symmetric.map(|_| self.proposal.remove_quiet(first / stride));
+            self.approximate_new_component(prior, count, quiet)?.log_density(&dead) + log_chance(quiet)
         };
         Some(self.judge(log_correction))
     }
 
     /// The Gaussian approximation to the posterior of component number `count`, given the others,
-    /// which are the proposal's.
+    /// which are the proposal's. In the symmetric family it has a `quiet` choice or none.
     ///
     /// A birth and the death that undoes it must find the same one. So the search starts from the
     /// prior's mean and a cold solver, and takes a fixed course; it need not reach the mode.
-    fn approximate_new_component(&mut self, prior: &MixturePrior, count: usize) -> Option<Gaussian> {
+    fn approximate_new_component(
+        &mut self,
+        prior: &MixturePrior,
+        count: usize,
+        quiet: Option<Option<usize>>,
+    ) -> Option<Gaussian> {
         let (stride, shape) = (prior.stride(), prior.concentration / count as f64);
         let mut point: Point = self.proposal.clone();
+        point.quiet.extend(quiet);
         self.target.forget();
         let mut evaluate = |component: &Array1<f64>| {
             point.components.truncate(stride * (count - 1));

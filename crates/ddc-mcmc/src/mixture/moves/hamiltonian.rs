@@ -12,6 +12,9 @@ const MOST_STEPS: usize = 8;
 /// Alone, a path must be longer: 10 steps on average.
 const MOST_STEPS_AS_PRINTED: usize = 20;
 
+/// The length of a side trip that tunes the move.
+const TUNING_PATHS: usize = 150;
+
 /// A mass matrix and a step length for each number of components.
 #[derive(Clone, Debug)]
 pub(super) struct Tuning {
@@ -45,19 +48,7 @@ impl Tuning {
 
     pub(super) fn refit(&mut self, space: &Space) {
         for (metric, step) in self.by_components.iter_mut().flatten() {
-            let refitted = metric.refit(|matrix| {
-                make_exchangeable(
-                    matrix,
-                    space.global_count(),
-                    space.mixture().map_or(1, |prior| prior.stride()),
-                );
-                if self.as_printed {
-                    *matrix = Array2::from_diag(&matrix.diag());
-                }
-            });
-            if refitted {
-                step.loosen();
-            }
+            refit(metric, step, space, self.as_printed);
         }
     }
 
@@ -90,7 +81,33 @@ impl Landscape for Posterior<'_> {
 }
 
 impl Chain {
+    /// Tunes the move for the current number of components on a side trip, from which the chain comes back.
+    fn tune_hamiltonian(&mut self) -> Option<()> {
+        let (home, divergences) = (self.current.clone(), self.divergences);
+        self.learning = true;
+        for path in 1..=TUNING_PATHS {
+            self.proposal.copy_from(&self.current);
+            self.hamiltonian();
+            self.observe_gradient();
+            if path == TUNING_PATHS / 2 {
+                let (metric, step) = self.tuning.hamiltonian.for_point(&self.space, &self.current)?;
+                refit(metric, step, &self.space, true);
+            }
+        }
+        self.learning = false;
+        self.divergences = divergences;
+        self.proposal.copy_from(&home);
+        self.jump_to(home);
+        Some(())
+    }
+
     pub(super) fn hamiltonian(&mut self) -> Option<Verdict> {
+        if self.tunes_late
+            && !self.learning
+            && !self.tuning.hamiltonian.for_point(&self.space, &self.current)?.1.is_tuned()
+        {
+            self.tune_hamiltonian()?;
+        }
         let most_steps = if self.tuning.hamiltonian.as_printed { MOST_STEPS_AS_PRINTED } else { MOST_STEPS };
         let (metric, step) = self.tuning.hamiltonian.for_point(&self.space, &self.current)?;
         let mut landscape =
@@ -99,6 +116,7 @@ impl Chain {
             Path::follow(&mut landscape, metric, step.get(), most_steps, &mut self.random, &mut self.scratch);
         let test = Metropolis::new(self.log_density, path.log_correction, &mut self.random);
         let verdict = self.settle(test, path.log_density);
+        self.divergences += u64::from(!path.log_density.is_finite());
         if self.learning {
             self.tuning
                 .hamiltonian
@@ -107,6 +125,18 @@ impl Chain {
                 .learn(verdict.probability, ACCEPTANCE);
         }
         Some(verdict)
+    }
+}
+
+fn refit(metric: &mut Metric, step: &mut StepLength, space: &Space, is_diagonal: bool) {
+    let refitted = metric.refit(|matrix| {
+        make_exchangeable(matrix, space.global_count(), space.mixture().map_or(1, |prior| prior.stride()));
+        if is_diagonal {
+            *matrix = Array2::from_diag(&matrix.diag());
+        }
+    });
+    if refitted {
+        step.loosen();
     }
 }
 

@@ -20,26 +20,26 @@ const SPLIT_SCALES: f64 = 0.8;
 
 /// The logs of two shares that sum to one.
 #[derive(Clone, Copy)]
-struct Division([f64; 2]);
+pub(super) struct Division(pub(super) [f64; 2]);
 
 impl Division {
-    fn of(log_weights: [f64; 2]) -> Self {
+    pub(super) fn of(log_weights: [f64; 2]) -> Self {
         let total = log_sum_exp(log_weights.into_iter());
         Self(log_weights.map(|log| log - total))
     }
 
-    fn beta(shapes: [f64; 2], random: &mut Random) -> Self {
+    pub(super) fn beta(shapes: [f64; 2], random: &mut Random) -> Self {
         Self::of(shapes.map(|shape| log_gamma_draw(shape, random)))
     }
 
     /// The density of its log odds under the beta distribution.
-    fn log_density(self, [a, b]: [f64; 2]) -> f64 {
+    pub(super) fn log_density(self, [a, b]: [f64; 2]) -> f64 {
         a * self.0[0] + b * self.0[1] + ln_gamma(a + b) - ln_gamma(a) - ln_gamma(b)
     }
 }
 
 /// The prior's beta shapes for one of `count` components against `others` of them.
-fn shapes(prior: &MixturePrior, count: usize, others: usize) -> [f64; 2] {
+pub(super) fn shapes(prior: &MixturePrior, count: usize, others: usize) -> [f64; 2] {
     [1, others].map(|parts| prior.concentration * parts as f64 / count as f64)
 }
 
@@ -60,14 +60,14 @@ impl Chain {
         let shapes = shapes(prior, count, count - 1);
         let log_total = log_sum_exp(self.current.components.iter().step_by(stride).copied());
         if grows {
-            let (division, components) =
-                (Division::beta(shapes, &mut self.random), &mut self.proposal.components);
-            for log_weight in components.iter_mut().step_by(stride) {
+            let division = Division::beta(shapes, &mut self.random);
+            for log_weight in self.proposal.components.iter_mut().step_by(stride) {
                 *log_weight += division.0[1];
             }
-            prior.push_component(components, log_total + division.0[0], &mut self.random);
+            prior.push_component(&mut self.proposal, log_total + division.0[0], &mut self.random);
+            let (others, born) = self.proposal.components.split_at((count - 1) * stride);
             let forward = division.log_density(shapes)
-                + prior.log_density_of_shape(&components[components.len() - stride..]);
+                + prior.log_density_of_newcomer(others, born, self.proposal.quiet_of(count - 1));
             self.keep_centre()?;
             return Some(self.judge(-forward));
         }
@@ -75,6 +75,7 @@ impl Chain {
         let mut dead = std::mem::take(&mut self.scratch[1]);
         dead.clear();
         dead.extend(self.proposal.components.drain(first..first + stride));
+        let quiet = self.proposal.remove_quiet(first / stride);
         let division =
             Division::of([dead[0], log_sum_exp(self.proposal.components.iter().step_by(stride).copied())]);
         for log_weight in self.proposal.components.iter_mut().step_by(stride) {
@@ -83,7 +84,8 @@ impl Chain {
         self.keep_centre()?;
         // The way back must bear it as it lies among the shifted others.
         ddc_math::slice::add_scaled(&mut dead[2..], 1.0, &self.scratch[0]);
-        let back = division.log_density(shapes) + prior.log_density_of_shape(&dead);
+        let back = division.log_density(shapes)
+            + prior.log_density_of_newcomer(&self.proposal.components, &dead, quiet);
         self.scratch[1] = dead;
         Some(self.judge(back))
     }
@@ -116,7 +118,13 @@ impl Chain {
             components.push(components[first + i] - division.0[0].exp() * difference);
             components[first + i] += division.0[1].exp() * difference;
         }
-        let log_density = split.log_density(shapes, log_unit);
+        let mut log_density = split.log_density(shapes, log_unit);
+        if let Some(prior) = self.space.mixture().and_then(|prior| prior.symmetric) {
+            let parent = self.current.quiet[first / stride];
+            let child = prior.inherit_quiet(parent, &mut self.random);
+            self.proposal.quiet.push(child);
+            log_density += prior.log_inheritance(parent, child);
+        }
         self.scratch[1] = differences;
         log_density
     }
@@ -127,6 +135,10 @@ impl Chain {
         let other = &self.current.components[second..second + stride];
         self.proposal.components.drain(second..second + stride);
         let first = stride * self.random.random_range(0..self.proposal.components.len() / stride);
+        let child = self.proposal.remove_quiet(second / stride);
+        let symmetric = self.space.mixture().and_then(|prior| prior.symmetric);
+        let of_quiet =
+            symmetric.map_or(0.0, |prior| prior.log_inheritance(self.proposal.quiet[first / stride], child));
         let (merged, differences) =
             (&mut self.proposal.components[first..first + stride], &mut self.scratch[1]);
         let division = Division::of([merged[0], other[0]]);
@@ -142,7 +154,7 @@ impl Chain {
         }
         let split = Split { division, differences };
         merged[1] += split.narrowing();
-        split.log_density(shapes, log_unit)
+        split.log_density(shapes, log_unit) + of_quiet
     }
 }
 

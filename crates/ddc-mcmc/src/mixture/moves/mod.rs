@@ -7,9 +7,15 @@
 mod affine;
 mod component;
 mod gaussian_jump;
+mod halves;
 mod hamiltonian;
 mod jumps;
+mod mode_jump;
 mod probabilities;
+mod ridge;
+
+pub(super) use halves::Halves;
+pub(super) use ridge::Tuning as RidgeTuning;
 
 use super::target::Target;
 use super::{Chain, Verdict};
@@ -67,11 +73,15 @@ impl Chain {
             Move::Walk => self.walk(),
             Move::Affine => Some(self.affine()),
             Move::Probabilities => Some(self.probabilities()),
+            Move::Ridge => self.ridge(),
+            Move::RidgeJump => self.ridge_jump(),
+            Move::QuietChoice => self.quiet_choice(),
+            Move::ModeJump => self.mode_jump(),
         }
     }
 
     /// Shows the metrics the gradient at the current point.
-    pub(super) fn observe_gradient(&mut self) {
+    pub(in crate::mixture) fn observe_gradient(&mut self) {
         let [gradient, along_generators, _] = &mut self.scratch;
         self.target.rewind();
         if self.target.log_density(&self.current, f64::NEG_INFINITY, Some(gradient)).is_finite() {

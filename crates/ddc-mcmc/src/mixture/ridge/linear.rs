@@ -1,0 +1,148 @@
+//! The model to first order around a point.
+
+use ddc_core::{Counts, Problem};
+use ddc_math::slice::dot;
+use ndarray::{Array2, s};
+
+use crate::mixture::Target;
+use crate::space::{Point, Space};
+
+/// An available choice in an observed state that has another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cell {
+    option: usize,
+    /// √visits.
+    root: f64,
+}
+
+impl Cell {
+    pub(crate) fn all(problem: &Problem, counts: &Counts) -> Vec<Self> {
+        let layout = problem.layout();
+        let mut cells = Vec::new();
+        for (period, counts) in counts.by_option().chunks_exact(layout.option_len()).enumerate() {
+            for state in 0..layout.states() {
+                let options = || problem.rows_of_state(state).map(|(choice, _)| layout.option(state, choice));
+                let root = options().map(|option| counts[option]).sum::<f64>().sqrt();
+                if root > 0.0 && options().count() > 1 {
+                    cells.extend(
+                        options().map(|option| Self { option: period * layout.option_len() + option, root }),
+                    );
+                }
+            }
+        }
+        cells
+    }
+}
+
+/// All is in the continuous coordinates, and in the terms of the [module](super).
+#[derive(Debug)]
+pub(crate) struct Linear {
+    pub(crate) point: Point,
+    pub(crate) log_density: f64,
+    pub(super) gradient: Vec<f64>,
+    /// r.
+    pub(crate) features: Vec<f64>,
+    /// J, by coordinate.
+    slopes: Vec<f64>,
+    /// JᵀJ.
+    pub(super) information: Array2<f64>,
+    /// That of the prior and of any observed transitions.
+    pub(super) precision: Array2<f64>,
+    /// The inverse square of the distances over which the model stays about linear.
+    pub(super) tether: Array2<f64>,
+}
+
+impl Linear {
+    pub(super) fn slopes_in(&self, coordinate: usize) -> &[f64] {
+        &self.slopes[coordinate * self.features.len()..][..self.features.len()]
+    }
+
+    pub(crate) fn order(&self) -> usize {
+        self.gradient.len()
+    }
+}
+
+impl Target {
+    /// r at the last point.
+    pub(super) fn write_features(&self, features: &mut Vec<f64>) {
+        let probabilities = self.likelihood.probabilities();
+        features.clear();
+        features.extend(self.cells.iter().map(|cell| 2.0 * cell.root * probabilities[cell.option].sqrt()));
+    }
+
+    /// There is none where the posterior has no density or no derivatives.
+    pub(crate) fn linearise(&mut self, point: &Point) -> Option<Linear> {
+        let mut gradient = Vec::new();
+        let log_density = self.log_density(point, f64::NEG_INFINITY, Some(&mut gradient));
+        if !log_density.is_finite() {
+            return None;
+        }
+        let order = gradient.len();
+        let mut features = Vec::new();
+        self.write_features(&mut features);
+        let mut directions = Array2::zeros((order, self.parameters.len()));
+        self.space.visit_derivatives(point, |coordinate, parameter, slope| {
+            directions[[coordinate, parameter]] += slope
+        });
+        let mut slopes = Vec::with_capacity(order * features.len());
+        for scores in self.likelihood.scores(&directions).ok()? {
+            slopes.extend(
+                self.cells.iter().zip(&features).map(|(cell, feature)| 0.5 * feature * scores[cell.option]),
+            );
+        }
+        let mut information = Array2::zeros((order, order));
+        let row = |i: usize| &slopes[i * features.len()..][..features.len()];
+        for i in 0..order {
+            for j in 0..=i {
+                information[[i, j]] = dot(row(i), row(j));
+                information[[j, i]] = information[[i, j]];
+            }
+        }
+        let mut precision = prior_precision(&self.space, point, order);
+        if let Some(of_transitions) = self.likelihood.transition_information() {
+            precision += &of_transitions;
+        }
+        let tether = tether(&self.space, point, order);
+        Some(Linear {
+            point: point.clone(),
+            log_density,
+            gradient,
+            features,
+            slopes,
+            information,
+            precision,
+            tether,
+        })
+    }
+}
+
+fn prior_precision(space: &Space, point: &Point, order: usize) -> Array2<f64> {
+    let mut precision = Array2::zeros((order, order));
+    for (i, sampled) in space.sampled.iter().enumerate() {
+        precision[[i, i]] = sampled.prior_sd().powi(-2);
+    }
+    if let Some(prior) = space.mixture() {
+        let first = space.global_count();
+        precision[[first - 1, first - 1]] = prior.log_common_scale.sd().powi(-2);
+        prior.write_precision(&point.components, precision.slice_mut(s![first.., first..]));
+    }
+    precision
+}
+
+/// A weight or a scale may change by a factor of e, a location by its component's scale, and a parameter by its own size.
+fn tether(space: &Space, point: &Point, order: usize) -> Array2<f64> {
+    let mut tether = Array2::eye(order);
+    for (i, sampled) in space.sampled.iter().enumerate() {
+        tether[[i, i]] = (space.reference[sampled.position].abs() + 5.0 * sampled.scale).powi(-2);
+    }
+    let Some(prior) = space.mixture() else { return tether };
+    for (k, component) in point.components.chunks_exact(prior.stride()).enumerate() {
+        let first = space.global_count() + k * prior.stride() + 2;
+        let precision = (-2.0 * (component[1] + point.log_common_scale)).exp();
+        let locations = s![first..first + prior.dimension, first..first + prior.dimension];
+        for ((i, j), entry) in tether.slice_mut(locations).indexed_iter_mut() {
+            *entry = precision * prior.coupling(i, j);
+        }
+    }
+    tether
+}

@@ -1,0 +1,227 @@
+//! The search for the posterior's modes, before any chain starts.
+//!
+//! It climbs from the logit with the fewest components, and then from splits of the best modes with one more, for as long as
+//! that finds any mass. Each climb takes Levenberg-Marquardt steps in the [frame](Frame) of its point. A mode's mass is
+//! Laplace's: density·(2π)^(d/2)·m!/det L, with d coordinates and m components.
+
+use std::sync::Arc;
+
+use ddc_core::engine::{Purpose, Random, stream};
+use ddc_math::slice::{dot, log_sum_exp};
+use ddc_math::special::{LN_SQRT_2PI, ln_gamma};
+use rand::Rng;
+use rayon::prelude::*;
+
+use super::moves::Halves;
+use super::ridge::{Frame, Linear, Reached, Ties};
+use super::{Data, Target};
+use crate::Error;
+use crate::run::in_order;
+use crate::space::{Point, Space, softmax};
+
+/// A mode with less mass than the best, by this much in logs, is dropped.
+const NEGLIGIBLE: f64 = 8.0;
+/// The most components beyond the fewest. Matching a point to a mode tries every order of them.
+const MOST_ADDED: usize = 4;
+const MOST_COMPONENTS: usize = 6;
+const MOST_STEPS: usize = 40;
+/// It keeps proposals from a mode out of the far tails of the prior.
+const MODE_TETHER: f64 = 2.0;
+/// The splits that are tried for each number of components.
+const SPLITS: usize = 12;
+/// The most other quiet choices that are tried for the best mode of each number of components.
+const QUIET_CHANGES: usize = 24;
+
+#[derive(Debug)]
+pub(crate) struct Mode {
+    pub(crate) frame: Frame,
+    pub(crate) log_mass: f64,
+    /// That of being proposed.
+    pub(crate) chance: f64,
+}
+
+impl Mode {
+    pub(crate) fn point(&self) -> &Point {
+        &self.frame.linear.point
+    }
+
+    pub(crate) fn log_likelihood(&self, space: &Space) -> f64 {
+        log_likelihood(space, &self.frame.linear)
+    }
+}
+
+/// It follows from the seed alone, and all chains share it.
+#[derive(Debug)]
+pub(crate) struct Survey {
+    /// Those that may matter, the heaviest first.
+    pub(crate) modes: Vec<Mode>,
+    /// The mass of the logit over that of all other modes, in logs.
+    pub(crate) log_logit_odds: Option<f64>,
+}
+
+/// The fewest components, all at location 0 and scale 1.
+pub(super) fn like_logit(space: &Space) -> Point {
+    let mut point = Point { theta: space.reference.clone(), ..Point::default() };
+    if let Some(prior) = space.mixture() {
+        point.components = vec![0.0; prior.components.start() * prior.stride()];
+        point.quiet.extend(prior.symmetric.iter().flat_map(|_| vec![None; *prior.components.start()]));
+    }
+    point
+}
+
+/// The end of a climb. It gives up once it is slow and far below the log likelihood `to_beat`.
+fn climb(target: &mut Target, start: &Point, to_beat: f64) -> Option<Mode> {
+    let mut linear = Arc::new(target.linearise(start)?);
+    let ties = Ties::none(linear.order());
+    let mut tether = 0.2;
+    for step in 0..MOST_STEPS {
+        let frame = Frame::new(&linear, ties.clone(), tether)?;
+        let goal = frame.gradient();
+        let promise = 0.5 * dot(&goal, &goal);
+        let mut best: Option<Reached> = None;
+        let mut tries = 0;
+        frame.search(target, &linear.point, &ties, &goal, |reached, distance| {
+            if reached.log_density > best.as_ref().map_or(linear.log_density, |best| best.log_density) {
+                best = Some(reached.clone());
+            }
+            tries += 1;
+            tries == 4 || distance * distance < 0.1 * promise
+        });
+        let Some(next) = best.and_then(|best| target.linearise(&best.point)) else {
+            if promise < 0.02 {
+                break;
+            }
+            tether *= 0.3;
+            continue;
+        };
+        let gain = next.log_density - linear.log_density;
+        linear = Arc::new(next);
+        let shortfall = to_beat - log_likelihood(&target.space, &linear);
+        if gain < 0.02 && tether > 0.5 || step > 5 && shortfall > 30.0 * gain.max(0.5) {
+            break;
+        }
+        tether = (tether * if gain > 0.4 * promise { 1.8 } else { 0.7 }).min(10.0);
+    }
+    let frame = Frame::new(&linear, ties, MODE_TETHER)?;
+    let labellings = ln_gamma(target.space.component_count(&linear.point) as f64 + 1.0);
+    let log_mass = linear.log_density + frame.order() as f64 * LN_SQRT_2PI - frame.log_volume() + labellings;
+    Some(Mode { frame, log_mass, chance: 0.0 })
+}
+
+fn log_likelihood(space: &Space, linear: &Linear) -> f64 {
+    linear.log_density - space.log_prior(&linear.point, |_, _| {})
+}
+
+/// The searches so far.
+struct Surveyor<'a> {
+    space: &'a Arc<Space>,
+    data: Data<'a>,
+    modes: Vec<Mode>,
+}
+
+impl Surveyor<'_> {
+    fn climb_from(&mut self, starts: Vec<Point>) -> Result<(), Error> {
+        let to_beat = self.modes.first().map_or(f64::NEG_INFINITY, |best| best.log_likelihood(self.space));
+        let climbs = starts
+            .par_iter()
+            .map(|start| Ok(climb(&mut Target::new(self.space, self.data)?, start, to_beat)));
+        let found = in_order(climbs)?;
+        for mode in found.into_iter().flatten() {
+            if !self.modes.iter().any(|known| self.are_same(known, &mode)) {
+                self.modes.push(mode);
+            }
+        }
+        self.modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+        Ok(())
+    }
+
+    fn are_same(&self, first: &Mode, second: &Mode) -> bool {
+        let sorted = |mode: &Mode| {
+            let mut quiet = mode.point().quiet.clone();
+            quiet.sort_unstable();
+            quiet
+        };
+        let [a, b] = [first, second].map(|mode| &mode.frame.linear);
+        let distance: f64 = a.features.iter().zip(&b.features).map(|(a, b)| (a - b).powi(2)).sum();
+        a.order() == b.order()
+            && sorted(first) == sorted(second)
+            && distance < 0.5
+            && (a.log_density - b.log_density).abs() < 0.5
+    }
+
+    fn with_components(&self, count: usize) -> impl Iterator<Item = &Mode> {
+        self.modes.iter().filter(move |mode| self.space.component_count(mode.point()) == count)
+    }
+
+    /// Tries other quiet choices in the best mode with so many components.
+    fn change_quiet_choices(&mut self, count: usize, random: &mut Random) -> Result<(), Error> {
+        let Some(best) = self.with_components(count).next().map(Mode::point) else { return Ok(()) };
+        let mut starts = Vec::new();
+        for component in 0..best.quiet.len() {
+            for quiet in std::iter::once(None).chain((0..self.space.problem.choice_count()).map(Some)) {
+                if quiet != best.quiet[component] {
+                    let mut start = best.clone();
+                    start.quiet[component] = quiet;
+                    starts.push(start);
+                }
+            }
+        }
+        while starts.len() > QUIET_CHANGES {
+            starts.swap_remove(random.random_range(0..starts.len()));
+        }
+        self.climb_from(starts)
+    }
+}
+
+impl Survey {
+    pub(crate) fn new(space: &Arc<Space>, data: Data<'_>, seed: u64) -> Result<Self, Error> {
+        let mut random = stream(seed, Purpose::Start, 0);
+        let mut surveyor = Surveyor { space, data, modes: Vec::new() };
+        let mut starts = vec![like_logit(space)];
+        let Some(prior) = space.mixture() else {
+            surveyor.climb_from(starts)?;
+            return Ok(Self::of(surveyor.modes));
+        };
+        let fewest = *prior.components.start();
+        for _ in 0..if fewest > 1 { SPLITS } else { 0 } {
+            let mut start = like_logit(space);
+            for component in start.components.chunks_exact_mut(prior.stride()) {
+                component[2..].copy_from_slice(&prior.draw_shift(0.7, &mut random));
+            }
+            starts.push(start);
+        }
+        for count in fewest..=(fewest + MOST_ADDED).min(*prior.components.end()).min(MOST_COMPONENTS) {
+            surveyor.climb_from(std::mem::take(&mut starts))?;
+            surveyor.change_quiet_choices(count, &mut random)?;
+            let parents: Vec<&Mode> = surveyor.with_components(count).take(3).collect();
+            if parents
+                .first()
+                .is_none_or(|best| best.log_mass < surveyor.modes[0].log_mass - 0.5 * NEGLIGIBLE)
+            {
+                break;
+            }
+            for parent in parents.iter().cycle().take(SPLITS) {
+                let (mut start, component) = (parent.point().clone(), random.random_range(0..count));
+                Halves::draw(prior, &start, component, &mut random).split(prior, &mut start, component);
+                starts.push(start);
+            }
+        }
+        Ok(Self::of(surveyor.modes))
+    }
+
+    fn of(mut modes: Vec<Mode>) -> Self {
+        let total = log_sum_exp(modes.iter().map(|mode| mode.log_mass));
+        let of_others =
+            log_sum_exp(modes.iter().filter(|mode| !mode.point().is_logit()).map(|mode| mode.log_mass));
+        let logit = modes.iter().find(|mode| mode.point().is_logit());
+        let log_logit_odds = logit.map(|mode| mode.log_mass - of_others).filter(|odds| odds.is_finite());
+        modes.retain(|mode| mode.log_mass > total - NEGLIGIBLE);
+        // Laplace's masses are rough, so the lighter modes get more than their share.
+        let mut chances: Vec<f64> = modes.iter().map(|mode| 0.7 * mode.log_mass).collect();
+        softmax(&mut chances);
+        for (mode, chance) in modes.iter_mut().zip(chances) {
+            mode.chance = chance;
+        }
+        Self { modes, log_logit_odds }
+    }
+}
