@@ -18,7 +18,7 @@ pub enum Move {
     BirthOrDeath,
     /// A component splits into two with about its mean and variance, or two merge.
     SplitOrMerge,
-    /// One location, or one scale, is drawn afresh from its prior.
+    /// One location, or one scale, is drawn afresh from its prior. In the symmetric family a location takes a long step instead.
     Redraw,
     /// One component's weight, scale or locations take a random step. It stands in for
     /// [`Hamiltonian`](Self::Hamiltonian) where that is left out; beside it, it does not pay.

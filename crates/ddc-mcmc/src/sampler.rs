@@ -210,7 +210,7 @@ impl<'a> Sampler<'a> {
             identity,
             // One long stay in a corner makes a short run look far shorter than it is.
             growth: if algorithm.is_some_and(|algorithm| algorithm.moves.contains(&Move::Ridge)) {
-                1.4
+                1.25
             } else {
                 4.0
             },

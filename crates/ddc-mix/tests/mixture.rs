@@ -3,7 +3,7 @@
 use ddc_core::Shocks;
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Purpose, Tile, stream};
 use ddc_math::simd::PADDING;
-use ddc_mix::GumbelMixture;
+use ddc_mix::{GumbelMixture, SymmetricMixture};
 use ddc_testkit::{assert_close, assert_mean, derivative, message, numbers, rows};
 use rand::Rng;
 use serde_json::Value;
@@ -101,7 +101,7 @@ fn densities_are_the_derivatives_of_the_distribution_functions() {
 }
 
 /// Checks all derivatives of Σ n·ln p and of the Emax in one state.
-fn check_derivatives(mixture: &GumbelMixture, values: &[f64], counts: &[f64], step: f64) {
+fn check_derivatives<M: Shocks + Clone>(mixture: &M, values: &[f64], counts: &[f64], step: f64) {
     let spread = |x: &[f64]| x.iter().flat_map(|&x| [x; PADDING]).collect::<Vec<_>>();
     let zeros = |rows: usize| vec![0.0; rows * PADDING];
     let (rows, choices, count) = (spread(values), values.len(), mixture.parameters().len());
@@ -125,9 +125,12 @@ fn check_derivatives(mixture: &GumbelMixture, values: &[f64], counts: &[f64], st
     let moved = |x: &[f64], i: usize, h: f64| {
         x.iter().enumerate().map(|(k, x)| if k == i { x + h } else { *x }).collect::<Vec<_>>()
     };
-    let other =
-        |i, h| GumbelMixture::from_parameters(choices - 1, &moved(mixture.parameters(), i, h)).unwrap();
-    let likelihood = |mixture: &GumbelMixture, values: &[f64]| {
+    let other = |i, h| {
+        let mut other = mixture.clone();
+        other.set_parameters(&moved(mixture.parameters(), i, h)).unwrap();
+        other
+    };
+    let likelihood = |mixture: &M, values: &[f64]| {
         let logs = mixture.log_choice_probabilities(values).unwrap();
         logs.iter().zip(counts).filter(|pair| *pair.1 > 0.0).map(|(log, count)| log * count).sum::<f64>()
     };
@@ -193,4 +196,122 @@ fn invalid_mixtures_are_refused() {
     assert!(message(GumbelMixture::new(&[1.0], &[[0.0]], &[])).contains("0 scales"));
     assert!(message(three_shocks().emax(&[0.0, 0.0])).contains("2 choices"));
     assert!(three_shocks().emax(&[CLOSED; 4]).is_err() && three_shocks().marginal_cdf(0, 1.0).is_err());
+}
+
+fn symmetric() -> SymmetricMixture {
+    let locations = [[0.3, -0.5, 1.5, 0.0], [0.0, 1.0, -2.0, 1.3], [-1.0, 0.2, 0.4, 0.0]];
+    SymmetricMixture::new(&[0.5, 0.3, 0.2], &locations, &[1.7, 0.6, 1.0], &[None, Some(2), Some(0)]).unwrap()
+}
+
+fn draw_symmetric(mixture: &SymmetricMixture, draws: usize) -> Vec<Vec<f64>> {
+    let mut random = stream(2, Purpose::Shocks, 0);
+    let draw = |_| {
+        let k = ddc_core::engine::categorical(
+            mixture.components().map(|component| component.weight),
+            &mut random,
+        );
+        let component = mixture.components().nth(k).unwrap();
+        let shock = |(j, location): (usize, &f64)| {
+            let gumbel = -(-random.random::<f64>().ln()).ln() - ddc_math::special::EULER;
+            location + if mixture.quiet_choices()[k] == Some(j) { 0.0 } else { component.scale * gumbel }
+        };
+        component.locations.iter().enumerate().map(shock).collect()
+    };
+    (0..draws).map(draw).collect()
+}
+
+#[test]
+fn the_symmetric_family_agrees_with_simulation() {
+    let mixture = symmetric();
+    let draws = draw_symmetric(&mixture, 100_000);
+    for values in [
+        [0.3, -1.0, 0.0, 0.4],
+        [CLOSED, 1.0, 0.0, CLOSED],
+        [0.5, 0.2, CLOSED, 0.0],
+        [CLOSED, CLOSED, 2.0, CLOSED],
+    ] {
+        let best = |shocks: &Vec<f64>| {
+            (0..4).map(|j| (values[j] + shocks[j], j)).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
+        };
+        let winners: Vec<_> = draws.iter().map(best).collect();
+        assert_mean(winners.iter().map(|winner| winner.0), mixture.emax(&values).unwrap(), "Emax");
+        let logs = mixture.log_choice_probabilities(&values).unwrap();
+        for (j, probability) in mixture.choice_probabilities(&values).unwrap().into_iter().enumerate() {
+            assert_mean(
+                winners.iter().map(|winner| f64::from(winner.1 == j)),
+                (probability * 1e12).round() / 1e12,
+                "probability",
+            );
+            assert_close([&logs[j].exp()], [&probability], 1e-12, "logarithm");
+        }
+    }
+    let mut distances = vec![0.0; draws.len()];
+    for (a, b) in (0..4).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        let differences: Vec<f64> = draws.iter().map(|shocks| shocks[a] - shocks[b]).collect();
+        let median = ddc_math::slice::quantile(&ddc_math::slice::sorted(&differences), 0.5);
+        distances.iter_mut().zip(&differences).for_each(|(total, d)| *total += (d - median).abs() / 6.0);
+        let near = differences.iter().map(|d| f64::from((d - 0.7).abs() < 0.05) / 0.1);
+        assert_mean(near, mixture.difference_density(a, b, 0.7).unwrap(), "density");
+    }
+    assert_mean(distances, 2.0 * std::f64::consts::LN_2 / mixture.scale_factor(), "scale");
+}
+
+#[test]
+fn the_symmetric_family_holds_the_papers_and_the_logit() {
+    for (paper, case) in reference("mixture").into_iter().chain(reference("scale_factor")) {
+        let locations: Vec<Vec<f64>> =
+            paper.components().map(|component| [&[0.0], component.locations].concat()).collect();
+        let (weights, scales): (Vec<f64>, Vec<f64>) =
+            paper.components().map(|component| (component.weight, component.scale)).unzip();
+        let mixture =
+            SymmetricMixture::new(&weights, &locations, &scales, &vec![Some(0); weights.len()]).unwrap();
+        if paper.dimension() == 1 {
+            assert_close([&mixture.scale_factor()], [&paper.scale_factor()], 1e-10, "scale");
+        }
+        if !case["values"].is_null() {
+            let values = numbers(&case["values"]);
+            assert_close([&mixture.emax(&values).unwrap()], &numbers(&case["emax"]), 1e-12, "Emax");
+            assert_close(
+                &mixture.log_choice_probabilities(&values).unwrap(),
+                &numbers(&case["log_ccp"]),
+                1e-12,
+                "logs",
+            );
+        }
+    }
+    assert_close([&SymmetricMixture::logit(5).unwrap().scale_factor()], [&1.0], 1e-14, "the logit's scale");
+}
+
+#[test]
+fn the_symmetric_familys_derivatives_agree_with_finite_differences() {
+    let mut random = stream(1, Purpose::Shocks, 0);
+    for case in 0..300 {
+        let (choices, components) = (2 + case % 4, 1 + case % 3);
+        let parameters: Vec<f64> =
+            (0..components * (choices + 2)).map(|_| random.random_range(-1.0..1.0)).collect();
+        let quiet: Vec<_> =
+            (0..components).map(|_| random.random_range(0usize..=choices).checked_sub(1)).collect();
+        let mut mixture = SymmetricMixture::logit(choices).unwrap();
+        mixture.set_components(&parameters, &quiet).unwrap();
+        let value = |j| {
+            if j != case % 2 && random.random_bool(0.25) { CLOSED } else { random.random_range(-1.0..1.0) }
+        };
+        let values: Vec<f64> = (0..choices).map(value).collect();
+        let counts: Vec<f64> =
+            values.iter().map(|v| if v.is_finite() { random.random_range(0.0..3.0) } else { 0.0 }).collect();
+        check_derivatives(&mixture, &values, &counts, 1e-4);
+    }
+    let narrow = SymmetricMixture::new(
+        &[0.3, 0.7],
+        &[[0.001, 0.0, 0.0], [0.0, 0.002, 0.0]],
+        &[0.002, 0.002001],
+        &[None, Some(1)],
+    )
+    .unwrap();
+    check_derivatives(&narrow, &[0.0, 2.0, 0.0], &[1.0, 2.0, 0.5], 1e-5);
+    check_derivatives(&narrow, &[2.0, 0.0, 0.0], &[1.0, 0.0, 0.5], 1e-5);
+    assert!(
+        message(SymmetricMixture::new(&[1.0], &[[0.0, 0.0]], &[1.0], &[Some(2)])).contains("component 0")
+    );
+    assert!(message(SymmetricMixture::logit(1)).contains("two or more"));
 }

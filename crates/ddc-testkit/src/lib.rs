@@ -10,6 +10,7 @@ mod random_model;
 mod stock;
 mod wear;
 mod workshop;
+mod zoo;
 
 pub use brute_force::{BruteForce, Process};
 pub use checks::{assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows};
@@ -21,3 +22,4 @@ pub use random_model::{RandomModel, SHAPES, Shape};
 pub use stock::{Forgetting, Stock};
 pub use wear::Wear;
 pub use workshop::Workshop;
+pub use zoo::{Animal, Zoo};

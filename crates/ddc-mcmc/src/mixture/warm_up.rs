@@ -147,7 +147,9 @@ impl Chain {
                 *share = match (width, record.kind) {
                     (Width::Thin, Move::Ridge) => learnt * *share + 0.45,
                     (Width::Thin, Move::RidgeJump) => learnt * *share + 0.17,
-                    (Width::Thin, Move::QuietChoice | Move::ModeJump) => learnt * *share + 0.09,
+                    (Width::Thin, Move::QuietChoice | Move::ModeJump | Move::Redraw) => {
+                        learnt * *share + 0.09
+                    }
                     (Width::Thin, _) => learnt * *share,
                     (Width::Wide, Move::Ridge | Move::RidgeJump | Move::ModeJump) => 0.05 * *share,
                     _ => *share,

@@ -17,8 +17,10 @@ impl Chain {
     pub(super) fn redraw(&mut self) -> Option<Verdict> {
         let space = self.space.clone();
         let prior = space.mixture()?;
-        let coordinate =
-            self.random.random_range(1..if prior.symmetric.is_some() { 2 } else { prior.stride() });
+        let coordinate = self.random.random_range(1..prior.stride() + usize::from(prior.symmetric.is_some()));
+        if let Some(symmetric) = prior.symmetric.filter(|_| coordinate > 1) {
+            return self.move_location(coordinate - 2, symmetric.spread, prior.stride());
+        }
         let (at, own_prior) =
             (self.pick_component(prior.stride()) + coordinate, prior.of_coordinate(coordinate));
         let drawn = own_prior.sample(&mut self.random);
@@ -27,6 +29,23 @@ impl Chain {
         // The way back must draw the old location as it lies among the shifted others.
         let back = self.current.components[at] + (self.proposal.components[at] - drawn);
         Some(self.judge(own_prior.log_density(back).0 - own_prior.log_density(drawn).0))
+    }
+
+    /// The symmetric family's locations are not independent, so one takes a step of about their `spread`.
+    fn move_location(&mut self, choice: usize, spread: f64, stride: usize) -> Option<Verdict> {
+        let first = self.pick_component(stride) + 2;
+        let step = spread * self.random.random_range(-0.5f64..1.0).exp() * self.normal();
+        let locations = &mut self.proposal.components[first..first + stride - 2];
+        match choice.checked_sub(1) {
+            Some(place) => locations[place] += step,
+            None => {
+                for location in locations {
+                    *location -= step;
+                }
+            }
+        }
+        self.keep_centre()?;
+        Some(self.judge(0.0))
     }
 
     pub(super) fn walk(&mut self) -> Option<Verdict> {

@@ -27,7 +27,7 @@ use super::Target;
 use crate::space::Point;
 
 /// How close to ξ a solve must come, in standard deviations.
-const TOLERANCE: f64 = 0.005;
+const TOLERANCE: f64 = 0.02;
 const MOST_ITERATIONS: usize = 16;
 /// Two solutions this close, in standard deviations, are the same.
 const SAME: f64 = 0.2;
