@@ -19,16 +19,19 @@ const SEEDS: u64 = 4;
 fn mixes() -> Vec<(String, Algorithm)> {
     use Move::{Affine, BirthOrDeath, GaussianJump, Hamiltonian, Redraw, SplitOrMerge, Walk};
     let all = [Hamiltonian, BirthOrDeath, SplitOrMerge, Redraw, Affine];
-    let mut mixes =
-        vec![("default".into(), Algorithm::adaptive()), ("Algorithm 1".into(), Algorithm::norets_shimizu())];
+    let mut mixes = vec![
+        ("default".into(), Algorithm::adaptive()),
+        ("Algorithm 1".into(), Algorithm::norets_shimizu()),
+        ("cheap".into(), Algorithm::of(&all)),
+    ];
     for kind in [GaussianJump, Walk] {
-        mixes.push((format!("with {kind:?}"), Algorithm::of(&[&all[..], &[kind]].concat())));
+        mixes.push((format!("cheap, with {kind:?}"), Algorithm::of(&[&all[..], &[kind]].concat())));
     }
     for kind in all {
         // Without Hamiltonian moves, only a walk can change the weights.
         let others =
             all.into_iter().filter(|&other| other != kind).chain((kind == Hamiltonian).then_some(Walk));
-        mixes.push((format!("without {kind:?}"), Algorithm::of(&others.collect::<Vec<_>>())));
+        mixes.push((format!("cheap, without {kind:?}"), Algorithm::of(&others.collect::<Vec<_>>())));
     }
     mixes
 }

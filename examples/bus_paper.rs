@@ -19,6 +19,9 @@ struct Arguments {
     /// Use the paper's Algorithm 1 in place of the default moves
     #[arg(long)]
     algorithm_1: bool,
+    /// Its Hamiltonian moves after each jump. Appendix D.2 makes 10
+    #[arg(long, default_value_t = 1, requires = "algorithm_1")]
+    paths_per_jump: usize,
     #[command(flatten)]
     options: Options,
 }
@@ -35,7 +38,11 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let prior = Prior::new()
         .locations(NormalMixture::new(&[(0.5, 2.5, 1.0), (0.5, -3.0, 7.0)]))
         .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
-    let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
+    let algorithm = if arguments.algorithm_1 {
+        Algorithm::norets_shimizu().paths_per_jump(arguments.paths_per_jump)
+    } else {
+        Algorithm::adaptive()
+    };
 
     // As in the paper, both parameters are held at the truth. The draws still vary, once they are on the logit's scale.
     let sampler = bus

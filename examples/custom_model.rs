@@ -68,7 +68,8 @@ fn main() -> ddc::Result {
     println!("{}\n", hotz_miller.with_quantities(&quantities)?);
 
     // The posterior does not assume logit shocks.
-    let sampler = Sampler::new(&espresso, &panel).around(&logit).quantities(&quantities);
+    // The symmetric mixture holds the logit, and does not depend on the order of the choices as the default does.
+    let sampler = Sampler::new(&espresso, &panel).around(&logit).symmetric().quantities(&quantities);
     println!("{}", sampler.effective_draws(400).run()?);
     Ok(())
 }

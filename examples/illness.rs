@@ -48,6 +48,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let (mut truth, mixture) = (illness.parameters().clone(), Illness::true_shocks()?);
     let true_shocks: &dyn Shocks = if arguments.logit_truth { &Logit } else { &mixture };
     if arguments.logit_truth {
+        // The paper prints no θ₆ for its logit data. This one gives both true values of its Table V, 1.53 and 1.64.
         truth.set("theta6", 0.0058)?;
     }
     let counts = match &arguments.file {
@@ -120,7 +121,13 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         let two_humps = prior(NormalMixture::new(&[(0.5, 2.0, 2.0), (0.5, -3.0, 2.0)]), 3.0);
         let two_humps =
             sample(two_humps.log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -1.0, 1.0)])))?;
-        let under_logit = sampler.clone().around(&logit).shocks(&Logit).run()?;
+        // Known shocks need no normalisation, so the intercepts are free again.
+        let under_logit = Sampler::new(&illness, &counts)
+            .quantities(&visits)
+            .seed(arguments.options.seed)
+            .around(&logit)
+            .shocks(&Logit)
+            .run()?;
         let all = [
             ("section 7", &posterior),
             ("appendix E.5.1", &wider),

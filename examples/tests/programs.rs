@@ -103,6 +103,36 @@ fn the_non_separable_examples_run() {
 }
 
 #[test]
+fn a_short_career_posterior_says_that_it_has_not_mixed() {
+    let got = json("career_posterior", &["--draws", "20", "--chains", "2", "--max-components", "1"]);
+    assert!(got["posterior"]["warnings"][0].as_str().unwrap().contains("have not mixed"), "{got}");
+    let [mean, sd] = ["mean", "sd"].map(|key| numbers(&got["posterior"]["quantities"]["college"][key])[0]);
+    assert!((mean + 0.7).abs() < 5.0 * sd, "{mean} ± {sd}");
+}
+
+#[test]
+fn table_takes_counts_and_a_policy() {
+    let model = |cost: f64| {
+        let option = |state: usize, choice: usize| {
+            let features = [choice as f64, choice as f64 * state as f64];
+            let offset = -cost * choice as f64;
+            serde_json::json!({ "state": state, "choice": choice, "offset": offset, "features": features, "next": [[0, 0.5], [1, 0.5]] })
+        };
+        let options = [option(0, 0), option(0, 1), option(1, 0), option(1, 1)];
+        serde_json::json!({ "discount": 0.9, "parameters": ["a", "b"], "theta": [0, 0], "shocks": { "family": "logit" }, "options": options }).to_string()
+    };
+    let [base, policy] =
+        [("base.json", 0.0), ("policy.json", 3f64.ln())].map(|(name, cost)| file(name, &model(cost)));
+    let counts = file("shares.csv", "state,choice,count\n0,0,500\n0,1,500\n1,0,250\n1,1,750\n");
+    // The odds are 1 and 3, and the policy divides them by 3.
+    let fit = &json("table", &[&base, &counts, "--policy", &policy])["fit"];
+    assert!((numbers(&fit["estimates"]["policy_share_1"])[0] - 0.375).abs() < 1e-6, "{fit}");
+    let got = json("table", &[&base, &counts, "--policy", &policy, "--method", "bayes", "--symmetric"]);
+    assert!((numbers(&got["posterior"]["quantities"]["share_1"]["mean"])[0] - 0.625).abs() < 0.005, "{got}");
+    assert!(refusal("table", &[&base, &counts, "--symmetric"]).contains("needs --method bayes"));
+}
+
+#[test]
 fn bus_serial_recovers_the_persistence() {
     let got = json("bus_serial", &["--fit"]);
     let [mean, sd] = ["mean", "sd"].map(|key| numbers(&got["posterior"]["quantities"]["rho"][key])[0]);

@@ -16,10 +16,10 @@ use crate::space::{Point, Request, Space, Start};
 use crate::{Algorithm, Error, Move, Posterior, Warning};
 
 /// Draws from the posterior of a model whose shocks are a Gumbel mixture with an unknown number of
-/// components. The [crate](crate) has an example.
+/// components. The [crate](crate) has an example. For a model of your own, make it [`symmetric`](Self::symmetric).
 ///
 /// **Normalisation.** The mixture's location and scale are free, so the sampler holds the
-/// intercepts and one more coefficient, the *anchor*, at their values in the fit. Each draw is then
+/// intercepts and one more parameter, the *anchor*, at their values in the fit. Each draw is then
 /// put back on the logit's scale, where all of them vary. If the model's
 /// form does not allow that, a warning says why and the draws stay raw.
 ///
@@ -105,7 +105,7 @@ impl<'a> Sampler<'a> {
         self
     }
 
-    /// The coefficient whose sign is known, and which is held to set the scale.
+    /// The parameter whose sign is known, and which is held to set the scale.
     #[must_use]
     pub fn anchor(mut self, name: &str) -> Self {
         self.anchor = Some(name.into());

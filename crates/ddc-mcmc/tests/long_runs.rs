@@ -64,6 +64,7 @@ fn a_sampler_cancelled_again_and_again_gives_the_same_draws() {
     let sampler = sampler(&model, &counts).effective_draws(400).max_draws(400);
     for sampler in [
         sampler.clone().free("wear").transition_counts(&transitions),
+        sampler.clone().symmetric(),
         sampler.algorithm(Algorithm::norets_shimizu()),
     ] {
         let (mut job, mut stops) = (Job::new(), 0);
@@ -81,6 +82,31 @@ fn a_sampler_cancelled_again_and_again_gives_the_same_draws() {
                 && everything(&resumed) == everything(&sampler.run().unwrap())
         );
     }
+}
+
+/// The model's matrix is factored, so each solve depends on the factors of an earlier one.
+#[test]
+fn a_run_along_a_thin_ridge_gives_the_same_bits_when_cancelled_and_on_one_thread() {
+    SimdLevel::Scalar.select().unwrap();
+    let model = ddc_testkit::Zoo::InOrder.pantry().model;
+    let shocks = ddc_mix::GumbelMixture::new(&[0.6, 0.4], &[[-1.0, -0.5], [1.5, 0.8]], &[0.5, 1.0]).unwrap();
+    let solution = solve(&model, &model.parameters().values(), &shocks).unwrap();
+    assert!(solution.report().work.factorisations > 0);
+    let (counts, share) =
+        (solution.expected_counts(2000.0).unwrap(), Scenario::new(&model).long_run_share("none", 0).unwrap());
+    let sampler =
+        Sampler::new(&model, &counts).around(&Nfxp::new(&model, &counts).run().unwrap()).symmetric();
+    let sampler = sampler.quantities(&[share]).chains(2).warm_up(30).draws(30);
+    let mut job = Job::new();
+    for _ in 0..3 {
+        let error = sampler.clone().job(job).observer(&After(29.into())).run().unwrap_err();
+        job = Job::new().resume(error.checkpoint().unwrap().clone());
+    }
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    assert!(
+        everything(&sampler.clone().job(job).run().unwrap())
+            == everything(&one_thread.install(|| sampler.run()).unwrap())
+    );
 }
 
 #[test]

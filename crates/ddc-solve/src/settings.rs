@@ -13,7 +13,7 @@ pub enum SolverMethod {
     /// One pass from the end, for a finite horizon or a graph in which no state can recur.
     BackwardInduction,
     /// Newton-Kantorovich steps, each one sweep over the transitions. It needs a graph that has no
-    /// cycles, self-loops aside, once a few *hubs* are cut out: up to 31 in each class of states.
+    /// cycles, self-loops aside, once a few *hubs* are cut out: up to 31 in each class of states, or 47 in a small model.
     NewtonSweep,
     /// Newton-Kantorovich steps by dense LU factorisation of each class of up to 5,000 states.
     NewtonDense,
