@@ -99,7 +99,8 @@ fn a_report_has_its_warnings_first_and_every_kind_of_plot() {
     );
     assert_eq!([page.matches("<svg").count(), page.matches("</svg>").count()], [figures.len(); 2]);
     let counts: Vec<usize> = figures.chunk_by(|a, b| a.section == b.section).map(<[_]>::len).collect();
-    assert_eq!(counts, [2, 1, 2, 2, 6, 1]);
+    assert_eq!(counts, [2, 1, 2, 2, 12, 1]);
+    assert!(page.contains("the scale factor: trace") && page.contains("log likelihood less the logit"));
     assert!(["logit, 95%", "HPD", "identified set"].iter().all(|label| figures[2].svg.contains(label)));
     assert!(Report::new("").fit(&fit).to_html().unwrap().contains("There are no warnings"));
 

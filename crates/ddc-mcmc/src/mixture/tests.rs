@@ -86,6 +86,11 @@ pub(crate) fn assert_unchanged(
     }
 }
 
+/// A move along the ridge is six steps.
+fn repeats(kind: Move) -> usize {
+    if kind == Move::Ridge { 2 } else { 12 }
+}
+
 #[test]
 fn each_move_alone_keeps_the_prior() {
     for case in [PAPER, SYMMETRIC] {
@@ -105,7 +110,7 @@ fn each_move_alone_keeps_the_prior() {
                 chain.survey = Some(survey.clone());
                 assert_eq!(chain.centring.is_some(), centred);
                 let before = features(&chain.current);
-                for _ in 0..12 {
+                for _ in 0..kind.map_or(12, repeats) {
                     match kind {
                         Some(kind) => drop(chain.make(kind)),
                         None => chain.refresh(),
@@ -182,7 +187,7 @@ fn assert_ridge_moves_keep_it(replications: usize) {
                         if kind == Move::ModeJump {
                             chain.survey = Some(Arc::new(Survey::new(&chain.space, data, 0).unwrap()));
                         }
-                        for _ in 0..if kind == Move::ModeJump { 60 } else { 12 } {
+                        for _ in 0..if kind == Move::ModeJump { 60 } else { repeats(kind) } {
                             chain.make(kind);
                         }
                     },
@@ -219,7 +224,8 @@ fn the_gradient_of_the_log_posterior_agrees_with_finite_differences() {
             }
             let point = space.sample_prior(&mut random);
             let counts = Arc::new(simulate(&space, &point, 3, &mut random).counts());
-            let mut target = Target::new(&space, data(&counts, None)).unwrap();
+            // Differences need the tighter solves.
+            let mut target = Target::new(&space, Data { as_released: true, ..data(&counts, None) }).unwrap();
             let mut gradient = Vec::new();
             target.log_density(&point, f64::NEG_INFINITY, Some(&mut gradient));
             for i in 0..gradient.len() {

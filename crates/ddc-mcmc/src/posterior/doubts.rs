@@ -100,7 +100,9 @@ impl Posterior {
         let order = self.chains_of(|point, _| (space.global_count() + point.components.len()) as f64)?.mean();
         let best = fits.quantile(1.0).max(fits.mean() + fits.sd().powi(2).min(0.5 * order));
         let mut warnings = Vec::new();
-        if self.chain_count() > 1 && self.draws_per_chain() >= 100 && fits.r_hat() > APART {
+        // Without data the log likelihood is only rounding.
+        if self.chain_count() > 1 && self.draws_per_chain() >= 100 && fits.sd() > 1e-6 && fits.r_hat() > APART
+        {
             let means = fits.by_chain().map(|chain| chain.iter().sum::<f64>() / chain.len() as f64);
             warnings.push(Warning::ChainsInDifferentModes { log_likelihoods: means.collect() });
         }
