@@ -56,6 +56,6 @@ pub use solver::{Solver, bellman_operator, solve};
 pub mod engine {
     pub use crate::derivatives::{Adjoint, Tangent};
     pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support, neighbours_identity};
-    pub use crate::solver::WarmStart;
+    pub use crate::solver::{WarmStart, set_tolerance};
     pub use crate::valuation::PolicyValuation;
 }

@@ -360,6 +360,11 @@ impl Solver {
     }
 }
 
+/// Gives a solver another tolerance, which must be valid.
+pub fn set_tolerance(solver: &mut Solver, tolerance: f64) {
+    solver.settings.tolerance = tolerance;
+}
+
 /// Factors the system at a solution's choice probabilities, and keeps those if the factors are worth using again.
 fn factor(
     system: &mut PolicySystem,

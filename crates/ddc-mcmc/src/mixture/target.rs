@@ -7,7 +7,7 @@ use ddc_core::{Counts, TransitionCounts};
 use ddc_fit::engine::RawLikelihood;
 use ddc_mix::SymmetricMixture;
 use ddc_solve::SolverSettings;
-use ddc_solve::engine::WarmStart;
+use ddc_solve::engine::{WarmStart, set_tolerance};
 
 use super::ridge::Cell;
 use crate::Error;
@@ -32,6 +32,7 @@ pub(crate) struct Target {
     pub(super) cells: Vec<Cell>,
     /// About how many solver steps a factorisation takes.
     cost_of_factors: u64,
+    tolerance: f64,
     /// All parameters of the model, and then of the shocks.
     pub(super) parameters: Vec<f64>,
     /// The solution at the chain's current point.
@@ -45,9 +46,10 @@ impl Target {
         let mixture = Mixture::blank(space)?;
         let shocks = if let Family::Known(shocks) = &space.family { &**shocks } else { mixture.shocks() };
         // An error in the values moves the log likelihood by about √observations times as much.
-        let tolerance = (1e-6 / data.counts.total().sqrt()).clamp(1e-10, 1e-8);
-        let solver = SolverSettings::new().tolerance(tolerance).reuse_factors();
-        let solver = if data.as_released { SolverSettings::new().tolerance(1e-10) } else { solver };
+        let tolerance =
+            if data.as_released { 1e-10 } else { (1e-6 / data.counts.total().sqrt()).clamp(1e-10, 1e-8) };
+        let solver = SolverSettings::new().tolerance(tolerance);
+        let solver = if data.as_released { solver } else { solver.reuse_factors() };
         Ok(Self {
             space: space.clone(),
             likelihood: RawLikelihood::new(&space.problem, data.counts, data.transitions, shocks, solver)?,
@@ -57,6 +59,7 @@ impl Target {
             } else {
                 (space.problem.state_count() as u64 / 8).min(40)
             },
+            tolerance,
             parameters: Vec::new(),
             warm_start: WarmStart::default(),
             evaluations: 0,
@@ -130,6 +133,20 @@ impl Target {
             .get(fault)
             .map_or("the mixture", |sampled| &self.space.names[sampled.position]);
         Err(ddc_fit::Error::DerivativeNotFinite { parameter: parameter.into() })
+    }
+
+    /// The log posterior from a solve that is a hundred times less exact, which serves to find a proposal but not to judge it.
+    pub(super) fn rough_log_density(&mut self, point: &Point) -> f64 {
+        self.set_tolerance(100.0 * self.tolerance);
+        let log_density = self.log_density(point, f64::NEG_INFINITY, None);
+        self.set_tolerance(self.tolerance);
+        log_density
+    }
+
+    fn set_tolerance(&mut self, tolerance: f64) {
+        if let Some(solver) = self.likelihood.solver() {
+            set_tolerance(solver, tolerance);
+        }
     }
 
     /// The log posterior, up to a constant; with `gradient`, it also writes its derivatives in the

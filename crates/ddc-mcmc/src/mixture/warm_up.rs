@@ -146,6 +146,7 @@ impl Chain {
             for (share, record) in shares.iter_mut().zip(&records) {
                 *share = match (width, record.kind) {
                     (Width::Thin, Move::Ridge) => learnt * *share + 0.45,
+                    (Width::Thin, Move::ModeJump) if 20 * record.accepted < record.proposed => 0.03,
                     (Width::Thin, Move::RidgeJump) => learnt * *share + 0.17,
                     (Width::Thin, Move::QuietChoice | Move::ModeJump | Move::Redraw) => {
                         learnt * *share + 0.09

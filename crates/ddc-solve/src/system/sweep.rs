@@ -201,7 +201,7 @@ impl Matrix<'_> {
         }
 
         // Row i says: hub i = equations[i][0] + Σ equations[i][1 + k]·(hub k).
-        let mut equations = [[0.0; LANES]; LANES];
+        let equations = &mut Aligned([[0.0; LANES]; LANES]).0;
         for (equation, &node) in equations.iter_mut().zip(hub_nodes) {
             *equation = self.gather(node, work, x);
             for term in equation {
@@ -209,18 +209,21 @@ impl Matrix<'_> {
             }
         }
         for hub in 0..hubs {
-            let loop_gain = std::mem::take(&mut equations[hub][1 + hub]);
             let mut solved = equations[hub];
+            let remainder = 1.0 - solved[1 + hub];
+            // The hub's own slope becomes −1, and so cancels in each equation. To write a lone zero there would stall the vectors.
+            solved[1 + hub] = -remainder;
             for term in &mut solved {
-                *term /= 1.0 - loop_gain;
+                *term /= remainder;
             }
             for equation in &mut equations[..hubs] {
-                let slope = std::mem::take(&mut equation[1 + hub]);
+                let slope = equation[1 + hub];
                 for lane in 0..LANES {
                     equation[lane] += slope * solved[lane];
                 }
             }
             equations[hub] = solved;
+            equations[hub][1 + hub] = 0.0;
         }
         let values: [f64; LANES] =
             std::array::from_fn(|lane| if lane == 0 { 1.0 } else { equations[lane - 1][0] });
@@ -241,6 +244,10 @@ impl Matrix<'_> {
         }
     }
 }
+
+/// No vector of it straddles two cache lines.
+#[repr(align(64))]
+struct Aligned<T>(T);
 
 /// The compiler vectorises a sweep itself, for whichever instruction set is enabled.
 #[inline(always)]

@@ -84,6 +84,7 @@ pub(crate) struct Frame {
 #[derive(Clone, Debug)]
 pub(crate) struct Reached {
     pub(crate) point: Point,
+    /// It is only rough.
     pub(crate) log_density: f64,
     /// y − x.
     pub(crate) step: Vec<f64>,
@@ -162,7 +163,7 @@ impl Frame {
             self.factor.solve_upper(&mut step);
             let mut point = origin.clone();
             target.space.advance(&mut point, 1.0, &ties.scatter(&step));
-            let log_density = target.log_density(&point, f64::NEG_INFINITY, None);
+            let log_density = target.rough_log_density(&point);
             if !log_density.is_finite() {
                 return None;
             }
