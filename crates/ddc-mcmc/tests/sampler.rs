@@ -125,7 +125,9 @@ fn a_short_run_says_first_that_it_has_not_mixed() {
     assert!(
         !posterior.has_mixed() && posterior.warnings().contains(&Warning::ShortOfTarget { target: 2000 })
     );
-    assert!(posterior.to_string().starts_with("WARNING: The chains have not mixed in RC"));
+    let text = posterior.to_string();
+    let first = text.lines().next().unwrap();
+    assert!(first.starts_with("WARNING: The chains have not mixed in") && first.contains("RC"), "{text}");
     assert!(Posterior::side_by_side(&[("short", &posterior)]).starts_with("WARNING (short): The chains"));
 }
 
