@@ -87,7 +87,8 @@ impl People {
     /// # Errors
     /// If the tree has no such state.
     pub fn share_reaching(&self, state: &str) -> Result<f64, Error> {
-        Ok(self.reaching(self.shape().state(state)?).count() as f64 / self.person_count() as f64)
+        Ok(self.reaching(self.shape().state(state).map_err(Error::cannot)?).count() as f64
+            / self.person_count() as f64)
     }
 
     fn position(&self, name: &str) -> Result<usize, String> {
@@ -156,7 +157,7 @@ impl PeopleBuilder {
 
     fn read(&self, id: &str, final_state: &str, values: &[(&str, f64)]) -> Result<(usize, Vec<f64>), String> {
         let (shape, mut row) = (self.people.shape(), vec![f64::NAN; self.people.width()]);
-        let state = shape.state(final_state).map_err(|error| error.to_string())?;
+        let state = shape.state(final_state)?;
         if self.seen.contains(id) {
             return Err("the identifier is given twice".into());
         }

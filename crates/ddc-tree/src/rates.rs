@@ -163,7 +163,7 @@ impl People {
     }
 
     fn final_state(&self, name: &str) -> Result<usize, Error> {
-        Some(self.shape().state(name)?)
+        Some(self.shape().state(name).map_err(Error::cannot)?)
             .filter(|&state| self.shape().states[state].exits.is_empty())
             .ok_or_else(|| Error::cannot(format!("{name} is no final state")))
     }

@@ -35,6 +35,6 @@ impl DataFile {
                 .push(row.identifier(id)?, row.category(final_state, &states)?, &values)
                 .map_err(|cause| Error::Person { place: row.place(), cause })
         })?;
-        people.build().map_err(|error| crate::error::unreadable(error.to_string()))
+        people.build().map_err(|_| crate::error::unreadable("there are no observations to estimate from"))
     }
 }

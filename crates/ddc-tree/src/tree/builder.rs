@@ -237,7 +237,7 @@ impl TreeBuilder {
             anchors: Vec::new(),
             parameters: Parameters::new(),
         };
-        let find = |shape: &Shape, name: &str| shape.state(name).or_else(|error| invalid(error.to_string()));
+        let find = |shape: &Shape, name: &str| shape.state(name).or_else(invalid);
         for (name, terms) in &self.measurements {
             self.add_equation(&mut shape, name.clone(), terms, None)?;
         }

@@ -78,10 +78,10 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    pub(crate) fn state(&self, name: &str) -> Result<usize, Error> {
+    pub(crate) fn state(&self, name: &str) -> Result<usize, String> {
         self.states.iter().position(|state| state.name == name).ok_or_else(|| {
             let known: Vec<&str> = self.states.iter().map(|state| state.name.as_str()).collect();
-            Error::cannot(format!("the tree has no state {name:?}; it has {}", known.join(", ")))
+            format!("the tree has no state {name:?}; it has {}", known.join(", "))
         })
     }
 
