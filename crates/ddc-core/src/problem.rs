@@ -101,6 +101,18 @@ impl Role {
     pub fn is_coefficient(self) -> bool {
         self.linear && !(self.nonlinear || self.transitions || self.discount)
     }
+
+    /// The role of a parameter that has this one in one model, and `other` in another.
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self {
+            linear: self.linear || other.linear,
+            nonlinear: self.nonlinear || other.nonlinear,
+            transitions: self.transitions || other.transitions,
+            discount: self.discount || other.discount,
+            persistence: self.persistence || other.persistence,
+            innovation: self.innovation || other.innovation,
+        }
+    }
 }
 
 /// A parameter that adds the same to one choice's utility in every state, and does nothing else.
@@ -334,7 +346,12 @@ impl Problem {
 
     /// The first intercept of each choice, if it has one.
     pub fn intercepts(&self) -> Vec<Option<Intercept>> {
-        let mut intercepts = vec![None; self.choice_count()];
+        self.all_intercepts().iter().map(|intercepts| intercepts.first().copied()).collect()
+    }
+
+    /// By choice.
+    pub(crate) fn all_intercepts(&self) -> Vec<Vec<Intercept>> {
+        let mut intercepts = vec![Vec::new(); self.choice_count()];
         let runs: Vec<_> = self.0.utilities.runs().filter(|run| run.0 < self.roles().len()).collect();
         for runs in runs.chunk_by(|a, b| a.0 == b.0).filter(|runs| self.roles()[runs[0].0].is_coefficient()) {
             let choice_of = |option| self.0.layout.state_and_choice(option).1;
@@ -347,7 +364,7 @@ impl Problem {
             });
             let available = (0..self.state_count()).filter(|&state| self.is_available(state, choice));
             if uniform && runs.iter().map(|run| run.2.len()).sum::<usize>() == available.count() {
-                intercepts[choice].get_or_insert(Intercept { parameter, weight });
+                intercepts[choice].push(Intercept { parameter, weight });
             }
         }
         intercepts

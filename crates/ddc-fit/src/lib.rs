@@ -67,11 +67,13 @@ pub mod engine {
     pub use crate::estimators::{
         Estimation, Matching, Method, RecordBlock, RecordTable, Simulator, Summed, Variable,
     };
-    pub use crate::fit::{ChoiceTable, Theory, Version, check_saved_model, model_fingerprint};
+    pub use crate::fit::{
+        ChoiceTable, Theory, Version, check_fitted_models, check_saved_model, model_fingerprint,
+    };
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
-        Context, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes, Prediction, Predictor,
-        RawLikelihood, Sample, shock_paths,
+        Context, Evidence, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes, Population,
+        Prediction, Predictor, RawLikelihood, Sample, TypeShares, shock_paths,
     };
     pub use crate::search::Maximisation;
     pub use crate::settings::apply_to_guesses;

@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use ddc_core::engine::{Digest, Purpose, Random, Stored, by_event, stream};
-use ddc_core::{Counts, Problem, Shard, Shocks, TransitionCounts};
-use ddc_fit::Fit;
-use ddc_fit::engine::Sample;
+use ddc_core::{Counts, Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_fit::engine::{Evidence, Population, Sample};
+use ddc_fit::{Fit, LatentTypes};
 
 use crate::error::cannot_sample;
 use crate::mixture::{Chain, Data, Survey};
@@ -45,7 +45,7 @@ use crate::{Algorithm, Error, Move, Posterior, Warning};
 /// | [`observer`](Self::observer), [`job`](Self::job) | none | |
 #[derive(Clone, Debug)]
 pub struct Sampler<'a> {
-    problem: Problem,
+    population: Population,
     sample: Sample,
     transition_counts: Option<TransitionCounts>,
     known_shocks: Option<Box<dyn Shocks>>,
@@ -62,9 +62,35 @@ impl<'a> Sampler<'a> {
     /// The sampler of this model from a `&Panel` or a `&Counts`. If a free parameter enters the transitions, a panel's
     /// own are part of the likelihood (section 8 of the paper).
     pub fn new<'d>(problem: &Problem, data: impl Into<ddc_fit::Data<'d>>) -> Self {
+        Self::of(Population::of(problem), data.into().into())
+    }
+
+    /// The sampler of several latent types, who share one distribution of the shocks. The types are summed out of the likelihood.
+    /// The posterior also has the coefficients of the type probabilities and the types' shares, named as in a fit, and each person's
+    /// [probability of each type](Posterior::type_probabilities). A quantity takes the parameters of the type whose model its scenario has.
+    ///
+    /// **Labels.** If two types can trade places without changing the likelihood, each draw is given the labels of the fit, or
+    /// else of the starting values. A warning says so if the types still change places between draws.
+    ///
+    /// ```
+    /// # use ddc_core::{Compiled, Logit, Panel};
+    /// use ddc_fit::{LatentTypes, Nfxp};
+    /// use ddc_mcmc::{Error, Posterior, Sampler};
+    ///
+    /// fn under_both(models: &[Compiled<u32, bool>; 2], panel: &Panel) -> Result<[Posterior; 2], Error> {
+    ///     let types = LatentTypes::new(models);
+    ///     let sampler = Sampler::with_types(&types, panel).around(&Nfxp::with_types(&types, panel).run()?);
+    ///     Ok([sampler.clone().shocks(&Logit).run()?, sampler.symmetric().run()?])
+    /// }
+    /// ```
+    pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &Panel) -> Self {
+        Self::of(Population::of_types(types), Sample::Panel(panel.clone()))
+    }
+
+    fn of(population: Population, sample: Sample) -> Self {
         Self {
-            problem: problem.clone(),
-            sample: data.into().into(),
+            population,
+            sample,
             transition_counts: None,
             known_shocks: None,
             anchor: None,
@@ -129,7 +155,7 @@ impl<'a> Sampler<'a> {
 
     /// Adds a starting point: all parameters of the model, and the logit or a mixture. The chains take these in turn, in place of
     /// starts near the modes. Any location and scale will do, so a [`Draw`](crate::Draw) of an earlier run serves.
-    /// With known [`shocks`](Self::shocks) only `theta` counts.
+    /// With known [`shocks`](Self::shocks) only `theta` counts. With latent types, the coefficients of their probabilities may follow in it.
     #[must_use]
     pub fn start_at(mut self, theta: &[f64], shocks: &dyn Shocks) -> Self {
         self.starts.push(Start { theta: theta.to_vec(), shocks: shocks.boxed() });
@@ -146,31 +172,47 @@ impl<'a> Sampler<'a> {
     crate::settings::sampler_settings!('a);
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
-        self.problem.refuse_serial("`Sampler`")?;
+        let models = self.population.models()?;
+        for problem in &models.problems {
+            problem.refuse_serial("`Sampler`")?;
+        }
+        if models.count() > 1 {
+            self.sample.counts_for(models.first())?;
+        }
         if self.symmetric && self.known_shocks.is_some() {
             return Err(cannot_sample("the shocks cannot be both known and an unknown symmetric mixture"));
         }
         let mut prior = self.settings.prior.clone();
         prior.symmetric = self.symmetric;
         let request = Request {
-            problem: &self.problem,
+            population: &self.population,
+            models: &models,
+            panel: self.sample.panel(),
             fit: self.settings.fit.as_deref(),
             known_shocks: self.known_shocks.as_deref(),
             prior: &prior,
             anchor: self.anchor.as_deref(),
             as_released: self.as_released,
         };
-        Ok(Arc::new(Space::new(request, &self.settings.parameters(&self.problem)?)?))
+        Ok(Arc::new(Space::new(request, &self.settings.parameters(&self.population)?)?))
     }
 
-    /// The counts, and the transitions if they are given or needed.
-    fn observed(&self) -> Result<(Arc<Counts>, Option<TransitionCounts>), Error> {
+    fn observed(&self, space: &Space) -> Result<Observed, Error> {
         match (&self.sample, &self.transition_counts) {
-            (Sample::Counts(counts), transitions) => Ok((counts.clone(), transitions.clone())),
-            (Sample::Panel(panel), None) => Ok((
-                self.sample.counts_for(&self.problem)?,
-                unknown_transitions(&self.problem, &self.settings.parameters(&self.problem)?, panel)?,
-            )),
+            (Sample::Counts(counts), transitions) => {
+                Ok(Observed { counts: counts.clone(), transitions: transitions.clone(), panel: None })
+            }
+            (Sample::Panel(panel), None) => {
+                let (counts, mut transitions) = (self.sample.counts_for(space.problem())?, None);
+                if space.models.have_same_transitions() {
+                    transitions = unknown_transitions(
+                        space.problem(),
+                        &self.settings.parameters(&self.population)?,
+                        panel,
+                    )?;
+                }
+                Ok(Observed { counts, transitions, panel: space.types.as_ref().map(|_| panel.clone()) })
+            }
             _ => Err(cannot_sample("a panel has its own transitions, so it takes no transition counts")),
         }
     }
@@ -180,16 +222,25 @@ impl<'a> Sampler<'a> {
         &self,
         algorithm: Option<&Algorithm>,
         start: impl Fn(&Arc<Space>, Data<'_>, u64) -> Result<K, Error>,
-        finish: impl FnOnce(Run<'_, K>) -> Result<T, Error>,
+        finish: impl FnOnce(Run<'_, K>, Data<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let space = self.space()?;
-        let (counts, transitions) = self.observed()?;
-        let (counts, transitions) = (&counts, transitions.as_ref());
+        let Observed { counts, transitions, panel } = &self.observed(&space)?;
+        let evidence = Evidence { counts, transitions: transitions.as_ref(), panel: panel.as_ref() };
+        let data = Data { evidence, as_released: self.as_released };
         let moves = algorithm.map(|algorithm| {
             (algorithm.as_printed, algorithm.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>())
         });
-        let mut data = Digest::default();
-        data.add_counts(&self.problem, counts).add(&transitions.map(|counts| by_event(counts).to_vec()));
+        let mut of_data = Digest::default();
+        of_data
+            .add_counts(space.problem(), counts)
+            .add(&evidence.transitions.map(|counts| by_event(counts).to_vec()));
+        if let Some(panel) = panel {
+            of_data.add_panel(panel);
+            for &covariate in &self.population.covariates(panel)? {
+                of_data.add_computed(covariate);
+            }
+        }
         let kind = if algorithm.is_some() { "sampler" } else { "prior sampler" };
         let mut course = Digest::default();
         course.add(&moves);
@@ -200,10 +251,10 @@ impl<'a> Sampler<'a> {
             for &value in &start.theta {
                 course.add_estimate(value);
             }
-            course.add_shocks(&*start.shocks, self.problem.choice_count());
+            course.add_shocks(&*start.shocks, space.problem().choice_count());
         }
-        let identity = self.settings.identity(kind, &space, &data, &mut course)?;
-        finish(Run {
+        let identity = self.settings.identity(kind, &space, &of_data, &mut course)?;
+        let run = Run {
             space: space.clone(),
             counts,
             settings: &self.settings,
@@ -214,11 +265,15 @@ impl<'a> Sampler<'a> {
             } else {
                 4.0
             },
-            start: &|index| start(&space, Data { counts, transitions, as_released: self.as_released }, index),
-        })
+            start: &|index| start(&space, data, index),
+        };
+        finish(run, data)
     }
 
-    fn with_chains<T>(&self, finish: impl FnOnce(Run<'_, Chain>) -> Result<T, Error>) -> Result<T, Error> {
+    fn with_chains<T>(
+        &self,
+        finish: impl FnOnce(Run<'_, Chain>, Data<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         let shared = OnceLock::new();
         let start = |space: &Arc<Space>, data: Data<'_>, index| {
             let given = self
@@ -252,7 +307,7 @@ impl<'a> Sampler<'a> {
             matches!(outcome, Err(Error::Fit(ddc_fit::Error::Model(ddc_core::Error::Checkpoint { .. }))))
         };
         let outcome = run(self);
-        if !is_refused(&outcome) || self.symmetric {
+        if !is_refused(&outcome) || self.symmetric || self.population.models()?.count() > 1 {
             return outcome;
         }
         let released = Self { as_released: true, algorithm: self.algorithm.as_released(), ..self.clone() };
@@ -284,23 +339,25 @@ impl<'a> Sampler<'a> {
     /// at the start. Later, [`Error::Draw`] if a quantity cannot be computed, or an error of the
     /// checkpoint or of cancelling. Chains that have not mixed are no error: see [`Posterior::warnings`].
     pub fn run(&self) -> Result<Posterior, Error> {
-        let mut posterior = self.or_as_released(Self::sample)?;
-        if posterior.held() != self.space()?.held {
-            posterior.run_warnings.push(Warning::OldNormalisation);
-        }
-        Ok(posterior)
+        self.or_as_released(|sampler| {
+            let mut posterior = sampler.with_chains(|run, data| sampler.sample(&run, data))?;
+            if sampler.as_released && posterior.held() != self.space()?.held {
+                posterior.run_warnings.push(Warning::OldNormalisation);
+            }
+            Ok(posterior)
+        })
     }
 
-    fn sample(&self) -> Result<Posterior, Error> {
-        let (mut posterior, chains) = self.with_chains(|run| run.posterior())?;
+    fn sample(&self, run: &Run<'_, Chain>, data: Data<'_>) -> Result<Posterior, Error> {
+        let (mut posterior, chains) = run.posterior()?;
         for chain in &chains {
             posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures);
             posterior.divergences += chain.divergences;
         }
-        let (counts, transitions) = self.observed()?;
+        posterior.classify(data.evidence)?;
         let is_at_fit = self.settings.fit.is_some() && self.settings.edits.is_empty();
         posterior.examine(&Benchmarks {
-            data: Data { counts: &counts, transitions: transitions.as_ref(), as_released: self.as_released },
+            evidence: data.evidence,
             survey: chains[0].survey.as_deref(),
             quantities: is_at_fit.then_some(&self.settings.quantities),
         })?;
@@ -325,7 +382,7 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run), or if the job has no file.
     pub fn run_shard(&self, shard: Shard) -> Result<(), Error> {
-        self.or_as_released(|sampler| sampler.with_chains(|run| run.shard(shard)))
+        self.or_as_released(|sampler| sampler.with_chains(|run, _| run.shard(shard)))
     }
 
     /// Independent draws from the prior, with the same normalisation and quantities: what the
@@ -342,8 +399,15 @@ impl<'a> Sampler<'a> {
                 point: Point::default(),
             })
         };
-        self.or_as_released(|sampler| Ok(sampler.with_run(None, start, |run| run.posterior())?.0))
+        self.or_as_released(|sampler| Ok(sampler.with_run(None, start, |run, _| run.posterior())?.0))
     }
+}
+
+/// The counts; the transitions if they are given or needed; and the people if there are latent types.
+struct Observed {
+    counts: Arc<Counts>,
+    transitions: Option<TransitionCounts>,
+    panel: Option<Panel>,
 }
 
 struct PriorDraws {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Identity, Moves};
 use ddc_core::{Job, Observer, Panel, Parameters, Problem, TransitionCounts};
 use ddc_fit::Fit;
+use ddc_fit::engine::{Population, check_distinct, check_fitted_models};
 use ddc_solve::Quantity;
 
 use crate::diagnostics::FEWEST_DRAWS;
@@ -48,24 +49,25 @@ impl Settings<'_> {
         }
     }
 
-    /// Checks the settings, and gives the parameters as the fit and the edits leave them.
-    pub(crate) fn parameters(&self, problem: &Problem) -> Result<Parameters, Error> {
+    /// Checks the settings, and gives the parameters of the models and of any type probabilities, as the fit and the edits leave them.
+    pub(crate) fn parameters(&self, population: &Population) -> Result<Parameters, Error> {
         let (Length { chains, warm_up, max_draws, thinning, .. }, check) =
             (self.length, ddc_core::Error::check_setting);
         check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;
         check("warm_up", warm_up as f64, warm_up <= 10_000_000, "at most 1e7")?;
         check("draws", max_draws as f64, (FEWEST_DRAWS..=10_000_000).contains(&max_draws), "from 8 to 1e7")?;
         check("thin", thinning as f64, (1..=1_000_000).contains(&thinning), "from 1 to 1e6")?;
+        let mut parameters = population.models()?.declared;
+        let mut coefficients = population.coefficients();
         if let Some(fit) = &self.fit {
-            let own = fit.problem().filter(|_| fit.type_probabilities().is_none());
-            let other = || ddc_core::Error::OtherModel {
-                difference:
-                    "or to none: it has no compiled model, has latent types, or was not given `with_model`"
-                        .into(),
-            };
-            own.ok_or_else(other)?.check_same(problem)?;
+            check_fitted_models(fit, &population.models()?.problems)?;
+            parameters = fit.parameters().clone();
+            coefficients = fitted_coefficients(fit, coefficients)?;
         }
-        let mut parameters = self.fit.as_deref().map_or(problem.parameters(), Fit::parameters).clone();
+        if !coefficients.is_empty() {
+            check_distinct(parameters.iter().chain(&coefficients).map(|parameter| parameter.name()))?;
+            parameters.merge(&coefficients)?;
+        }
         for &(ref name, value) in &self.edits {
             parameters.set_fixed(name, value.is_some())?;
             value.map(|value| parameters.set(name, value)).transpose()?;
@@ -87,14 +89,44 @@ impl Settings<'_> {
         if self.length.thinning > 1 {
             moves.add(&self.length.thinning);
         }
-        Ok(Identity::new(kind)
-            .with_model(&space.problem)?
+        let mut identity = Identity::new(kind);
+        for problem in &space.models.problems {
+            identity = identity.with_model(problem)?;
+        }
+        Ok(identity
             .with("other data", data)
             .with("another prior, fit or set of free parameters", &posterior)
             .with("other quantities", Digest::default().add(&quantities))
             .with("another seed", Digest::default().add(&self.seed))
             .with("other moves, chains or warm-up", moves.add(&self.length.chains).add(&self.length.warm_up)))
     }
+}
+
+/// The coefficients of the type probabilities as a fit has them. It must have had the same covariates.
+fn fitted_coefficients(fit: &Fit, mut coefficients: Parameters) -> Result<Parameters, Error> {
+    let fitted: Vec<_> = fit
+        .all_parameters()
+        .iter()
+        .skip(fit.parameters().len())
+        .filter(|parameter| parameter.name().starts_with("type_"))
+        .collect();
+    if !coefficients.is_empty()
+        && !fitted
+            .iter()
+            .map(|parameter| parameter.name())
+            .eq(coefficients.iter().map(|parameter| parameter.name()))
+    {
+        return Err(ddc_core::Error::OtherModel {
+            difference: "with other covariates of the type probabilities".into(),
+        }
+        .into());
+    }
+    for parameter in fitted.into_iter().take(coefficients.len()) {
+        coefficients.set(parameter.name(), parameter.value())?;
+        coefficients.set_bounds(parameter.name(), parameter.bounds().0, parameter.bounds().1)?;
+        coefficients.set_fixed(parameter.name(), parameter.is_fixed())?;
+    }
+    Ok(coefficients)
 }
 
 /// A panel's transitions, if a free parameter enters them.

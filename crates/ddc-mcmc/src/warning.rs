@@ -49,6 +49,8 @@ pub enum Warning {
     OldNormalisation,
     /// So many people have a Pareto k above 0.7.
     UnreliableLeaveOneOut { people: usize },
+    /// In this share of the draws two latent types have changed places, although the draws were relabelled where that is possible.
+    TypesChangePlaces { share: f64 },
 }
 
 /// The first few, and how many more there are.
@@ -82,6 +84,7 @@ impl fmt::Display for Warning {
             Self::PriorDepartsFromLogit { names, is_symmetric } => write!(f, "The data do not reject the logit, yet the posterior rules out its estimate of {}. That is the prior's doing. {}", some_of(names), remedy(*is_symmetric)),
             Self::OldNormalisation => f.write_str("The run continues a checkpoint of version 0.1, which held other parameters to normalise the mixture. Its coefficients, and scenarios that scale them, may mislead; start a new run."),
             Self::UnreliableLeaveOneOut { people } => write!(f, "Leaving out one person moves the posterior too far for importance sampling in {people} cases (Pareto k above 0.7), so the elpd may be too high. Make more draws, or run again without those people."),
+            Self::TypesChangePlaces { share } => write!(f, "Two latent types change places in {:.0}% of the draws, so the figures of one type mix both. The data may not tell them apart: try fewer types, or keep them apart with bounds or priors.", 100.0 * share),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),

@@ -1,5 +1,6 @@
 //! Putting a mixture's parameters on the location and scale of the logit's.
 
+use ddc_core::engine::Models;
 use ddc_core::{Error, Intercept, Problem, Shocks};
 
 use crate::{GumbelMixture, SymmetricMixture};
@@ -23,6 +24,9 @@ use crate::{GumbelMixture, SymmetricMixture};
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Normalisation {
     intercepts: Vec<Option<Intercept>>,
+    /// By choice: the intercepts of other latent types, which move with that. Empty if there are none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    followers: Vec<Vec<Intercept>>,
     /// The first *reference choice*. Those shift no intercept, and their mean shock is taken from all choices.
     anchor: usize,
     /// The others.
@@ -40,65 +44,9 @@ impl Normalisation {
     /// and each choice but one has an intercept. If a choice can end the problem, the one without
     /// an intercept must be the first.
     pub fn of(problem: &Problem) -> Result<Self, Error> {
-        let coefficients = problem.roles().iter().map(|role| role.is_coefficient());
-        let coefficients = problem.utility_is_proportional().then(|| coefficients.collect());
-        Self::centring(problem, &[], false).rescaling(problem, coefficients)
-    }
-
-    /// The part that is valid in every model: each choice that has an intercept moves its shock's mean into
-    /// it. Nothing is rescaled. `is_fixed` says which parameters the user has fixed, if any.
-    ///
-    /// The reference choices are those without an intercept. If all have one, it is one whose intercept is fixed.
-    pub fn centring(problem: &Problem, is_fixed: &[bool], is_symmetric: bool) -> Self {
-        let intercepts = problem.intercepts();
-        let choices = 0..intercepts.len();
-        let mut references: Vec<usize> =
-            choices.clone().filter(|&choice| intercepts[choice].is_none()).collect();
-        if references.is_empty() {
-            let rank = |choice: &usize| {
-                let parameter = intercepts[*choice].map_or(0, |intercept| intercept.parameter);
-                (is_fixed.get(parameter) != Some(&true), if is_symmetric { parameter } else { *choice })
-            };
-            references.extend(choices.min_by_key(rank));
-        }
-        // In the paper's family the mean shock of choice 0 stays at zero. To move every choice's utility by a
-        // constant is harmless only if it is paid for ever.
-        if !is_symmetric && (references[0] == 0 || problem.has_terminal_choice()) {
-            return Self::from_first_choice(problem);
-        }
-        Self { anchor: references.remove(0), more_references: references, ..Self::from_first_choice(problem) }
-    }
-
-    /// The centring whose reference choice is choice 0, even if that has an intercept.
-    pub fn from_first_choice(problem: &Problem) -> Self {
-        Self {
-            intercepts: problem.intercepts(),
-            anchor: 0,
-            more_references: Vec::new(),
-            coefficients: problem.roles().iter().map(|role| role.is_coefficient()).collect(),
-            rescales: false,
-        }
-    }
-
-    /// This centring, followed by the change of scale. `coefficients` marks the parameters to which the utility is proportional.
-    ///
-    /// # Errors
-    /// [`Error::NotNormalisable`] if there are none, or some mean shock has no intercept to go into.
-    pub fn rescaling(&self, problem: &Problem, coefficients: Option<Vec<bool>>) -> Result<Self, Error> {
-        let coefficients = coefficients
-            .ok_or_else(|| refused("the utility is not proportional to its parameters".into()))?;
-        let mut lacking = (0..self.intercepts.len()).filter(|&choice| self.intercepts[choice].is_none());
-        match [lacking.next(), lacking.next()]
-            .map(|choice| choice.map(|choice| (choice, problem.choice_name(choice))))
-        {
-            [Some((_, first)), Some((_, second))] => {
-                Err(refused(format!("neither choice {first} nor choice {second} has an intercept")))
-            }
-            [Some((choice, name)), _] if choice != self.anchor => {
-                Err(refused(format!("choice {name} has no intercept, and the problem can end")))
-            }
-            _ => Ok(Self { coefficients, rescales: true, ..self.clone() }),
-        }
+        let models = Models::of(problem);
+        let coefficients = models.utility_is_proportional().then(|| models.coefficients());
+        Self::centring(&models, &[], false).rescaling(problem, coefficients)
     }
 
     /// The reference choices.
@@ -117,8 +65,8 @@ impl Normalisation {
     }
 
     fn shifted(&self) -> impl Iterator<Item = (usize, Intercept)> {
-        let others = self.intercepts.iter().enumerate().filter(|(choice, _)| *choice != self.anchor);
-        others.filter_map(|(choice, intercept)| Some((choice, (*intercept)?)))
+        (0..self.intercepts.len())
+            .flat_map(|choice| self.intercepts_of(choice).map(move |shifted| (choice, shifted)))
     }
 
     /// Renormalises parameters and shocks together, and returns the factor by which it scaled them.
@@ -180,6 +128,84 @@ impl Normalisation {
             *value *= factor;
         }
         Ok(factor)
+    }
+}
+
+/// The steps by which the sampler finds one for any model, or for those of several latent types.
+#[doc(hidden)]
+impl Normalisation {
+    /// The part that is valid in every model: each choice that has an intercept moves its shock's mean into
+    /// it. Nothing is rescaled. `is_fixed` says which parameters the user has fixed, if any.
+    ///
+    /// The reference choices are those without an intercept. If all have one, it is one whose intercept is fixed.
+    pub fn centring(models: &Models, is_fixed: &[bool], is_symmetric: bool) -> Self {
+        let from_first = Self::from_first_choice(models, is_fixed);
+        let intercepts = &from_first.intercepts;
+        let choices = 0..intercepts.len();
+        let mut references: Vec<usize> =
+            choices.clone().filter(|&choice| intercepts[choice].is_none()).collect();
+        if references.is_empty() {
+            let rank = |choice: &usize| {
+                let parameter = intercepts[*choice].map_or(0, |intercept| intercept.parameter);
+                (is_fixed.get(parameter) != Some(&true), if is_symmetric { parameter } else { *choice })
+            };
+            references.extend(choices.min_by_key(rank));
+        }
+        // In the paper's family the mean shock of choice 0 stays at zero. To move every choice's utility by a
+        // constant is harmless only if it is paid for ever.
+        if !is_symmetric && (references[0] == 0 || models.can_end()) {
+            return from_first;
+        }
+        Self { anchor: references.remove(0), more_references: references, ..from_first }
+    }
+
+    /// The centring whose reference choice is choice 0, even if that has an intercept.
+    pub fn from_first_choice(models: &Models, is_fixed: &[bool]) -> Self {
+        let mut followers = models.intercepts(is_fixed);
+        let intercepts = followers.iter_mut().map(|all| (!all.is_empty()).then(|| all.remove(0))).collect();
+        if followers.iter().all(Vec::is_empty) {
+            followers.clear();
+        }
+        Self {
+            intercepts,
+            followers,
+            anchor: 0,
+            more_references: Vec::new(),
+            coefficients: models.coefficients(),
+            rescales: false,
+        }
+    }
+
+    /// This centring, followed by the change of scale. `coefficients` marks the parameters to which the utility is proportional.
+    ///
+    /// # Errors
+    /// [`Error::NotNormalisable`] if there are none, or some mean shock has no intercept to go into.
+    pub fn rescaling(&self, problem: &Problem, coefficients: Option<Vec<bool>>) -> Result<Self, Error> {
+        let coefficients = coefficients
+            .ok_or_else(|| refused("the utility is not proportional to its parameters".into()))?;
+        let mut lacking = (0..self.intercepts.len()).filter(|&choice| self.intercepts[choice].is_none());
+        match [lacking.next(), lacking.next()]
+            .map(|choice| choice.map(|choice| (choice, problem.choice_name(choice))))
+        {
+            [Some((_, first)), Some((_, second))] => {
+                Err(refused(format!("neither choice {first} nor choice {second} has an intercept")))
+            }
+            [Some((choice, name)), _] if choice != self.anchor => {
+                Err(refused(format!("choice {name} has no intercept, and the problem can end")))
+            }
+            _ => Ok(Self { coefficients, rescales: true, ..self.clone() }),
+        }
+    }
+
+    /// The intercepts that take up the mean shock of one choice.
+    pub fn intercepts_of(&self, choice: usize) -> impl Iterator<Item = Intercept> {
+        let all = self.intercepts[choice].iter().chain(self.followers.get(choice).into_iter().flatten());
+        all.copied().filter(move |_| choice != self.anchor)
+    }
+
+    /// The first of those for each choice. To hold them sets the location of the shocks.
+    pub fn held(&self) -> impl Iterator<Item = usize> {
+        (0..self.intercepts.len()).filter_map(|choice| Some(self.intercepts_of(choice).next()?.parameter))
     }
 }
 

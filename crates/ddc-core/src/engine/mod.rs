@@ -4,6 +4,7 @@
 
 mod cells;
 mod layout;
+mod models;
 mod primitives;
 mod random;
 mod tile;
@@ -11,6 +12,7 @@ mod transitions;
 
 pub use cells::{Cells, Choices};
 pub use layout::Layout;
+pub use models::Models;
 pub use primitives::{Primitives, Sensitivities};
 pub use random::{Purpose, Random, categorical, pick, stream, truncated_normal};
 pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};

@@ -6,7 +6,7 @@ use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Integration, Panel, Parameters, Problem, Shard, Shocks, TransitionCounts};
 use ddc_optim::{LogDensity, Search};
 use ddc_solve::Work;
-use ndarray::{Axis, aview1};
+use ndarray::Axis;
 
 use super::nfxp;
 use crate::error::Error;
@@ -16,7 +16,7 @@ use crate::inference::{
 };
 use crate::likelihood::{
     Context, Data, FullLikelihood, LatentTypes, Population, Prediction, Resample, Sample, SeenMoves, Setup,
-    Specification, Terms, TypeProbabilities, impossible_moves, log_type_probabilities,
+    Specification, Terms, TypeShares, impossible_moves,
 };
 use crate::search::{Found, Maximisation, Searcher, scatter};
 use crate::settings::{Maximiser, Settings, StandardErrors, Transitions};
@@ -130,15 +130,10 @@ impl Prepared<'_> {
     pub(super) fn fit(&self, settings: &Settings<'_>, shard: Option<Shard>) -> Result<Fit, Error> {
         let mut fit = Fit::new(infer(self, settings, shard)?)?;
         let setup = &self.setup;
-        if setup.structure.type_count() > 1 {
-            let weights = &setup.weights();
-            let shares = move |all: &[f64]| {
-                let by_person =
-                    log_type_probabilities(setup.structure.coefficients_in(all), &setup.covariates)
-                        .mapv(f64::exp);
-                Ok((aview1(weights).dot(&by_person) / weights.len() as f64).to_vec())
-            };
-            let names = (0..setup.structure.type_count()).map(|of_type| format!("share_{of_type}")).collect();
+        if let Some(panel) = setup.panel.as_ref().filter(|_| setup.structure.models.count() > 1) {
+            let shares = &TypeShares::new(&self.estimation.given.population, panel)?;
+            let shares = move |all: &[f64]| Ok(shares.at(setup.structure.coefficients_in(all)));
+            let names = TypeShares::names(setup.structure.models.count());
             fit.add_functions(names, DERIVATIVE_STEP, &|| Ok(Box::new(shares)))?;
         }
         Ok(fit)
@@ -185,8 +180,8 @@ impl Procedure for Prepared<'_> {
 
     fn default_starts(&self) -> usize {
         let Setup { structure, parameters, .. } = &*self.setup;
-        let has_modes = structure.type_count() > 1
-            || structure.problems[0].is_serial()
+        let has_modes = structure.models.count() > 1
+            || structure.models.first().is_serial()
             || structure.of_shocks(parameters.len()).any(|i| !parameters[i].is_fixed());
         if has_modes { 6 } else { 1 }
     }
@@ -239,9 +234,8 @@ impl Procedure for Prepared<'_> {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }
             if likelihood.is_latent() {
-                method += &format!(", {} latent types", structure.type_count());
-                let ids = panel.people().map(|person| person.id.into()).collect();
-                found.details.insert(TypeProbabilities { ids, probabilities: likelihood.posteriors.clone() });
+                method += &format!(", {} latent types", structure.models.count());
+                found.details.insert(likelihood.type_probabilities());
             }
         }
         Ok(Description {
@@ -259,7 +253,7 @@ impl Procedure for Prepared<'_> {
                 digest: 0,
             }),
             model: Some(FittedModel::new(structure, &found.values())?),
-            choices: Some(ChoiceTable::new(&structure.problems[0], counts, &expected)),
+            choices: Some(ChoiceTable::new(structure.models.first(), counts, &expected)),
         })
     }
 
@@ -300,8 +294,9 @@ impl Procedure for Prepared<'_> {
     fn resampling(&self) -> Result<(Units, Identity), Error> {
         let Setup { structure, parameters, covariates, two_stage, .. } = &*self.setup;
         let covariates: Vec<f64> = covariates.iter().copied().collect();
-        let choices = structure.problems[0].choice_count();
+        let choices = structure.models.first().choice_count();
         let identity = (structure
+            .models
             .problems
             .iter()
             .try_fold(self.method.identify(Identity::new("bootstrap")), Identity::with_model)?)
@@ -325,7 +320,7 @@ impl Procedure for Prepared<'_> {
 }
 
 fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<Warning> {
-    let problem = &setup.structure.problems[0];
+    let problem = setup.structure.models.first();
     let mut taken = vec![0.0; problem.choice_count()];
     for (row, counts) in setup.counts.by_option().chunks_exact(problem.layout().width()).enumerate() {
         taken[row % problem.choice_count()] += ddc_math::slice::sum(counts);
@@ -344,14 +339,14 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
     }
     if let Some(panel) = &setup.panel {
         if !are_beliefs {
-            warnings.extend(impossible_moves(panel, &setup.structure.problems));
+            warnings.extend(impossible_moves(panel, &setup.structure.models.problems));
         }
         warnings.extend(
             (by_person && panel.person_count() < FEW_PEOPLE)
                 .then(|| Warning::FewPeople { people: panel.person_count() }),
         );
         let people =
-            panel.people().filter(|person| setup.structure.type_count() > 1 && person.has_gap()).count();
+            panel.people().filter(|person| setup.structure.models.count() > 1 && person.has_gap()).count();
         warnings.extend((people > 0).then_some(Warning::Gaps { people }));
     }
     warnings

@@ -80,7 +80,7 @@ impl<'a> Nfxp<'a> {
     /// If a setting is invalid, or there are no data. With persistent shocks, also if it cannot be computed at the start.
     pub fn likelihood(&self) -> Result<FullLikelihood, Error> {
         let mut likelihood = self.prepared()?.criterion(None)?;
-        if likelihood.setup.structure.problems.iter().any(Problem::is_serial) {
+        if likelihood.setup.structure.models.problems.iter().any(Problem::is_serial) {
             likelihood.refine(&likelihood.unknowns.start())?;
         }
         Ok(likelihood)

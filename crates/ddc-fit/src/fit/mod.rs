@@ -21,7 +21,7 @@ pub use description::Theory;
 pub(crate) use description::{Description, LogLikelihood, Wages};
 pub use hypotheses::Restriction;
 pub(crate) use model::FittedModel;
-pub use model::{check_saved_model, model_fingerprint};
+pub use model::{check_fitted_models, check_saved_model, model_fingerprint};
 pub use moments::{MatchedMoment, MomentFit};
 use ndarray::Array2;
 pub use released::CcpReport;

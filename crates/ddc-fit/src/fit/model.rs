@@ -66,16 +66,16 @@ impl FittedModel {
     /// At values of all parameters, among which those of the shocks may be left out.
     pub(crate) fn new(structure: &Structure, all: &[f64]) -> Result<Self, Error> {
         let of_type = |(of_type, problem): (usize, &Problem)| FittedType {
-            theta: structure.theta(of_type, all),
+            theta: structure.models.theta(of_type, all),
             fingerprint: None,
             problem: Some(problem.clone()),
         };
         let shock_parameters = structure.of_shocks(all.len()).len();
         Ok(Self {
-            declared: structure.declared.clone(),
-            types: structure.problems.iter().enumerate().map(of_type).collect(),
+            declared: structure.models.declared.clone(),
+            types: structure.models.problems.iter().enumerate().map(of_type).collect(),
             shock_parameters,
-            choices: structure.problems[0].choice_count(),
+            choices: structure.models.first().choice_count(),
             shocks: Some(if shock_parameters == 0 {
                 structure.shocks.clone()
             } else {
@@ -95,13 +95,13 @@ impl FittedModel {
                 .take(wanted.len())
                 .eq(wanted.iter().map(|parameter| parameter.name()))
         };
-        if !follow(0, &structure.declared) {
+        if !follow(0, &structure.models.declared) {
             return Err(Error::cannot(
                 "the estimator's parameters must start with those of its model, in their order",
             ));
         }
         let of_shocks = shocks.named_parameters();
-        let mut count = structure.declared.len();
+        let mut count = structure.models.declared.len();
         if follow(count, &of_shocks) {
             count += of_shocks.len();
         } else if all.len() > count {
@@ -268,6 +268,23 @@ impl Fit {
         model.shocks = model.saved_shocks.as_ref().map(|saved| saved.restore(Some(shocks))).transpose()?;
         Ok(self)
     }
+}
+
+/// Refuses models that are not those of a fit, type for type.
+///
+/// # Errors
+/// [`ddc_core::Error::OtherModel`].
+pub fn check_fitted_models(fit: &Fit, problems: &[Problem]) -> Result<(), ddc_core::Error> {
+    let other = |difference: String| ddc_core::Error::OtherModel { difference };
+    let none = || other("or to none: it has no compiled model, or was not given `with_model`".into());
+    let types = &fit.description.model.as_ref().ok_or_else(none)?.types;
+    if types.len() != problems.len() {
+        return Err(other(format!("with {} latent types, not {}", types.len(), problems.len())));
+    }
+    for (fitted, problem) in types.iter().zip(problems) {
+        fitted.problem.as_ref().ok_or_else(none)?.check_same(problem)?;
+    }
+    Ok(())
 }
 
 fn no_model() -> Error {

@@ -42,7 +42,7 @@ pub(super) struct Part {
 pub(crate) struct Term {
     pub(crate) value: f64,
     /// All parameters; none after a failure.
-    at: Option<Vec<f64>>,
+    pub(super) at: Option<Vec<f64>>,
 }
 
 /// The log likelihood of a sample, for every model and all data that [`Nfxp`](crate::Nfxp) takes: with latent types, wages,
@@ -97,7 +97,7 @@ pub struct FullLikelihood {
 impl FullLikelihood {
     /// Of the data, or of a bootstrap sample.
     pub(crate) fn new(setup: &Arc<Setup>, resample: Option<Resample>) -> Result<Self, Error> {
-        let problems = &setup.structure.problems;
+        let problems = &setup.structure.models.problems;
         let sample = resample.as_ref().map(|resample| resample.number);
         let weights = resample.map_or_else(|| setup.weights(), |resample| resample.weights);
         let mut parts = Vec::new();
@@ -180,7 +180,7 @@ impl FullLikelihood {
         let all = self.unknowns.values(point)?;
         let mut grids = Grids { error: Some(0.0), were_refined: false };
         for (of_type, part) in self.parts.iter_mut().enumerate() {
-            let theta = self.setup.structure.theta(of_type, &all);
+            let theta = self.setup.structure.models.theta(of_type, &all);
             let error = part.predictor.grid_error(&theta, &*self.shocks)?;
             if may_refine && error.is_some_and(|error| error > GRID_TOLERANCE) {
                 grids.were_refined |= part.predictor.refine_grid();
@@ -219,7 +219,7 @@ impl FullLikelihood {
         &mut self,
         work: impl Fn(usize, &mut Part, &dyn Shocks) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        let layout = self.setup.structure.problems[0].layout();
+        let layout = self.setup.structure.models.first().layout();
         let work = |(of_type, part)| work(of_type, part, &*self.shocks);
         if self.parts.len() == 1 || layout.periods() * layout.option_len() < PARALLEL_OPTIONS {
             return self.parts.iter_mut().enumerate().map(work).collect();
@@ -232,7 +232,7 @@ impl FullLikelihood {
         let structure = &self.setup.structure;
         if let Some(common) = self.common.as_mut().filter(|_| terms != Terms::Choices) {
             self.of_transitions.at = None;
-            self.of_transitions.value = common.value(&structure.theta(0, all))?;
+            self.of_transitions.value = common.value(&structure.models.theta(0, all))?;
             if !self.of_transitions.value.is_finite() {
                 return Ok(f64::NEG_INFINITY);
             }
@@ -243,7 +243,7 @@ impl FullLikelihood {
             self.of_choices.at = None;
             self.shocks.set_parameters(&all[structure.of_shocks(all.len())])?;
             self.of_choices.value = match &mut self.parts[..] {
-                [only] => only.predictor.value(&all[..structure.declared.len()], &*self.shocks)?,
+                [only] => only.predictor.value(&all[..structure.models.declared.len()], &*self.shocks)?,
                 _ => self.mixture_value(all)?,
             };
             self.of_choices.at = Some(all.to_vec());

@@ -7,7 +7,7 @@ use ddc_core::Panel;
 use ddc_math::slice::log_sum_exp;
 use ndarray::Array2;
 
-use super::{FullLikelihood, SeenMoves, log_type_probabilities};
+use super::{FullLikelihood, SeenMoves, TypeProbabilities, log_type_probabilities};
 use crate::error::Error;
 
 /// A possible type keeps at least this weight, so that its scores are computed for every observation.
@@ -31,7 +31,7 @@ impl FullLikelihood {
     pub(super) fn update_logs(&mut self, all: &[f64]) -> Result<(), Error> {
         let setup = self.setup.clone();
         self.each_part(|of_type, part, shocks| {
-            let theta = setup.structure.theta(of_type, all);
+            let theta = setup.structure.models.theta(of_type, all);
             part.of_outcomes.resize(setup.outcomes.counts.len(), 0.0);
             part.predictor.log_probabilities(
                 &theta,
@@ -76,6 +76,15 @@ impl FullLikelihood {
         if self.is_latent() { self.log_priors[[person, of_type]] } else { 0.0 }
     }
 
+    /// Each person's probability of each type, at the last value.
+    pub(crate) fn type_probabilities(&self) -> TypeProbabilities {
+        let people = self.setup.panel.iter().flat_map(Panel::people);
+        TypeProbabilities {
+            ids: people.map(|person| person.id.into()).collect(),
+            probabilities: self.posteriors.clone(),
+        }
+    }
+
     /// The E step. It returns the log likelihood.
     fn update_posteriors(&mut self, panel: &Panel) -> Result<f64, Error> {
         let mut total = 0.0;
@@ -106,7 +115,7 @@ impl FullLikelihood {
         let mut total =
             of_types.outer_iter().zip(&self.weights).map(|(row, weight)| weight * row.sum()).sum();
         for (of_type, part) in self.parts.iter_mut().enumerate() {
-            let theta = self.setup.structure.theta(of_type, all);
+            let theta = self.setup.structure.models.theta(of_type, all);
             total += part.predictor.value(&theta, &*self.shocks)?;
             total += part.dynamics.as_mut().map_or(Ok(0.0), |dynamics| dynamics.value(&theta))?;
         }

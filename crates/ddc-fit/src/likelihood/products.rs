@@ -1,11 +1,9 @@
 //! The scores of observations and of people, and the sums of their outer products: the information, and the filling of a sandwich.
 
-use ddc_core::Panel;
 use ddc_math::linalg::add_outer_products;
-use ddc_math::slice::{add_scaled, log_sum_exp};
 use ndarray::{Array2, s};
 
-use super::{FullLikelihood, SeenMoves, Terms};
+use super::{FullLikelihood, Pieces, SeenMoves, Terms};
 use crate::error::Error;
 
 /// Each person's part in a [`FullLikelihood`], in the order of the panel. With the `weights`, they add up to its
@@ -74,26 +72,18 @@ impl FullLikelihood {
         let setup = self.setup.clone();
         let panel = setup.panel_for("the people's likelihoods need")?;
         self.go_to(point)?;
-        if !self.is_latent() {
-            self.update_logs(&self.unknowns.values(point)?)?;
-        }
-        let of_events = self.common.as_ref().map(|common| common.logs()).unwrap_or_default();
-        let mut log_likelihoods = Vec::with_capacity(panel.person_count());
-        for (i, person) in panel.people().enumerate() {
-            let rows = person.first..person.first + person.observations.len();
-            let of_types: Vec<f64> = (0..self.parts.len())
-                .map(|s| self.log_prior(i, s) + self.log_probability(s, rows.clone()))
-                .collect();
-            let mut log = log_sum_exp(of_types.iter().copied());
-            if let SeenMoves::Common(moves) = &setup.moves {
-                log += moves.events(rows).flatten().map(|event| of_events[event]).sum::<f64>();
+        let mut log_likelihoods = self.person_logs()?;
+        if let (Some(common), SeenMoves::Common(moves)) = (&self.common, &setup.moves) {
+            let of_events = common.logs();
+            for (log, person) in log_likelihoods.iter_mut().zip(panel.people()) {
+                let rows = person.first..person.first + person.observations.len();
+                *log += moves.events(rows).flatten().map(|event| of_events[event]).sum::<f64>();
             }
-            log_likelihoods.push(log);
         }
         let directions = self.unknowns.coordinates.directions();
         self.update_scores(&directions, Terms::Both)?;
         let mut scores = Array2::zeros((panel.person_count(), point.len()));
-        self.visit_scores(panel, &directions, true, Products::People, |person, both| {
+        self.visit_scores(&directions, true, Pieces::PEOPLE, |person, _, both| {
             for (k, score) in both.iter().enumerate() {
                 scores[[person, k % point.len()]] += score;
             }
@@ -140,8 +130,8 @@ impl FullLikelihood {
         }
         match &self.setup.panel {
             _ if self.terms == Terms::Transitions => {}
-            Some(panel) if self.is_latent() && !self.frozen => {
-                information += &self.of_panel(panel, directions, false, Products::Information)
+            Some(_) if self.is_latent() && !self.frozen => {
+                information += &self.of_panel(directions, false, Products::Information)
             }
             _ => {
                 for part in &self.parts {
@@ -183,8 +173,8 @@ impl FullLikelihood {
             && !self.is_latent()
             && self.common.is_none()
             && !self.setup.counts.is_weighted();
-        if let Some(panel) = self.setup.panel.as_ref().filter(|_| !by_counts) {
-            return Ok(self.of_panel(panel, directions, true, products));
+        if self.setup.panel.is_some() && !by_counts {
+            return Ok(self.of_panel(directions, true, products));
         }
         let of_choices = self.parts[0].predictor.scores().outer_product(self.parts[0].predictor.counts());
         let Some(common) = &self.common else { return Ok(of_choices) };
@@ -196,78 +186,14 @@ impl FullLikelihood {
         Ok(both)
     }
 
-    fn of_panel(
-        &self,
-        panel: &Panel,
-        directions: &Array2<f64>,
-        with_common: bool,
-        products: Products,
-    ) -> Array2<f64> {
+    fn of_panel(&self, directions: &Array2<f64>, with_common: bool, products: Products) -> Array2<f64> {
         let mut sum =
             Accumulator::new(directions.nrows() * (1 + usize::from(with_common && self.common.is_some())));
-        self.visit_scores(panel, directions, with_common, products, |person, score| {
+        let pieces = if products == Products::People { Pieces::PEOPLE } else { Pieces(1) };
+        self.visit_scores(directions, with_common, pieces, |person, _, score| {
             let weight = self.weights[person];
             sum.add(if products == Products::Information { weight.sqrt() } else { weight }, score);
         });
         sum.finish()
-    }
-
-    /// Calls `visit` with a person's number and their score, or with that of each of their observations. The
-    /// score of any common transitions follows that of the choices.
-    ///
-    /// With latent types, an observation's score is that of its probability given the person's
-    /// earlier ones. These are uncorrelated, and add up to the person's score.
-    fn visit_scores(
-        &self,
-        panel: &Panel,
-        directions: &Array2<f64>,
-        with_common: bool,
-        products: Products,
-        mut visit: impl FnMut(usize, &[f64]),
-    ) {
-        let count = directions.nrows();
-        let common = self.common.as_ref().filter(|_| with_common);
-        // For each type, and then for the person: the score of all that has been seen so far.
-        let mut of_types = vec![vec![0.0; count]; self.parts.len()];
-        let mut so_far = vec![0.0; count * (1 + usize::from(common.is_some()))];
-        let mut logs = vec![0.0; self.parts.len()];
-        let mut step = so_far.clone();
-        for (i, person) in panel.people().enumerate().filter(|&(i, _)| self.weights[i] > 0.0) {
-            so_far.fill(0.0);
-            of_types[0].fill(0.0);
-            if self.is_latent() {
-                self.write_type_scores(i, directions, &mut of_types);
-                logs = self.log_priors.row(i).to_vec();
-            }
-            for at in person.first..person.first + person.observations.len() {
-                let outcome = self.setup.outcomes.observed[at] as usize;
-                for (s, (part, scores)) in self.parts.iter().zip(&mut of_types).enumerate() {
-                    for (score, along) in scores.iter_mut().zip(part.predictor.scores().by_direction()) {
-                        *score += along[outcome];
-                    }
-                    if let (Some(dynamics), SeenMoves::ByType(moves)) = (&part.dynamics, &self.setup.moves) {
-                        dynamics.add_scores(moves[s].events(at..at + 1), scores);
-                    }
-                    logs[s] += if self.is_latent() { self.log_probability(s, at..at + 1) } else { 0.0 };
-                }
-                step.copy_from_slice(&so_far);
-                so_far[..count].fill(0.0);
-                let total = log_sum_exp(logs.iter().copied());
-                for (scores, log) in of_types.iter().zip(&logs) {
-                    add_scaled(&mut so_far, (log - total).exp(), scores);
-                }
-                if let (Some(common), SeenMoves::Common(moves)) = (common, &self.setup.moves) {
-                    common.add_scores(moves.events(at..at + 1), &mut so_far[count..]);
-                }
-                if products != Products::People {
-                    // This is minus the observation's score, which has the same products.
-                    add_scaled(&mut step, -1.0, &so_far);
-                    visit(i, &step);
-                }
-            }
-            if products == Products::People {
-                visit(i, &so_far);
-            }
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::{Counts, Problem, Shocks, TransitionCounts};
+use ddc_core::{Counts, Panel, Problem, Shocks, TransitionCounts};
 use ddc_solve::engine::GridSolver;
 use ddc_solve::{Solution, Solver, SolverSettings};
 use ndarray::Array2;
@@ -10,67 +10,84 @@ use ndarray::Array2;
 use super::dynamics::Dynamics;
 use super::predictor::{Filtered, Grid, Solved};
 use super::{
-    FullLikelihood, FullSolution, Histories, Outcomes, Population, SeenMoves, Setup, Structure, Terms,
+    FullLikelihood, FullSolution, Histories, Outcomes, Pieces, Population, SeenMoves, Setup, Structure,
+    Terms, TypeProbabilities,
 };
 use crate::error::Error;
 
-/// A [`FullLikelihood`] as a function of all parameters of the model and then of the shocks, whose number may change
-/// from call to call. It has no bounds, and takes counts that are all zero.
+/// What a sampler has observed.
+#[derive(Clone, Copy, Debug)]
+pub struct Evidence<'a> {
+    /// The choices, which may be none.
+    pub counts: &'a Arc<Counts>,
+    /// The transitions, if they are the same for all types and a parameter of theirs is unknown.
+    pub transitions: Option<&'a TransitionCounts>,
+    /// The people who made those choices, if they are to be looked at one by one. Latent types need them.
+    pub panel: Option<&'a Panel>,
+}
+
+impl<'a> Evidence<'a> {
+    /// Choices alone.
+    pub fn of(counts: &'a Arc<Counts>) -> Self {
+        Self { counts, transitions: None, panel: None }
+    }
+}
+
+/// A [`FullLikelihood`] as a function of all parameters of the models, then of the shocks, whose number may change
+/// from call to call, and last of any type probabilities. It has no bounds.
 #[derive(Debug)]
 pub struct RawLikelihood(FullLikelihood);
 
 impl RawLikelihood {
-    /// That of these choices and transitions.
+    /// That of separable models.
     pub fn new(
-        problem: &Problem,
-        counts: &Arc<Counts>,
-        transitions: Option<&TransitionCounts>,
+        population: &Population,
+        evidence: Evidence<'_>,
         shocks: &dyn Shocks,
         solver: SolverSettings,
     ) -> Result<Self, Error> {
-        super::counts::check(problem, counts)?;
-        if let Some(transitions) = transitions {
-            transitions.check(problem)?;
+        let structure = Structure::new(population, shocks)?;
+        let first = structure.models.first();
+        super::counts::check(first, evidence.counts)?;
+        if let Some(transitions) = evidence.transitions {
+            transitions.check(first)?;
         }
-        let solved = |problems: &[Problem]| FullSolution::separable(problems, solver);
-        Self::predicted(problem, counts, counts.by_option(), transitions, shocks, solved)
+        let rows = evidence.panel.map_or(&[][..], Panel::observations);
+        let outcomes = Outcomes {
+            counts: evidence.counts.by_option().into(),
+            observed: rows.iter().map(|&row| first.layout().observed(row) as u32).collect(),
+        };
+        let prediction = FullSolution::separable(&population.problems, solver);
+        let mut setup = Setup::bare(structure, evidence, prediction, outcomes);
+        if population.problems.len() > 1 {
+            let panel = setup.panel_for("latent types need")?.clone();
+            setup.covariates = population.covariates(&panel)?;
+            if !setup.structure.models.have_same_transitions() {
+                setup.moves = SeenMoves::by_type(&panel, &population.problems)?;
+            }
+        }
+        FullLikelihood::new(&Arc::new(setup), None).map(Self)
     }
 
-    /// That of a panel with these `counts`, whose persistent shocks are filtered out.
+    /// That of histories whose persistent shocks are filtered out.
     pub fn filtered(
         problem: &Problem,
         histories: &Arc<Histories>,
-        counts: &Arc<Counts>,
-        transitions: Option<&TransitionCounts>,
+        evidence: Evidence<'_>,
         shocks: &dyn Shocks,
         grid: Grid,
     ) -> Result<Self, Error> {
-        let filtered = |problems: &[Problem]| FullSolution::filtered(problems, histories, grid);
-        Self::predicted(problem, counts, histories.weights(), transitions, shocks, filtered)
+        let structure = Structure::new(&Population::of(problem), shocks)?;
+        let prediction = FullSolution::filtered(&structure.models.problems, histories, grid);
+        let outcomes = Outcomes { counts: histories.weights().into(), observed: Vec::new() };
+        FullLikelihood::new(&Arc::new(Setup::bare(structure, evidence, prediction, outcomes)), None).map(Self)
     }
 
-    fn predicted(
-        problem: &Problem,
-        counts: &Arc<Counts>,
-        by_outcome: &[f64],
-        transitions: Option<&TransitionCounts>,
-        shocks: &dyn Shocks,
-        prediction: impl FnOnce(&[Problem]) -> FullSolution,
-    ) -> Result<Self, Error> {
-        let structure = Structure::new(&Population::of(problem), shocks)?;
-        let setup = Setup {
-            prediction: Arc::new(prediction(&structure.problems)),
-            outcomes: Outcomes { counts: by_outcome.into(), observed: Vec::new() },
-            parameters: Arc::new(problem.parameters().clone()),
-            in_transitions: Vec::new(),
-            panel: None,
-            counts: counts.clone(),
-            moves: transitions.cloned().map_or(SeenMoves::Nothing, SeenMoves::Counted),
-            two_stage: false,
-            covariates: Default::default(),
-            structure,
-        };
-        FullLikelihood::new(&Arc::new(setup), None).map(Self)
+    /// The [`value`](Self::value) under other shocks. `theta` has all parameters but theirs.
+    pub fn value_under(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<f64, Error> {
+        self.0.shocks = shocks.boxed();
+        let (of_models, of_types) = theta.split_at(self.0.setup.structure.models.declared.len());
+        self.value(&[of_models, shocks.parameters(), of_types].concat())
     }
 
     /// The log likelihood; −∞ if an observed transition has probability zero.
@@ -88,15 +105,48 @@ impl RawLikelihood {
         &mut *self.0.shocks
     }
 
-    /// The choice probabilities at the last value, by option.
-    pub fn probabilities(&self) -> &[f64] {
-        let solved = (&*self.0.parts[0].predictor as &dyn std::any::Any).downcast_ref::<Solved>();
+    /// One type's choice probabilities at the last value, by option.
+    pub fn probabilities(&self, of_type: usize) -> &[f64] {
+        let solved = (&*self.0.parts[of_type].predictor as &dyn std::any::Any).downcast_ref::<Solved>();
         solved
             .and_then(|solved| solved.likelihood.solver().solution().ok())
             .map_or(&[], Solution::probabilities_by_option)
     }
 
-    /// At the last value, for each row of `directions`: the derivatives of the log probabilities, by option. They are
+    /// Adds the counts to expect at the last value, by option.
+    pub fn add_fitted_counts(&mut self, fitted: &mut [f64]) -> Result<(), Error> {
+        self.0.add_fitted_counts(fitted).map(drop)
+    }
+
+    /// With latent types, each person's probability of each at the last value.
+    pub fn type_probabilities(&self) -> TypeProbabilities {
+        self.0.type_probabilities()
+    }
+
+    /// Each person's log likelihood at the last value, without transitions that all types share.
+    pub fn person_logs(&mut self) -> Result<Vec<f64>, Error> {
+        self.0.person_logs()
+    }
+
+    /// With latent types, at the last value: the panel's observations are cut into runs of `length`, and wherever a person ends.
+    /// `visit` hears of each piece's person, its run, and its log probability given the person's earlier ones.
+    pub fn visit_piece_logs(&self, length: usize, visit: impl FnMut(usize, usize, f64)) {
+        self.0.visit_logs(Pieces(length), visit);
+    }
+
+    /// The same, with the derivatives of that along the rows of `directions`.
+    pub fn visit_piece_scores(
+        &mut self,
+        length: usize,
+        directions: &Array2<f64>,
+        visit: impl FnMut(usize, usize, &[f64]),
+    ) -> Result<(), Error> {
+        self.0.update_scores(directions, Terms::Both)?;
+        self.0.visit_scores(directions, false, Pieces(length), visit);
+        Ok(())
+    }
+
+    /// With one type, at the last value, for each row of `directions`: the derivatives of the log probabilities, by option. They are
     /// zero in states that were not observed.
     pub fn scores(&mut self, directions: &Array2<f64>) -> Result<std::slice::ChunksExact<'_, f64>, Error> {
         self.0.update_scores(directions, Terms::Both)?;
@@ -108,18 +158,29 @@ impl RawLikelihood {
         self.0.common.as_ref().map(Dynamics::information)
     }
 
-    /// The gradient of the transitions' log likelihood alone.
+    /// The gradient of the transitions' log likelihood alone. If they differ by type, people count by their probabilities of each type
+    /// at the last value, which must be at `theta`.
     pub fn transition_gradient(&mut self, theta: &[f64]) -> Result<Vec<f64>, Error> {
         self.0.evaluate_unchecked(theta, Terms::Transitions)?;
-        self.0.gradient_in_all(theta.len(), Terms::Transitions)
+        let mut gradient = self.0.gradient_in_all(theta.len(), Terms::Transitions)?;
+        for (part, positions) in self.0.parts.iter_mut().zip(&self.0.setup.structure.models.positions) {
+            for (&position, slope) in
+                positions.iter().zip(part.dynamics.iter_mut().flat_map(Dynamics::gradient))
+            {
+                gradient[position] += slope;
+            }
+        }
+        Ok(gradient)
     }
 
-    /// The solver, whose warm start a chain keeps.
-    pub fn solver(&mut self) -> Option<&mut Solver> {
-        Some(self.0.predictors_mut().next()?.downcast_mut::<Solved>()?.likelihood.solver_mut())
+    /// Each type's solver, whose warm start a chain keeps.
+    pub fn solvers(&mut self) -> impl Iterator<Item = &mut Solver> {
+        self.0
+            .predictors_mut()
+            .filter_map(|predictor| Some(predictor.downcast_mut::<Solved>()?.likelihood.solver_mut()))
     }
 
-    /// The same, with persistent shocks.
+    /// The solver of a model with persistent shocks.
     pub fn grid_solver(&mut self) -> Option<&mut GridSolver> {
         Some(&mut self.0.predictors_mut().next()?.downcast_mut::<Filtered>()?.solver)
     }
@@ -146,5 +207,28 @@ impl RawLikelihood {
     /// All work of the solver.
     pub fn work(&self) -> ddc_solve::Work {
         self.0.work()
+    }
+}
+
+impl Setup {
+    /// One that no estimator's settings have shaped.
+    fn bare(
+        structure: Structure,
+        evidence: Evidence<'_>,
+        prediction: FullSolution,
+        outcomes: Outcomes,
+    ) -> Self {
+        Self {
+            prediction: Arc::new(prediction),
+            outcomes,
+            parameters: Arc::new(structure.models.declared.clone()),
+            in_transitions: Vec::new(),
+            panel: evidence.panel.cloned(),
+            counts: evidence.counts.clone(),
+            moves: evidence.transitions.cloned().map_or(SeenMoves::Nothing, SeenMoves::Counted),
+            two_stage: false,
+            covariates: Default::default(),
+            structure,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::Moves;
+use ddc_core::engine::{Models, Moves};
 use ddc_core::{Counts, Panel, Parameters, Problem, Role, Shocks, TransitionCounts};
 use ndarray::Array2;
 
@@ -44,6 +44,12 @@ pub(crate) enum SeenMoves {
     ByType(Vec<Moves>),
 }
 
+impl SeenMoves {
+    pub(super) fn by_type(panel: &Panel, problems: &[Problem]) -> Result<Self, Error> {
+        Ok(Self::ByType(problems.iter().map(|problem| Moves::new(panel, problem)).collect::<Result<_, _>>()?))
+    }
+}
+
 /// One bootstrap sample.
 #[derive(Clone, Debug)]
 pub(crate) struct Resample {
@@ -77,19 +83,19 @@ impl Setup {
     ) -> Result<Arc<Self>, Error> {
         let structure = Structure::new(&given.population, &*given.shocks)?;
         let parameters = settings.apply(structure.parameters(&given.population, given.estimate_shocks)?)?;
-        let counts = given.sample.counts_for(&structure.problems[0])?;
+        let counts = given.sample.counts_for(structure.models.first())?;
         let panel = given.sample.panel();
         if let Some(panel) = panel {
-            check_wages(panel, &structure.problems)?;
+            check_wages(panel, &structure.models.problems)?;
         }
         let unknown = structure.is_free_in(&parameters, Role::in_transitions);
-        let moves = see_moves(given, settings.transitions, unknown)?;
+        let moves = see_moves(given, &structure.models, settings.transitions, unknown)?;
         let two_stage = matches!(moves, SeenMoves::Counted(_) | SeenMoves::Common(_))
             && settings.transitions != Some(Transitions::Joint);
         let start = parameters.values();
         let context = Context {
-            problems: &structure.problems,
-            starts: (0..structure.type_count()).map(|s| structure.theta(s, &start)).collect(),
+            problems: &structure.models.problems,
+            starts: (0..structure.models.count()).map(|s| structure.models.theta(s, &start)).collect(),
             free_discount: structure.is_free_in(&parameters, Role::in_discount),
             shocks: structure.shocks_at(&start)?,
             counts: &counts,
@@ -100,7 +106,7 @@ impl Setup {
             seed: settings.seed,
         };
         let prediction = prepare(&context)?;
-        let typed = panel.filter(|_| structure.type_count() > 1);
+        let typed = panel.filter(|_| structure.models.count() > 1);
         Ok(Arc::new(Self {
             outcomes: prediction.outcomes(&context),
             prediction,
@@ -151,9 +157,13 @@ fn check_wages(panel: &Panel, problems: &[Problem]) -> Result<(), Error> {
     )))
 }
 
-fn see_moves(given: &Specification, how: Option<Transitions>, unknown: bool) -> Result<SeenMoves, Error> {
-    let problems = &given.population.problems;
-    let common = problems[1..].iter().all(|other| other.has_same_transitions(&problems[0]));
+fn see_moves(
+    given: &Specification,
+    models: &Models,
+    how: Option<Transitions>,
+    unknown: bool,
+) -> Result<SeenMoves, Error> {
+    let (problems, common) = (&models.problems, models.have_same_transitions());
     let asked = how.is_some() || given.transition_counts.is_some();
     match (how, given.sample.panel(), &given.transition_counts) {
         (Some(Transitions::FromChoices), ..) => Ok(SeenMoves::Nothing),
@@ -163,9 +173,7 @@ fn see_moves(given: &Specification, how: Option<Transitions>, unknown: bool) -> 
         (Some(Transitions::TwoStage), ..) if !common => {
             Err(Error::cannot("the types' transitions differ, so they cannot be estimated in a first stage"))
         }
-        (_, Some(panel), _) if !common => Ok(SeenMoves::ByType(
-            problems.iter().map(|problem| Moves::new(panel, problem)).collect::<Result<_, _>>()?,
-        )),
+        (_, Some(panel), _) if !common => SeenMoves::by_type(panel, problems),
         _ if !unknown && asked => Err(Error::cannot("no free parameter enters the transitions")),
         _ if !unknown => Ok(SeenMoves::Nothing),
         (_, Some(panel), _) => {

@@ -3,18 +3,15 @@
 
 use std::ops::Range;
 
-use ddc_core::{Parameters, Problem, Role, Shocks};
+use ddc_core::engine::Models;
+use ddc_core::{Parameters, Role, Shocks};
 
 use super::Population;
 use crate::error::{Error, check_distinct};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Structure {
-    pub(crate) problems: Vec<Problem>,
-    /// By type: the position of each of its model's parameters.
-    positions: Vec<Vec<usize>>,
-    /// Those of all the models, as they declare them.
-    pub(crate) declared: Parameters,
+    pub(crate) models: Models,
     pub(crate) shocks: Box<dyn Shocks>,
     /// How many coefficients the type probabilities have.
     pub(crate) coefficients: usize,
@@ -22,36 +19,16 @@ pub(crate) struct Structure {
 
 impl Structure {
     pub(crate) fn new(population: &Population, shocks: &dyn Shocks) -> Result<Self, Error> {
-        let [first, others @ ..] = &population.problems[..] else {
-            return Err(Error::cannot("there are no types"));
-        };
         for problem in &population.problems {
             problem.check_shocks(shocks)?;
         }
-        if let Some(s) = others.iter().position(|other| !other.has_same_states(first)) {
-            return Err(Error::cannot(format!(
-                "the model of type {} differs from that of type 0 in its states or their order, its choices or its horizon",
-                s + 1
-            )));
-        }
-        let mut declared = first.parameters().clone();
-        let mut positions = vec![(0..declared.len()).collect()];
-        for other in others {
-            positions.push(declared.merge(other.parameters())?);
-        }
         let coefficients = population.coefficients().len();
-        Ok(Self {
-            problems: population.problems.clone(),
-            positions,
-            declared,
-            shocks: shocks.boxed(),
-            coefficients,
-        })
+        Ok(Self { models: population.models()?, shocks: shocks.boxed(), coefficients })
     }
 
     /// All parameters. Those of the shocks are fixed unless `free_shocks`.
     pub(crate) fn parameters(&self, population: &Population, free_shocks: bool) -> Result<Parameters, Error> {
-        let mut all = self.declared.clone();
+        let mut all = self.models.declared.clone();
         let of_shocks = self.shocks.named_parameters();
         if of_shocks.values() != self.shocks.parameters() {
             return Err(Error::cannot(format!(
@@ -69,14 +46,9 @@ impl Structure {
         Ok(all)
     }
 
-    /// One type's part of a vector over all parameters.
-    pub(crate) fn theta(&self, of_type: usize, all: &[f64]) -> Vec<f64> {
-        self.positions[of_type].iter().map(|&i| all[i]).collect()
-    }
-
     /// The positions of the shocks' parameters among so many. A mixture's number may change.
     pub(crate) fn of_shocks(&self, count: usize) -> Range<usize> {
-        self.declared.len()..count - self.coefficients
+        self.models.declared.len()..count - self.coefficients
     }
 
     /// The coefficients of the type probabilities.
@@ -86,7 +58,7 @@ impl Structure {
 
     /// The positions, among so many, of one type's parameters and then of the shocks'.
     pub(super) fn of_type(&self, of_type: usize, count: usize) -> impl Iterator<Item = usize> {
-        self.positions[of_type].iter().copied().chain(self.of_shocks(count))
+        self.models.positions[of_type].iter().copied().chain(self.of_shocks(count))
     }
 
     pub(crate) fn shocks_at(&self, all: &[f64]) -> Result<Box<dyn Shocks>, Error> {
@@ -95,18 +67,10 @@ impl Structure {
         Ok(shocks)
     }
 
-    pub(crate) fn type_count(&self) -> usize {
-        self.problems.len()
-    }
-
     /// For each parameter, whether it has a role in some type's model. A simplex has it as a whole.
     pub(super) fn with_role(&self, all: &Parameters, has_role: impl Fn(Role) -> bool) -> Vec<bool> {
-        let mut marks = vec![false; all.len()];
-        for (problem, positions) in self.problems.iter().zip(&self.positions) {
-            for (&role, &position) in problem.roles().iter().zip(positions) {
-                marks[position] |= has_role(role);
-            }
-        }
+        let mut marks: Vec<bool> = self.models.roles.iter().copied().map(has_role).collect();
+        marks.resize(all.len(), false);
         for (_, range) in all.simplexes() {
             let any = marks[range.clone()].contains(&true);
             marks[range].fill(any);

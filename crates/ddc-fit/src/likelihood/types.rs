@@ -1,11 +1,13 @@
 //! Permanent unobserved types.
 
+use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
 
+use ddc_core::engine::Models;
 use ddc_core::{Compiled, Integration, Logit, Panel, Parameters, Problem, Shocks};
-use ndarray::Array2;
+use ndarray::{Array2, aview1};
 
 use crate::detail::Detail;
 use crate::error::Error;
@@ -42,7 +44,7 @@ pub struct LatentTypes<S, C> {
 
 /// The same without the user's types. One model alone is a population too.
 #[derive(Clone)]
-pub(crate) struct Population {
+pub struct Population {
     pub(crate) problems: Vec<Problem>,
     covariates: Vec<Covariate>,
 }
@@ -71,8 +73,29 @@ where
 }
 
 impl Population {
-    pub(crate) fn of(problem: &Problem) -> Self {
+    /// One type.
+    pub fn of(problem: &Problem) -> Self {
         Self { problems: vec![problem.clone()], covariates: Vec::new() }
+    }
+
+    /// Several.
+    pub fn of_types<S, C>(types: &LatentTypes<S, C>) -> Self {
+        types.population.clone()
+    }
+
+    /// Its models, if they fit together.
+    pub fn models(&self) -> Result<Models, Error> {
+        let first = self.problems.first().ok_or_else(|| Error::cannot("there are no types"))?;
+        let mut models = Models::of(first);
+        for (of_type, other) in self.problems.iter().enumerate().skip(1) {
+            if !other.has_same_states(first) {
+                return Err(Error::cannot(format!(
+                    "the model of type {of_type} differs from that of type 0 in its states or their order, its choices or its horizon"
+                )));
+            }
+            models.push(other)?;
+        }
+        Ok(models)
     }
 
     pub(crate) fn default_shocks(&self) -> Box<dyn Shocks> {
@@ -84,7 +107,7 @@ impl Population {
     }
 
     /// By person: a 1, and the covariates of the type probabilities.
-    pub(crate) fn covariates(&self, panel: &Panel) -> Result<Array2<f64>, Error> {
+    pub fn covariates(&self, panel: &Panel) -> Result<Array2<f64>, Error> {
         let mut all = Array2::ones((panel.person_count(), 1 + self.covariates.len()));
         for (person, mut row) in panel.people().zip(all.rows_mut()) {
             for (value, Covariate { name, of_state }) in row.iter_mut().skip(1).zip(&self.covariates) {
@@ -101,7 +124,7 @@ impl Population {
     }
 
     /// The coefficients of the type probabilities, type after type.
-    pub(crate) fn coefficients(&self) -> Parameters {
+    pub fn coefficients(&self) -> Parameters {
         let of_type = |s: usize| {
             let slopes = self.covariates.iter().map(move |covariate| format!("type_{s}:{}", covariate.name));
             std::iter::once(format!("type_{s}")).chain(slopes)
@@ -125,7 +148,7 @@ impl<S, C> Debug for LatentTypes<S, C> {
     }
 }
 
-/// Each person's probability of each type, given all their data, at the estimates.
+/// Each person's probability of each type, given all their data: at the estimates of a fit, or over a posterior.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct TypeProbabilities {
@@ -137,6 +160,51 @@ pub struct TypeProbabilities {
 
 impl Detail for TypeProbabilities {
     const NAME: &'static str = "type_probabilities";
+}
+
+/// The mean of people's probabilities of each type, before their choices are seen.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct TypeShares {
+    /// The distinct rows of a 1 and the covariates.
+    covariates: Array2<f64>,
+    /// The part of the people who have each.
+    weights: Vec<f64>,
+}
+
+impl TypeShares {
+    /// Those of the people of a panel, with their weights.
+    pub fn new(population: &Population, panel: &Panel) -> Result<Self, Error> {
+        let by_person = population.covariates(panel)?;
+        let mut groups = BTreeMap::new();
+        for (covariates, person) in by_person.outer_iter().zip(panel.people()) {
+            let bits: Vec<u64> = covariates.iter().map(|covariate| covariate.to_bits()).collect();
+            *groups.entry(bits).or_insert(0.0) += person.weight / panel.person_count() as f64;
+        }
+        let rows: Vec<&Vec<u64>> = groups.keys().collect();
+        Ok(Self {
+            covariates: Array2::from_shape_fn((rows.len(), by_person.ncols()), |(i, j)| {
+                f64::from_bits(rows[i][j])
+            }),
+            weights: groups.into_values().collect(),
+        })
+    }
+
+    /// What they are called in a table, for so many types.
+    pub fn names(types: usize) -> Vec<String> {
+        (0..types).map(|of_type| format!("share_{of_type}")).collect()
+    }
+
+    /// Their values at these coefficients of the type probabilities.
+    pub fn at(&self, coefficients: &[f64]) -> Vec<f64> {
+        aview1(&self.weights)
+            .dot(&log_type_probabilities(coefficients, &self.covariates).mapv(f64::exp))
+            .to_vec()
+    }
+
+    /// Whether it takes so many coefficients for each type, which a file need not.
+    pub fn fits(&self, coefficients: usize) -> bool {
+        self.covariates.dim() == (self.weights.len(), coefficients)
+    }
 }
 
 /// The log probability of each type, by person, for people's covariates after a 1.

@@ -191,7 +191,7 @@ impl<'a> Maximisation<'a> {
         let of_type = |(s, predictor): (usize, &mut dyn Any)| {
             let predictor =
                 predictor.downcast_mut().ok_or_else(|| Error::cannot("the predictor is another method's"))?;
-            visit(predictor, &setup.structure.theta(s, &all), &*shocks)
+            visit(predictor, &setup.structure.models.theta(s, &all), &*shocks)
         };
         self.likelihood.predictors_mut().enumerate().map(of_type).collect()
     }

@@ -34,13 +34,15 @@ pub(crate) struct Centring {
 impl Centring {
     /// There is none without a mixture, or without observed choices.
     pub(crate) fn new(space: &Space, counts: &Counts) -> Result<Option<Self>, Error> {
-        let (problem, width) = (&space.problem, space.problem.layout().width());
+        let (problem, width) = (space.problem(), space.problem().layout().width());
         if space.mixture().is_none() || counts.total() == 0.0 {
             return Ok(None);
         }
-        let solution = ddc_solve::solve(problem, &space.reference, &Logit)?;
+        // Each latent type stands in for all people.
+        let solutions = space.solutions(&space.reference, &Logit)?;
         let (mut states, mut observed) = (Vec::new(), vec![0.5; problem.choice_count()]);
-        for (at, counts) in solution.tiles().zip(counts.by_option().chunks(width * problem.choice_count())) {
+        let by_tile = counts.by_option().chunks(width * problem.choice_count());
+        for (at, counts) in solutions.iter().flat_map(|solution| solution.tiles().zip(by_tile.clone())) {
             let visits = |lane: usize| counts[lane..].iter().step_by(width).sum::<f64>();
             let choosing = (0..width).filter(|&lane| {
                 visits(lane) > 0.0 && at.tile.state(lane).filter(|v| v.is_finite()).count() > 1

@@ -74,12 +74,11 @@ impl Chain {
         random: Random,
     ) -> Result<Self, Error> {
         let mut target = Target::new(space, data)?;
-        let reference = Point { theta: space.reference.clone(), ..point.clone() };
-        let tuning = Tuning::new(space, &mut target, &reference, algorithm)?;
+        let tuning = Tuning::new(space, &mut target, &survey::like_logit(space), algorithm)?;
         let mut chain = Self {
             space: space.clone(),
             target,
-            centring: Centring::new(space, data.counts)?,
+            centring: Centring::new(space, data.evidence.counts)?,
             random,
             current: Point::default(),
             log_density: f64::NEG_INFINITY,
@@ -140,7 +139,7 @@ impl Chain {
         let of_centring = self.centring.as_mut().map_or(0, |centring| std::mem::take(&mut centring.work));
         let record = &mut self.records[kind as usize];
         if self.survey.is_some() {
-            record.work += of_centring / self.space.problem.layout().state_len() as u64;
+            record.work += of_centring / self.space.problem().layout().state_len() as u64;
         }
         record.proposed += 1;
         record.accepted += u64::from(accepted);
@@ -226,7 +225,7 @@ impl Kernel for Chain {
         self.tuning.write(to);
         (self.schedule.probabilities.clone(), (self.schedule.moves_per_draw, self.warmed)).write(to);
         self.journey.write(to);
-        self.target.warm_start.write(to);
+        self.target.warm_starts[0].write(to);
         (self.target.evaluations, self.target.failures).write(to);
         self.records
             .iter()
@@ -235,13 +234,16 @@ impl Kernel for Chain {
             .write(to);
         self.divergences.write(to);
         self.ridge_tuning.write(to);
+        for start in &self.target.warm_starts[1..] {
+            start.write(to);
+        }
     }
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         (self.random, self.current) = Stored::read(from)?;
         ((self.log_density, self.centre), self.tuning) = Stored::read(from)?;
         (self.schedule.probabilities, (self.schedule.moves_per_draw, self.warmed)) = Stored::read(from)?;
-        ((self.journey, self.target.warm_start), (self.target.evaluations, self.target.failures)) =
+        ((self.journey, self.target.warm_starts[0]), (self.target.evaluations, self.target.failures)) =
             Stored::read(from)?;
         for (record, counts) in self.records.iter_mut().zip(Vec::read(from)?) {
             (record.proposed, (record.accepted, record.work)) = counts;
@@ -249,6 +251,9 @@ impl Kernel for Chain {
         // Version 0.1 wrote no more.
         if !from.is_empty() {
             (self.divergences, self.ridge_tuning) = Stored::read(from)?;
+        }
+        for start in &mut self.target.warm_starts[1..] {
+            *start = Stored::read(from)?;
         }
         Some(())
     }

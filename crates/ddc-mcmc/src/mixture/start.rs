@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Random, categorical};
+use ddc_core::engine::Random;
 
 use super::ridge::Ties;
 use super::survey::like_logit;
@@ -66,8 +66,7 @@ impl Chain {
     }
 
     fn start_near_mode(&mut self, survey: &Survey) {
-        let frame =
-            &survey.modes[categorical(survey.modes.iter().map(|mode| mode.chance), &mut self.random)].frame;
+        let frame = survey.pick(&mut self.random);
         let (centre, ties) = (&frame.linear.point, Ties::none(frame.order()));
         let start = (0..CANDIDATES).find_map(|_| {
             let goal = self.student(frame.order());

@@ -6,14 +6,14 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Purpose, Random, stream};
+use ddc_core::engine::{Purpose, Random, categorical, stream};
 use ddc_math::slice::{dot, log_sum_exp};
 use ddc_math::special::{LN_SQRT_2PI, ln_gamma};
 use rand::Rng;
 use rayon::prelude::*;
 
 use super::moves::Halves;
-use super::ridge::{Frame, Linear, Reached, Ties};
+use super::ridge::{Frame, Reached, Ties};
 use super::{Data, Target};
 use crate::Error;
 use crate::run::in_order;
@@ -46,7 +46,7 @@ impl Mode {
     }
 
     pub(crate) fn log_likelihood(&self, space: &Space) -> f64 {
-        log_likelihood(space, &self.frame.linear)
+        space.log_likelihood(self.point(), self.frame.linear.log_density)
     }
 }
 
@@ -96,7 +96,7 @@ fn climb(target: &mut Target, start: &Point, to_beat: f64) -> Option<Mode> {
         };
         let gain = next.log_density - linear.log_density;
         linear = Arc::new(next);
-        let shortfall = to_beat - log_likelihood(&target.space, &linear);
+        let shortfall = to_beat - target.space.log_likelihood(&linear.point, linear.log_density);
         if gain < 0.02 && tether > 0.5 || step > 5 && shortfall > 30.0 * gain.max(0.5) {
             break;
         }
@@ -106,10 +106,6 @@ fn climb(target: &mut Target, start: &Point, to_beat: f64) -> Option<Mode> {
     let labellings = ln_gamma(target.space.component_count(&linear.point) as f64 + 1.0);
     let log_mass = linear.log_density + frame.order() as f64 * LN_SQRT_2PI - frame.log_volume() + labellings;
     Some(Mode { frame, log_mass, chance: 0.0 })
-}
-
-fn log_likelihood(space: &Space, linear: &Linear) -> f64 {
-    linear.log_density - space.log_prior(&linear.point, |_, _| {})
 }
 
 /// The searches so far.
@@ -158,7 +154,7 @@ impl Surveyor<'_> {
         let Some(best) = self.with_components(count).next().map(Mode::point) else { return Ok(()) };
         let mut starts = Vec::new();
         for component in 0..best.quiet.len() {
-            for quiet in std::iter::once(None).chain((0..self.space.problem.choice_count()).map(Some)) {
+            for quiet in std::iter::once(None).chain((0..self.space.problem().choice_count()).map(Some)) {
                 if quiet != best.quiet[component] {
                     let mut start = best.clone();
                     start.quiet[component] = quiet;
@@ -207,6 +203,11 @@ impl Survey {
             }
         }
         Ok(Self::of(surveyor.modes))
+    }
+
+    /// The frame of a mode that is drawn by its chance.
+    pub(super) fn pick(&self, random: &mut Random) -> &Frame {
+        &self.modes[categorical(self.modes.iter().map(|mode| mode.chance), random)].frame
     }
 
     fn of(mut modes: Vec<Mode>) -> Self {

@@ -3,21 +3,19 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use ddc_core::{Counts, TransitionCounts};
-use ddc_fit::engine::RawLikelihood;
+use ddc_fit::engine::{Evidence, RawLikelihood};
 use ddc_mix::SymmetricMixture;
 use ddc_solve::SolverSettings;
 use ddc_solve::engine::{WarmStart, set_tolerance};
 
-use super::ridge::Cell;
+use super::ridge::Features;
 use crate::Error;
 use crate::space::{Family, Mixture, Point, Space};
 
 /// The observations.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Data<'a> {
-    pub(crate) counts: &'a Arc<Counts>,
-    pub(crate) transitions: Option<&'a TransitionCounts>,
+    pub(crate) evidence: Evidence<'a>,
     /// Whether to solve as version 0.1 did.
     pub(crate) as_released: bool,
 }
@@ -29,14 +27,14 @@ pub(crate) struct Data<'a> {
 pub(crate) struct Target {
     pub(super) space: Arc<Space>,
     pub(super) likelihood: RawLikelihood,
-    pub(super) cells: Vec<Cell>,
+    pub(super) features: Features,
     /// About how many solver steps a factorisation takes.
     cost_of_factors: u64,
     tolerance: f64,
-    /// All parameters of the model, and then of the shocks.
+    /// The last arguments of the likelihood.
     pub(super) parameters: Vec<f64>,
-    /// The solution at the chain's current point.
-    pub(super) warm_start: WarmStart,
+    /// Each type's solution at the chain's current point.
+    pub(super) warm_starts: Vec<WarmStart>,
     pub(crate) evaluations: u64,
     pub(crate) failures: u64,
 }
@@ -46,22 +44,25 @@ impl Target {
         let mixture = Mixture::blank(space)?;
         let shocks = if let Family::Known(shocks) = &space.family { &**shocks } else { mixture.shocks() };
         // An error in the values moves the log likelihood by about √observations times as much.
-        let tolerance =
-            if data.as_released { 1e-10 } else { (1e-6 / data.counts.total().sqrt()).clamp(1e-10, 1e-8) };
+        let tolerance = if data.as_released {
+            1e-10
+        } else {
+            (1e-6 / data.evidence.counts.total().sqrt()).clamp(1e-10, 1e-8)
+        };
         let solver = SolverSettings::new().tolerance(tolerance);
         let solver = if data.as_released { solver } else { solver.reuse_factors() };
         Ok(Self {
             space: space.clone(),
-            likelihood: RawLikelihood::new(&space.problem, data.counts, data.transitions, shocks, solver)?,
-            cells: Cell::all(&space.problem, data.counts),
+            likelihood: RawLikelihood::new(&space.population, data.evidence, shocks, solver)?,
+            features: Features::new(space, data.evidence),
             cost_of_factors: if data.as_released {
                 0
             } else {
-                (space.problem.state_count() as u64 / 8).min(40)
+                (space.problem().state_count() as u64 / 8).min(40)
             },
             tolerance,
             parameters: Vec::new(),
-            warm_start: WarmStart::default(),
+            warm_starts: vec![WarmStart::default(); space.models.count()],
             evaluations: 0,
             failures: 0,
         })
@@ -75,28 +76,28 @@ impl Target {
 
     /// Keeps the last solution as that of the current point.
     pub(super) fn keep_solution(&mut self) {
-        if let Some(solver) = self.likelihood.solver() {
-            self.warm_start.save(solver);
+        for (solver, start) in self.likelihood.solvers().zip(&mut self.warm_starts) {
+            start.save(solver);
         }
     }
 
     /// Starts the next solve from the current point's solution.
     pub(super) fn rewind(&mut self) {
-        if let Some(solver) = self.likelihood.solver() {
-            self.warm_start.restore_values(solver);
+        for (solver, start) in self.likelihood.solvers().zip(&self.warm_starts) {
+            start.restore_values(solver);
         }
     }
 
     /// The same, without the solver's factors, which a checkpoint does not hold.
     pub(super) fn reset(&mut self) {
-        if let Some(solver) = self.likelihood.solver() {
-            self.warm_start.restore(solver);
+        for (solver, start) in self.likelihood.solvers().zip(&self.warm_starts) {
+            start.restore(solver);
         }
     }
 
     /// Starts the next solve from nothing.
     pub(super) fn forget(&mut self) {
-        if let Some(solver) = self.likelihood.solver() {
+        for solver in self.likelihood.solvers() {
             WarmStart::default().restore(solver);
         }
     }
@@ -108,20 +109,20 @@ impl Target {
         gradient: Option<&mut [f64]>,
     ) -> Result<f64, ddc_fit::Error> {
         self.evaluations += 1;
-        self.parameters.clone_from(&point.theta);
-        self.space.append_shocks(point, &mut self.parameters);
+        self.space.write_arguments(point, &mut self.parameters);
         if !point.quiet.is_empty()
             && let Some(mixture) =
                 (self.likelihood.shocks_mut() as &mut dyn Any).downcast_mut::<SymmetricMixture>()
         {
-            mixture.set_components(&self.parameters[point.theta.len()..], &point.quiet)?;
+            let count = self.parameters.len() - point.theta.len();
+            mixture.set_components(&self.parameters[self.space.declared_count()..][..count], &point.quiet)?;
         }
         let log_likelihood = self.likelihood.value(&self.parameters)?;
         let Some(gradient) = gradient.filter(|_| log_likelihood.is_finite()) else {
             return Ok(log_likelihood);
         };
         let slopes = self.likelihood.gradient(self.parameters.len())?;
-        self.space.visit_derivatives(point, |coordinate, parameter, slope| {
+        self.space.visit_derivatives(point, slopes.len(), |coordinate, parameter, slope| {
             gradient[coordinate] += slope * slopes[parameter]
         });
         let Some(fault) = gradient.iter().position(|slope| !slope.is_finite()) else {
@@ -144,7 +145,7 @@ impl Target {
     }
 
     fn set_tolerance(&mut self, tolerance: f64) {
-        if let Some(solver) = self.likelihood.solver() {
+        for solver in self.likelihood.solvers() {
             set_tolerance(solver, tolerance);
         }
     }
@@ -173,7 +174,9 @@ impl Target {
             Err(error) => {
                 let data_rule_it_out = matches!(
                     error,
-                    ddc_fit::Error::ImpossibleObservation { .. } | ddc_fit::Error::DerivativeNotFinite { .. }
+                    ddc_fit::Error::ImpossibleObservation { .. }
+                        | ddc_fit::Error::ImpossiblePerson { .. }
+                        | ddc_fit::Error::DerivativeNotFinite { .. }
                 );
                 self.failures += u64::from(!data_rule_it_out);
                 f64::NEG_INFINITY

@@ -7,11 +7,11 @@
 use std::fmt;
 
 use ddc_core::Panel;
-use ddc_core::engine::{Purpose, Random, stream};
+use ddc_core::engine::{Purpose, Random, categorical, stream};
 use ddc_fit::Data;
-use ddc_fit::engine::{Sample, write_logs};
+use ddc_fit::engine::{Evidence, RawLikelihood, Sample};
 use ddc_math::slice::log_sum_exp;
-use ddc_solve::{Solver, SolverSettings};
+
 use rand::Rng;
 use rand_distr::Binomial;
 use rayon::prelude::*;
@@ -151,6 +151,7 @@ fn surprise(count: f64, expected: f64) -> f64 {
 impl Posterior {
     /// Adds posterior predictive checks and, for a panel, the leave-one-person-out predictive density with its diagnostic.
     /// The summary and the report show them. They concern the choices, given the states, and use up to 2,000 draws.
+    /// With latent types, each draw takes a type for each person, and a person's density includes any transitions that differ by type.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};
@@ -168,7 +169,7 @@ impl Posterior {
     /// ```
     ///
     /// # Errors
-    /// If these are not the data of the run, or have sampling weights; if the model has persistent shocks; if there are under 25
+    /// If these are not the data of the run, or have sampling weights; if latent types are given no panel; if the model has persistent shocks; if there are under 25
     /// draws, or over two million people; or [`Error::Draw`] if a solve fails.
     pub fn with_model_checks<'d>(mut self, data: impl Into<Data<'d>>) -> Result<Self, Error> {
         self.problem().refuse_serial("`with_model_checks`")?;
@@ -184,14 +185,14 @@ impl Posterior {
             return Err(cannot_sample("model checks need 25 or more draws, and at most two million people"));
         }
         let of_chain = |(chain, trace): (usize, &super::Trace)| {
-            let mut solver =
-                Solver::new(self.problem(), SolverSettings::new().tolerance(1e-10).reuse_factors())?;
+            let mut likelihood = self.likelihood(Evidence { panel, ..Evidence::of(&counts) })?;
             let mut random = stream(0, Purpose::Replication, chain as u64);
             let mut predictions = Vec::new();
             for (index, point) in trace.points.iter().enumerate().step_by(spacing) {
                 let draw = Draw::new(&self.space, point)?;
                 predictions.push(
-                    self.predict(&draw, &mut solver, panel, &mut random).map_err(at_draw(chain, index))?,
+                    self.predict(&draw, &mut likelihood, panel, &mut random)
+                        .map_err(at_draw(chain, index))?,
                 );
             }
             Ok(predictions)
@@ -225,14 +226,38 @@ impl Posterior {
     fn predict(
         &self,
         draw: &Draw,
-        solver: &mut Solver,
+        likelihood: &mut RawLikelihood,
         panel: Option<&Panel>,
         random: &mut Random,
     ) -> Result<Prediction, Error> {
-        let solution = solver.solve(draw.theta(), draw.shocks())?;
-        let (layout, counts, probabilities) =
-            (self.problem().layout(), self.counts.by_option(), solution.probabilities_by_option());
+        draw.evaluate(likelihood)?;
+        let layout = self.problem().layout();
         let mut excesses = vec![0.0; 1 + layout.choices()];
+        if let Some(panel) = panel.filter(|_| self.space.types.is_some()) {
+            let mut by_type = vec![vec![0.0; self.counts.by_option().len()]; self.space.models.count()];
+            for (person, chances) in
+                panel.people().zip(likelihood.type_probabilities().probabilities.outer_iter())
+            {
+                let counts = &mut by_type[categorical(chances.iter().copied(), random)];
+                for &row in person.observations {
+                    counts[layout.observed(row)] += 1.0;
+                }
+            }
+            for (of_type, counts) in by_type.iter().enumerate() {
+                self.add_excesses(counts, likelihood.probabilities(of_type), random, &mut excesses);
+            }
+        } else {
+            self.add_excesses(self.counts.by_option(), likelihood.probabilities(0), random, &mut excesses);
+        }
+        Ok(Prediction {
+            excesses,
+            people: if panel.is_some() { likelihood.person_logs()? } else { Vec::new() },
+        })
+    }
+
+    /// Draws new choices in the states of some counts. Those and the probabilities are by option.
+    fn add_excesses(&self, counts: &[f64], probabilities: &[f64], random: &mut Random, excesses: &mut [f64]) {
+        let layout = self.problem().layout();
         for (period, state) in
             (0..layout.periods()).flat_map(|period| (0..layout.states()).map(move |state| (period, state)))
         {
@@ -256,16 +281,6 @@ impl Posterior {
                     - surprise(visits - counts[option], visits * (1.0 - chance));
             }
         }
-        let mut people = Vec::new();
-        if let Some(panel) = panel {
-            let mut logs = vec![0.0; counts.len()];
-            write_logs(solution.tiles(), counts, draw.shocks(), &mut logs);
-            let of_person = |rows: &[ddc_core::Observation]| {
-                rows.iter().map(|&row| logs[layout.observed(row)]).sum::<f64>()
-            };
-            people.extend(panel.people().map(|person| of_person(person.observations)));
-        }
-        Ok(Prediction { excesses, people })
     }
 }
 

@@ -67,9 +67,15 @@ impl fmt::Display for Posterior {
             _ => "Gumbel mixture",
         };
         let what = if self.is_prior { "Prior" } else { "Posterior" };
+        let types = self
+            .space
+            .types
+            .as_ref()
+            .map(|_| format!(", {} latent types", self.space.models.count()))
+            .unwrap_or_default();
         writeln!(
             f,
-            "{what}, {shocks} shocks: {} chains of {} draws",
+            "{what}, {shocks} shocks{types}: {} chains of {} draws",
             self.chain_count(),
             self.draws_per_chain()
         )?;
@@ -101,8 +107,7 @@ impl fmt::Display for Posterior {
         if let Family::Mixture { rescaled, .. } = self.space.family
             && !self.space.held.is_empty()
         {
-            let held: Vec<&str> =
-                self.space.held.iter().map(|&i| self.space.problem.parameters()[i].name()).collect();
+            let held: Vec<&str> = self.space.held.iter().map(|&i| self.space.names[i].as_str()).collect();
             let then = if rescaled {
                 "draws are then put on the logit's scale"
             } else {

@@ -6,14 +6,14 @@
 use std::fmt;
 
 use ddc_core::Logit;
-use ddc_fit::engine::RawLikelihood;
+use ddc_fit::engine::{Evidence, RawLikelihood};
 use ddc_fit::text::significant;
 use ddc_math::special::{chi_square_quantile, logistic};
 use ddc_solve::{Evaluator, Quantity, SolverSettings};
 
 use super::Posterior;
 use crate::diagnostics::Chains;
-use crate::mixture::{Data, Survey};
+use crate::mixture::Survey;
 use crate::space::Point;
 use crate::{Error, Warning};
 
@@ -62,7 +62,7 @@ impl fmt::Display for LogitTest {
 
 /// What the draws are held against.
 pub(crate) struct Benchmarks<'a> {
-    pub(crate) data: Data<'a>,
+    pub(crate) evidence: Evidence<'a>,
     pub(crate) survey: Option<&'a Survey>,
     /// Those of the run, if its reference values are a fit's estimates.
     pub(crate) quantities: Option<&'a [Quantity]>,
@@ -96,7 +96,7 @@ impl Posterior {
     /// Tests the logit, and adds the warnings of draws that may be in the wrong place.
     pub(crate) fn examine(&mut self, benchmarks: &Benchmarks<'_>) -> Result<(), Error> {
         let space = self.space.clone();
-        let fits = self.chains_of(|point, log_density| log_density - space.log_prior(point, |_, _| {}))?;
+        let fits = self.chains_of(|point, log_density| space.log_likelihood(point, log_density))?;
         let order = self.chains_of(|point, _| (space.global_count() + point.components.len()) as f64)?.mean();
         let best = fits.quantile(1.0).max(fits.mean() + fits.sd().powi(2).min(0.5 * order));
         let mut warnings = Vec::new();
@@ -118,11 +118,11 @@ impl Posterior {
         }
         if space.mixture().is_some()
             && self.counts.total() > 0.0
-            && let Ok(log_likelihood) = logit_log_likelihood(self, benchmarks.data)
+            && let Ok(log_likelihood) = logit_log_likelihood(self, benchmarks.evidence)
         {
             let gain = best - log_likelihood;
             // The sum of the weights, the common scale, and one component's scale and locations add nothing to the logit.
-            let extra = (order - (space.global_count() + space.problem.choice_count() + 1) as f64).max(1.0);
+            let extra = (order - (space.global_count() + space.problem().choice_count() + 1) as f64).max(1.0);
             if gain < -CLEARLY_WORSE {
                 warnings.push(Warning::WorseThanLogit { gap: -gain, is_symmetric: space.is_symmetric() });
             } else if let Some(quantities) =
@@ -143,8 +143,8 @@ impl Posterior {
         if space.is_rescaled() {
             under_logit.extend(self.summaries.iter().zip(space.reported.iter().map(|&i| space.reference[i])));
         }
-        let values = Evaluator::new(&space.problem, quantities)?
-            .evaluate(&space.reference, &Logit)
+        let values = Evaluator::for_parameters(&space.models.declared, quantities)?
+            .evaluate(&space.reference[..space.declared_count()], &Logit)
             .unwrap_or_default();
         under_logit.extend(self.quantities().iter().zip(values));
         let mut names = Vec::new();
@@ -193,11 +193,10 @@ impl Posterior {
     }
 }
 
-fn logit_log_likelihood(posterior: &Posterior, data: Data<'_>) -> Result<f64, ddc_fit::Error> {
+fn logit_log_likelihood(posterior: &Posterior, evidence: Evidence<'_>) -> Result<f64, ddc_fit::Error> {
     let space = &posterior.space;
-    let value =
-        RawLikelihood::new(&space.problem, data.counts, data.transitions, &Logit, SolverSettings::new())?
-            .value(&space.reference)?;
+    let value = RawLikelihood::new(&space.population, evidence, &Logit, SolverSettings::new())?
+        .value(&space.reference)?;
     if value.is_finite() {
         Ok(value)
     } else {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use ddc_core::{Problem, Shocks};
+use ddc_fit::engine::{RawLikelihood, TypeShares};
 use ddc_mix::{GumbelMixture, SymmetricMixture};
 use ddc_solve::{Evaluator, Quantity, Solution};
 
@@ -22,16 +23,29 @@ impl Draw {
     pub(crate) fn new(space: &Arc<Space>, point: &Point) -> Result<Self, Error> {
         let mut draw =
             Self { space: space.clone(), theta: point.theta.clone(), mixture: Mixture::blank(space)? };
+        if let Some(types) = &space.types {
+            types.labels.apply(&mut draw.theta);
+        }
         if let Family::Mixture { normalisation, .. } = &space.family {
             draw.mixture.set(space, point, &mut Vec::new())?;
-            draw.mixture.normalise(normalisation, &mut draw.theta)?;
+            draw.mixture.normalise(normalisation, &mut draw.theta[..space.declared_count()])?;
         }
         Ok(draw)
     }
 
-    /// All parameters of the model.
+    /// All parameters of the model. With latent types, those of type 0 are followed by the other types' own.
     pub fn theta(&self) -> &[f64] {
-        &self.theta[..self.space.problem.parameters().len()]
+        &self.theta[..self.space.declared_count()]
+    }
+
+    /// The coefficients of the type probabilities, type after type from type 1; none without latent types.
+    pub fn type_coefficients(&self) -> &[f64] {
+        if self.space.types.is_some() { &self.theta[self.theta().len()..] } else { &[] }
+    }
+
+    /// The log likelihood at this draw, at which it leaves `likelihood`.
+    pub(super) fn evaluate(&self, likelihood: &mut RawLikelihood) -> Result<f64, Error> {
+        Ok(likelihood.value_under(&self.theta, self.shocks())?)
     }
 
     /// The shocks.
@@ -64,9 +78,23 @@ impl Draw {
     /// The model solved at this draw.
     ///
     /// # Errors
-    /// As [`ddc_solve::solve`].
+    /// As [`ddc_solve::solve`], or if there are latent types; see [`solutions`](Self::solutions).
     pub fn solution(&self) -> Result<Solution, Error> {
-        Ok(ddc_solve::solve(&self.space.problem, self.theta(), self.shocks())?)
+        if self.space.types.is_some() {
+            return Err(ddc_fit::Error::cannot(
+                "each latent type has a solution of its own; use `solutions`",
+            )
+            .into());
+        }
+        Ok(ddc_solve::solve(self.space.problem(), self.theta(), self.shocks())?)
+    }
+
+    /// The model of each latent type, solved at this draw.
+    ///
+    /// # Errors
+    /// As [`ddc_solve::solve`].
+    pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
+        self.space.solutions(&self.theta, self.shocks())
     }
 }
 
@@ -107,12 +135,13 @@ fn shock_names(problem: &Problem) -> impl Iterator<Item = String> {
 impl Recorder {
     pub(crate) fn new(space: &Arc<Space>, quantities: &[Quantity], chain: usize) -> Result<Self, Error> {
         let mut names: Vec<String> = space.reported.iter().map(|&i| space.names[i].clone()).collect();
-        names.extend(shock_names(&space.problem).filter(|_| reports_shocks(space)));
+        names.extend(space.types.iter().flat_map(|_| TypeShares::names(space.models.count())));
+        names.extend(shock_names(space.problem()).filter(|_| reports_shocks(space)));
         names.extend(quantities.iter().map(|quantity| quantity.name().into()));
         ddc_fit::engine::check_distinct(names.iter().map(String::as_str))?;
         Ok(Self {
             space: space.clone(),
-            evaluator: Evaluator::new(&space.problem, quantities)?.reuse_factors(),
+            evaluator: Evaluator::for_parameters(&space.models.declared, quantities)?.reuse_factors(),
             names,
             chain,
         })
@@ -125,6 +154,7 @@ impl Recorder {
     fn row(&mut self, point: &Point) -> Result<Vec<f64>, Error> {
         let draw = Draw::new(&self.space, point)?;
         let mut row: Vec<f64> = self.space.reported.iter().map(|&i| draw.theta[i]).collect();
+        row.extend(self.space.types.iter().flat_map(|types| types.shares.at(draw.type_coefficients())));
         if reports_shocks(&self.space) {
             // A mean that has gone into an intercept is zero, but for rounding.
             row.extend(

@@ -50,7 +50,7 @@ impl Posterior {
     /// ```
     ///
     /// # Errors
-    /// [`Error::TooManyProbabilities`] above 5,000 of them, or [`Error::Draw`] if a solve fails.
+    /// [`Error::TooManyProbabilities`] above 5,000 of them; [`Error::Draw`] if a solve fails; or if there are latent types.
     pub fn with_identified_sets(mut self) -> Result<Self, Error> {
         let reduced = ReducedForm::of(&self)?;
         let (order, count) = (reduced.len(), (self.chain_count() * self.draws_per_chain()) as f64);
@@ -112,7 +112,13 @@ struct ReducedForm<'a> {
 
 impl<'a> ReducedForm<'a> {
     fn of(posterior: &'a Posterior) -> Result<Self, Error> {
-        let (space, problem) = (&posterior.space, &posterior.space.problem);
+        let (space, problem) = (&posterior.space, posterior.space.problem());
+        if space.types.is_some() {
+            return Err(ddc_fit::Error::cannot(
+                "these identified sets need one set of choice probabilities, and latent types have several",
+            )
+            .into());
+        }
         let layout = problem.layout();
         let free =
             |state| problem.rows_of_state(state).skip(1).map(move |(choice, _)| layout.option(state, choice));
@@ -139,7 +145,7 @@ impl<'a> ReducedForm<'a> {
     }
 
     fn solver(&self) -> Result<Solver, Error> {
-        Ok(Solver::new(&self.posterior.space.problem, SolverSettings::new().tolerance(1e-10))?)
+        Ok(Solver::new(self.posterior.space.problem(), SolverSettings::new().tolerance(1e-10))?)
     }
 
     fn append(&self, draw: &Draw, solver: &mut Solver, to: &mut Vec<f64>) -> Result<(), Error> {

@@ -9,14 +9,15 @@ mod identified_set;
 mod saved;
 mod shock_density;
 mod summary;
+mod types;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use checks::{Elpd, LeaveOneOut, LeftOut, ModelChecks, PredictiveCheck};
 use ddc_core::{Counts, Problem};
-use ddc_fit::ChoiceShares;
 use ddc_fit::engine::{ChoiceTable, add_fitted_counts};
+use ddc_fit::{ChoiceShares, TypeProbabilities};
 use ddc_math::simd::SimdLevel;
 use ddc_solve::{Evaluator, Quantity};
 pub(crate) use doubts::Benchmarks;
@@ -48,6 +49,7 @@ pub struct Posterior {
     counts: Arc<Counts>,
     /// The fitted counts, where a saved posterior could not find them again without the people's histories.
     fitted: Option<ChoiceTable>,
+    type_probabilities: Option<TypeProbabilities>,
     traces: Vec<Trace>,
     first_quantity: usize,
     summaries: Vec<Summary>,
@@ -84,6 +86,7 @@ impl Posterior {
             space: space.clone(),
             counts: observed.clone(),
             fitted: None,
+            type_probabilities: None,
             first_quantity: names.len() - quantities,
             summaries: summarise(names, &traces.iter().map(|trace| &trace.columns[..]).collect::<Vec<_>>())?,
             components: counts.map(|counts| Summary::new("the number of components", counts)),
@@ -124,7 +127,7 @@ impl Posterior {
         self.failures += failures;
     }
 
-    /// The parameters that vary, and then the quantities.
+    /// The parameters that vary, the shares of any latent types, and then the quantities.
     pub fn summaries(&self) -> &[Summary] {
         &self.summaries
     }
@@ -138,9 +141,9 @@ impl Posterior {
         &self.space.held
     }
 
-    /// The model.
+    /// The model; with latent types, that of type 0.
     pub fn problem(&self) -> &Problem {
-        &self.space.problem
+        self.space.problem()
     }
 
     /// The log posterior of each draw, one chain after another, up to a constant and in the sampler's own coordinates.
@@ -151,7 +154,8 @@ impl Posterior {
     /// As [`Fit::choice_shares`](ddc_fit::Fit::choice_shares), with the mean probabilities of about 200 evenly spaced draws.
     ///
     /// # Errors
-    /// If the model cannot be solved at one of them, or [`Error::InvalidSampler`] if people have their own parameters.
+    /// If the model cannot be solved at one of them, or [`Error::InvalidSampler`] if people have their own parameters. Draws
+    /// from the prior of latent types have none.
     pub fn choice_shares<K: Ord>(
         &self,
         group: impl FnMut(usize, usize) -> K,
@@ -302,7 +306,8 @@ impl Posterior {
             self.summaries.iter().map(|summary| &summary.name).chain(&names).map(String::as_str),
         )?;
         let columns = in_order(self.traces.par_iter().enumerate().map(|(chain, trace)| {
-            let mut evaluator = Evaluator::new(&self.space.problem, quantities)?.reuse_factors();
+            let mut evaluator =
+                Evaluator::for_parameters(&self.space.models.declared, quantities)?.reuse_factors();
             let mut columns = vec![Vec::new(); quantities.len()];
             for (index, point) in trace.points.iter().enumerate() {
                 let draw = Draw::new(&self.space, point)?;

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::Fingerprint;
+use ddc_core::engine::{Fingerprint, Models};
 use ddc_core::{Problem, Shocks};
-use ddc_fit::SavedShocks;
-use ddc_fit::engine::{ChoiceTable, Version, check_saved_model, model_fingerprint};
+use ddc_fit::engine::{ChoiceTable, Population, Version, check_saved_model, model_fingerprint};
+use ddc_fit::{LatentTypes, SavedShocks, TypeProbabilities};
 use ddc_math::SimdLevel;
 use ddc_mix::Normalisation;
 use serde::{Deserialize, Serialize};
 
 use super::{Draw, IdentifiedSets, LogitTest, ModelChecks, MoveRecord, Posterior, Trace};
 use crate::prior::MixturePrior;
-use crate::space::{Family, Point, Sampled, Simplex, Space};
+use crate::space::{Family, Point, Sampled, Simplex, Space, Types};
 use crate::{Error, Prior, SerialReport, Warning};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +35,14 @@ struct SavedSummary {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+struct SavedTypes {
+    /// From type 1 on.
+    models: Vec<Option<Fingerprint>>,
+    space: Types,
+    probabilities: Option<TypeProbabilities>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct SavedChain {
     points: Vec<Point>,
     log_densities: Vec<f64>,
@@ -43,7 +51,7 @@ struct SavedChain {
 }
 
 /// A [`Posterior`] in its versioned format, for serde: every draw, the prior, the warnings and the counts of the choices,
-/// but not the model's code or the people's histories. With its model it is a posterior again, and takes new quantities.
+/// and each person's probabilities of any latent types, but not the model's code or the people's histories. With its model it is a posterior again, and takes new quantities.
 ///
 /// ```
 /// use ddc_core::Model;
@@ -65,6 +73,8 @@ pub struct SavedPosterior {
     format: Format,
     format_version: Version<1>,
     model: Option<Fingerprint>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    types: Option<SavedTypes>,
     names: Vec<String>,
     reference: Vec<f64>,
     sampled: Vec<Sampled>,
@@ -99,11 +109,28 @@ pub struct SavedPosterior {
 
 impl From<Posterior> for SavedPosterior {
     fn from(posterior: Posterior) -> Self {
-        let Space { problem, reference, sampled, simplexes, family, names, reported, held, warnings, .. } =
-            Space::clone(&posterior.space);
-        let fitted = posterior.serial.as_ref().and_then(|_| posterior.choice_table().ok());
+        let Space {
+            models,
+            types,
+            reference,
+            sampled,
+            simplexes,
+            family,
+            names,
+            reported,
+            held,
+            warnings,
+            ..
+        } = Space::clone(&posterior.space);
+        let problem = models.first();
+        let fingerprint =
+            |of_type: usize| model_fingerprint(&models.problems[of_type], &models.theta(of_type, &reference));
+        let fitted = posterior
+            .fitted
+            .clone()
+            .or_else(|| posterior.serial.as_ref().and_then(|_| posterior.choice_table().ok()));
         let unfitted =
-            || ChoiceTable::new(&problem, &posterior.counts, &vec![0.0; posterior.counts.by_option().len()]);
+            || ChoiceTable::new(problem, &posterior.counts, &vec![0.0; posterior.counts.by_option().len()]);
         let chain = |(index, Trace { points, log_densities, .. }): (usize, Trace)| {
             let columns = posterior
                 .summaries
@@ -118,7 +145,12 @@ impl From<Posterior> for SavedPosterior {
         Self {
             format: Format::Posterior,
             format_version: Version,
-            model: model_fingerprint(&problem, &reference[..problem.parameters().len()]),
+            model: fingerprint(0),
+            types: types.map(|space| SavedTypes {
+                models: (1..models.count()).map(fingerprint).collect(),
+                space,
+                probabilities: posterior.type_probabilities,
+            }),
             names,
             reference,
             sampled,
@@ -168,8 +200,45 @@ impl SavedPosterior {
     /// [`ddc_core::Error::OtherModel`] if it is another model; [`Error::InvalidDraws`] if the file's parts do not agree;
     /// or if shocks of your own are missing or different.
     pub fn with_model(self, problem: &Problem) -> Result<Posterior, Error> {
-        let theta = self.reference.get(..problem.parameters().len()).unwrap_or_default();
-        check_saved_model(problem, theta, self.model.as_ref())?;
+        self.with_population(Population::of(problem))
+    }
+
+    /// As [`with_model`](Self::with_model), for latent types.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn with_types<S, C>(self, types: &LatentTypes<S, C>) -> Result<Posterior, Error> {
+        self.with_population(Population::of_types(types))
+    }
+
+    /// Refuses models that are not those that were saved.
+    fn check_models(&self, population: &Population, models: &Models) -> Result<(), ddc_core::Error> {
+        let saved: Vec<_> =
+            [&self.model].into_iter().chain(self.types.iter().flat_map(|types| &types.models)).collect();
+        let other = |difference: String| Err(ddc_core::Error::OtherModel { difference });
+        if saved.len() != models.count() {
+            return other(format!("with {} latent types, not {}", saved.len(), models.count()));
+        }
+        if self.reference.len() < models.declared.len() {
+            return other("with other parameters".into());
+        }
+        for (of_type, (problem, saved)) in models.problems.iter().zip(saved).enumerate() {
+            check_saved_model(problem, &models.theta(of_type, &self.reference), saved.as_ref())?;
+        }
+        let coefficients = population.coefficients();
+        let saved = self.names.iter().skip(models.declared.len());
+        if self.types.is_some() && !saved.eq(coefficients.iter().map(|coefficient| coefficient.name())) {
+            return other("with other covariates of the type probabilities".into());
+        }
+        Ok(())
+    }
+
+    fn with_population(self, population: Population) -> Result<Posterior, Error> {
+        let models = population.models()?;
+        self.check_models(&population, &models)?;
+        let problem = &models.first().clone();
+        let (types, type_probabilities) =
+            self.types.map_or((None, None), |types| (Some(types.space), types.probabilities));
         let family = match self.shocks {
             SavedFamily::Known(saved) => Family::Known(saved.restore(self.given_shocks.as_deref())?),
             SavedFamily::Mixture { prior, normalisation, rescaled } => {
@@ -179,12 +248,15 @@ impl SavedPosterior {
         };
         let count = self.reference.len();
         let space = Arc::new(Space {
-            problem: problem.clone(),
+            can_end: models.can_end(),
+            population,
+            models,
+            types,
             tolerances: vec![0.0; count],
             reference: self.reference,
             sampled: self.sampled,
             simplexes: self.simplexes,
-            has_level: family.has_level(problem),
+
             family,
             names: self.names,
             reported: self.reported,
@@ -203,7 +275,12 @@ impl SavedPosterior {
             .iter()
             .chain(&space.held)
             .chain(space.sampled.iter().map(|sampled| &sampled.position));
+        let fits = |Types { labels, shares }: &Types| {
+            labels.fits(count)
+                && shares.fits((count - space.declared_count()) / (space.models.count() - 1).max(1))
+        };
         let is_sound = draws > 0
+            && space.types.as_ref().is_none_or(fits)
             && space.names.len() == count
             && positions.all(|&position| position < count)
             && space.simplexes.iter().all(|simplex| space.reference.get(simplex.positions.clone()).is_some())
@@ -236,6 +313,7 @@ impl SavedPosterior {
         }
         Ok(Posterior {
             fitted: self.is_fitted.then_some(self.choices),
+            type_probabilities,
             identified_sets: self.identified_sets,
             evaluations: self.evaluations,
             failures: self.failures,

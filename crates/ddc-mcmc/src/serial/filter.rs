@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Random, Stored};
-use ddc_fit::engine::{Grid, RawLikelihood};
+use ddc_fit::engine::{Evidence, Grid, RawLikelihood};
 use ddc_math::slice::{max_abs, sum};
 use ddc_solve::engine::Support;
 use rand::Rng;
@@ -27,10 +27,9 @@ pub(super) struct Density {
 impl Density {
     pub(super) fn new(target: &Arc<Target>, level: u32) -> Result<Self, Error> {
         let likelihood = RawLikelihood::filtered(
-            &target.space.problem,
+            target.space.problem(),
             &target.histories,
-            &target.counts,
-            target.transitions.as_ref(),
+            Evidence { transitions: target.transitions.as_ref(), ..Evidence::of(&target.counts) },
             &*target.shocks,
             Grid { level, tolerance: TOLERANCE },
         )?;

@@ -26,27 +26,30 @@ struct Anchor {
 
 impl Request<'_> {
     pub(super) fn anchoring(&self, parameters: &Parameters) -> Result<Anchoring, Error> {
-        let problem = self.problem;
+        let (models, theta) = (self.models, &parameters.values()[..self.models.declared.len()]);
         let is_fixed: Vec<bool> = parameters.iter().map(|parameter| parameter.is_fixed()).collect();
-        let centring = Normalisation::centring(problem, &is_fixed, self.prior.symmetric);
-        let coefficients = proportional_parameters(problem, &parameters.values());
-        let scale = ScaleInformation::new(problem, parameters, &centring)?;
-        let is_scale_free = scale.undo(None)?.is_complete;
+        let centring = Normalisation::centring(models, &is_fixed, self.prior.symmetric);
+        let coefficients = proportional_parameters(models, theta);
+        let scale = ScaleInformation::new(models, parameters, &centring)?;
+        let undoing = scale.undo(None)?;
+        let is_scale_free = undoing.is_complete;
         let is_coefficient =
-            |i: usize| coefficients.as_ref().map_or(problem.roles()[i].is_coefficient(), |marks| marks[i]);
+            |i: usize| coefficients.as_ref().map_or(models.roles[i].is_coefficient(), |marks| marks[i]);
         let is_fixed_coefficient = |&i: &usize| {
             is_fixed[i]
                 && is_coefficient(i)
                 && parameters[i].value() != 0.0
                 && !centring.intercepts().any(|held| held == i)
         };
-        let fixed = (0..parameters.len()).find(is_fixed_coefficient);
+        let fixed = (0..theta.len()).find(is_fixed_coefficient);
 
         let mut candidates = Vec::new();
         if is_scale_free {
-            candidates = self.free_anchors(parameters, &scale)?;
+            candidates = self.free_anchors(parameters, &scale, &undoing.changes)?;
+            // Another type's intercept sets the scale only by its distance from the one that is held.
+            candidates.retain(|anchor| !centring.intercepts().any(|shifted| shifted == anchor.position));
         } else if coefficients.is_some() || self.anchor.is_some() {
-            let all = (0..parameters.len()).filter(is_fixed_coefficient);
+            let all = (0..theta.len()).filter(is_fixed_coefficient);
             candidates.extend(all.map(|position| Anchor { position, clarity: f64::INFINITY }));
         }
         let anchor = match self.anchor {
@@ -60,7 +63,7 @@ impl Request<'_> {
                     parameters[idle].name()
                 ),
             }),
-            None => centring.rescaling(problem, coefficients),
+            None => centring.rescaling(models.first(), coefficients),
         };
         let has_stated_prior = scale.free.iter().any(|&i| self.prior.states(parameters[i].name()));
         if is_scale_free && anchor.is_none() && full.is_err() && !has_stated_prior && !scale.free.is_empty() {
@@ -71,10 +74,15 @@ impl Request<'_> {
         Ok(self.held_with(parameters, centring, full, anchor))
     }
 
-    /// The free parameters that would set the scale if they were held.
-    fn free_anchors(&self, parameters: &Parameters, scale: &ScaleInformation) -> Result<Vec<Anchor>, Error> {
+    /// The free parameters that would set the scale if they were held. `changes` undo a change in ln σ.
+    fn free_anchors(
+        &self,
+        parameters: &Parameters,
+        scale: &ScaleInformation,
+        changes: &[f64],
+    ) -> Result<Vec<Anchor>, Error> {
         let mut anchors = Vec::new();
-        for (&position, change) in scale.free.iter().zip(scale.undo(None)?.changes) {
+        for (&position, change) in scale.free.iter().zip(changes) {
             let name = parameters[position].name();
             let is_wanted = !self.prior.states(name) || self.anchor == Some(name);
             if is_wanted && !scale.undo(Some(position))?.is_complete {
@@ -110,29 +118,31 @@ impl Request<'_> {
     /// A parameter as an anchor, if its form alone allows that.
     fn coefficient_anchor(&self, parameters: &Parameters, position: usize) -> Option<Anchor> {
         let parameter = &parameters[position];
-        let is_intercept =
-            self.problem.intercepts()[1..].iter().flatten().any(|intercept| intercept.parameter == position);
+        let is_intercept = self.models.intercepts(&[])[1..]
+            .iter()
+            .flatten()
+            .any(|intercept| intercept.parameter == position);
         let clarity = match self.std_error(parameter.name()) {
             _ if parameter.is_fixed() => f64::INFINITY,
             error => error.map_or(0.0, |error| parameter.value().abs() / error),
         };
-        (self.problem.roles()[position].is_coefficient() && parameter.value() != 0.0 && !is_intercept)
+        (self.models.roles.get(position)?.is_coefficient() && parameter.value() != 0.0 && !is_intercept)
             .then_some(Anchor { position, clarity })
     }
 
     /// That of version 0.1, which went by the form of the utility alone. Only its checkpoints are continued so.
     pub(super) fn released_anchoring(&self, parameters: &Parameters) -> Result<Anchoring, Error> {
-        let full = Normalisation::of(self.problem);
+        let full = Normalisation::of(self.models.first());
         let is_held = |i: usize| full.as_ref().is_ok_and(|full| full.intercepts().any(|held| held == i));
         let candidates =
-            (0..parameters.len()).rev().filter(|&i| !is_held(i) && self.problem.utility_is_proportional());
+            (0..parameters.len()).rev().filter(|&i| !is_held(i) && self.models.utility_is_proportional());
         let anchor = match self.anchor {
             Some(name) => self.coefficient_anchor(parameters, parameters.position(name)?),
             None => candidates
                 .filter_map(|i| self.coefficient_anchor(parameters, i))
                 .max_by(|a, b| a.clarity.total_cmp(&b.clarity)),
         };
-        Ok(self.held_with(parameters, Normalisation::from_first_choice(self.problem), full, anchor))
+        Ok(self.held_with(parameters, Normalisation::from_first_choice(self.models, &[]), full, anchor))
     }
 
     fn held_with(
@@ -151,8 +161,7 @@ impl Request<'_> {
         }
         let rescaled = full.is_ok();
         let normalisation = full.unwrap_or(centring);
-        let held: Vec<usize> =
-            normalisation.intercepts().chain(anchor.map(|anchor| anchor.position)).collect();
+        let held: Vec<usize> = normalisation.held().chain(anchor.map(|anchor| anchor.position)).collect();
         let unmeant = held.iter().filter(|&&i| self.fit.is_none() && !parameters[i].is_fixed());
         let unmeant: Vec<String> = unmeant.map(|&i| parameters[i].name().into()).collect();
         warnings.extend((!unmeant.is_empty()).then_some(Warning::HeldAtStart { parameters: unmeant }));

@@ -1,6 +1,7 @@
 //! What is sampled, what is held, and how draws are reported.
 
 mod anchoring;
+mod labels;
 mod point;
 mod request;
 mod scale;
@@ -11,13 +12,16 @@ pub(crate) mod tests;
 
 use std::ops::Range;
 
-use ddc_core::engine::{Digest, Random};
+use ddc_core::engine::{Digest, Models, Random};
 use ddc_core::{Parameters, Problem, Shocks};
+use ddc_fit::engine::{Population, TypeShares};
 
 use anchoring::Anchoring;
 use ddc_math::slice::log_sum_exp;
 use ddc_mix::Normalisation;
 use ddc_optim::Bounds;
+use ddc_solve::Solution;
+use labels::Labels;
 
 pub(crate) use point::Point;
 use rand::Rng;
@@ -111,18 +115,19 @@ pub(crate) enum Family {
     Mixture { prior: Box<MixturePrior>, normalisation: Normalisation, rescaled: bool },
 }
 
-impl Family {
-    pub(crate) fn has_level(&self, problem: &Problem) -> bool {
-        let Self::Mixture { prior, normalisation, .. } = self else { return false };
-        prior.symmetric.is_some()
-            && normalisation.references().any(|choice| choice > 0)
-            && problem.has_terminal_choice()
-    }
+/// What only a posterior with latent types has.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Types {
+    pub(crate) labels: Labels,
+    pub(crate) shares: TypeShares,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
-    pub(crate) problem: Problem,
+    pub(crate) population: Population,
+    /// Those of the population.
+    pub(crate) models: Models,
+    pub(crate) types: Option<Types>,
     /// The values at which parameters are held, and from which the others start.
     pub(crate) reference: Vec<f64>,
     /// How far each of those may move, as a fit is found more or less exactly, and still be the same.
@@ -130,8 +135,8 @@ pub(crate) struct Space {
     pub(crate) sampled: Vec<Sampled>,
     pub(crate) simplexes: Vec<Simplex>,
     pub(crate) family: Family,
-    /// Whether the symmetric family must set the level of its shocks.
-    pub(crate) has_level: bool,
+    /// Whether a choice ends some type's problem.
+    pub(crate) can_end: bool,
     /// Of all parameters.
     pub(crate) names: Vec<String>,
     /// The parameters that vary once draws are renormalised.
@@ -143,11 +148,13 @@ pub(crate) struct Space {
 
 impl Space {
     pub(crate) fn new(request: Request<'_>, parameters: &Parameters) -> Result<Self, Error> {
-        let problem = request.problem;
+        let problem = request.models.first();
         parameters.check()?;
         let (mut held, mut warnings) = (Vec::new(), Vec::new());
         let family = if let Some(shocks) = request.known_shocks {
-            problem.check_shocks(shocks)?;
+            for problem in &request.models.problems {
+                problem.check_shocks(shocks)?;
+            }
             Family::Known(shocks.boxed())
         } else {
             if problem.choice_count() < 2 {
@@ -193,8 +200,22 @@ impl Space {
         if reported.is_empty() && matches!(family, Family::Known(_)) {
             return Err(cannot_sample("the shocks are known and every parameter is fixed"));
         }
+        let scale = |position: usize| {
+            let of_prior = || Some(sampled.iter().find(|sampled| sampled.position == position)?.scale);
+            request.std_error(parameters[position].name()).or_else(of_prior).unwrap_or(1.0)
+        };
+        let mut types = None;
+        if let Some(panel) = request.panel.filter(|_| request.models.count() > 1) {
+            let scales: Vec<f64> = (0..parameters.len()).map(scale).collect();
+            types = Some(Types {
+                labels: Labels::new(request.models, parameters, &scales)?,
+                shares: TypeShares::new(request.population, panel)?,
+            });
+        }
         Ok(Self {
-            problem: problem.clone(),
+            population: request.population.clone(),
+            models: request.models.clone(),
+            types,
             reference: parameters.values(),
             tolerances: parameters
                 .iter()
@@ -205,12 +226,34 @@ impl Space {
             names: parameters.iter().map(|parameter| parameter.name().into()).collect(),
             sampled,
             simplexes,
-            has_level: family.has_level(problem),
+            can_end: request.models.can_end(),
             family,
             reported,
             held,
             warnings,
         })
+    }
+
+    /// The model of type 0, whose states and choices are those of all.
+    pub(crate) fn problem(&self) -> &Problem {
+        self.models.first()
+    }
+
+    /// How many parameters the models have. Those of a point go on with any others.
+    pub(crate) fn declared_count(&self) -> usize {
+        self.models.declared.len()
+    }
+
+    /// Each type's model, solved.
+    pub(crate) fn solutions(&self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<Solution>, Error> {
+        let solve =
+            |(of_type, problem)| Ok(ddc_solve::solve(problem, &self.models.theta(of_type, theta), shocks)?);
+        self.models.problems.iter().enumerate().map(solve).collect()
+    }
+
+    /// The log likelihood at a point with this log posterior.
+    pub(crate) fn log_likelihood(&self, point: &Point, log_density: f64) -> f64 {
+        log_density - self.log_prior(point, |_, _| {})
     }
 
     /// Takes in all that defines the posterior, but for the model and the data.
@@ -233,7 +276,7 @@ impl Space {
             digest.add(&simplex.positions.start).add(&simplex.concentrations);
         }
         match &self.family {
-            Family::Known(shocks) => _ = digest.add_shocks(&**shocks, self.problem.choice_count()),
+            Family::Known(shocks) => _ = digest.add_shocks(&**shocks, self.problem().choice_count()),
             Family::Mixture { prior, .. } => prior.digest(digest),
         }
     }
@@ -278,7 +321,7 @@ impl Space {
     /// The parameter that is held to set the scale.
     pub(crate) fn anchor(&self) -> Option<usize> {
         let Family::Mixture { normalisation, .. } = &self.family else { return None };
-        self.held.get(normalisation.intercepts().count()).copied()
+        self.held.get(normalisation.held().count()).copied()
     }
 
     pub(crate) fn component_count(&self, point: &Point) -> usize {

@@ -7,7 +7,8 @@ const HAS_QUIET: u64 = u64::MAX;
 
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Point {
-    /// All parameters of the model, and then the spreads of those that differ between people.
+    /// All parameters of the model, and then the coefficients of any type probabilities, or the spreads of
+    /// parameters that differ between people.
     pub(crate) theta: Vec<f64>,
     pub(crate) log_common_scale: f64,
     /// In the coordinates of [`MixturePrior`](crate::prior::MixturePrior); empty if the shocks are known.

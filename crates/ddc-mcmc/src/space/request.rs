@@ -1,7 +1,9 @@
 //! From what the user asks for to the priors of what is unknown.
 
-use ddc_core::{Parameters, Problem, Shocks};
+use ddc_core::engine::Models;
+use ddc_core::{Panel, Parameters, Shocks};
 use ddc_fit::Fit;
+use ddc_fit::engine::Population;
 
 use super::{OtherPrior, Sampled, Simplex};
 use crate::error::cannot_sample;
@@ -10,7 +12,11 @@ use crate::{Error, NormalMixture, Prior};
 /// The choices of a [`Sampler`](crate::Sampler) that fix what is unknown.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
-    pub(crate) problem: &'a Problem,
+    pub(crate) population: &'a Population,
+    /// Those of the population.
+    pub(crate) models: &'a Models,
+    /// Latent types need it.
+    pub(crate) panel: Option<&'a Panel>,
     pub(crate) fit: Option<&'a Fit>,
     pub(crate) known_shocks: Option<&'a dyn Shocks>,
     pub(crate) prior: &'a Prior,
@@ -31,7 +37,7 @@ impl Request<'_> {
             ddc_optim::Bounds::from(parameters[position].bounds()),
         );
         let invalid = |reason: &str| Error::InvalidPrior { what: name.into(), reason: reason.into() };
-        let is_coefficient = self.problem.roles().get(position).is_some_and(|role| role.is_coefficient());
+        let is_coefficient = self.models.roles.get(position).is_some_and(|role| role.is_coefficient());
         let mut sampled = Sampled { position, prior: None, other: None, bounds, scale: 0.0, is_coefficient };
         if let Some((_, distribution)) = self.prior.distributions.iter().find(|known| known.0 == name) {
             let spread = distribution.spread_within(bounds, name)?;

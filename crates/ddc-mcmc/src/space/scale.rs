@@ -6,9 +6,9 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::Primitives;
-use ddc_core::{Logit, Parameters, Problem, Shocks};
-use ddc_fit::engine::RawLikelihood;
+use ddc_core::engine::{Models, Primitives};
+use ddc_core::{Logit, Parameters, Shocks};
+use ddc_fit::engine::{Evidence, Population, RawLikelihood};
 use ddc_math::linalg::{solve_semidefinite, weighted_products};
 use ddc_math::slice::max_abs;
 use ddc_mix::{Normalisation, SymmetricMixture};
@@ -21,8 +21,8 @@ use crate::Error;
 const ROUNDING: f64 = 1e-11;
 
 /// Whether a parameter enters the utility and nothing else.
-fn is_in_utility_alone(problem: &Problem, position: usize) -> bool {
-    let role = problem.roles()[position];
+fn is_in_utility_alone(models: &Models, position: usize) -> bool {
+    let role = models.roles[position];
     role.in_utility() && !role.in_transitions() && !role.in_discount()
 }
 
@@ -41,35 +41,45 @@ pub(super) struct Undoing {
 
 impl ScaleInformation {
     pub(super) fn new(
-        problem: &Problem,
+        models: &Models,
         parameters: &Parameters,
         centring: &Normalisation,
     ) -> Result<Self, Error> {
-        let theta = parameters.values();
-        let counts = Arc::new(ddc_solve::solve(problem, &theta, &Logit)?.expected_counts(1.0)?);
-        let logit = SymmetricMixture::logit(problem.choice_count())?;
-        let mut likelihood = RawLikelihood::new(problem, &counts, None, &logit, SolverSettings::new())?;
-        let all = [&theta, logit.parameters()].concat();
-        likelihood.value(&all)?;
-
         let is_free = |&i: &usize| {
-            is_in_utility_alone(problem, i)
+            is_in_utility_alone(models, i)
                 && !parameters[i].is_fixed()
-                && !centring.intercepts().any(|held| held == i)
+                && !centring.held().any(|held| held == i)
         };
-        let free: Vec<usize> = (0..theta.len()).filter(is_free).collect();
-        let shifted =
-            (0..problem.choice_count()).filter(|&choice| Some(choice) != centring.references().next());
-        let moved: Vec<usize> = free
-            .iter()
-            .copied()
-            .chain(shifted.map(|choice| theta.len() + 2 + choice))
-            .chain([theta.len() + 1])
-            .collect();
-        let directions =
-            Array2::from_shape_fn((moved.len(), all.len()), |(row, i)| f64::from(moved[row] == i));
-        let scores: Vec<f64> = likelihood.scores(&directions)?.flatten().copied().collect();
-        Ok(Self { free, information: weighted_products(&scores, counts.by_option()) })
+        let (count, choices) = (models.declared.len(), models.first().choice_count());
+        let free: Vec<usize> = (0..count).filter(is_free).collect();
+        let shifted = (0..choices).filter(|&choice| Some(choice) != centring.references().next());
+        // Among the declared parameters, and then the logit's weight, scale and locations.
+        let moved: Vec<usize> =
+            free.iter().copied().chain(shifted.map(|choice| count + 2 + choice)).chain([count + 1]).collect();
+        let logit = SymmetricMixture::logit(choices)?;
+        let mut information = Array2::zeros((moved.len(), moved.len()));
+        for (of_type, problem) in models.problems.iter().enumerate() {
+            let theta = models.theta(of_type, &parameters.values());
+            let counts = Arc::new(ddc_solve::solve(problem, &theta, &Logit)?.expected_counts(1.0)?);
+            let mut likelihood = RawLikelihood::new(
+                &Population::of(problem),
+                Evidence::of(&counts),
+                &logit,
+                SolverSettings::new(),
+            )?;
+            likelihood.value_under(&theta, &logit)?;
+            let positions: Vec<usize> = models.positions[of_type]
+                .iter()
+                .copied()
+                .chain(count..count + logit.parameters().len())
+                .collect();
+            let directions = Array2::from_shape_fn((moved.len(), positions.len()), |(row, i)| {
+                f64::from(moved[row] == positions[i])
+            });
+            let scores: Vec<f64> = likelihood.scores(&directions)?.flatten().copied().collect();
+            information += &weighted_products(&scores, counts.by_option());
+        }
+        Ok(Self { free, information })
     }
 
     /// With one more parameter held, or none.
@@ -86,20 +96,25 @@ impl ScaleInformation {
 
 /// Marks the parameters to which the utility is proportional, if it is to any: its coefficients, and any that multiplies
 /// a non-linear term. It tries them at a point near `theta` at which none is zero.
-pub(super) fn proportional_parameters(problem: &Problem, theta: &[f64]) -> Option<Vec<bool>> {
-    let mut marks: Vec<bool> = problem.roles().iter().map(|role| role.is_coefficient()).collect();
-    if problem.utility_is_proportional() {
+pub(super) fn proportional_parameters(models: &Models, theta: &[f64]) -> Option<Vec<bool>> {
+    let mut marks = models.coefficients();
+    if models.utility_is_proportional() {
         return Some(marks);
     }
-    let mut primitives = Primitives::new(problem);
+    let mut by_type: Vec<Primitives> = models.problems.iter().map(Primitives::new).collect();
     let mut utilities = |marks: &[bool], factor: f64| {
         let value = |i: usize| {
-            let nudge = if is_in_utility_alone(problem, i) { 1e-3 / (2.0 + i as f64).sqrt() } else { 0.0 };
+            let nudge = if is_in_utility_alone(models, i) { 1e-3 / (2.0 + i as f64).sqrt() } else { 0.0 };
             let nudged = if theta[i] == 0.0 { nudge } else { theta[i] * (1.0 - nudge) };
             if marks[i] { factor * nudged } else { nudged }
         };
-        primitives.update(&(0..theta.len()).map(value).collect::<Vec<_>>()).ok()?;
-        Some(primitives.utilities().iter().copied().filter(|utility| utility.is_finite()).collect::<Vec<_>>())
+        let values: Vec<f64> = (0..theta.len()).map(value).collect();
+        let mut utilities = Vec::new();
+        for (of_type, primitives) in by_type.iter_mut().enumerate() {
+            primitives.update(&models.theta(of_type, &values)).ok()?;
+            utilities.extend(primitives.utilities().iter().copied().filter(|utility| utility.is_finite()));
+        }
+        Some(utilities)
     };
     // Whether the utilities at the factors 1, 0.7 and 0.4, with these weights, add up to zero.
     let mut cancel = |marks: &[bool], weights: [f64; 3]| {
@@ -109,7 +124,7 @@ pub(super) fn proportional_parameters(problem: &Problem, theta: &[f64]) -> Optio
         (0..whole.len())
             .all(|i| (weights[0] * whole[i] + weights[1] * most[i] + weights[2] * some[i]).abs() <= rounding)
     };
-    for i in (0..theta.len()).filter(|&i| is_in_utility_alone(problem, i)) {
+    for i in (0..theta.len()).filter(|&i| is_in_utility_alone(models, i)) {
         if !marks[i] {
             marks[i] = true;
             marks[i] = cancel(&marks, [1.0, -2.0, 1.0]);

@@ -19,7 +19,7 @@ pub(crate) enum Mixture {
 impl Mixture {
     /// One for this space, to be overwritten.
     pub(crate) fn blank(space: &Space) -> Result<Self, ddc_core::Error> {
-        let choices = space.problem.choice_count().max(2);
+        let choices = space.problem().choice_count().max(2);
         Ok(if space.is_symmetric() {
             Self::Symmetric(SymmetricMixture::logit(choices)?)
         } else {
@@ -92,7 +92,8 @@ impl Space {
 
     fn level(&self, point: &Point) -> Option<Level> {
         let Family::Mixture { prior, normalisation, .. } = &self.family else { return None };
-        if !self.has_level {
+        if prior.symmetric.is_none() || !self.can_end || normalisation.references().all(|choice| choice == 0)
+        {
             return None;
         }
         let mut weights: Vec<f64> = point.components.iter().step_by(prior.stride()).copied().collect();
@@ -127,17 +128,33 @@ impl Space {
         }
     }
 
-    /// Calls `visit` with a continuous coordinate, a parameter and the derivative of that in the coordinate, wherever it is
-    /// not zero. The parameters are the model's, and then those of the shocks.
-    pub(crate) fn visit_derivatives(&self, point: &Point, mut visit: impl FnMut(usize, usize, f64)) {
+    /// Writes what the likelihood takes: the parameters of the models, of the shocks and of any type probabilities.
+    pub(crate) fn write_arguments(&self, point: &Point, arguments: &mut Vec<f64>) {
+        let (of_models, of_types) = point.theta.split_at(self.declared_count());
+        arguments.clear();
+        arguments.extend(of_models);
+        self.append_shocks(point, arguments);
+        arguments.extend(of_types);
+    }
+
+    /// Calls `visit` with a continuous coordinate, one of so many of those arguments, and the derivative of that in the coordinate,
+    /// wherever it is not zero.
+    pub(crate) fn visit_derivatives(
+        &self,
+        point: &Point,
+        count: usize,
+        mut visit: impl FnMut(usize, usize, f64),
+    ) {
         for (coordinate, sampled) in self.sampled.iter().enumerate() {
-            visit(coordinate, sampled.position, 1.0);
+            let skipped =
+                if sampled.position < self.declared_count() { 0 } else { count - point.theta.len() };
+            visit(coordinate, sampled.position + skipped, 1.0);
         }
         let Some(prior) = self.mixture() else { return };
         let (stride, extra) = (prior.stride(), usize::from(self.is_symmetric()));
         let level = self.level(point);
         for k in 0..self.component_count(point) {
-            let first = point.theta.len() + k * (stride + extra);
+            let first = self.declared_count() + k * (stride + extra);
             visit(self.sampled.len(), first + 1, 1.0);
             for i in 0..stride {
                 visit(self.global_count() + k * stride + i, first + i + if i < 2 { 0 } else { extra }, 1.0);

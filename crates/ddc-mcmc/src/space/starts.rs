@@ -5,11 +5,11 @@ use std::any::Any;
 use ddc_core::{Logit, Shocks};
 use ddc_mix::{GumbelMixture, SymmetricMixture};
 
-use super::{Point, Space};
+use super::{Family, Point, Space};
 use crate::Error;
 use crate::error::cannot_sample;
 
-/// All parameters of the model, and the shocks.
+/// All parameters of the models, which those of any type probabilities may follow, and the shocks.
 #[derive(Clone, Debug)]
 pub(crate) struct Start {
     pub(crate) theta: Vec<f64>,
@@ -37,29 +37,38 @@ fn as_symmetric(shocks: &dyn Shocks, choices: usize) -> Result<SymmetricMixture,
 impl Space {
     /// The point with the start's choice probabilities, as far as the held parameters allow.
     pub(crate) fn point_of(&self, start: &Start) -> Result<Point, Error> {
-        let mut parameters = self.problem.parameters().clone();
-        parameters.set_values(&start.theta)?;
+        let mut theta = start.theta.clone();
+        if theta.len() == self.declared_count() {
+            theta.extend(&self.reference[theta.len()..]);
+        }
+        let mut parameters = self.models.declared.clone();
+        parameters.merge(&self.population.coefficients())?;
+        parameters.set_values(&theta)?;
         let factor =
-            self.anchor().filter(|_| self.is_rescaled()).map_or(1.0, |i| self.reference[i] / start.theta[i]);
+            self.anchor().filter(|_| self.is_rescaled()).map_or(1.0, |i| self.reference[i] / theta[i]);
         if !(factor > 0.0 && factor.is_finite()) {
             return Err(cannot_sample("a start must give the anchor the sign at which it is held"));
         }
-        let scaled = |i: usize| start.theta[i] * if self.is_scaled(i) { factor } else { 1.0 };
+        let scaled = |i: usize| theta[i] * if self.is_scaled(i) { factor } else { 1.0 };
         let mut point = Point { theta: self.reference.clone(), ..Point::default() };
         let of_simplexes = self.simplexes.iter().flat_map(|simplex| simplex.positions.clone());
         for position in self.sampled.iter().map(|sampled| sampled.position).chain(of_simplexes) {
             point.theta[position] = scaled(position);
         }
-        if self.mixture().is_none() {
-            return Ok(point);
+        let Family::Mixture { normalisation, .. } = &self.family else { return Ok(point) };
+        let mixture = as_symmetric(&*start.shocks, self.problem().choice_count())?;
+        let mut surpluses = vec![0.0; self.problem().choice_count()];
+        for (choice, surplus) in surpluses.iter_mut().enumerate() {
+            let mut intercepts = normalisation.intercepts_of(choice);
+            if let Some(held) = intercepts.next() {
+                *surplus = held.weight * (scaled(held.parameter) - point.theta[held.parameter]);
+            }
+            for follower in intercepts
+                .filter(|follower| self.sampled.iter().any(|sampled| sampled.position == follower.parameter))
+            {
+                point.theta[follower.parameter] -= *surplus / follower.weight;
+            }
         }
-        let mixture = as_symmetric(&*start.shocks, self.problem.choice_count())?;
-        let surplus = |intercept: &Option<ddc_core::Intercept>| {
-            intercept.map_or(0.0, |intercept| {
-                intercept.weight * (scaled(intercept.parameter) - point.theta[intercept.parameter])
-            })
-        };
-        let surpluses: Vec<f64> = self.problem.intercepts().iter().map(surplus).collect();
         for component in mixture.components() {
             let location = |choice: usize| factor * component.locations[choice] + surpluses[choice];
             point.components.extend([component.weight.ln(), (factor * component.scale).ln()]);

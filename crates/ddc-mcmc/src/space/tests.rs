@@ -30,13 +30,13 @@ pub(crate) fn of_a_problem_that_ends() -> Arc<Space> {
 fn probabilities(space: &Space, point: &super::Point) -> ndarray::Array2<f64> {
     let mut mixture = Mixture::blank(space).unwrap();
     mixture.set(space, point, &mut Vec::new()).unwrap();
-    ddc_solve::solve(&space.problem, &point.theta, mixture.shocks()).unwrap().choice_probabilities()
+    ddc_solve::solve(space.problem(), &point.theta, mixture.shocks()).unwrap().choice_probabilities()
 }
 
 #[test]
 fn renormalising_and_starting_from_a_draw_keep_the_choices_of_a_problem_that_ends() {
     let (space, mut random) = (of_a_problem_that_ends(), stream(0, Purpose::Prior, 0));
-    assert!(space.has_level && space.is_rescaled());
+    assert!(space.can_end && space.is_rescaled());
     for _ in 0..20 {
         let point = space.sample_prior(&mut random);
         let (raw, draw) = (probabilities(&space, &point), Draw::new(&space, &point).unwrap());

@@ -83,9 +83,14 @@ impl Panels {
         matching: &Matching<'_>,
     ) -> Result<Self, Error> {
         let (problem, has_wages) =
-            (&structure.problems[0], (0..panel.observations().len()).any(|at| panel.wage(at).is_some()));
+            (structure.models.first(), (0..panel.observations().len()).any(|at| panel.wage(at).is_some()));
         if matching.smoothing {
-            if structure.problems.iter().any(|problem| problem.is_serial() || problem.is_non_separable()) {
+            if structure
+                .models
+                .problems
+                .iter()
+                .any(|problem| problem.is_serial() || problem.is_non_separable())
+            {
                 return Err(Error::cannot("smoothing needs separable shocks that are independent over time"));
             }
             for person in panel.people() {
@@ -127,7 +132,7 @@ impl Panels {
     fn blocks(&self, panel: &Panel, factor: impl Fn(usize, usize) -> f64) -> Vec<RecordBlock> {
         let (rows, real_weights): (_, Vec<f64>) =
             (panel.observations(), self.panel.people().map(|person| person.weight).collect());
-        let (choices, count) = (self.structure.problems[0].choice_count(), self.variables.len() / 2);
+        let (choices, count) = (self.structure.models.first().choice_count(), self.variables.len() / 2);
         let (mut blocks, mut block, mut follows, mut first) =
             (Vec::new(), RecordBlock::default(), Vec::new(), 0);
         for (number, person) in panel.people().enumerate() {
@@ -171,8 +176,8 @@ impl Panels {
 
     fn solution(&self, of_type: usize, all: &[f64]) -> Result<Solution, Error> {
         Ok(solve(
-            &self.structure.problems[of_type],
-            &self.structure.theta(of_type, all),
+            &self.structure.models.problems[of_type],
+            &self.structure.models.theta(of_type, all),
             &*self.structure.shocks_at(all)?,
         )?)
     }
@@ -191,7 +196,7 @@ impl Simulator for Panels {
         let structure = &self.structure;
         let log_shares = log_type_probabilities(structure.coefficients_in(all), &self.covariates);
         let mut blocks = Vec::new();
-        for (of_type, problem) in structure.problems.iter().enumerate() {
+        for (of_type, problem) in structure.models.problems.iter().enumerate() {
             let shares = log_shares.column(of_type).mapv(f64::exp);
             if let Some(Held { panel, logs: before }) = self.held.get(of_type) {
                 let now = log_probabilities(panel, &self.solution(of_type, all)?)?;
@@ -201,7 +206,7 @@ impl Simulator for Panels {
             let panel = if problem.is_serial() {
                 self.simulation.run(&solve_serial(
                     problem,
-                    &structure.theta(of_type, all),
+                    &structure.models.theta(of_type, all),
                     &*structure.shocks_at(all)?,
                 )?)?
             } else {
@@ -226,12 +231,12 @@ impl Simulator for Panels {
             let panel = self.simulation.run(&solution)?;
             log_probabilities(&panel, &solution).map(|logs| Held { panel, logs })
         };
-        let held = (0..self.structure.type_count()).map(hold).collect::<Result<_, Error>>()?;
+        let held = (0..self.structure.models.count()).map(hold).collect::<Result<_, Error>>()?;
         Ok(Some(Arc::new(Self { held, ..self.clone() })))
     }
 
     fn built_in(&self) -> Vec<Moment> {
-        let problem = &self.structure.problems[0];
+        let problem = self.structure.models.first();
         let variables: Vec<&str> = self.of_states.iter().map(|variable| variable.name.as_str()).collect();
         let choices: Vec<String> =
             (1..problem.choice_count()).map(|choice| problem.choice_name(choice)).collect();
@@ -260,7 +265,7 @@ impl Simulator for Panels {
 
     fn warnings(&self) -> Vec<Warning> {
         let panel = &self.panel;
-        let problem = &self.structure.problems[0];
+        let problem = self.structure.models.first();
         let ends = |person: Person<'_>| {
             (person.observations[0].period(), person.observations[person.observations.len() - 1])
         };
@@ -290,6 +295,6 @@ impl Simulator for Panels {
             (unpaid > 0).then(|| format!("{unpaid} wages are missing, and the copies have all theirs. That biases the moments unless they are missing completely at random.")),
         ];
         let findings = findings.into_iter().flatten().map(|finding| Warning::Specification { finding });
-        impossible_moves(panel, &self.structure.problems).into_iter().chain(findings).collect()
+        impossible_moves(panel, &self.structure.models.problems).into_iter().chain(findings).collect()
     }
 }

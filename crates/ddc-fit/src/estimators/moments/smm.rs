@@ -141,10 +141,10 @@ impl<'a> Smm<'a> {
     fn panels(&self) -> Result<Arc<Panels>, Error> {
         let structure = Structure::new(&self.population, &*self.shocks)?;
         let parameters = structure.parameters(&self.population, self.estimate_shocks)?;
-        self.matching.check(self.panel.observations().len() * structure.type_count())?;
-        Sample::Panel(self.panel.clone()).counts_for(&structure.problems[0])?;
+        self.matching.check(self.panel.observations().len() * structure.models.count())?;
+        Sample::Panel(self.panel.clone()).counts_for(structure.models.first())?;
         for StateVariable { name, model, values } in &self.variables {
-            model.check_same_states(&structure.problems[0])?;
+            model.check_same_states(structure.models.first())?;
             if let Some(state) = values.iter().position(|value| !value.is_finite()) {
                 return Err(Error::cannot(format!(
                     "the variable {name} is {} in state {}",

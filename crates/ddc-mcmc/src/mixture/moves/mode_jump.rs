@@ -113,8 +113,7 @@ impl Chain {
         }
         let home =
             &from[categorical(from.iter().map(|view| (view.log_weight - total).exp()), &mut self.random)];
-        let frame =
-            &survey.modes[categorical(survey.modes.iter().map(|mode| mode.chance), &mut self.random)].frame;
+        let frame = survey.pick(&mut self.random);
         let [origin, origin_back] =
             [frame, home.frame].map(|frame| self.with_current_simplexes(&frame.linear.point));
         let (goal, ties) = (self.student(frame.order()), Ties::none(frame.order()));

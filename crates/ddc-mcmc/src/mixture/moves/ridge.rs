@@ -20,6 +20,8 @@ const STEPS: usize = 6;
 const PERSISTENCE: f64 = 0.9;
 /// The most that a step moves each ξ, in standard deviations.
 const NOISE: f64 = 0.55;
+/// Langevin's factor is a half. A little more suits the directions in which the posterior is a standard normal.
+const DRIFT: f64 = 0.55;
 /// A move that changes the log likelihood by more than this and half the number of coordinates is not worth a Jacobian.
 /// The test is the same in both directions.
 const HOPELESS: f64 = 8.0;
@@ -49,8 +51,7 @@ struct Stride {
 
 impl Stride {
     fn drift(self, frame: &Frame) -> Vec<f64> {
-        // Langevin's factor is a half. A little more suits the directions in which the posterior is a standard normal.
-        frame.gradient().iter().map(|slope| 0.55 * self.noise * self.noise * slope).collect()
+        frame.gradient().iter().map(|slope| DRIFT * self.noise * self.noise * slope).collect()
     }
 
     /// The standard normal draw that gives these coordinates.
@@ -210,9 +211,8 @@ impl Chain {
     }
 
     pub(super) fn is_hopeless(&self, reached: &Reached) -> bool {
-        let log_likelihood = |point, log_density: f64| log_density - self.space.log_prior(point, |_, _| {});
-        let change = log_likelihood(&reached.point, reached.log_density)
-            - log_likelihood(&self.current, self.log_density);
+        let change = self.space.log_likelihood(&reached.point, reached.log_density)
+            - self.space.log_likelihood(&self.current, self.log_density);
         // Warm-up need not be reversible, and may start far down.
         let change = if self.learning { -change } else { change.abs() };
         change > HOPELESS + 0.5 * reached.step.len() as f64
@@ -230,10 +230,10 @@ impl Chain {
         if !verdict.accepted {
             return Some(verdict);
         }
-        let start = std::mem::take(&mut self.target.warm_start);
+        let starts = self.target.warm_starts.clone();
         self.target.keep_solution();
         if !is_reversible(&mut self.target) {
-            self.target.warm_start = start;
+            self.target.warm_starts = starts;
             return None;
         }
         self.current.copy_from(&there.point);

@@ -1,38 +1,10 @@
 //! The model to first order around a point.
 
-use ddc_core::{Counts, Problem};
-use ddc_math::slice::dot;
+use ddc_math::linalg::weighted_products;
 use ndarray::{Array2, s};
 
 use crate::mixture::Target;
 use crate::space::{Point, Space};
-
-/// An available choice in an observed state that has another.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Cell {
-    option: usize,
-    /// √visits.
-    root: f64,
-}
-
-impl Cell {
-    pub(crate) fn all(problem: &Problem, counts: &Counts) -> Vec<Self> {
-        let layout = problem.layout();
-        let mut cells = Vec::new();
-        for (period, counts) in counts.by_option().chunks_exact(layout.option_len()).enumerate() {
-            for state in 0..layout.states() {
-                let options = || problem.rows_of_state(state).map(|(choice, _)| layout.option(state, choice));
-                let root = options().map(|option| counts[option]).sum::<f64>().sqrt();
-                if root > 0.0 && options().count() > 1 {
-                    cells.extend(
-                        options().map(|option| Self { option: period * layout.option_len() + option, root }),
-                    );
-                }
-            }
-        }
-        cells
-    }
-}
 
 /// All is in the continuous coordinates, and in the terms of the [module](super).
 #[derive(Debug)]
@@ -63,13 +35,6 @@ impl Linear {
 }
 
 impl Target {
-    /// r at the last point.
-    pub(super) fn write_features(&self, features: &mut Vec<f64>) {
-        let probabilities = self.likelihood.probabilities();
-        features.clear();
-        features.extend(self.cells.iter().map(|cell| 2.0 * cell.root * probabilities[cell.option].sqrt()));
-    }
-
     /// There is none where the posterior has no density or no derivatives.
     pub(crate) fn linearise(&mut self, point: &Point) -> Option<Linear> {
         let mut gradient = Vec::new();
@@ -79,25 +44,16 @@ impl Target {
         }
         let order = gradient.len();
         let mut features = Vec::new();
-        self.write_features(&mut features);
+        self.features.write(&self.likelihood, &mut features);
         let mut directions = Array2::zeros((order, self.parameters.len()));
-        self.space.visit_derivatives(point, |coordinate, parameter, slope| {
+        self.space.visit_derivatives(point, self.parameters.len(), |coordinate, parameter, slope| {
             directions[[coordinate, parameter]] += slope
         });
-        let mut slopes = Vec::with_capacity(order * features.len());
-        for scores in self.likelihood.scores(&directions).ok()? {
-            slopes.extend(
-                self.cells.iter().zip(&features).map(|(cell, feature)| 0.5 * feature * scores[cell.option]),
-            );
-        }
-        let mut information = Array2::zeros((order, order));
-        let row = |i: usize| &slopes[i * features.len()..][..features.len()];
-        for i in 0..order {
-            for j in 0..=i {
-                information[[i, j]] = dot(row(i), row(j));
-                information[[j, i]] = information[[i, j]];
-            }
-        }
+        let slopes = self.features.slopes(&mut self.likelihood, &features, &directions).ok()?;
+        let information = match features.len() {
+            0 => Array2::zeros((order, order)),
+            count => weighted_products(&slopes, &vec![1.0; count]),
+        };
         let mut precision = prior_precision(&self.space, point, order);
         if let Some(of_transitions) = self.likelihood.transition_information() {
             precision += &of_transitions;

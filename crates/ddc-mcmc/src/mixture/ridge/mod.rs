@@ -1,8 +1,8 @@
 //! Coordinates in which the posterior's ridge is straight.
 //!
 //! With many observations the posterior is thin across the directions that change the choice probabilities, and curved
-//! along the others. Let r = 2·√(visits·probability) for each observed state and choice, and let J be its Jacobian at a
-//! point x. Then JᵀJ is Fisher's information. With the prior's precision Λ, and L·Lᵀ = JᵀJ + Λ, the *frame* at x gives
+//! along the others. Let r be the [features](features) that the data pin down, and let J be their Jacobian at a
+//! point x, so that JᵀJ is the information. With the prior's precision Λ, and L·Lᵀ = JᵀJ + Λ, the *frame* at x gives
 //! another point y the coordinates
 //!
 //! ```text
@@ -14,13 +14,15 @@
 //! "Randomize-then-optimize". As in Zappa, Holmes-Cerfon and Goodman (2018), "Monte Carlo on manifolds", a move counts
 //! only if the same solver also finds the way back.
 
+mod features;
 mod linear;
 
 use std::sync::Arc;
 
 use ddc_math::linalg::{Cholesky, log_abs_determinant};
 use ddc_math::slice::{add_scaled, dot};
-pub(crate) use linear::{Cell, Linear};
+pub(crate) use features::Features;
+pub(crate) use linear::Linear;
 use ndarray::Array2;
 
 use super::Target;
@@ -167,7 +169,7 @@ impl Frame {
             if !log_density.is_finite() {
                 return None;
             }
-            target.write_features(&mut features);
+            target.features.write(&target.likelihood, &mut features);
             let coordinates = self.coordinates(self.pull(&features), &step);
             let reached = Reached { point, log_density, step, coordinates };
             let miss: ndarray::Array1<f64> =

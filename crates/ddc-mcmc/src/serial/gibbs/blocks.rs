@@ -42,7 +42,7 @@ impl Walk {
             let Some(position) = space.sampled.get(axis).map(|own| own.position) else {
                 return GibbsStep::Transitions;
             };
-            match space.problem.roles().get(position) {
+            match space.problem().roles().get(position) {
                 _ if layout.individuals.iter().any(|own| own.0 == position || own.1 == position) => {
                     GibbsStep::Individuals
                 }

@@ -41,7 +41,7 @@ pub(in crate::serial) struct Layout {
 
 impl Layout {
     pub(in crate::serial) fn new(target: Arc<Target>, panel: &Panel, gibbs: Gibbs) -> Result<Self, Error> {
-        let (space, problem, count) = (&target.space, &target.space.problem, panel.observations().len());
+        let (space, problem, count) = (&target.space, target.space.problem(), panel.observations().len());
         if !(gibbs.has(GibbsStep::Shocks) || gibbs.has(GibbsStep::ShocksAndValues)) {
             return Err(cannot_sample("no step moves the persistent shocks"));
         }
@@ -146,10 +146,10 @@ impl GibbsChain {
                 .map(|(y, scale)| y + spread * scale * normal());
             let point = space.point(&moved.collect::<Vec<_>>())?.0;
             let own = |_| {
-                let mut theta = point.theta[..space.problem.parameters().len()].to_vec();
+                let mut theta = point.theta[..space.problem().parameters().len()].to_vec();
                 for &(position, spread) in &layout.individuals {
                     let (bounds, (centre, sd)) = (
-                        space.problem.parameters()[position].bounds(),
+                        space.problem().parameters()[position].bounds(),
                         (point.theta[position], point.theta[spread]),
                     );
                     theta[position] += sd
@@ -170,7 +170,7 @@ impl GibbsChain {
     pub(super) fn sweep(&mut self) -> Result<(), Error> {
         let layout = self.layout.clone();
         if let Solver::Neighbours(history) = &mut self.solver {
-            history.next_draw(&layout.target.space.problem)?;
+            history.next_draw(layout.target.space.problem())?;
             // The present parameters take their Bellman steps too.
             for group in &mut self.state.groups {
                 let solved = self.solver.solve(&layout.target, group.theta(), None)?;
@@ -192,7 +192,7 @@ impl GibbsChain {
 
     fn errors(&self) -> Option<(f64, f64)> {
         let (target, mut errors) = (&self.layout.target, (0.0, 0.0));
-        let mut solver = GridSolver::new(&target.space.problem, TOLERANCE).ok()?;
+        let mut solver = GridSolver::new(target.space.problem(), TOLERANCE).ok()?;
         for group in &self.state.groups {
             let own = group.errors(&self.layout, solve_fully(&mut solver, target, group.theta(), 1).ok()?);
             errors = (own.0.max(errors.0), errors.1 + own.1);

@@ -21,7 +21,7 @@ pub(super) fn choice_values(
     theta: &[f64],
     support: Arc<Support>,
 ) -> Result<Arc<ChoiceValues>, Error> {
-    let mut primitives = Primitives::new(&target.space.problem);
+    let mut primitives = Primitives::new(target.space.problem());
     primitives.update(theta)?;
     Ok(Arc::new(ChoiceValues::new(primitives, support)))
 }
@@ -40,11 +40,11 @@ impl Solver {
     pub(super) fn new(layout: &Layout, random: &mut Random) -> Result<Self, Error> {
         let space = &layout.target.space;
         let Some(settings) = layout.gibbs.solver else {
-            return Ok(Self::Full(GridSolver::new(&space.problem, TOLERANCE)?.into()));
+            return Ok(Self::Full(GridSolver::new(space.problem(), TOLERANCE)?.into()));
         };
         let mut scales = vec![1.0; space.reference.len()];
         space.sampled.iter().for_each(|own| scales[own.position] = own.prior_sd());
-        Ok(Self::Neighbours(Box::new(History::new(&space.problem, settings, scales, random.next_u64())?)))
+        Ok(Self::Neighbours(Box::new(History::new(space.problem(), settings, scales, random.next_u64())?)))
     }
 
     /// A full solve starts from `near`, so that it depends on the chain's state alone.
@@ -60,7 +60,7 @@ impl Solver {
                 solve_fully(solver, target, theta, 0)
             }
             Self::Neighbours(history) => {
-                let mut primitives = Primitives::new(&target.space.problem);
+                let mut primitives = Primitives::new(target.space.problem());
                 primitives.update(theta)?;
                 let support = history.approximate(&primitives, &*target.shocks)?;
                 Ok(Arc::new(ChoiceValues::new(primitives, support)))
