@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use ddc_core::{Compiled, Logit, Model, Next, Panel, Parameters, Real};
 use ddc_examples::{Options, Outcome, Output, Year, finish, read_men};
-use ddc_fit::Nfxp;
+use ddc_fit::{LatentTypes, Nfxp};
 use ddc_io::ToJson;
 use ddc_mcmc::{Prior, Sampler};
 use ddc_models::Activity::{self, A as WhiteCollar, B as BlueCollar, Home, Military, School};
@@ -17,6 +17,8 @@ const PERIODS: u8 = 11;
 /// Further years of school, or of an occupation, change nothing.
 const MOST_SCHOOL: u8 = 16;
 const MOST_EXPERIENCE: u8 = 2;
+/// The tastes of type 1 start here.
+const TASTES: [(&str, f64); 4] = [("school", 0.8), ("white", 0.8), ("blue", 0.4), ("military", 0.2)];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Man {
@@ -44,7 +46,10 @@ impl Man {
     }
 }
 
-struct Careers;
+/// One type of man. Every type but the first adds a taste of its own to each activity but home.
+struct Careers {
+    of_type: usize,
+}
 
 impl Model for Careers {
     type State = Man;
@@ -83,7 +88,12 @@ impl Model for Careers {
             ("military:again", 4.0),
             ("military:age", -0.1),
         ];
-        starts.into_iter().fold(Parameters::new(), |all, (name, start)| all.free(name, start))
+        let mut parameters =
+            starts.into_iter().fold(Parameters::new(), |all, (name, start)| all.free(name, start));
+        for (name, start) in TASTES.into_iter().filter(|_| self.of_type > 0) {
+            parameters = parameters.free(format!("{name}_{}", self.of_type), start * self.of_type as f64);
+        }
+        parameters
     }
 
     fn discount(&self, _: &[Real]) -> Real {
@@ -97,12 +107,16 @@ impl Model for Careers {
         let sum = |first: usize, terms: &[f64]| {
             theta[first..].iter().zip(terms).map(|(&theta, &term)| theta * term).sum()
         };
+        let taste = |place: usize| theta.get(20 + place).copied().unwrap_or(0.0.into());
         match activity {
             Home => sum(0, &[again, age]),
-            School => sum(2, &[1.0, again, age, f64::from(man.school >= 12), f64::from(man.school >= 16)]),
-            WhiteCollar => sum(7, &[1.0, again, school, white, blue]),
-            BlueCollar => sum(12, &[1.0, again, school, blue, white]),
-            Military => sum(17, &[1.0, again, age]),
+            School => {
+                taste(0)
+                    + sum(2, &[1.0, again, age, f64::from(man.school >= 12), f64::from(man.school >= 16)])
+            }
+            WhiteCollar => taste(1) + sum(7, &[1.0, again, school, white, blue]),
+            BlueCollar => taste(2) + sum(12, &[1.0, again, school, blue, white]),
+            Military => taste(3) + sum(17, &[1.0, again, age]),
         }
     }
 
@@ -119,6 +133,15 @@ impl Model for Careers {
 struct Arguments {
     /// A file as for the example young_men. Default: 1,000 simulated men with logit shocks
     file: Option<PathBuf>,
+    /// The number of latent types
+    #[arg(long, default_value_t = 1)]
+    types: usize,
+    /// Take the shocks to be the logit's
+    #[arg(long)]
+    logit: bool,
+    /// Fix the number of components of the mixture
+    #[arg(long, conflicts_with_all = ["logit", "max_components"])]
+    components: Option<usize>,
     /// The most components of the mixture
     #[arg(long, default_value_t = 20)]
     max_components: usize,
@@ -135,11 +158,14 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
-    let model = Careers.compile()?;
+    let models =
+        (0..arguments.types).map(|of_type| Careers { of_type }.compile()).collect::<Result<Vec<_>, _>>()?;
+    let model = models.first().ok_or("there must be a type")?;
+    let types = LatentTypes::new(&models).covariate("school", |man| f64::from(man.school) - 10.0);
     let panel = match &arguments.file {
-        Some(path) => read(path, &model)?,
+        Some(path) => read(path, model)?,
         None => Simulation::new(1000, PERIODS.into()).seed(arguments.options.seed).run(&solve(
-            &model,
+            model,
             &model.parameters().values(),
             &Logit,
         )?)?,
@@ -152,16 +178,24 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             |_, activity| f64::from(activity == School),
         )
     };
-    let quantities = [
-        years_of_school(Scenario::new(&model), "more_school")?,
-        years_of_school(Scenario::new(&model).scale("college", 0.5), "more_school_if_cheaper")?,
-    ];
-    let logit = Nfxp::new(&model, &panel).run()?.with_quantities(&quantities)?;
+    let mut quantities = Vec::new();
+    for (of_type, model) in models.iter().enumerate() {
+        let suffix = if models.len() > 1 { format!("_{of_type}") } else { String::new() };
+        quantities.push(years_of_school(Scenario::new(model), &format!("more_school{suffix}"))?);
+        let cheaper = Scenario::new(model).scale("college", 0.5);
+        quantities.push(years_of_school(cheaper, &format!("more_school_if_cheaper{suffix}"))?);
+    }
+    let logit = Nfxp::with_types(&types, &panel).run()?.with_quantities(&quantities)?;
     output.say(format!("{} states\n{logit}", model.state_count()));
     output.set("logit", logit.to_json());
 
-    let sampler = Sampler::new(&model, &panel).around(&logit).symmetric().quantities(&quantities);
-    let sampler = sampler.prior(Prior::new().max_components(arguments.max_components)).warm_up(150);
+    let prior = match arguments.components {
+        Some(count) => Prior::new().components(count),
+        None => Prior::new().max_components(arguments.max_components),
+    };
+    let sampler =
+        Sampler::with_types(&types, &panel).around(&logit).quantities(&quantities).prior(prior).warm_up(150);
+    let sampler = if arguments.logit { sampler.shocks(&Logit) } else { sampler.symmetric() };
     let Some(posterior) =
         arguments.options.sample(sampler.effective_draws(400).max_draws(arguments.max_draws))?
     else {

@@ -35,6 +35,7 @@ mod sampler;
 mod serial;
 mod settings;
 mod space;
+mod subject;
 mod warning;
 
 pub use algorithm::{Algorithm, Move};

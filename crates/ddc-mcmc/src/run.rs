@@ -55,6 +55,10 @@ pub(crate) trait Kernel: Send {
     fn restore(&mut self, from: &mut &[u8]) -> Option<()>;
 }
 
+/// Whether the observer has cancelled the run.
+pub(crate) type IsCancelled<'a> = dyn Fn() -> bool + Sync + 'a;
+type Prepare<'a> = dyn Fn(&IsCancelled<'_>) -> Result<bool, Error> + 'a;
+
 pub(crate) struct Run<'a, K> {
     pub(crate) space: Arc<Space>,
     pub(crate) counts: &'a Arc<Counts>,
@@ -63,6 +67,8 @@ pub(crate) struct Run<'a, K> {
     pub(crate) identity: Identity,
     /// The most that one round multiplies the draws by.
     pub(crate) growth: f64,
+    /// Does what all chains share. It takes a test of whether to give up, and says whether it finished.
+    pub(crate) prepare: &'a Prepare<'a>,
     /// Makes the chain of a number.
     pub(crate) start: &'a dyn Fn(u64) -> Result<K, Error>,
 }
@@ -164,6 +170,9 @@ impl<'a, K: Kernel> Run<'a, K> {
     fn begin(&self, shard: Option<Shard>) -> Result<(Ledger<'a>, Vec<Unit<K>>), Error> {
         let mut ledger =
             Ledger::open(&self.settings.job, self.settings.observer, self.identity.clone(), shard)?;
+        while !(self.prepare)(&|| ledger.is_cancelled())? {
+            ledger.pause()?;
+        }
         let mut units = ledger
             .own_units(self.settings.length.chains)
             .map(|index| self.unit(index, &ledger))

@@ -2,17 +2,18 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ddc_core::engine::{Digest, Purpose, Random, Stored, by_event, stream};
-use ddc_core::{Counts, Panel, Problem, Shard, Shocks, TransitionCounts};
+use ddc_core::engine::{Digest, Identity, Purpose, Random, Stored, stream};
+use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::engine::{Evidence, Population, Sample};
 use ddc_fit::{Fit, LatentTypes};
 
 use crate::error::cannot_sample;
-use crate::mixture::{Chain, Data, Survey};
-use crate::posterior::Benchmarks;
+use crate::mixture::{Chain, Survey};
+use crate::posterior::{Benchmarks, ReducedForm};
 use crate::run::{Kernel, Run};
-use crate::settings::{Settings, unknown_transitions};
-use crate::space::{Point, Request, Space, Start};
+use crate::settings::Settings;
+use crate::space::{Point, Space, Start, Use};
+use crate::subject::{Observed, Subject};
 use crate::{Algorithm, Error, Move, Posterior, Warning};
 
 /// Draws from the posterior of a model whose shocks are a Gumbel mixture with an unknown number of
@@ -45,16 +46,14 @@ use crate::{Algorithm, Error, Move, Posterior, Warning};
 /// | [`observer`](Self::observer), [`job`](Self::job) | none | |
 #[derive(Clone, Debug)]
 pub struct Sampler<'a> {
-    population: Population,
-    sample: Sample,
-    transition_counts: Option<TransitionCounts>,
+    subject: Subject,
     known_shocks: Option<Box<dyn Shocks>>,
-    anchor: Option<String>,
     algorithm: Algorithm,
     symmetric: bool,
     starts: Vec<Start>,
-    /// Whether to sample as version 0.1 did.
-    as_released: bool,
+    used_for: Use,
+    /// Whether to find the ranges of the draws.
+    has_sets: bool,
     settings: Settings<'a>,
 }
 
@@ -89,15 +88,13 @@ impl<'a> Sampler<'a> {
 
     fn of(population: Population, sample: Sample) -> Self {
         Self {
-            population,
-            sample,
-            transition_counts: None,
+            subject: Subject::new(population, sample),
             known_shocks: None,
-            anchor: None,
             algorithm: Algorithm::adaptive(),
             symmetric: false,
             starts: Vec::new(),
-            as_released: false,
+            used_for: Use::Posterior,
+            has_sets: false,
             settings: Settings::new(400, 2000),
         }
     }
@@ -134,7 +131,7 @@ impl<'a> Sampler<'a> {
     /// The parameter whose sign is known, and which is held to set the scale.
     #[must_use]
     pub fn anchor(mut self, name: &str) -> Self {
-        self.anchor = Some(name.into());
+        self.subject.anchor = Some(name.into());
         self
     }
 
@@ -149,7 +146,7 @@ impl<'a> Sampler<'a> {
     /// The observed transitions, if the choices are given as counts.
     #[must_use]
     pub fn transition_counts(mut self, counts: &TransitionCounts) -> Self {
-        self.transition_counts = Some(counts.clone());
+        self.subject.transition_counts = Some(counts.clone());
         self
     }
 
@@ -159,6 +156,14 @@ impl<'a> Sampler<'a> {
     #[must_use]
     pub fn start_at(mut self, theta: &[f64], shocks: &dyn Shocks) -> Self {
         self.starts.push(Start { theta: theta.to_vec(), shocks: shocks.boxed() });
+        self
+    }
+
+    /// Also finds the [range of the draws](Posterior::with_identified_sets) of everything that is reported. A model beyond the limits of that
+    /// is then refused before any sampling.
+    #[must_use]
+    pub fn identified_sets(mut self) -> Self {
+        self.has_sets = true;
         self
     }
 
@@ -172,75 +177,29 @@ impl<'a> Sampler<'a> {
     crate::settings::sampler_settings!('a);
 
     pub(crate) fn space(&self) -> Result<Arc<Space>, Error> {
-        let models = self.population.models()?;
-        for problem in &models.problems {
-            problem.refuse_serial("`Sampler`")?;
-        }
-        if models.count() > 1 {
-            self.sample.counts_for(models.first())?;
-        }
         if self.symmetric && self.known_shocks.is_some() {
             return Err(cannot_sample("the shocks cannot be both known and an unknown symmetric mixture"));
         }
         let mut prior = self.settings.prior.clone();
         prior.symmetric = self.symmetric;
-        let request = Request {
-            population: &self.population,
-            models: &models,
-            panel: self.sample.panel(),
-            fit: self.settings.fit.as_deref(),
-            known_shocks: self.known_shocks.as_deref(),
-            prior: &prior,
-            anchor: self.anchor.as_deref(),
-            as_released: self.as_released,
-        };
-        Ok(Arc::new(Space::new(request, &self.settings.parameters(&self.population)?)?))
-    }
-
-    fn observed(&self, space: &Space) -> Result<Observed, Error> {
-        match (&self.sample, &self.transition_counts) {
-            (Sample::Counts(counts), transitions) => {
-                Ok(Observed { counts: counts.clone(), transitions: transitions.clone(), panel: None })
-            }
-            (Sample::Panel(panel), None) => {
-                let (counts, mut transitions) = (self.sample.counts_for(space.problem())?, None);
-                if space.models.have_same_transitions() {
-                    transitions = unknown_transitions(
-                        space.problem(),
-                        &self.settings.parameters(&self.population)?,
-                        panel,
-                    )?;
-                }
-                Ok(Observed { counts, transitions, panel: space.types.as_ref().map(|_| panel.clone()) })
-            }
-            _ => Err(cannot_sample("a panel has its own transitions, so it takes no transition counts")),
+        let space =
+            self.subject.space(&self.settings, &prior, self.known_shocks.as_deref(), self.used_for)?;
+        if self.has_sets {
+            ReducedForm::of(&space)?;
         }
+        Ok(space)
     }
 
-    /// Hands `finish` the run whose chains `start` makes. Without an algorithm they draw from the prior.
-    fn with_run<K: Kernel, T>(
+    /// That of a run on these data. Without an algorithm it draws from the prior.
+    fn identity(
         &self,
+        space: &Space,
+        observed: &Observed,
         algorithm: Option<&Algorithm>,
-        start: impl Fn(&Arc<Space>, Data<'_>, u64) -> Result<K, Error>,
-        finish: impl FnOnce(Run<'_, K>, Data<'_>) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let space = self.space()?;
-        let Observed { counts, transitions, panel } = &self.observed(&space)?;
-        let evidence = Evidence { counts, transitions: transitions.as_ref(), panel: panel.as_ref() };
-        let data = Data { evidence, as_released: self.as_released };
+    ) -> Result<Identity, Error> {
         let moves = algorithm.map(|algorithm| {
             (algorithm.as_printed, algorithm.moves.iter().map(|&kind| kind as usize).collect::<Vec<_>>())
         });
-        let mut of_data = Digest::default();
-        of_data
-            .add_counts(space.problem(), counts)
-            .add(&evidence.transitions.map(|counts| by_event(counts).to_vec()));
-        if let Some(panel) = panel {
-            of_data.add_panel(panel);
-            for &covariate in &self.population.covariates(panel)? {
-                of_data.add_computed(covariate);
-            }
-        }
         let kind = if algorithm.is_some() { "sampler" } else { "prior sampler" };
         let mut course = Digest::default();
         course.add(&moves);
@@ -253,52 +212,45 @@ impl<'a> Sampler<'a> {
             }
             course.add_shocks(&*start.shocks, space.problem().choice_count());
         }
-        let identity = self.settings.identity(kind, &space, &of_data, &mut course)?;
-        let run = Run {
-            space: space.clone(),
-            counts,
-            settings: &self.settings,
-            identity,
-            // One long stay in a corner makes a short run look far shorter than it is.
-            growth: if algorithm.is_some_and(|algorithm| algorithm.moves.contains(&Move::Ridge)) {
-                1.25
-            } else {
-                4.0
-            },
-            start: &|index| start(&space, data, index),
-        };
-        finish(run, data)
+        self.settings.identity(kind, space, &observed.digest(space)?, &mut course)
     }
 
+    /// Hands `finish` the run of the chains, and its data.
     fn with_chains<T>(
         &self,
-        finish: impl FnOnce(Run<'_, Chain>, Data<'_>) -> Result<T, Error>,
+        finish: impl FnOnce(Run<'_, Chain>, Evidence<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let shared = OnceLock::new();
-        let start = |space: &Arc<Space>, data: Data<'_>, index| {
-            let given = self
-                .starts
-                .get(index as usize % self.starts.len().max(1))
-                .map(|start| space.point_of(start))
-                .transpose()?;
-            let mut survey = None;
-            if self.algorithm.moves.contains(&Move::ModeJump) && space.global_count() > 0 {
-                survey = Some(
-                    shared
-                        .get_or_init(|| Survey::new(space, data, self.settings.seed).map(Arc::new))
-                        .clone()?,
-                );
-            }
-            Chain::start(
-                space,
-                data,
-                &self.algorithm,
-                survey,
-                given,
-                stream(self.settings.seed, Purpose::Chain, index),
-            )
+        let (space, seed) = (&self.space()?, self.settings.seed);
+        let observed = self.subject.observed(&self.settings, space)?;
+        let (evidence, survey) = (observed.evidence(), OnceLock::new());
+        let starts = self.starts.iter().map(|start| space.point_of(start)).collect::<Result<Vec<_>, _>>()?;
+        let run = Run {
+            space: space.clone(),
+            counts: evidence.counts,
+            settings: &self.settings,
+            identity: self.identity(space, &observed, Some(&self.algorithm))?,
+            // One long stay in a corner makes a short run look far shorter than it is.
+            growth: if self.algorithm.moves.contains(&Move::Ridge) { 1.25 } else { 4.0 },
+            prepare: &|is_cancelled| {
+                if !self.algorithm.moves.contains(&Move::ModeJump) || space.global_count() == 0 {
+                    return Ok(true);
+                }
+                let found = Survey::new(space, evidence, seed, is_cancelled)?;
+                Ok(found.map(|found| survey.get_or_init(|| Arc::new(found))).is_some())
+            },
+            start: &|index| {
+                let given = starts.get(index as usize % starts.len().max(1)).cloned();
+                Chain::start(
+                    space,
+                    evidence,
+                    &self.algorithm,
+                    survey.get().cloned(),
+                    given,
+                    stream(seed, Purpose::Chain, index),
+                )
+            },
         };
-        self.with_run(Some(&self.algorithm), start, finish)
+        finish(run, evidence)
     }
 
     /// A checkpoint of version 0.1 has fewer moves, and may hold other parameters. It is continued as it began.
@@ -307,10 +259,11 @@ impl<'a> Sampler<'a> {
             matches!(outcome, Err(Error::Fit(ddc_fit::Error::Model(ddc_core::Error::Checkpoint { .. }))))
         };
         let outcome = run(self);
-        if !is_refused(&outcome) || self.symmetric || self.population.models()?.count() > 1 {
+        if !is_refused(&outcome) || self.symmetric || self.subject.population.models()?.count() > 1 {
             return outcome;
         }
-        let released = Self { as_released: true, algorithm: self.algorithm.as_released(), ..self.clone() };
+        let released =
+            Self { used_for: Use::Released, algorithm: self.algorithm.as_released(), ..self.clone() };
         if released.space().is_err() {
             return outcome;
         }
@@ -340,24 +293,24 @@ impl<'a> Sampler<'a> {
     /// checkpoint or of cancelling. Chains that have not mixed are no error: see [`Posterior::warnings`].
     pub fn run(&self) -> Result<Posterior, Error> {
         self.or_as_released(|sampler| {
-            let mut posterior = sampler.with_chains(|run, data| sampler.sample(&run, data))?;
-            if sampler.as_released && posterior.held() != self.space()?.held {
+            let mut posterior = sampler.with_chains(|run, evidence| sampler.sample(&run, evidence))?;
+            if sampler.used_for == Use::Released && posterior.held() != self.space()?.held {
                 posterior.run_warnings.push(Warning::OldNormalisation);
             }
-            Ok(posterior)
+            if self.has_sets { posterior.with_identified_sets() } else { Ok(posterior) }
         })
     }
 
-    fn sample(&self, run: &Run<'_, Chain>, data: Data<'_>) -> Result<Posterior, Error> {
+    fn sample(&self, run: &Run<'_, Chain>, evidence: Evidence<'_>) -> Result<Posterior, Error> {
         let (mut posterior, chains) = run.posterior()?;
         for chain in &chains {
             posterior.add_work(&chain.records, chain.target.evaluations, chain.target.failures);
             posterior.divergences += chain.divergences;
         }
-        posterior.classify(data.evidence)?;
+        posterior.classify(evidence)?;
         let is_at_fit = self.settings.fit.is_some() && self.settings.edits.is_empty();
         posterior.examine(&Benchmarks {
-            evidence: data.evidence,
+            evidence,
             survey: chains[0].survey.as_deref(),
             quantities: is_at_fit.then_some(&self.settings.quantities),
         })?;
@@ -392,22 +345,24 @@ impl<'a> Sampler<'a> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn prior_draws(&self) -> Result<Posterior, Error> {
-        let start = |space: &Arc<Space>, _: Data<'_>, index| {
-            Ok(PriorDraws {
+        self.or_as_released(|sampler| {
+            let space = sampler.space()?;
+            let observed = sampler.subject.observed(&sampler.settings, &space)?;
+            let random = |index| stream(sampler.settings.seed, Purpose::Prior, index);
+            let run = Run {
                 space: space.clone(),
-                random: stream(self.settings.seed, Purpose::Prior, index),
-                point: Point::default(),
-            })
-        };
-        self.or_as_released(|sampler| Ok(sampler.with_run(None, start, |run, _| run.posterior())?.0))
+                counts: observed.evidence().counts,
+                settings: &sampler.settings,
+                identity: sampler.identity(&space, &observed, None)?,
+                growth: 4.0,
+                prepare: &|_| Ok(true),
+                start: &|index| {
+                    Ok(PriorDraws { space: space.clone(), random: random(index), point: Point::default() })
+                },
+            };
+            Ok(run.posterior()?.0)
+        })
     }
-}
-
-/// The counts; the transitions if they are given or needed; and the people if there are latent types.
-struct Observed {
-    counts: Arc<Counts>,
-    transitions: Option<TransitionCounts>,
-    panel: Option<Panel>,
 }
 
 struct PriorDraws {
@@ -444,5 +399,36 @@ impl Kernel for PriorDraws {
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         Random::read(from).map(|random| self.random = random)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ddc_core::{Job, Logit};
+
+    use super::*;
+
+    #[test]
+    fn a_run_that_began_with_the_normalisation_of_version_0_1_says_so() {
+        // The intercept is on the first choice.
+        let model = ddc_testkit::Zoo::Reversed.entry().model;
+        let counts = ddc_solve::solve(&model, &model.parameters().values(), &Logit)
+            .unwrap()
+            .expected_counts(20.0)
+            .unwrap();
+        let fit = ddc_fit::Nfxp::new(&model, &counts).run().unwrap();
+        let sampler = Sampler::new(&model, &counts).around(&fit).warm_up(5).draws(10);
+        let released = Sampler {
+            used_for: Use::Released,
+            algorithm: Algorithm::adaptive().as_released(),
+            ..sampler.clone()
+        };
+        let stopped = released.observer(&std::sync::atomic::AtomicBool::new(true)).run().unwrap_err();
+        let is_old =
+            |sampler: &Sampler<'_>| sampler.run().unwrap().warnings().contains(&Warning::OldNormalisation);
+        assert!(
+            !is_old(&sampler)
+                && is_old(&sampler.job(Job::new().resume(stopped.checkpoint().unwrap().clone())))
+        );
     }
 }

@@ -18,14 +18,14 @@ use std::sync::Arc;
 
 use centring::Centring;
 use ddc_core::engine::{Random, Stored};
+use ddc_fit::engine::Evidence;
 use moves::{RidgeTuning, Tuning};
 use rand::Rng;
 use rand_distr::StandardNormal;
 use ridge::Linear;
 pub(crate) use schedule::Schedule;
 pub(crate) use survey::Survey;
-pub(crate) use target::Data;
-use target::Target;
+pub(crate) use target::Target;
 
 use crate::algorithm::MOVES;
 use crate::kernel::{Metropolis, Verdict};
@@ -68,17 +68,17 @@ impl Chain {
     /// A chain at `point`, with the tuning that it has before any warm-up.
     fn at(
         space: &Arc<Space>,
-        data: Data<'_>,
+        evidence: Evidence<'_>,
         algorithm: &Algorithm,
         point: Point,
         random: Random,
     ) -> Result<Self, Error> {
-        let mut target = Target::new(space, data)?;
+        let mut target = Target::new(space, evidence)?;
         let tuning = Tuning::new(space, &mut target, &survey::like_logit(space), algorithm)?;
         let mut chain = Self {
             space: space.clone(),
             target,
-            centring: Centring::new(space, data.evidence.counts)?,
+            centring: Centring::new(space, evidence.counts)?,
             random,
             current: Point::default(),
             log_density: f64::NEG_INFINITY,

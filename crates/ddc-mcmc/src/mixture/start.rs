@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use ddc_core::engine::Random;
+use ddc_fit::engine::Evidence;
 
 use super::ridge::Ties;
 use super::survey::like_logit;
-use super::{Chain, Data, Survey};
+use super::{Chain, Survey};
 use crate::error::cannot_sample;
 use crate::space::{Point, Space};
 use crate::{Algorithm, Error};
@@ -19,13 +20,13 @@ impl Chain {
     /// model's parameters scattered around their reference values.
     pub(crate) fn start(
         space: &Arc<Space>,
-        data: Data<'_>,
+        evidence: Evidence<'_>,
         algorithm: &Algorithm,
         survey: Option<Arc<Survey>>,
         given: Option<Point>,
         random: Random,
     ) -> Result<Self, Error> {
-        let mut chain = Self::at(space, data, algorithm, like_logit(space), random)?;
+        let mut chain = Self::at(space, evidence, algorithm, like_logit(space), random)?;
         chain.survey = survey.filter(|survey| !survey.modes.is_empty());
         if let Some(point) = given {
             chain.jump_to(point);

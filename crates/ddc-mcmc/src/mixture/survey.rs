@@ -7,16 +7,17 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Purpose, Random, categorical, stream};
+use ddc_fit::engine::Evidence;
 use ddc_math::slice::{dot, log_sum_exp};
 use ddc_math::special::{LN_SQRT_2PI, ln_gamma};
 use rand::Rng;
 use rayon::prelude::*;
 
+use super::Target;
 use super::moves::Halves;
 use super::ridge::{Frame, Reached, Ties};
-use super::{Data, Target};
 use crate::Error;
-use crate::run::in_order;
+use crate::run::{IsCancelled, in_order};
 use crate::space::{Point, Space, softmax};
 
 /// A mode with less mass than the best, by this much in logs, is dropped.
@@ -111,18 +112,24 @@ fn climb(target: &mut Target, start: &Point, to_beat: f64) -> Option<Mode> {
 /// The searches so far.
 struct Surveyor<'a> {
     space: &'a Arc<Space>,
-    data: Data<'a>,
+    evidence: Evidence<'a>,
+    is_cancelled: &'a IsCancelled<'a>,
+    /// Whether it left out a climb for that.
+    was_cut_short: bool,
     modes: Vec<Mode>,
 }
 
 impl Surveyor<'_> {
     fn climb_from(&mut self, starts: Vec<Point>) -> Result<(), Error> {
         let to_beat = self.modes.first().map_or(f64::NEG_INFINITY, |best| best.log_likelihood(self.space));
-        let climbs = starts
-            .par_iter()
-            .map(|start| Ok(climb(&mut Target::new(self.space, self.data)?, start, to_beat)));
+        let climbs = starts.par_iter().map(|start| {
+            let target =
+                (!(self.is_cancelled)()).then(|| Target::new(self.space, self.evidence)).transpose()?;
+            Ok(target.map(|mut target| climb(&mut target, start, to_beat)))
+        });
         let found = in_order(climbs)?;
-        for mode in found.into_iter().flatten() {
+        self.was_cut_short |= found.iter().any(Option::is_none);
+        for mode in found.into_iter().flatten().flatten() {
             if !self.modes.iter().any(|known| self.are_same(known, &mode)) {
                 self.modes.push(mode);
             }
@@ -170,13 +177,20 @@ impl Surveyor<'_> {
 }
 
 impl Survey {
-    pub(crate) fn new(space: &Arc<Space>, data: Data<'_>, seed: u64) -> Result<Self, Error> {
+    /// There is none if it was cancelled.
+    pub(crate) fn new(
+        space: &Arc<Space>,
+        evidence: Evidence<'_>,
+        seed: u64,
+        is_cancelled: &IsCancelled<'_>,
+    ) -> Result<Option<Self>, Error> {
         let mut random = stream(seed, Purpose::Start, 0);
-        let mut surveyor = Surveyor { space, data, modes: Vec::new() };
+        let mut surveyor =
+            Surveyor { space, evidence, is_cancelled, was_cut_short: false, modes: Vec::new() };
         let mut starts = vec![like_logit(space)];
         let Some(prior) = space.mixture() else {
             surveyor.climb_from(starts)?;
-            return Ok(Self::of(surveyor.modes));
+            return Ok((!surveyor.was_cut_short).then(|| Self::of(surveyor.modes)));
         };
         let fewest = *prior.components.start();
         for _ in 0..if fewest > 1 { SPLITS } else { 0 } {
@@ -202,7 +216,7 @@ impl Survey {
                 starts.push(start);
             }
         }
-        Ok(Self::of(surveyor.modes))
+        Ok((!surveyor.was_cut_short).then(|| Self::of(surveyor.modes)))
     }
 
     /// The frame of a mode that is drawn by its chance.

@@ -10,22 +10,14 @@ use ddc_solve::engine::{WarmStart, set_tolerance};
 
 use super::ridge::Features;
 use crate::Error;
-use crate::space::{Family, Mixture, Point, Space};
-
-/// The observations.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Data<'a> {
-    pub(crate) evidence: Evidence<'a>,
-    /// Whether to solve as version 0.1 did.
-    pub(crate) as_released: bool,
-}
+use crate::space::{Family, Mixture, Point, Space, Use};
 
 /// The log posterior of one chain, with its own solver.
 ///
 /// A point at which the model cannot be solved has density −∞, and is counted.
 #[derive(Debug)]
 pub(crate) struct Target {
-    pub(super) space: Arc<Space>,
+    pub(crate) space: Arc<Space>,
     pub(super) likelihood: RawLikelihood,
     pub(super) features: Features,
     /// About how many solver steps a factorisation takes.
@@ -40,26 +32,20 @@ pub(crate) struct Target {
 }
 
 impl Target {
-    pub(crate) fn new(space: &Arc<Space>, data: Data<'_>) -> Result<Self, Error> {
+    pub(crate) fn new(space: &Arc<Space>, evidence: Evidence<'_>) -> Result<Self, Error> {
+        let as_released = space.used_for == Use::Released;
         let mixture = Mixture::blank(space)?;
         let shocks = if let Family::Known(shocks) = &space.family { &**shocks } else { mixture.shocks() };
         // An error in the values moves the log likelihood by about √observations times as much.
-        let tolerance = if data.as_released {
-            1e-10
-        } else {
-            (1e-6 / data.evidence.counts.total().sqrt()).clamp(1e-10, 1e-8)
-        };
+        let tolerance =
+            if as_released { 1e-10 } else { (1e-6 / evidence.counts.total().sqrt()).clamp(1e-10, 1e-8) };
         let solver = SolverSettings::new().tolerance(tolerance);
-        let solver = if data.as_released { solver } else { solver.reuse_factors() };
+        let solver = if as_released { solver } else { solver.reuse_factors() };
         Ok(Self {
             space: space.clone(),
-            likelihood: RawLikelihood::new(&space.population, data.evidence, shocks, solver)?,
-            features: Features::new(space, data.evidence),
-            cost_of_factors: if data.as_released {
-                0
-            } else {
-                (space.problem().state_count() as u64 / 8).min(40)
-            },
+            likelihood: RawLikelihood::new(&space.population, evidence, shocks, solver)?,
+            features: Features::new(space, evidence),
+            cost_of_factors: if as_released { 0 } else { (space.problem().state_count() as u64 / 8).min(40) },
             tolerance,
             parameters: Vec::new(),
             warm_starts: vec![WarmStart::default(); space.models.count()],
@@ -152,7 +138,7 @@ impl Target {
 
     /// The log posterior, up to a constant; with `gradient`, it also writes its derivatives in the
     /// continuous coordinates. Below `floor` it may return −∞ without solving the model.
-    pub(super) fn log_density(
+    pub(crate) fn log_density(
         &mut self,
         point: &Point,
         floor: f64,
@@ -160,6 +146,7 @@ impl Target {
     ) -> f64 {
         let log_prior = match &mut gradient {
             Some(gradient) => {
+                gradient.clear();
                 gradient.resize(self.space.global_count() + point.components.len(), 0.0);
                 self.space.log_prior(point, |i, slope| gradient[i] = slope)
             }

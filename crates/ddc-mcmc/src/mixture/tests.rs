@@ -4,7 +4,7 @@
 use ddc_core::engine::{Purpose, stream};
 use ddc_core::{Counts, Horizon, Model, Next, Panel, Parameters, Real, TransitionCounts};
 use ddc_fit::LatentTypes;
-use ddc_fit::engine::Evidence;
+
 use ddc_math::special::logistic;
 use ddc_solve::Simulation;
 use ddc_testkit::{Workshop, assert_close, assert_mean, derivative};
@@ -29,12 +29,12 @@ const SYMMETRIC: Case = Case { symmetric: true, ..PAPER };
 const TYPES: Case = Case { two_types: true, ..SYMMETRIC };
 const LOGIT_TYPES: Case = Case { known_shocks: true, symmetric: false, unknown_transitions: false, ..TYPES };
 
-fn data<'a>(counts: &'a Arc<Counts>, transitions: Option<&'a TransitionCounts>) -> Data<'a> {
-    Data { evidence: Evidence { transitions, ..Evidence::of(counts) }, as_released: false }
+fn data<'a>(counts: &'a Arc<Counts>, transitions: Option<&'a TransitionCounts>) -> Evidence<'a> {
+    Evidence { transitions, ..Evidence::of(counts) }
 }
 
-fn with_people<'a>(space: &Space, data: Data<'a>, panel: &'a Panel) -> Data<'a> {
-    Data { evidence: Evidence { panel: space.types.as_ref().map(|_| panel), ..data.evidence }, ..data }
+fn with_people<'a>(space: &Space, data: Evidence<'a>, panel: &'a Panel) -> Evidence<'a> {
+    Evidence { panel: space.types.as_ref().map(|_| panel), ..data }
 }
 
 /// A workshop with its own price of replacing and cost of labour, and perhaps its own wear.
@@ -180,7 +180,7 @@ fn each_move_alone_keeps_the_prior() {
         let space = space(case);
         let (none, mut random) = (Arc::new(Counts::none(space.problem())), stream(0, Purpose::Prior, 0));
         let shares = simulate(&space, &space.sample_prior(&mut random), 3, &mut random).counts();
-        let survey = Arc::new(Survey::new(&space, data(&none, None), 0).unwrap());
+        let survey = Arc::new(Survey::new(&space, data(&none, None), 0, &|| false).unwrap().unwrap());
         let centred = [Move::BirthOrDeath, Move::SplitOrMerge, Move::Redraw, Move::Walk];
         let moves = MOVES.into_iter().filter(|&kind| case.symmetric || kind != Move::QuietChoice);
         let cases = moves.map(|kind| (Some(kind), false)).chain(centred.map(|kind| (Some(kind), true)));
@@ -212,7 +212,7 @@ fn assert_joint_distribution(
     case: Case,
     algorithm: &Algorithm,
     [people, rounds, replications]: [usize; 3],
-    advance: impl Fn(&mut Chain, Data<'_>) + Sync + Send,
+    advance: impl Fn(&mut Chain, Evidence<'_>) + Sync + Send,
 ) {
     let space = space(case);
     assert_unchanged(replications as u64, &format!("{what}, {case:?}"), |mut random| {
@@ -271,7 +271,9 @@ fn assert_ridge_moves_keep_it(cases: &[Case], replications: usize) {
                     size,
                     |chain, data| {
                         if kind == Move::ModeJump {
-                            chain.survey = Some(Arc::new(Survey::new(&chain.space, data, 0).unwrap()));
+                            chain.survey = Some(Arc::new(
+                                Survey::new(&chain.space, data, 0, &|| false).unwrap().unwrap(),
+                            ));
                         }
                         for _ in 0..if kind == Move::ModeJump { 60 } else { repeats(kind) } {
                             chain.make(kind);
@@ -325,11 +327,8 @@ fn the_gradient_of_the_log_posterior_agrees_with_finite_differences() {
             let panel = simulate(&space, &point, 3, &mut random);
             let counts = Arc::new(panel.counts());
             // Differences need the tighter solves.
-            let mut target = Target::new(
-                &space,
-                Data { as_released: true, ..with_people(&space, data(&counts, None), &panel) },
-            )
-            .unwrap();
+            let exact = Arc::new(Space { used_for: crate::space::Use::Released, ..Space::clone(&space) });
+            let mut target = Target::new(&exact, with_people(&space, data(&counts, None), &panel)).unwrap();
             let mut gradient = Vec::new();
             target.log_density(&point, f64::NEG_INFINITY, Some(&mut gradient));
             for i in 0..gradient.len() {

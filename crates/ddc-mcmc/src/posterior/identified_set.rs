@@ -11,6 +11,7 @@ use super::draw::at_draw;
 use super::{Draw, Posterior};
 use crate::Error;
 use crate::run::in_order;
+use crate::space::Space;
 
 /// Their covariance then takes 200 MB for each chain.
 const MOST_PROBABILITIES: usize = 5000;
@@ -32,11 +33,10 @@ pub struct IdentifiedSets {
 impl Posterior {
     /// Gives every summary its [`identified_set95`](super::Summary::identified_set95).
     ///
-    /// The data identify the choice probabilities, but many shock distributions give the same ones,
-    /// so a counterfactual is only set identified, and its HPD interval leans on the prior. This
-    /// interval is the least and the greatest value of a quantity over the draws whose
-    /// probabilities lie in their 95% ellipsoid. Being a range of draws, it widens as the run
-    /// grows, toward the true set from inside.
+    /// This is the paper's interval for an identified set: the least and the greatest value of a quantity over the draws whose choice
+    /// probabilities lie in their 95% ellipsoid. It is a range of draws, so it leans on the prior, widens as the run grows, and may stay
+    /// far inside the set. A [`Profile`](crate::Profile) searches for the ends instead. [`Sampler::identified_sets`](crate::Sampler::identified_sets)
+    /// checks the limits below before it samples.
     ///
     /// The probabilities are those of all available choices but one in each state and period, and
     /// any sampled parameters of the transitions. The model is solved twice more at each draw, so
@@ -52,17 +52,18 @@ impl Posterior {
     /// # Errors
     /// [`Error::TooManyProbabilities`] above 5,000 of them; [`Error::Draw`] if a solve fails; or if there are latent types.
     pub fn with_identified_sets(mut self) -> Result<Self, Error> {
-        let reduced = ReducedForm::of(&self)?;
+        let reduced = ReducedForm::of(&self.space)?;
         let (order, count) = (reduced.len(), (self.chain_count() * self.draws_per_chain()) as f64);
         // Sums of squares are taken about one draw, so that they do not cancel.
         let mut origin = Vec::new();
         reduced.append(
             &self.draws().next().ok_or(Error::InvalidDraws { reason: "there are none" })?,
-            &mut reduced.solver()?,
+            &mut solver(&self.space)?,
             &mut origin,
         )?;
 
         let moments = reduced.fold(
+            &self,
             &origin,
             || (vec![0.0; order], vec![0.0; order * order]),
             |(sum, squares), batch| {
@@ -79,7 +80,7 @@ impl Posterior {
         let (factor, limit) = (Cholesky::new(covariance.view())?, chi_square_quantile(0.95, order as f64));
 
         add_scaled(&mut origin, 1.0, &mean);
-        let inside = reduced.fold(&origin, Vec::new, |inside, batch| {
+        let inside = reduced.fold(&self, &origin, Vec::new, |inside, batch| {
             factor.solve_lower_many(batch);
             inside.extend(batch.chunks_exact(order).map(|whitened| dot(whitened, whitened) <= limit));
         })?;
@@ -103,16 +104,19 @@ impl Posterior {
     }
 }
 
+fn solver(space: &Space) -> Result<Solver, Error> {
+    Ok(Solver::new(space.problem(), SolverSettings::new().tolerance(1e-10))?)
+}
+
 /// What the data identify.
-struct ReducedForm<'a> {
-    posterior: &'a Posterior,
+pub(crate) struct ReducedForm {
     options: Vec<usize>,
     parameters: Vec<usize>,
 }
 
-impl<'a> ReducedForm<'a> {
-    fn of(posterior: &'a Posterior) -> Result<Self, Error> {
-        let (space, problem) = (&posterior.space, posterior.space.problem());
+impl ReducedForm {
+    pub(crate) fn of(space: &Space) -> Result<Self, Error> {
+        let problem = space.problem();
         if space.types.is_some() {
             return Err(ddc_fit::Error::cannot(
                 "these identified sets need one set of choice probabilities, and latent types have several",
@@ -137,15 +141,11 @@ impl<'a> ReducedForm<'a> {
         }
         let options = (0..layout.periods())
             .flat_map(|period| first.iter().map(move |option| period * layout.option_len() + option));
-        Ok(Self { posterior, options: options.collect(), parameters })
+        Ok(Self { options: options.collect(), parameters })
     }
 
     fn len(&self) -> usize {
         self.options.len() + self.parameters.len()
-    }
-
-    fn solver(&self) -> Result<Solver, Error> {
-        Ok(Solver::new(self.posterior.space.problem(), SolverSettings::new().tolerance(1e-10))?)
     }
 
     fn append(&self, draw: &Draw, solver: &mut Solver, to: &mut Vec<f64>) -> Result<(), Error> {
@@ -162,16 +162,17 @@ impl<'a> ReducedForm<'a> {
     /// For each chain in parallel, hands `take` the draws less `origin`, a batch at a time.
     fn fold<T: Send>(
         &self,
+        posterior: &Posterior,
         origin: &[f64],
         start: impl Fn() -> T + Sync,
         take: impl Fn(&mut T, &mut [f64]) + Sync,
     ) -> Result<Vec<T>, Error> {
-        in_order(self.posterior.traces.par_iter().enumerate().map(|(chain, trace)| {
-            let (mut solver, mut result, mut batch) = (self.solver()?, start(), Vec::new());
+        in_order(posterior.traces.par_iter().enumerate().map(|(chain, trace)| {
+            let (mut solver, mut result, mut batch) = (solver(&posterior.space)?, start(), Vec::new());
             for (first, points) in (0..).step_by(BATCH).zip(trace.points.chunks(BATCH)) {
                 batch.clear();
                 for (index, point) in (first..).zip(points) {
-                    self.append(&Draw::new(&self.posterior.space, point)?, &mut solver, &mut batch)
+                    self.append(&Draw::new(&posterior.space, point)?, &mut solver, &mut batch)
                         .map_err(at_draw(chain, index))?;
                 }
                 batch.chunks_exact_mut(origin.len()).for_each(|draw| add_scaled(draw, -1.0, origin));

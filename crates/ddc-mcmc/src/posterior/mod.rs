@@ -26,6 +26,7 @@ pub use draw::Draw;
 use draw::at_draw;
 pub(crate) use draw::{Recorder, Trace};
 pub use identified_set::IdentifiedSets;
+pub(crate) use identified_set::ReducedForm;
 use rayon::prelude::*;
 pub use saved::SavedPosterior;
 pub use shock_density::ShockDensity;

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Draw, IdentifiedSets, LogitTest, ModelChecks, MoveRecord, Posterior, Trace};
 use crate::prior::MixturePrior;
-use crate::space::{Family, Point, Sampled, Simplex, Space, Types};
+use crate::space::{Family, Point, Sampled, Simplex, Space, Types, Use};
 use crate::{Error, Prior, SerialReport, Warning};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -248,6 +248,7 @@ impl SavedPosterior {
         };
         let count = self.reference.len();
         let space = Arc::new(Space {
+            used_for: Use::Posterior,
             can_end: models.can_end(),
             population,
             models,

@@ -23,7 +23,7 @@ pub use report::{BlockRecord, SerialReport, SolverCheck};
 use crate::error::cannot_sample;
 use crate::run::{Kernel, Run};
 use crate::settings::{Settings, unknown_transitions};
-use crate::space::{Point, Request, Space};
+use crate::space::{Point, Request, Space, Use};
 use crate::{Error, Posterior};
 
 /// The relative Bellman residual of a solve within a chain.
@@ -160,7 +160,7 @@ impl<'a> SerialSampler<'a> {
             known_shocks: Some(&**shocks),
             prior: &self.settings.prior,
             anchor: None,
-            as_released: false,
+            used_for: Use::Posterior,
         };
         Ok(Arc::new(Target {
             space: Arc::new(Space::new(request, &parameters)?),
@@ -191,6 +191,7 @@ impl<'a> SerialSampler<'a> {
             counts: &target.counts,
             settings: &self.settings,
             identity,
+            prepare: &|_| Ok(true),
             growth: 4.0,
             start,
         };

@@ -25,7 +25,7 @@ use labels::Labels;
 
 pub(crate) use point::Point;
 use rand::Rng;
-pub(crate) use request::Request;
+pub(crate) use request::{Request, Use};
 pub(crate) use shocks::Mixture;
 pub(crate) use starts::Start;
 
@@ -51,6 +51,9 @@ pub(crate) struct Sampled {
     /// A first guess of its posterior standard deviation.
     pub(crate) scale: f64,
     pub(crate) is_coefficient: bool,
+    /// In a simplex, the position that gives up what this one gains.
+    #[serde(skip)]
+    pub(crate) remainder: Option<usize>,
 }
 
 impl Sampled {
@@ -124,6 +127,7 @@ pub(crate) struct Types {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
+    pub(crate) used_for: Use,
     pub(crate) population: Population,
     /// Those of the population.
     pub(crate) models: Models,
@@ -160,7 +164,7 @@ impl Space {
             if problem.choice_count() < 2 {
                 return Err(cannot_sample("a mixture needs a model with two or more choices"));
             }
-            let anchoring = if request.as_released {
+            let anchoring = if request.used_for == Use::Released {
                 request.released_anchoring(parameters)
             } else {
                 request.anchoring(parameters)
@@ -171,7 +175,7 @@ impl Space {
             Family::Mixture { prior, normalisation, rescaled }
         };
 
-        let simplexes = request.simplexes(parameters)?;
+        let mut simplexes = request.simplexes(parameters)?;
         let in_simplex = |i: &usize| simplexes.iter().any(|simplex| simplex.positions.contains(i));
         let free = (0..parameters.len())
             .filter(|i| !parameters[*i].is_fixed() && !held.contains(i) && !in_simplex(i));
@@ -200,6 +204,9 @@ impl Space {
         if reported.is_empty() && matches!(family, Family::Known(_)) {
             return Err(cannot_sample("the shocks are known and every parameter is fixed"));
         }
+        if request.used_for == Use::Likelihood {
+            sampled.extend(request.probabilities(parameters, &std::mem::take(&mut simplexes))?);
+        }
         let scale = |position: usize| {
             let of_prior = || Some(sampled.iter().find(|sampled| sampled.position == position)?.scale);
             request.std_error(parameters[position].name()).or_else(of_prior).unwrap_or(1.0)
@@ -213,6 +220,7 @@ impl Space {
             });
         }
         Ok(Self {
+            used_for: request.used_for,
             population: request.population.clone(),
             models: request.models.clone(),
             types,
@@ -345,10 +353,12 @@ impl Space {
 
     /// Adds `length` times `step` to the continuous coordinates.
     pub(crate) fn advance(&self, point: &mut Point, length: f64, step: &[f64]) {
-        self.sampled
-            .iter()
-            .zip(step)
-            .for_each(|(sampled, step)| point.theta[sampled.position] += length * step);
+        for (sampled, step) in self.sampled.iter().zip(step) {
+            point.theta[sampled.position] += length * step;
+            if let Some(remainder) = sampled.remainder {
+                point.theta[remainder] -= length * step;
+            }
+        }
         if self.mixture().is_some() {
             point.log_common_scale += length * step[self.sampled.len()];
         }
@@ -361,6 +371,9 @@ impl Space {
 
     /// The log prior, up to a constant. `slope` hears of its derivative in each continuous coordinate.
     pub(crate) fn log_prior(&self, point: &Point, mut slope: impl FnMut(usize, f64)) -> f64 {
+        if self.used_for == Use::Likelihood {
+            return if self.is_in_reach(point) { 0.0 } else { f64::NEG_INFINITY };
+        }
         let mut total = 0.0;
         for (i, sampled) in self.sampled.iter().enumerate() {
             let (density, derivative) = sampled.log_prior(point.theta[sampled.position]);
@@ -380,6 +393,22 @@ impl Space {
                 + prior.log_density(point, |i, derivative| slope(self.global_count() + i, derivative));
         }
         total
+    }
+
+    /// Whether a search may go to a point: within the bounds, and to no component so extreme that rounding could mislead.
+    fn is_in_reach(&self, point: &Point) -> bool {
+        let is_within = |sampled: &Sampled| {
+            sampled.bounds.contains(point.theta[sampled.position])
+                && sampled.remainder.is_none_or(|i| point.theta[i] >= 0.0)
+        };
+        let mut components = point.components.chunks_exact(self.mixture().map_or(1, MixturePrior::stride));
+        let heaviest = components.clone().map(|component| component[0]).fold(f64::NEG_INFINITY, f64::max);
+        self.sampled.iter().all(is_within)
+            && components.all(|component| {
+                component[0] > heaviest - 16.0
+                    && (component[1] + point.log_common_scale).abs() < 10.0
+                    && component[2..].iter().all(|location| location.abs() < 1e5)
+            })
     }
 
     /// An exact draw from the prior.

@@ -9,6 +9,16 @@ use super::{OtherPrior, Sampled, Simplex};
 use crate::error::cannot_sample;
 use crate::{Error, NormalMixture, Prior};
 
+/// What a [`Space`](super::Space) is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Use {
+    Posterior,
+    /// That of version 0.1, which held other parameters and solved more exactly.
+    Released,
+    /// A search of the likelihood. There is no prior, and a simplex has continuous coordinates like any other parameter.
+    Likelihood,
+}
+
 /// The choices of a [`Sampler`](crate::Sampler) that fix what is unknown.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -21,8 +31,7 @@ pub(crate) struct Request<'a> {
     pub(crate) known_shocks: Option<&'a dyn Shocks>,
     pub(crate) prior: &'a Prior,
     pub(crate) anchor: Option<&'a str>,
-    /// Whether to hold what version 0.1 held.
-    pub(crate) as_released: bool,
+    pub(crate) used_for: Use,
 }
 
 impl Request<'_> {
@@ -38,7 +47,19 @@ impl Request<'_> {
         );
         let invalid = |reason: &str| Error::InvalidPrior { what: name.into(), reason: reason.into() };
         let is_coefficient = self.models.roles.get(position).is_some_and(|role| role.is_coefficient());
-        let mut sampled = Sampled { position, prior: None, other: None, bounds, scale: 0.0, is_coefficient };
+        let mut sampled = Sampled {
+            position,
+            prior: None,
+            other: None,
+            bounds,
+            scale: 0.0,
+            is_coefficient,
+            remainder: None,
+        };
+        if self.used_for == Use::Likelihood {
+            let guess = if value == 0.0 { 0.1 } else { 0.1 * value.abs() };
+            return Ok(Sampled { scale: self.std_error(name).unwrap_or(guess), ..sampled });
+        }
         if let Some((_, distribution)) = self.prior.distributions.iter().find(|known| known.0 == name) {
             let spread = distribution.spread_within(bounds, name)?;
             sampled.other = Some(OtherPrior { distribution: distribution.clone(), spread });
@@ -67,6 +88,23 @@ impl Request<'_> {
         }
         sampled.scale = self.std_error(name).unwrap_or(f64::INFINITY).min(sampled.prior_sd());
         Ok(sampled)
+    }
+
+    /// The probabilities of the free simplexes as coordinates. In each, the largest is what the others leave.
+    pub(super) fn probabilities(
+        &self,
+        parameters: &Parameters,
+        simplexes: &[Simplex],
+    ) -> Result<Vec<Sampled>, Error> {
+        let mut all = Vec::new();
+        for positions in simplexes.iter().map(|simplex| simplex.positions.clone()) {
+            let remainder =
+                positions.clone().max_by(|&a, &b| parameters[a].value().total_cmp(&parameters[b].value()));
+            for position in positions.filter(|&position| Some(position) != remainder) {
+                all.push(Sampled { remainder, ..self.sampled(parameters, position)? });
+            }
+        }
+        Ok(all)
     }
 
     pub(super) fn simplexes(&self, parameters: &Parameters) -> Result<Vec<Simplex>, Error> {

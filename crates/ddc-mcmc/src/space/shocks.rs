@@ -149,6 +149,9 @@ impl Space {
             let skipped =
                 if sampled.position < self.declared_count() { 0 } else { count - point.theta.len() };
             visit(coordinate, sampled.position + skipped, 1.0);
+            if let Some(remainder) = sampled.remainder {
+                visit(coordinate, remainder, -1.0);
+            }
         }
         let Some(prior) = self.mixture() else { return };
         let (stride, extra) = (prior.stride(), usize::from(self.is_symmetric()));

@@ -4,14 +4,14 @@ use ddc_math::linalg::weighted_products;
 use ndarray::{Array2, s};
 
 use crate::mixture::Target;
-use crate::space::{Point, Space};
+use crate::space::{Point, Space, Use};
 
 /// All is in the continuous coordinates, and in the terms of the [module](super).
 #[derive(Debug)]
 pub(crate) struct Linear {
     pub(crate) point: Point,
     pub(crate) log_density: f64,
-    pub(super) gradient: Vec<f64>,
+    pub(crate) gradient: Vec<f64>,
     /// r.
     pub(crate) features: Vec<f64>,
     /// J, by coordinate.
@@ -21,7 +21,7 @@ pub(crate) struct Linear {
     /// That of the prior and of any observed transitions.
     pub(super) precision: Array2<f64>,
     /// The inverse square of the distances over which the model stays about linear.
-    pub(super) tether: Array2<f64>,
+    pub(crate) tether: Array2<f64>,
 }
 
 impl Linear {
@@ -74,6 +74,15 @@ impl Target {
 
 fn prior_precision(space: &Space, point: &Point, order: usize) -> Array2<f64> {
     let mut precision = Array2::zeros((order, order));
+    if space.used_for == Use::Likelihood {
+        // A step goes only part of the way to a bound.
+        for (i, sampled) in space.sampled.iter().enumerate() {
+            let value = point.theta[sampled.position];
+            let room = (value - sampled.bounds.lower).min(sampled.bounds.upper - value);
+            precision[[i, i]] = (3.0 / room.max(1e-12 * sampled.scale)).powi(2);
+        }
+        return precision;
+    }
     for (i, sampled) in space.sampled.iter().enumerate() {
         precision[[i, i]] = sampled.prior_sd().powi(-2);
     }
