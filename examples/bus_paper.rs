@@ -4,13 +4,13 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use ddc_core::{Logit, Model};
-use ddc_examples::{Options, Outcome, Output, finish};
-use ddc_io::ToJson;
-use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
+use ddc_examples::{Options, Outcome, Output, finish, show_exact_set};
+use ddc_io::{Report, ToJson};
+use ddc_mcmc::{Algorithm, ExactSet, NormalMixture, Polygon, Posterior, Prior, Sampler};
 use ddc_models::StylisedBus;
 
 /// Samples the bus model's posterior on choices in exactly their true proportions, and compares it
-/// with the identified set of Norets and Tang.
+/// with the identified set of Norets and Tang. The report has the paper's Figure 1.
 #[derive(Parser)]
 struct Arguments {
     /// The observations of each state; 0 gives the prior
@@ -22,6 +22,9 @@ struct Arguments {
     /// Its Hamiltonian moves after each jump. Appendix D.2 makes 10
     #[arg(long, default_value_t = 1, requires = "algorithm_1")]
     paths_per_jump: usize,
+    /// Only find the identified set, without sampling
+    #[arg(long)]
+    exact_set: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -33,8 +36,16 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let bus = StylisedBus::new().compile()?;
-    let counts =
-        ddc_solve::solve(&bus, &bus.parameters().values(), &Logit)?.expected_counts(arguments.per_state)?;
+    let truth = ddc_solve::solve(&bus, &bus.parameters().values(), &Logit)?;
+    let set = ExactSet::new(&truth.policy()?, bus.parameters())?;
+    show_exact_set(&set, output)?;
+    let polygon = set.polygon("theta0", "theta1")?;
+    let report = Report::new("The stylised bus").polygon(&polygon);
+    if arguments.exact_set {
+        return arguments.options.save_with(report, None, None);
+    }
+
+    let counts = truth.expected_counts(arguments.per_state)?;
     let prior = Prior::new()
         .locations(NormalMixture::new(&[(0.5, 2.5, 1.0), (0.5, -3.0, 7.0)]))
         .log_scales(NormalMixture::new(&[(0.4, 0.0, 1.0), (0.6, -6.0, 1.0)]));
@@ -55,19 +66,24 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
 
-    let (before, after) = (share_inside(&prior), share_inside(&posterior));
+    let (before, after) = (share_inside(&polygon, &prior), share_inside(&polygon, &posterior));
+    let covered = polygon.share_covered(points(&posterior));
     output.say(format!(
-        "Inside the hull of the identified set: {:.1}% of the prior, {:.1}% of the posterior.",
+        "Inside the identified set: {:.1}% of the prior, {:.1}% of the posterior. The posterior's draws cover {:.1}% of its area.",
         100.0 * before,
-        100.0 * after
+        100.0 * after,
+        100.0 * covered
     ));
     output.set("share_inside_hull", serde_json::json!({ "prior": before, "posterior": after }));
-    arguments.options.save("The stylised bus", None, Some(&posterior))
+    output.set("share_of_set_covered", covered);
+    arguments.options.save_with(report, None, Some(&posterior))
 }
 
-fn share_inside(posterior: &Posterior) -> f64 {
-    let inside = posterior
-        .draws()
-        .filter(|draw| StylisedBus::identified_hull_contains(draw.theta()[0], draw.theta()[1]));
+fn points(posterior: &Posterior) -> impl Iterator<Item = [f64; 2]> {
+    posterior.draws().map(|draw| [draw.theta()[0], draw.theta()[1]])
+}
+
+fn share_inside(polygon: &Polygon, posterior: &Posterior) -> f64 {
+    let inside = points(posterior).filter(|&point| polygon.contains(point));
     inside.count() as f64 / (posterior.chain_count() * posterior.draws_per_chain()) as f64
 }

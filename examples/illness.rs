@@ -9,7 +9,7 @@ use ddc_examples::{Options, Outcome, Output, finish};
 use ddc_fit::Nfxp;
 use ddc_fit::text::Table;
 use ddc_io::{DataFile, ProgressBar, ToJson};
-use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Sampler};
+use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Profile, Sampler};
 use ddc_models::{Health, Illness};
 use ddc_solve::{Evaluator, Scenario, Simulation, solve};
 
@@ -26,6 +26,9 @@ struct Arguments {
     /// Also sample under the two priors of appendix E.5, and under logit shocks
     #[arg(long)]
     priors: bool,
+    /// Also find the bounds when the shocks stay within these distances of the logit, such as 0.01,0.02,0.05,0.1
+    #[arg(long, value_delimiter = ',')]
+    distances: Vec<f64>,
     /// Use the paper's Algorithm 1 in place of the default moves
     #[arg(long)]
     algorithm_1: bool,
@@ -76,18 +79,21 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 
     // As in the paper, the intercepts are held at the model's own values and not at the fit's.
     let algorithm = if arguments.algorithm_1 { Algorithm::norets_shimizu() } else { Algorithm::adaptive() };
-    let sampler =
-        Sampler::new(&illness, &counts).quantities(&visits).algorithm(algorithm).seed(arguments.options.seed);
+    let sampler = Sampler::new(&illness, &counts)
+        .quantities(&visits)
+        .identified_sets()
+        .algorithm(algorithm)
+        .seed(arguments.options.seed);
     let sampler =
         illness.parameters().iter().take(3).fold(sampler, |own, held| own.fix(held.name(), held.value()));
     let normal = |sd| NormalMixture::normal(0.0, sd);
     let prior = |locations, theta6| Prior::new().locations(locations).parameter("theta6", normal(theta6));
-    let sample =
-        |prior| sampler.clone().prior(prior).observer(&ProgressBar::new()).run()?.with_identified_sets();
+    let sample = |prior| sampler.clone().prior(prior).observer(&ProgressBar::new()).run();
     let Some(posterior) = arguments.options.sample(sampler.clone().prior(prior(normal(2.0), 4.0)))? else {
         return Ok(());
     };
-    let posterior = posterior.with_identified_sets()?;
+    let profile = Profile::new(&illness, &counts, &logit).quantities(&visits).distances(&arguments.distances);
+    let posterior = posterior.with_profile_sets(arguments.options.profile(profile)?);
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
 
@@ -99,6 +105,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         "95% interval",
         "mixture",
         "95% HPD",
+        "95% range of draws",
         "95% identified set",
     ]);
     let span = |interval: Option<(f64, f64)>| {
@@ -110,8 +117,12 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         let (estimate, summary) = (logit.estimate(quantity.name())?, posterior.summary(quantity.name())?);
         let true_value = if arguments.file.is_some() { "?".into() } else { format!("{true_value:.2}") };
         let of_logit = [format!("{:.2}", estimate.value), span(estimate.interval(0.95))];
-        let of_mixture =
-            [format!("{:.2}", summary.mean), span(Some(summary.hpd95)), span(summary.identified_set95)];
+        let of_mixture = [
+            format!("{:.2}", summary.mean),
+            span(Some(summary.hpd95)),
+            span(summary.identified_set95),
+            span(summary.profile_set95),
+        ];
         table.row([label.into(), true_value].into_iter().chain(of_logit).chain(of_mixture));
     }
     output.say(table);

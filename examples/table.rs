@@ -6,11 +6,11 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use ddc_ccp::{Ccp, Steps};
 use ddc_core::{Horizon, Model};
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, finish, show_exact_set};
 use ddc_fit::text::{Table, significant};
 use ddc_fit::{Data, Nfxp};
-use ddc_io::{DataFile, ModelFile, ToJson};
-use ddc_mcmc::Sampler;
+use ddc_io::{DataFile, ModelFile, Report, ToJson};
+use ddc_mcmc::{ExactSet, Profile, Sampler};
 use ddc_solve::{Quantity, Scenario};
 
 /// The most states that are printed as text.
@@ -44,6 +44,15 @@ struct Arguments {
     /// With --method bayes, take the mixture that favours no choice. It is recommended
     #[arg(long, requires = "data")]
     symmetric: bool,
+    /// Also search for the identified set of each share, when the distribution of the shocks is unknown
+    #[arg(long, requires = "policy")]
+    sets: bool,
+    /// With --sets, also the bounds when the shocks stay within these distances of the logit, such as 0.01,0.02,0.05,0.1
+    #[arg(long, requires = "sets", value_delimiter = ',')]
+    distances: Vec<f64>,
+    /// With two choices, the range of each parameter over all distributions of the shocks that give the model's choice probabilities
+    #[arg(long)]
+    exact_set: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -80,6 +89,10 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let rest = if values.len() > SHOWN { "--json prints the other states.\n" } else { "" };
     output.say(format!("{table}{rest}{}", solution.report()));
 
+    if arguments.exact_set {
+        show_exact_set(&ExactSet::new(&solution.policy()?, model.parameters())?, output)?;
+    }
+
     if arguments.options.is_long_run() && !matches!(arguments.method, Method::Bayes) {
         return Err("only --method bayes has work to keep".into());
     }
@@ -110,6 +123,12 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             }
         }
     }
+    let find_sets = || -> Outcome<_> {
+        let logit = Nfxp::new(&model, data).run()?;
+        arguments
+            .options
+            .profile(Profile::new(&model, data, &logit).quantities(&shares).distances(&arguments.distances))
+    };
     let fit = match arguments.method {
         Method::Nfxp => Nfxp::new(&model, data).shocks(&*file.shocks).run()?,
         Method::Npl => Ccp::new(&model, data).shocks(&*file.shocks).run()?,
@@ -126,7 +145,10 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
                 sampler = sampler.symmetric();
             }
             let Some(posterior) = arguments.options.sample(sampler)? else { return Ok(()) };
-            let posterior = posterior.with_model_checks(data)?;
+            let mut posterior = posterior.with_model_checks(data)?;
+            if arguments.sets {
+                posterior = posterior.with_profile_sets(find_sets()?);
+            }
             output.say(&posterior);
             output.set("posterior", posterior.to_json());
             return arguments.options.save("A model as a table", Some(&logit), Some(&posterior));
@@ -141,5 +163,14 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         table.row([choice.to_string(), format!("{observed:.4}"), format!("{fitted:.4}")]);
     }
     output.say(table);
-    arguments.options.save("A model as a table", Some(&fit), None)
+    let sets = arguments.sets.then(find_sets).transpose()?;
+    if let Some(sets) = &sets {
+        output.say(sets);
+        output.set("profile_sets", sets.to_json());
+    }
+    arguments.options.save_with(
+        sets.iter().fold(Report::new("A model as a table"), Report::sets),
+        Some(&fit),
+        None,
+    )
 }

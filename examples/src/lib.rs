@@ -60,3 +60,20 @@ pub fn finish(json: bool, run: impl FnOnce(&mut Output) -> Outcome) -> ExitCode 
         }
     }
 }
+
+/// Prints the range of each parameter of an exact set, and gives them as `exact_set`. An end without a bound is `null` there.
+///
+/// # Errors
+/// If the set is empty, or a linear programme cannot be solved.
+pub fn show_exact_set(set: &ddc_mcmc::ExactSet, output: &mut Output) -> Outcome {
+    let (mut table, mut ranges) = (ddc_fit::text::Table::new(["", "identified set"]), serde_json::Map::new());
+    for name in set.names() {
+        let range =
+            set.range(name)?.ok_or("no distribution of the shocks gives these choice probabilities")?;
+        table.row([name.clone(), ddc_fit::text::interval(range)]);
+        ranges.insert(name.clone(), serde_json::json!(range));
+    }
+    output.say(table);
+    output.set("exact_set", ranges);
+    Ok(())
+}

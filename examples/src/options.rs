@@ -6,7 +6,7 @@ use clap::Args;
 use ddc_core::{Job, Shard};
 use ddc_fit::{Fit, MonteCarlo, Study};
 use ddc_io::{ProgressBar, Report, ResultTable};
-use ddc_mcmc::{Posterior, Sampler, SerialSampler};
+use ddc_mcmc::{Posterior, Profile, ProfileSets, Sampler, SerialSampler};
 
 use crate::Outcome;
 
@@ -98,7 +98,15 @@ impl Options {
         sample!(self, sampler)
     }
 
-    /// The same for a model with persistent shocks.
+    /// Runs a search for identified sets with the seed of the flags, and a progress bar.
+    ///
+    /// # Errors
+    /// Those of the search.
+    pub fn profile(&self, profile: Profile<'_>) -> Outcome<ProfileSets> {
+        Ok(profile.seed(self.seed).observer(&self.bar()?).run()?)
+    }
+
+    /// The same as [`sample`](Self::sample), for a model with persistent shocks.
     ///
     /// # Errors
     /// Those of the sampler.
@@ -142,8 +150,21 @@ impl Options {
     /// # Errors
     /// If one cannot be written, or is of a result that the run does not have.
     pub fn save(&self, title: &str, fit: Option<&Fit>, posterior: Option<&Posterior>) -> Outcome {
+        self.save_with(Report::new(title), fit, posterior)
+    }
+
+    /// The same, with a report that already shows something.
+    ///
+    /// # Errors
+    /// As [`save`](Self::save).
+    pub fn save_with<'a>(
+        &self,
+        report: Report<'a>,
+        fit: Option<&'a Fit>,
+        posterior: Option<&'a Posterior>,
+    ) -> Outcome {
         if let Some(path) = &self.report {
-            let report = fit.into_iter().fold(Report::new(title), Report::fit);
+            let report = fit.into_iter().fold(report, Report::fit);
             posterior.into_iter().fold(report, Report::posterior).save(path)?;
         }
         if let Some(path) = &self.table {

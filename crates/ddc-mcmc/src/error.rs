@@ -23,6 +23,9 @@ pub enum Error {
     /// There are too many choice probabilities for the covariance of section 5.4.
     #[error("identified sets need the covariance of {count} choice probabilities, and the limit is {limit}")]
     TooManyProbabilities { count: usize, limit: usize },
+    /// An identified set cannot be found for this model, or does not have what was asked of it.
+    #[error("cannot find the identified set: {reason}")]
+    InvalidSet { reason: String },
     /// Draws given for diagnosis are not fit for it.
     #[error("the draws cannot be summarised: {reason}")]
     InvalidDraws { reason: &'static str },

@@ -5,6 +5,7 @@
 //! posterior shows what the data say without the logit's assumption. A [`Sampler`] draws from it
 //! under a [`Prior`], and a [`Posterior`] holds the draws with their [`diagnostics`].
 //! A model with persistent shocks takes the [`SerialSampler`], and any other density takes [`Hmc`].
+//! A [`Profile`] finds identified sets without sampling, and an [`ExactSet`] finds those of two choices exactly.
 //!
 //! ```
 //! use ddc_core::Model;
@@ -33,6 +34,7 @@ mod prior;
 mod run;
 mod sampler;
 mod serial;
+mod sets;
 mod settings;
 mod space;
 mod subject;
@@ -48,4 +50,7 @@ pub use posterior::{
 pub use prior::{Distribution, NormalMixture, Prior};
 pub use sampler::Sampler;
 pub use serial::{Block, BlockRecord, Gibbs, GibbsStep, Proposal, SerialReport, SerialSampler, SolverCheck};
+pub use sets::{
+    ConfidenceSet, DistanceBounds, ExactSet, Polygon, Profile, ProfileSet, ProfileSets, SetEnd, Witness,
+};
 pub use warning::Warning;

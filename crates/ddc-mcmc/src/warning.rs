@@ -51,6 +51,10 @@ pub enum Warning {
     UnreliableLeaveOneOut { people: usize },
     /// In this share of the draws two latent types have changed places, although the draws were relabelled where that is possible.
     TypesChangePlaces { share: f64 },
+    /// An end of each of these identified sets was still moving outward with so many components.
+    SetStillMoving { names: Vec<String>, components: usize },
+    /// The search for a quantity's identified set could not compute it at some points. `cause` is the first reason.
+    QuantityFailed { name: String, failed: u64, tried: u64, cause: String },
 }
 
 /// The first few, and how many more there are.
@@ -85,6 +89,8 @@ impl fmt::Display for Warning {
             Self::OldNormalisation => f.write_str("The run continues a checkpoint of version 0.1, which held other parameters to normalise the mixture. Its coefficients, and scenarios that scale them, may mislead; start a new run."),
             Self::UnreliableLeaveOneOut { people } => write!(f, "Leaving out one person moves the posterior too far for importance sampling in {people} cases (Pareto k above 0.7), so the elpd may be too high. Make more draws, or run again without those people."),
             Self::TypesChangePlaces { share } => write!(f, "Two latent types change places in {:.0}% of the draws, so the figures of one type mix both. The data may not tell them apart: try fewer types, or keep them apart with bounds or priors.", 100.0 * share),
+            Self::SetStillMoving { names, components } => write!(f, "The identified set of {} was still growing with {components} components, so it may be much wider. Raise `max_components`.", some_of(names)),
+            Self::QuantityFailed { name, failed, tried, cause } => write!(f, "The search could not compute {name} at {failed} of {tried} points, and its set leaves those out. The first cause: {cause}."),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),

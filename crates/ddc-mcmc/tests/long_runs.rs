@@ -109,6 +109,52 @@ fn a_run_along_a_thin_ridge_gives_the_same_bits_when_cancelled_and_on_one_thread
     );
 }
 
+fn typed_sampler() -> (ddc_fit::LatentTypes<usize, bool>, Sampler<'static>) {
+    SimdLevel::Scalar.select().unwrap();
+    let plant = |price, drift| ddc_testkit::Plant::compiled(price, ("upkeep", 0.6), drift);
+    let models = [plant(("cheap", 1.5), ("drift", 0.2)), plant(("dear", 5.0), ("fast_drift", 1.2))];
+    let (panel, types) =
+        (ddc_testkit::Plant::simulate(&models, |_| 0.5, (20, 8), 0).0, ddc_fit::LatentTypes::new(&models));
+    let prior = ["dear", "drift", "fast_drift", "type_1"]
+        .into_iter()
+        .fold(Prior::new(), |prior, name| prior.parameter(name, NormalMixture::normal(1.0, 2.0)));
+    let sampler =
+        Sampler::with_types(&types, &panel).symmetric().fix("cheap", 1.5).fix("upkeep", 0.6).prior(prior);
+    (types, sampler.chains(2).warm_up(10).draws(10))
+}
+
+#[test]
+fn a_run_with_latent_types_gives_the_same_bits_when_cancelled_in_the_search_for_modes_or_later() {
+    let (sampler, at_once) = (typed_sampler().1, std::sync::atomic::AtomicBool::new(true));
+    let mut stopped = sampler.clone().observer(&at_once).run().unwrap_err();
+    let resume = |stopped: &ddc_mcmc::Error| {
+        sampler.clone().job(Job::new().resume(stopped.checkpoint().unwrap().clone()))
+    };
+    for _ in 0..3 {
+        stopped = resume(&stopped).observer(&After(11.into())).run().unwrap_err();
+    }
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let [resumed, whole] = [resume(&stopped).run(), one_thread.install(|| sampler.run())].map(Result::unwrap);
+    assert!(
+        everything(&resumed) == everything(&whole)
+            && resumed.type_probabilities() == whole.type_probabilities()
+    );
+}
+
+#[test]
+fn a_frozen_symmetric_run_with_latent_types_opens_from_its_checkpoint_and_as_a_saved_posterior() {
+    let ((types, sampler), folder) = (typed_sampler(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frozen"));
+    let text = std::fs::read_to_string(format!("{folder}/types_posterior_v1.json")).unwrap();
+    let saved = serde_json::from_str::<ddc_mcmc::SavedPosterior>(&text).unwrap().with_types(&types).unwrap();
+    let job = Job::new().resume(ddc_core::Checkpoint::open(format!("{folder}/types_v2.ddc")).unwrap());
+    let finished = sampler.clone().job(job.clone()).run().unwrap();
+    approx::assert_relative_eq!(finished, saved, max_relative = 1e-9);
+    let [now, then] =
+        [&finished, &saved].map(|posterior| &posterior.type_probabilities().unwrap().probabilities);
+    ddc_testkit::assert_close(now, then, 1e-6, "types");
+    assert_eq!(sampler.job(job).draws(12).run().unwrap().draws_per_chain(), 12);
+}
+
 #[test]
 fn a_finished_run_can_be_made_longer() {
     let ((model, panel), path) = (sample(1), fresh("longer.ddc"));

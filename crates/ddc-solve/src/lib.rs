@@ -29,6 +29,7 @@
 
 mod backward;
 mod bellman;
+mod choice_gradient;
 mod derivatives;
 mod error;
 mod induction;
@@ -54,7 +55,9 @@ pub use solver::{Solver, bellman_operator, solve};
 /// What the library's estimators are built on. It is no part of the public interface.
 #[doc(hidden)]
 pub mod engine {
+    pub use crate::choice_gradient::ChoiceGradient;
     pub use crate::derivatives::{Adjoint, Tangent};
+    pub use crate::outcomes::{Slopes, quantity_slopes};
     pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support, neighbours_identity};
     pub use crate::solver::{WarmStart, set_tolerance};
     pub use crate::valuation::PolicyValuation;

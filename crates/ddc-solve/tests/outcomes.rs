@@ -137,3 +137,40 @@ fn a_policy_is_simulated_under_other_transitions() {
             .is_err()
     );
 }
+
+#[test]
+fn the_adjoints_of_shares_means_and_totals_agree_with_differences() {
+    use ddc_core::{Horizon, NestedLogit, Shocks};
+    let shocks = NestedLogit::new(&[vec![0], vec![1, 2]], &[1.0, 0.6]).unwrap();
+    for horizon in [Horizon::Infinite, Horizon::Finite(7)] {
+        let model = ddc_testkit::Workshop(horizon).compile().unwrap();
+        let scenario = Scenario::new(&model).scale("mend", 1.5).shift("labour", 0.1);
+        let mut quantities = vec![
+            scenario
+                .expected_total("work", &1, |&wear| wear == 0, |&wear, choice| (wear * choice) as f64 - 1.0)
+                .unwrap(),
+        ];
+        if horizon == Horizon::Infinite {
+            quantities.push(scenario.long_run_share("mending", 1).unwrap().map(f64::ln).map(|log| 3.0 * log));
+            quantities.push(scenario.long_run_mean("wear", |&wear, choice| wear as f64 - choice as f64));
+        }
+        for quantity in quantities {
+            let (theta, mut evaluator) =
+                (model.parameters().values(), Evaluator::new(&model, &[quantity]).unwrap());
+            evaluator.evaluate(&theta, &shocks).unwrap();
+            let slopes = ddc_solve::engine::quantity_slopes(&mut evaluator, &shocks).unwrap().unwrap();
+            assert!(slopes.in_theta[4..].iter().all(Option::is_none));
+            let got: Vec<f64> =
+                slopes.in_theta.iter().flatten().chain(slopes.in_shocks.last()).copied().collect();
+            let mut at = |i: usize, step: f64| {
+                let (mut theta, mut shocks, mut of_shocks) =
+                    (theta.clone(), shocks.clone(), shocks.parameters().to_vec());
+                *if i < 4 { &mut theta[i] } else { of_shocks.last_mut().unwrap() } += step;
+                shocks.set_parameters(&of_shocks).unwrap();
+                evaluator.evaluate(&theta, &shocks).unwrap()[0]
+            };
+            let want: Vec<f64> = (0..5).map(|i| ddc_testkit::derivative(|step| at(i, step), 1e-3)).collect();
+            assert_close(&got, &want, 1e-5, "slopes");
+        }
+    }
+}

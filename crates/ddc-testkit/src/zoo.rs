@@ -63,11 +63,16 @@ impl Zoo {
 
     /// A firm is out of or in a market of ten sizes. The policy halves the cost of entry.
     pub fn entry(self) -> Animal {
+        self.entry_for(None)
+    }
+
+    /// The same for so many periods, or for ever.
+    pub fn entry_for(self, periods: Option<usize>) -> Animal {
         self.animal(
             "entry",
             &[("fixed", -1.6), ("size", 0.35), ("entry", 2.5)],
             [20, 2],
-            None,
+            periods,
             |policy, state, choice| {
                 let (size, is_in) = (state / 2, choice as f64);
                 let enters = is_in * f64::from(state % 2 == 0);

@@ -1,10 +1,8 @@
 //! The log likelihood of counts, and its gradient by the adjoint.
 
-use ddc_core::engine::Derivatives;
 use ddc_core::{Counts, Problem, Shocks};
-use ddc_math::simd::Vector;
-use ddc_math::{AlignedVec, dispatch};
-use ddc_solve::engine::Adjoint;
+use ddc_math::AlignedVec;
+use ddc_solve::engine::ChoiceGradient;
 use ddc_solve::{Solver, SolverSettings};
 
 use super::{scores, tiles};
@@ -44,13 +42,7 @@ pub struct Likelihood {
     solver: Solver,
     /// By option.
     pub(crate) counts: AlignedVec,
-    adjoint: Adjoint,
-    /// One tile's direct derivatives in the shocks' parameters.
-    direct: AlignedVec,
-    /// Every tile's derivatives of the Emax in the shocks' parameters.
-    emax_in_shocks: AlignedVec,
-    in_theta: Vec<f64>,
-    in_shocks: Vec<f64>,
+    slopes: ChoiceGradient,
 }
 
 impl Likelihood {
@@ -81,15 +73,7 @@ impl Likelihood {
         settings: SolverSettings,
     ) -> Result<Self, Error> {
         let solver = Solver::new(problem, settings)?;
-        Ok(Self {
-            adjoint: Adjoint::new(&solver),
-            solver,
-            counts,
-            direct: AlignedVec::default(),
-            emax_in_shocks: AlignedVec::default(),
-            in_theta: vec![0.0; problem.parameters().len()],
-            in_shocks: Vec::new(),
-        })
+        Ok(Self { slopes: ChoiceGradient::new(&solver), solver, counts })
     }
 
     /// The log likelihood. It is −∞ if an observed choice has probability zero even as a logarithm.
@@ -112,12 +96,20 @@ impl Likelihood {
             None => self.solver.problem().parameters()[i].name().to_owned(),
             Some(i) => format!("parameter {i} of the shocks"),
         };
-        if let Some(i) =
-            self.in_theta.iter().chain(&self.in_shocks).position(|derivative| !derivative.is_finite())
+        if let Some(i) = self
+            .slopes
+            .in_theta
+            .iter()
+            .chain(&self.slopes.in_shocks)
+            .position(|derivative| !derivative.is_finite())
         {
             return Err(Error::DerivativeNotFinite { parameter: name(i) });
         }
-        Ok(Gradient { log_likelihood: value, in_theta: &self.in_theta, in_shocks: &self.in_shocks })
+        Ok(Gradient {
+            log_likelihood: value,
+            in_theta: &self.slopes.in_theta,
+            in_shocks: &self.slopes.in_shocks,
+        })
     }
 
     /// The solver, with the last solution and the count of all work.
@@ -138,10 +130,11 @@ impl Likelihood {
 
     /// After [`differentiate`](Self::differentiate): how each state's Emax changes with the shocks' parameters.
     pub(crate) fn emax_change(&self, direction: &[f64]) -> Vec<f64> {
-        let (width, mut change) =
-            (self.solver.problem().layout().width(), vec![0.0; self.adjoint.in_emax().len()]);
-        for (change, rows) in
-            change.chunks_exact_mut(width).zip(self.emax_in_shocks.chunks_exact(direction.len() * width))
+        let layout = self.solver.problem().layout();
+        let (width, mut change) = (layout.width(), vec![0.0; layout.periods() * layout.state_len()]);
+        for (change, rows) in change
+            .chunks_exact_mut(width)
+            .zip(self.slopes.emax_in_shocks().chunks_exact(direction.len() * width))
         {
             scores::add_combination(change, direction, rows);
         }
@@ -150,28 +143,8 @@ impl Likelihood {
 
     /// The derivatives at the last value, in `theta` and in the shocks, which must be those of that value.
     pub(crate) fn differentiate(&mut self, shocks: &dyn Shocks) -> Result<(&[f64], &[f64]), Error> {
-        let solution = self.solver.solution()?;
-        let (width, count) = (solution.problem().layout().width(), shocks.parameters().len());
-        self.direct.set_len(count * width);
-        self.emax_in_shocks.set_len(count * width * solution.tiles().len());
-        self.in_shocks.clear();
-        self.in_shocks.resize(count, 0.0);
-        for (tile, (at, counts)) in tiles::with_counts(solution.tiles(), &self.counts).enumerate() {
-            let out = Derivatives {
-                in_values: &mut self.adjoint.in_choice_values_mut()[tile * counts.len()..][..counts.len()],
-                in_parameters: &mut self.direct,
-                emax_in_parameters: &mut self.emax_in_shocks[tile * count * width..][..count * width],
-            };
-            shocks.differentiate(at, counts, out);
-            dispatch!(add_row_sums(&self.direct, None, width, &mut self.in_shocks));
-        }
-        self.adjoint.solve(&mut self.solver)?;
-        for (tile, in_emax) in self.adjoint.in_emax().chunks_exact(width).enumerate() {
-            let rows = &self.emax_in_shocks[tile * count * width..];
-            dispatch!(add_row_sums(rows, Some(in_emax), width, &mut self.in_shocks));
-        }
-        self.adjoint.gradient(&self.solver, &mut self.in_theta);
-        Ok((&self.in_theta, &self.in_shocks))
+        self.slopes.update(&mut self.solver, shocks, &self.counts)?;
+        Ok((&self.slopes.in_theta, &self.slopes.in_shocks))
     }
 }
 
@@ -181,19 +154,4 @@ pub(super) fn check(problem: &Problem, counts: &Counts) -> Result<(), Error> {
         return Err(Error::cannot("this needs a model whose shocks are added to the utility"));
     }
     Ok(())
-}
-
-/// Adds to each total the sum of its row, with the weights if there are any.
-#[inline(always)]
-fn add_row_sums<V: Vector>(zero: V, rows: &[f64], weights: Option<&[f64]>, width: usize, totals: &mut [f64]) {
-    for (total, row) in totals.iter_mut().zip(rows.chunks_exact(width)) {
-        let mut sum = zero;
-        for lane in (0..width).step_by(V::LANES) {
-            sum = match weights {
-                Some(weights) => zero.load(row, lane).mul_add(zero.load(weights, lane), sum),
-                None => sum + zero.load(row, lane),
-            };
-        }
-        *total += sum.sum();
-    }
 }

@@ -1,10 +1,10 @@
 //! Results as JSON.
 
 use ddc_fit::{Estimate, Fit};
-use ddc_mcmc::{Posterior, Summary};
+use ddc_mcmc::{Posterior, ProfileSets, Summary};
 use serde_json::{Map, Value, json};
 
-/// The version of both layouts. Later ones only add keys.
+/// The version of all layouts. Later ones only add keys.
 const FORMAT_VERSION: u32 = 1;
 const QUANTILES: [f64; 7] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975];
 
@@ -83,6 +83,7 @@ impl ToJson for Summary {
             "quantiles": quantiles,
             "hpd95": self.hpd95,
             "identified_set95": self.identified_set95,
+            "profile_set95": self.profile_set95,
             "ess_bulk": self.ess_bulk,
             "ess_tail": self.ess_tail,
             "r_hat": self.r_hat,
@@ -104,6 +105,7 @@ impl ToJson for Posterior {
             "component_count": self.components().map(ToJson::to_json),
             "mixed": self.has_mixed(),
             "relative_to_anchor": by_name(&self.relative_to_anchor()),
+            "profile_sets": self.profile_sets().map(ToJson::to_json),
             "logit_test": self.logit_test(),
             "model_checks": self.model_checks(),
             "divergences": self.divergences(),
@@ -114,6 +116,19 @@ impl ToJson for Posterior {
             "failed_solves": self.failed_solves(),
             "simd_level": self.simd_level().to_string(),
             "solver_shift": self.serial().and_then(|serial| serial.shift()),
+        })
+    }
+}
+
+impl ToJson for ProfileSets {
+    fn to_json(&self) -> Value {
+        let sets: Map<_, _> = self.sets().iter().map(|set| (set.name.clone(), json!(set))).collect();
+        json!({
+            "format_version": FORMAT_VERSION,
+            "warnings": messages(self.warnings()),
+            "sets": sets,
+            "log_likelihoods": self.log_likelihoods(),
+            "likelihood_evaluations": self.likelihood_evaluations(),
         })
     }
 }

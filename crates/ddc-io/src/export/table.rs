@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ddc_fit::text::{Table, significant};
 use ddc_fit::{Fit, MomentFit};
-use ddc_mcmc::Posterior;
+use ddc_mcmc::{Posterior, ProfileSets};
 
 use super::escape;
 use crate::Error;
@@ -168,7 +168,68 @@ impl ResultTable {
             posterior.chain_count(),
             posterior.draws_per_chain()
         ));
-        table.notes.extend((sets > 0).then(|| "The 95% interval of an identified set is a range over draws, so it widens with the length of the run.".into()));
+        table.notes.extend((sets > 0).then(|| "The columns of the set are a range over draws, which leans on the prior and widens with the length of the run.".into()));
+        table
+    }
+
+    /// A row for each identified set, beside the logit's likelihood-ratio interval and any posterior's HPD interval.
+    ///
+    /// ```
+    /// fn for_the_paper(sets: &ddc_mcmc::ProfileSets, posterior: &ddc_mcmc::Posterior) -> String {
+    ///     ddc_io::ResultTable::of_sets(sets, Some(posterior)).to_latex()
+    /// }
+    /// ```
+    pub fn of_sets(sets: &ProfileSets, posterior: Option<&Posterior>) -> Self {
+        let of_posterior = posterior.iter().flat_map(|_| ["95% HPD from", "95% HPD to"]);
+        let mut table = Self::new(
+            ["name", "logit from", "logit to"].into_iter().chain(of_posterior).chain(["set from", "set to"]),
+        );
+        for set in sets.sets() {
+            let hpd = posterior.map(|posterior| Some(posterior.summary(&set.name).ok()?.hpd95));
+            let intervals = [Some(set.logit95)].into_iter().chain(hpd).chain([Some(set.interval())]);
+            table.row(&set.name, intervals.flat_map(ends));
+        }
+        table.warnings = posterior
+            .map_or(sets.warnings().to_vec(), Posterior::warnings)
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        for warning in sets.warnings().iter().map(ToString::to_string) {
+            table.warnings.extend((!table.warnings.contains(&warning)).then_some(warning));
+        }
+        table.notes.push(format!(
+            "All intervals are at 95%. The sets are the furthest values found with up to {} components, so the true ones may be wider.",
+            sets.log_likelihoods().len()
+        ));
+        table
+    }
+
+    /// A row for each set and each [distance](ddc_mcmc::Profile::distances) from the logit, with the bounds there.
+    ///
+    /// ```
+    /// fn sensitivity(sets: &ddc_mcmc::ProfileSets) -> String {
+    ///     ddc_io::ResultTable::of_distances(sets).to_markdown()
+    /// }
+    /// ```
+    pub fn of_distances(sets: &ProfileSets) -> Self {
+        let mut table = Self::new(["name", "distance from the logit", "95% from", "95% to", "rejected"]);
+        for set in sets.sets() {
+            for row in &set.by_distance {
+                let verdict = Cell::Text(if row.is_rejected { "yes" } else { "no" }.into());
+                table.row(
+                    &set.name,
+                    [Cell::Number(row.distance, 2)]
+                        .into_iter()
+                        .chain(ends(Some(row.bounds)))
+                        .chain([verdict]),
+                );
+            }
+        }
+        table.warnings = sets.warnings().iter().map(ToString::to_string).collect();
+        table.notes.push(
+            "The distance is Hellinger's between choice probabilities. Each last row is the whole set."
+                .into(),
+        );
         table
     }
 

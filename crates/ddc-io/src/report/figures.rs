@@ -3,7 +3,7 @@
 use ddc_core::Problem;
 use ddc_fit::{ChoiceShares, Fit};
 use ddc_math::special::normal_density;
-use ddc_mcmc::{Posterior, Summary};
+use ddc_mcmc::{Polygon, Posterior, ProfileSet, Summary};
 
 use super::plot::{GREY, Plot, span};
 use crate::Error;
@@ -17,13 +17,19 @@ fn thinned(draws: &[f64]) -> impl Iterator<Item = (usize, f64)> {
     draws.iter().copied().enumerate().step_by(draws.len().div_ceil(POINTS))
 }
 
-/// One quantity's estimate and up to three intervals.
-pub(super) fn intervals(name: &str, fit: Option<&Fit>, posterior: Option<&Posterior>) -> String {
+/// One quantity's estimate and up to four intervals.
+pub(super) fn intervals(
+    name: &str,
+    fit: Option<&Fit>,
+    posterior: Option<&Posterior>,
+    set: Option<&ProfileSet>,
+) -> String {
     let (estimate, summary) = (
         fit.and_then(|fit| Some((fit, fit.estimate(name).ok()?))),
         posterior.and_then(|posterior| posterior.summary(name).ok()),
     );
     let rows = [
+        set.filter(|_| estimate.is_none()).map(|set| (1, "logit, 95%".into(), None, Some(set.logit95))),
         estimate.map(|(fit, own)| {
             (
                 1,
@@ -33,7 +39,8 @@ pub(super) fn intervals(name: &str, fit: Option<&Fit>, posterior: Option<&Poster
             )
         }),
         summary.map(|own| (0, "posterior, 95% HPD".into(), Some(own.chains.quantile(0.5)), Some(own.hpd95))),
-        summary.and_then(|own| Some((2, "identified set, 95%".into(), None, Some(own.identified_set95?)))),
+        summary.and_then(|own| Some((5, "range of draws, 95%".into(), None, Some(own.identified_set95?)))),
+        set.map(|set| (2, "identified set, 95%".into(), None, Some(set.interval()))),
     ];
     let rows: Vec<_> = rows.into_iter().flatten().collect();
     let range = span(
@@ -52,6 +59,31 @@ pub(super) fn intervals(name: &str, fit: Option<&Fit>, posterior: Option<&Poster
         plot.label_row(y, if interval.is_some() { &label } else { "no standard error" });
         interval.into_iter().for_each(|(low, high)| plot.line([(low, y), (high, y)], colour, 3.0));
         centre.into_iter().for_each(|centre| plot.dot((centre, y), 5.0, colour, 1.0));
+    }
+    plot.finish()
+}
+
+/// The bounds against the distance from the logit. They are grey where the data reject it.
+pub(super) fn bounds_by_distance(set: &ProfileSet) -> String {
+    let rows = &set.by_distance;
+    let ranges = [
+        span(rows.iter().map(|row| row.distance)),
+        span(rows.iter().flat_map(|row| [row.bounds.0, row.bounds.1])),
+    ];
+    let mut plot = Plot::with_axes(
+        &set.name,
+        (HALF, 260.0),
+        ("distance from the logit", ranges[0]),
+        ("95% bounds", ranges[1]),
+    );
+    let lower = rows.iter().map(|row| (row.distance, row.bounds.0));
+    plot.area(lower.chain(rows.iter().rev().map(|row| (row.distance, row.bounds.1))), 2, 0.15);
+    for row in rows {
+        plot.line(
+            [(row.distance, row.bounds.0), (row.distance, row.bounds.1)],
+            if row.is_rejected { GREY } else { 2 },
+            3.0,
+        );
     }
     plot.finish()
 }
@@ -200,8 +232,13 @@ pub(super) fn shock_density(posterior: &Posterior, choice: usize) -> Result<Stri
     Ok(plot.finish())
 }
 
-/// Draws of two parameters, and the fit's 95% confidence ellipse; nothing if there is neither.
-pub(super) fn pair(names: [&str; 2], fit: Option<&Fit>, posterior: Option<&Posterior>) -> Option<String> {
+/// Draws of two parameters, the fit's 95% confidence ellipse and their identified set; nothing if there is none of those.
+pub(super) fn pair(
+    names: [&str; 2],
+    fit: Option<&Fit>,
+    posterior: Option<&Posterior>,
+    polygon: Option<&Polygon>,
+) -> Option<String> {
     let ellipse = || {
         let (estimates, covariance) = (fit?.estimates(), fit?.covariance()?);
         let [i, j] = names.map(|name| estimates.iter().position(|estimate| estimate.name == name));
@@ -226,16 +263,22 @@ pub(super) fn pair(names: [&str; 2], fit: Option<&Fit>, posterior: Option<&Poste
         )
     };
     let (ellipse, draws) = (ellipse().unwrap_or_default(), draws().unwrap_or_default());
-    let all = || ellipse.iter().chain(&draws);
+    let corners = polygon.map_or(&[][..], Polygon::corners);
+    let outline: Vec<(f64, f64)> =
+        corners.iter().chain(corners.first()).map(|&corner| corner.into()).collect();
+    let all = || ellipse.iter().chain(&draws).chain(&outline);
     all().next()?;
     let ranges = (span(all().map(|point| point.0)), span(all().map(|point| point.1)));
     let mut plot = Plot::with_axes(
         &format!("{} and {}", names[0], names[1]),
-        (THIRD, THIRD),
+        if polygon.is_some() { (HALF, 400.0) } else { (THIRD, THIRD) },
         (names[0], ranges.0),
         (names[1], ranges.1),
     );
     draws.iter().for_each(|&point| plot.dot(point, 1.8, 0, 0.35));
     plot.line(ellipse, 1, 1.8);
+    if !outline.is_empty() {
+        plot.line(outline, 2, 1.8);
+    }
     Some(plot.finish())
 }

@@ -6,7 +6,7 @@ mod plot;
 use std::path::Path;
 
 use ddc_fit::Fit;
-use ddc_mcmc::Posterior;
+use ddc_mcmc::{Polygon, Posterior, ProfileSets};
 
 use crate::error::{invalid, write_file};
 use crate::export::escape::markup;
@@ -56,6 +56,8 @@ pub struct Report<'a> {
     title: &'a str,
     fit: Option<&'a Fit>,
     posterior: Option<&'a Posterior>,
+    sets: Option<&'a ProfileSets>,
+    polygon: Option<&'a Polygon>,
 }
 
 /// The names in order, each once.
@@ -67,7 +69,7 @@ fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<&'a str> {
 impl<'a> Report<'a> {
     /// A report with this title, and nothing in it yet.
     pub fn new(title: &'a str) -> Self {
-        Self { title, fit: None, posterior: None }
+        Self { title, fit: None, posterior: None, sets: None, polygon: None }
     }
 
     /// Shows this fit.
@@ -81,15 +83,35 @@ impl<'a> Report<'a> {
     #[must_use]
     pub fn posterior(mut self, posterior: &'a Posterior) -> Self {
         self.posterior = Some(posterior);
+        self.sets = self.sets.or(posterior.profile_sets());
         self
     }
 
+    /// Shows these identified sets beside the other intervals, and their bounds at each distance from the logit.
+    /// Those of a [posterior](Posterior::with_profile_sets) are shown without this.
+    #[must_use]
+    pub fn sets(mut self, sets: &'a ProfileSets) -> Self {
+        self.sets = Some(sets);
+        self
+    }
+
+    /// Draws the identified set of two parameters over their draws, as in Figure 1 of Norets and Shimizu.
+    #[must_use]
+    pub fn polygon(mut self, polygon: &'a Polygon) -> Self {
+        self.polygon = Some(polygon);
+        self
+    }
+
+    fn sets_by_distance(&self) -> impl Iterator<Item = &'a ddc_mcmc::ProfileSet> {
+        self.sets.into_iter().flat_map(ProfileSets::sets).filter(|set| set.by_distance.len() > 2)
+    }
+
     fn sections(&self) -> Result<Vec<Section>, Error> {
-        let Self { fit, posterior, .. } = *self;
-        if fit.is_none() && posterior.is_none() {
+        let Self { fit, posterior, sets, polygon, .. } = *self;
+        if fit.is_none() && posterior.is_none() && sets.is_none() && polygon.is_none() {
             return Err(invalid("a report needs a fit or a posterior"));
         }
-        let quantities = distinct(
+        let mut quantities = distinct(
             fit.into_iter()
                 .flat_map(Fit::quantities)
                 .map(|own| &own.name)
@@ -102,8 +124,18 @@ impl<'a> Report<'a> {
                 .chain(posterior.into_iter().flat_map(Posterior::summaries).map(|own| &own.name)),
         );
         parameters.retain(|name| !quantities.contains(name));
+        for set in sets.into_iter().flat_map(ProfileSets::sets) {
+            let name = set.name.as_str();
+            quantities.extend((!quantities.contains(&name) && !parameters.contains(&name)).then_some(name));
+        }
         let intervals = |names: &[&str]| {
-            names.iter().take(PLOTTED).map(|name| figures::intervals(name, fit, posterior)).collect()
+            names
+                .iter()
+                .take(PLOTTED)
+                .map(|name| {
+                    figures::intervals(name, fit, posterior, sets.and_then(|sets| sets.set(name).ok()))
+                })
+                .collect()
         };
 
         let (mut calibration, mut chains, mut shocks) = (Vec::new(), Vec::new(), Vec::new());
@@ -116,8 +148,13 @@ impl<'a> Report<'a> {
         }
         if let Some(posterior) = posterior {
             let shares: Vec<_> = match posterior.choice_shares(|state, period| (state, period)) {
-                // With people's own parameters, or without a full solve, there are none.
-                Err(_) if posterior.serial().is_some() => Vec::new(),
+                // With people's own parameters, without a full solve, or from the prior of latent types, there are none.
+                Err(_)
+                    if posterior.serial().is_some()
+                        || posterior.draws().all(|draw| !draw.type_coefficients().is_empty()) =>
+                {
+                    Vec::new()
+                }
                 shares => shares?.into_values().collect(),
             };
             calibration.extend(
@@ -137,7 +174,9 @@ impl<'a> Report<'a> {
         }
         let paired = &parameters[..parameters.len().min(PAIRED)];
         let pairs = (0..paired.len())
-            .flat_map(|j| (0..j).filter_map(move |i| figures::pair([paired[i], paired[j]], fit, posterior)))
+            .flat_map(|j| {
+                (0..j).filter_map(move |i| figures::pair([paired[i], paired[j]], fit, posterior, None))
+            })
             .collect();
 
         let sections = [
@@ -148,8 +187,21 @@ impl<'a> Report<'a> {
             ),
             (
                 "Counterfactuals",
-                "A confidence interval assumes the shocks' distribution. An HPD interval leans on the prior. The interval of an identified set does neither, and widens with the length of the run.",
+                "A confidence interval assumes the shocks' distribution. An HPD interval leans on the prior. So does the range of the draws, which also widens with the length of the run. An identified set assumes neither, but a search may miss its true ends.",
                 intervals(&quantities),
+            ),
+            (
+                "How much is owed to the logit",
+                "The bounds when the shocks may stray so far from the logit's, from its own interval on the left to the whole set on the right. Grey ones are of shocks that the data reject.",
+                self.sets_by_distance().take(PLOTTED).map(figures::bounds_by_distance).collect(),
+            ),
+            (
+                "The identified set of two parameters",
+                "The polygon holds the values that some distribution of the shocks allows. Dots are posterior draws, and a curve is the fit's 95% confidence region.",
+                polygon
+                    .and_then(|polygon| figures::pair(polygon.names(), fit, posterior, Some(polygon)))
+                    .into_iter()
+                    .collect(),
             ),
             (
                 "Observed and fitted choices",
@@ -193,7 +245,7 @@ impl<'a> Report<'a> {
     /// The page.
     ///
     /// # Errors
-    /// If it has neither a fit nor a posterior, or the model cannot be solved at a draw.
+    /// If it has nothing to show, or the model cannot be solved at a draw.
     pub fn to_html(&self) -> Result<String, Error> {
         let (sections, title) = (self.sections()?, markup(self.title));
         let mut page = format!(
@@ -203,7 +255,7 @@ impl<'a> Report<'a> {
         );
         let of_fit =
             self.fit.into_iter().flat_map(Fit::warnings).map(|warning| ("the fit", warning.to_string()));
-        let warnings: Vec<_> = of_fit
+        let mut warnings: Vec<_> = of_fit
             .chain(
                 self.posterior
                     .into_iter()
@@ -211,6 +263,11 @@ impl<'a> Report<'a> {
                     .map(|warning| ("the posterior", warning.to_string())),
             )
             .collect();
+        for warning in self.sets.into_iter().flat_map(ProfileSets::warnings).map(ToString::to_string) {
+            warnings.extend(
+                warnings.iter().all(|known| known.1 != warning).then_some(("the identified sets", warning)),
+            );
+        }
         page.extend(warnings.iter().map(|(of, warning)| {
             format!("<p class=\"warning\"><b>Warning, of {of}.</b> {}</p>\n", markup(warning))
         }));
@@ -224,6 +281,13 @@ impl<'a> Report<'a> {
         page.extend(self.posterior.map(|posterior| {
             format!("<h2>The posterior</h2>\n{}", ResultTable::of_posterior(posterior).to_html())
         }));
+        if let Some(sets) = self.sets {
+            page += &format!(
+                "<h2>Identified sets</h2>\n{}",
+                ResultTable::of_sets(sets, self.posterior).to_html()
+            );
+            page.extend(self.sets_by_distance().next().map(|_| ResultTable::of_distances(sets).to_html()));
+        }
         if let Some(posterior) = self.posterior {
             let texts = [
                 posterior.logit_test().map(ToString::to_string),

@@ -3,6 +3,7 @@
 //! A move takes the chain from one state to the next and never adapts by itself: it reports its
 //! acceptance probability, which changes its step length only while the chain is `learning`.
 
+mod ascent;
 mod centring;
 mod moves;
 mod ridge;
@@ -16,15 +17,16 @@ mod warm_up;
 
 use std::sync::Arc;
 
+pub(crate) use ascent::{Aim, Ascent, Gauge, Limit};
 use centring::Centring;
 use ddc_core::engine::{Random, Stored};
 use ddc_fit::engine::Evidence;
 use moves::{RidgeTuning, Tuning};
 use rand::Rng;
 use rand_distr::StandardNormal;
-use ridge::Linear;
+pub(crate) use ridge::Linear;
 pub(crate) use schedule::Schedule;
-pub(crate) use survey::Survey;
+pub(crate) use survey::{Survey, like_logit, with_other_quiet_choices, with_split};
 pub(crate) use target::Target;
 
 use crate::algorithm::MOVES;
@@ -74,7 +76,7 @@ impl Chain {
         random: Random,
     ) -> Result<Self, Error> {
         let mut target = Target::new(space, evidence)?;
-        let tuning = Tuning::new(space, &mut target, &survey::like_logit(space), algorithm)?;
+        let tuning = Tuning::new(space, &mut target, &like_logit(space), algorithm)?;
         let mut chain = Self {
             space: space.clone(),
             target,

@@ -1,21 +1,21 @@
 //! The search for the posterior's modes, before any chain starts.
 //!
 //! It climbs from the logit with the fewest components, and then from splits of the best modes with one more, for as long as
-//! that finds any mass. Each climb takes Levenberg-Marquardt steps in the [frame](Frame) of its point. A mode's mass is
+//! that finds any mass. Each climb is an [`Ascent`]. A mode's mass is
 //! Laplace's: density·(2π)^(d/2)·m!/det L, with d coordinates and m components.
 
 use std::sync::Arc;
 
 use ddc_core::engine::{Purpose, Random, categorical, stream};
 use ddc_fit::engine::Evidence;
-use ddc_math::slice::{dot, log_sum_exp};
+use ddc_math::slice::log_sum_exp;
 use ddc_math::special::{LN_SQRT_2PI, ln_gamma};
 use rand::Rng;
 use rayon::prelude::*;
 
-use super::Target;
 use super::moves::Halves;
-use super::ridge::{Frame, Reached, Ties};
+use super::ridge::{Frame, Ties};
+use super::{Ascent, Target};
 use crate::Error;
 use crate::run::{IsCancelled, in_order};
 use crate::space::{Point, Space, softmax};
@@ -61,7 +61,7 @@ pub(crate) struct Survey {
 }
 
 /// The fewest components, all at location 0 and scale 1.
-pub(super) fn like_logit(space: &Space) -> Point {
+pub(crate) fn like_logit(space: &Space) -> Point {
     let mut point = Point { theta: space.reference.clone(), ..Point::default() };
     if let Some(prior) = space.mixture() {
         point.components = vec![0.0; prior.components.start() * prior.stride()];
@@ -70,40 +70,41 @@ pub(super) fn like_logit(space: &Space) -> Point {
     point
 }
 
+/// Up to `most` of the points that differ from this in one component's quiet choice.
+pub(crate) fn with_other_quiet_choices(
+    space: &Space,
+    point: &Point,
+    most: usize,
+    random: &mut Random,
+) -> Vec<Point> {
+    let mut others = Vec::new();
+    for component in 0..point.quiet.len() {
+        for quiet in std::iter::once(None).chain((0..space.problem().choice_count()).map(Some)) {
+            if quiet != point.quiet[component] {
+                let mut other = point.clone();
+                other.quiet[component] = quiet;
+                others.push(other);
+            }
+        }
+    }
+    while others.len() > most {
+        others.swap_remove(random.random_range(0..others.len()));
+    }
+    others
+}
+
+/// This point with one component split in two, if it has any.
+pub(crate) fn with_split(space: &Space, point: &Point, random: &mut Random) -> Option<Point> {
+    let (prior, mut split) = (space.mixture()?, point.clone());
+    let component = random.random_range(0..space.component_count(point));
+    Halves::draw(prior, point, component, random).split(prior, &mut split, component);
+    Some(split)
+}
+
 /// The end of a climb. It gives up once it is slow and far below the log likelihood `to_beat`.
 fn climb(target: &mut Target, start: &Point, to_beat: f64) -> Option<Mode> {
-    let mut linear = Arc::new(target.linearise(start)?);
-    let ties = Ties::none(linear.order());
-    let mut tether = 0.2;
-    for step in 0..MOST_STEPS {
-        let frame = Frame::new(&linear, ties.clone(), tether)?;
-        let goal = frame.gradient();
-        let promise = 0.5 * dot(&goal, &goal);
-        let mut best: Option<Reached> = None;
-        let mut tries = 0;
-        frame.search(target, &linear.point, &ties, &goal, |reached, distance| {
-            if reached.log_density > best.as_ref().map_or(linear.log_density, |best| best.log_density) {
-                best = Some(reached.clone());
-            }
-            tries += 1;
-            tries == 4 || distance * distance < 0.1 * promise
-        });
-        let Some(next) = best.and_then(|best| target.linearise(&best.point)) else {
-            if promise < 0.02 {
-                break;
-            }
-            tether *= 0.3;
-            continue;
-        };
-        let gain = next.log_density - linear.log_density;
-        linear = Arc::new(next);
-        let shortfall = to_beat - target.space.log_likelihood(&linear.point, linear.log_density);
-        if gain < 0.02 && tether > 0.5 || step > 5 && shortfall > 30.0 * gain.max(0.5) {
-            break;
-        }
-        tether = (tether * if gain > 0.4 * promise { 1.8 } else { 0.7 }).min(10.0);
-    }
-    let frame = Frame::new(&linear, ties, MODE_TETHER)?;
+    let linear = Ascent { to_beat, ..Ascent::new(target, MOST_STEPS) }.run(start)?.linear;
+    let frame = Frame::new(&linear, Ties::none(linear.order()), MODE_TETHER)?;
     let labellings = ln_gamma(target.space.component_count(&linear.point) as f64 + 1.0);
     let log_mass = linear.log_density + frame.order() as f64 * LN_SQRT_2PI - frame.log_volume() + labellings;
     Some(Mode { frame, log_mass, chance: 0.0 })
@@ -159,20 +160,7 @@ impl Surveyor<'_> {
     /// Tries other quiet choices in the best mode with so many components.
     fn change_quiet_choices(&mut self, count: usize, random: &mut Random) -> Result<(), Error> {
         let Some(best) = self.with_components(count).next().map(Mode::point) else { return Ok(()) };
-        let mut starts = Vec::new();
-        for component in 0..best.quiet.len() {
-            for quiet in std::iter::once(None).chain((0..self.space.problem().choice_count()).map(Some)) {
-                if quiet != best.quiet[component] {
-                    let mut start = best.clone();
-                    start.quiet[component] = quiet;
-                    starts.push(start);
-                }
-            }
-        }
-        while starts.len() > QUIET_CHANGES {
-            starts.swap_remove(random.random_range(0..starts.len()));
-        }
-        self.climb_from(starts)
+        self.climb_from(with_other_quiet_choices(self.space, best, QUIET_CHANGES, random))
     }
 }
 
@@ -211,9 +199,7 @@ impl Survey {
                 break;
             }
             for parent in parents.iter().cycle().take(SPLITS) {
-                let (mut start, component) = (parent.point().clone(), random.random_range(0..count));
-                Halves::draw(prior, &start, component, &mut random).split(prior, &mut start, component);
-                starts.push(start);
+                starts.extend(with_split(space, parent.point(), &mut random));
             }
         }
         Ok((!surveyor.was_cut_short).then(|| Self::of(surveyor.modes)))

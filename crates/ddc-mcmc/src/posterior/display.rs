@@ -7,8 +7,7 @@ use ddc_fit::text::{Table, interval, significant};
 use super::Posterior;
 use crate::space::Family;
 
-const SETS_NOTE: &str =
-    "An identified set's interval is a range over draws, so it widens with the length of the run.";
+const SETS_NOTE: &str = "The range of the draws is the paper's interval for an identified set. It leans on the prior, and widens with the length of the run.";
 
 impl Posterior {
     /// A table of several posteriors side by side, such as those under different priors. Each
@@ -33,7 +32,7 @@ impl Posterior {
         }
         let has_sets = posteriors.iter().any(|posterior| posterior.1.identified_sets.is_some());
         let mut table =
-            Table::new(["", "", "mean", "sd", "95% HPD", if has_sets { "95% identified set" } else { "" }]);
+            Table::new(["", "", "mean", "sd", "95% HPD", if has_sets { "95% range of draws" } else { "" }]);
         for name in names {
             let rows = posteriors
                 .iter()
@@ -80,7 +79,7 @@ impl fmt::Display for Posterior {
             self.draws_per_chain()
         )?;
 
-        let sets = self.identified_sets.as_ref().map(|_| "95% identified set");
+        let sets = self.identified_sets.as_ref().map(|_| "95% range of draws");
         let mut table = Table::new(
             ["", "mean", "sd", "median", "95% HPD"].into_iter().chain(sets).chain(["ESS", "R-hat"]),
         );
@@ -118,6 +117,9 @@ impl fmt::Display for Posterior {
         lines.extend(self.logit_test.map(|test| test.to_string()));
         lines.extend(self.model_checks.as_ref().map(ToString::to_string));
         lines.extend(sets.map(|_| SETS_NOTE.into()));
+        lines.extend(
+            self.profile_sets.as_ref().map(|sets| sets.table(|name| Some(self.summary(name).ok()?.hpd95))),
+        );
         lines.extend(self.serial.as_ref().map(ToString::to_string));
         f.write_str(&lines.join("\n"))
     }

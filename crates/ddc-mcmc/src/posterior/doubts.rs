@@ -45,7 +45,10 @@ pub struct LogitTest {
 impl fmt::Display for LogitTest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let gain = self.best_log_likelihood - self.log_likelihood;
-        write!(f, "The best mixtures' log likelihood less the logit's: {gain:.1}.")?;
+        write!(
+            f,
+            "The best mixtures' log likelihood less that of the logit, at the values that the sampler was given: {gain:.1}."
+        )?;
         if let Some((probability, log_factor)) = self.probability.zip(self.log_bayes_factor) {
             let error = self
                 .probability_error

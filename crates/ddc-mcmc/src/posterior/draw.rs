@@ -43,6 +43,11 @@ impl Draw {
         if self.space.types.is_some() { &self.theta[self.theta().len()..] } else { &[] }
     }
 
+    /// Those of the models, and then of any type probabilities.
+    pub(crate) fn all_parameters(&self) -> &[f64] {
+        &self.theta
+    }
+
     /// The log likelihood at this draw, at which it leaves `likelihood`.
     pub(super) fn evaluate(&self, likelihood: &mut RawLikelihood) -> Result<f64, Error> {
         Ok(likelihood.value_under(&self.theta, self.shocks())?)

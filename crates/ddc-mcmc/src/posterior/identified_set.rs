@@ -9,9 +9,10 @@ use rayon::prelude::*;
 
 use super::draw::at_draw;
 use super::{Draw, Posterior};
-use crate::Error;
 use crate::run::in_order;
-use crate::space::Space;
+use crate::sets::cannot_bound;
+use crate::space::{Family, Space};
+use crate::{Error, ProfileSets};
 
 /// Their covariance then takes 200 MB for each chain.
 const MOST_PROBABILITIES: usize = 5000;
@@ -89,12 +90,66 @@ impl Posterior {
         Ok(self)
     }
 
+    /// Sets each [`Profile`](crate::Profile) set beside the summary of its name, in its [`profile_set95`](super::Summary::profile_set95). The printed
+    /// summary, tables and the report then show the logit's interval, the HPD interval and the set side by side, with the sets' warnings.
+    ///
+    /// ```
+    /// use ddc_mcmc::{Error, Posterior, Profile};
+    ///
+    /// fn print_both(posterior: Posterior, profile: &Profile<'_>) -> Result<(), Error> {
+    ///     println!("{}", posterior.with_profile_sets(profile.run()?));
+    ///     Ok(())
+    /// }
+    /// ```
+    #[must_use]
+    pub fn with_profile_sets(mut self, sets: ProfileSets) -> Self {
+        self.profile_sets = Some(sets);
+        self.fill_identified_sets();
+        self
+    }
+
+    /// What [`with_profile_sets`](Self::with_profile_sets) was given.
+    pub fn profile_sets(&self) -> Option<&ProfileSets> {
+        self.profile_sets.as_ref()
+    }
+
+    /// Of about `count` evenly spaced draws, the `share` with the highest likelihood.
+    pub(crate) fn best_fitting_draws(&self, count: usize, share: f64) -> Result<Vec<Draw>, Error> {
+        let (space, total) = (&self.space, self.chain_count() * self.draws_per_chain());
+        if space.mixture().is_none() || space.types.is_some() || self.is_prior || total < 100 {
+            return Err(cannot_bound(
+                "a confidence set needs 100 or more draws from a mixture's posterior, without latent types",
+            ));
+        }
+        if !matches!(&space.family, Family::Mixture { normalisation, .. } if normalisation.held().next().is_some())
+        {
+            return Err(cannot_bound(
+                "no intercept takes up the mean of the draws' shocks; give a choice one, and use the symmetric family",
+            ));
+        }
+        let all = self.traces.iter().flat_map(|trace| trace.points.iter().zip(&trace.log_densities));
+        let mut spaced: Vec<_> = all
+            .step_by((total / count).max(1))
+            .map(|(point, &log)| (space.log_likelihood(point, log), point))
+            .collect();
+        spaced.sort_by(|a, b| b.0.total_cmp(&a.0));
+        spaced
+            .iter()
+            .take((share * spaced.len() as f64).ceil() as usize)
+            .map(|(_, point)| Draw::new(space, point))
+            .collect()
+    }
+
     /// The draws behind the identified sets, once they have been found.
     pub fn identified_sets(&self) -> Option<&IdentifiedSets> {
         self.identified_sets.as_ref()
     }
 
     pub(super) fn fill_identified_sets(&mut self) {
+        for summary in &mut self.summaries {
+            summary.profile_set95 =
+                self.profile_sets.as_ref().and_then(|sets| Some(sets.set(&summary.name).ok()?.interval()));
+        }
         let Some(sets) = &self.identified_sets else { return };
         for summary in &mut self.summaries {
             let inside = summary.chains.draws().iter().zip(&sets.inside).filter(|pair| *pair.1);

@@ -37,7 +37,7 @@ use crate::algorithm::MOVES;
 use crate::diagnostics::Chains;
 use crate::run::in_order;
 use crate::space::Space;
-use crate::{Error, Move, SerialReport, Warning};
+use crate::{Error, Move, ProfileSets, SerialReport, Warning};
 
 /// The draws of a run. It prints as a table, warnings first. The [crate](crate) has an example.
 ///
@@ -56,6 +56,7 @@ pub struct Posterior {
     summaries: Vec<Summary>,
     components: Option<Summary>,
     identified_sets: Option<IdentifiedSets>,
+    profile_sets: Option<ProfileSets>,
     moves: [MoveRecord; MOVES.len()],
     evaluations: u64,
     failures: u64,
@@ -93,6 +94,7 @@ impl Posterior {
             components: counts.map(|counts| Summary::new("the number of components", counts)),
             traces,
             identified_sets: None,
+            profile_sets: None,
             moves: MOVES.map(MoveRecord::new),
             evaluations: 0,
             failures: 0,
@@ -267,6 +269,9 @@ impl Posterior {
             warnings.insert(0, not_mixed);
         }
         warnings.extend(self.space.warnings.iter().cloned());
+        for warning in self.profile_sets.iter().flat_map(ProfileSets::warnings) {
+            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+        }
         // Other moves reach where a path cannot, so only many divergences cast doubt.
         let paths = self.moves[Move::Hamiltonian as usize].proposed;
         if 4 * self.divergences > paths {

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::{Draw, IdentifiedSets, LogitTest, ModelChecks, MoveRecord, Posterior, Trace};
 use crate::prior::MixturePrior;
 use crate::space::{Family, Point, Sampled, Simplex, Space, Types, Use};
-use crate::{Error, Prior, SerialReport, Warning};
+use crate::{Error, Prior, ProfileSets, SerialReport, Warning};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Format {
@@ -90,6 +90,8 @@ pub struct SavedPosterior {
     summaries: Vec<SavedSummary>,
     quantities: usize,
     identified_sets: Option<IdentifiedSets>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    profile_sets: Option<ProfileSets>,
     moves: Vec<MoveRecord>,
     evaluations: u64,
     failures: u64,
@@ -172,6 +174,7 @@ impl From<Posterior> for SavedPosterior {
             summaries: summaries.collect(),
             quantities: posterior.summaries.len() - posterior.first_quantity,
             identified_sets: posterior.identified_sets,
+            profile_sets: posterior.profile_sets,
             moves: posterior.moves.to_vec(),
             evaluations: posterior.evaluations,
             failures: posterior.failures,
@@ -309,6 +312,7 @@ impl SavedPosterior {
         for (summary, saved) in posterior.summaries.iter_mut().zip(self.summaries) {
             summary.identified_set95 = saved.identified_set95;
         }
+        posterior = self.profile_sets.into_iter().fold(posterior, Posterior::with_profile_sets);
         for record in self.moves {
             posterior.moves[record.kind as usize] = record;
         }

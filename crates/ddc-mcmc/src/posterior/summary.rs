@@ -32,9 +32,11 @@ pub struct Summary {
     pub r_hat: f64,
     /// Geweke's statistic for equal means early and late in the chains.
     pub geweke: f64,
-    /// The 95% credible interval for its identified set, once
+    /// The range of its draws whose choice probabilities are credible at 95%, which is the paper's interval for the identified set, once
     /// [`Posterior::with_identified_sets`](crate::Posterior::with_identified_sets) has found it.
     pub identified_set95: Option<(f64, f64)>,
+    /// Its identified set at 95%, once [`Posterior::with_profile_sets`](crate::Posterior::with_profile_sets) has been given one of its name.
+    pub profile_set95: Option<(f64, f64)>,
     /// The draws, for quantiles and other intervals.
     pub chains: Chains,
 }
@@ -52,6 +54,7 @@ impl Summary {
             r_hat: chains.r_hat(),
             geweke: chains.geweke(),
             identified_set95: None,
+            profile_set95: None,
             chains,
         }
     }

@@ -10,7 +10,7 @@ mod totals;
 
 use ddc_core::Problem;
 pub(crate) use flow::Flow;
-pub use quantity::{Evaluator, Quantity};
+pub use quantity::{Evaluator, Quantity, Slopes, quantity_slopes};
 pub use scenario::Scenario;
 pub use simulation::{Simulation, Solved};
 

@@ -4,8 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use ddc_core::{Parameters, Problem, Shocks};
+use ddc_math::AlignedVec;
+use ddc_optim::Secant;
 
 use super::scenario::{Change, World};
+use crate::choice_gradient::ChoiceGradient;
 use crate::{Error, SerialSolution, SerialSolver, Solution, Solver, SolverSettings};
 
 /// A solution of either kind.
@@ -35,6 +38,10 @@ enum EitherSolver {
 
 type Function = dyn Fn(EitherSolution<'_>, EitherSolution<'_>) -> Result<f64, Error> + Send + Sync;
 
+/// A function's derivatives in the log choice probabilities of one solution, by option.
+type Derivative = dyn Fn(&Solution) -> Result<AlignedVec, Error> + Send + Sync;
+type Transform = dyn Fn(f64) -> f64 + Send + Sync;
+
 /// A named function of a solved model, such as a counterfactual. A [`Scenario`](crate::Scenario)
 /// makes one. A fit gives it a standard error, and a sampler gives it a posterior.
 #[derive(Clone)]
@@ -42,6 +49,9 @@ pub struct Quantity {
     name: String,
     worlds: [World; 2],
     function: Arc<Function>,
+    derivative: Option<Arc<Derivative>>,
+    /// What is then done to the function's value.
+    transform: Arc<Transform>,
 }
 
 impl Quantity {
@@ -50,7 +60,20 @@ impl Quantity {
         worlds: [World; 2],
         function: impl Fn(EitherSolution<'_>, EitherSolution<'_>) -> Result<f64, Error> + Send + Sync + 'static,
     ) -> Self {
-        Self { name: name.to_owned(), worlds, function: Arc::new(function) }
+        Self {
+            name: name.to_owned(),
+            worlds,
+            function: Arc::new(function),
+            derivative: None,
+            transform: Arc::new(|value| value),
+        }
+    }
+
+    pub(super) fn with_derivative(
+        self,
+        derivative: impl Fn(&Solution) -> Result<AlignedVec, Error> + Send + Sync + 'static,
+    ) -> Self {
+        Self { derivative: Some(Arc::new(derivative)), ..self }
     }
 
     /// Its name.
@@ -61,8 +84,8 @@ impl Quantity {
     /// The same quantity after a transformation, such as a change of units.
     #[must_use]
     pub fn map(self, transform: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
-        let function = self.function;
-        Self { function: Arc::new(move |first, second| function(first, second).map(&transform)), ..self }
+        let earlier = self.transform;
+        Self { transform: Arc::new(move |value| transform(earlier(value))), ..self }
     }
 }
 
@@ -228,10 +251,61 @@ impl Evaluator {
             });
             let finite =
                 |value: f64| if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) };
-            values.push((quantity.function)(first, second).and_then(finite).map_err(named(quantity))?);
+            values.push(
+                (quantity.function)(first, second)
+                    .map(&*quantity.transform)
+                    .and_then(finite)
+                    .map_err(named(quantity))?,
+            );
         }
         Ok(values)
     }
+}
+
+/// The derivatives of a quantity.
+#[derive(Clone, Debug)]
+pub struct Slopes {
+    /// In the estimated parameters; none in one that enters the scenario's transitions.
+    pub in_theta: Vec<Option<f64>>,
+    /// In the parameters of the shocks.
+    pub in_shocks: Vec<f64>,
+}
+
+/// Those of an evaluator's first quantity where it was last evaluated, by the adjoint. Shares, means and totals of a separable model have
+/// them, unless the scenario [changes](crate::Scenario::change) the parameters in a way of its own.
+///
+/// # Errors
+/// [`Error::Quantity`], if a linear system cannot be solved.
+pub fn quantity_slopes(evaluator: &mut Evaluator, shocks: &dyn Shocks) -> Result<Option<Slopes>, Error> {
+    let Some((quantity, [stage, _])) = evaluator.quantities.first() else { return Ok(None) };
+    let Stage { world, sources, parameters, solver, .. } = &mut evaluator.stages[*stage];
+    let (Some(derivative), EitherSolver::Independent(solver)) = (&quantity.derivative, solver) else {
+        return Ok(None);
+    };
+    let mut factors = vec![1.0; sources.len()];
+    for change in &world.changes {
+        let Change::Affine { name, factor, .. } = change else { return Ok(None) };
+        factors[parameters.position(name)?] *= factor;
+    }
+    if world.problem.is_non_separable() {
+        return Ok(None);
+    }
+    let mut gradient = ChoiceGradient::new(solver);
+    let weights = derivative(&solver.solution).map_err(named(quantity))?;
+    gradient.update(solver, shocks, &weights).map_err(named(quantity))?;
+
+    let solved = EitherSolution::Independent(&solver.solution);
+    let value = (quantity.function)(solved, solved).map_err(named(quantity))?;
+    let secant = Secant::central(&[value], &[1.0], 1e-5 * value.abs().max(1e-100));
+    let outer = secant.slopes(|end| Ok::<_, Error>(vec![(quantity.transform)(end[0])]))?[0];
+    let mut in_theta = vec![Some(0.0); evaluator.parameter_count];
+    for (i, source) in sources.iter().enumerate() {
+        if let Some(source) = *source {
+            in_theta[source] = (!world.problem.roles()[i].in_transitions())
+                .then(|| outer * factors[i] * gradient.in_theta[i]);
+        }
+    }
+    Ok(Some(Slopes { in_theta, in_shocks: gradient.in_shocks.iter().map(|slope| outer * slope).collect() }))
 }
 
 fn named(quantity: &Quantity) -> impl FnOnce(Error) -> Error {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use ddc_core::{Compiled, Parameters, Problem};
 
 use super::quantity::EitherSolution;
+use super::totals::Total;
 use crate::{Error, Quantity, SerialSolution, Solution};
 
 /// Calls a method that both kinds of solution have.
@@ -173,7 +174,11 @@ where
     /// If the model has no such choice.
     pub fn long_run_share(&self, name: &str, choice: C) -> Result<Quantity, Error> {
         let choice = self.model.choice_index(choice)?;
-        Ok(self.of_either(name, move |solved| Ok(either!(solved, long_run_choice_shares())?[choice])))
+        let share =
+            self.of_either(name, move |solved| Ok(either!(solved, long_run_choice_shares())?[choice]));
+        Ok(share.with_derivative(move |solution| {
+            Total::in_long_run(solution, |_, made| f64::from(made == choice))?.slopes()
+        }))
     }
 
     /// The mean of `amount` in one period [in the long run](Solution::long_run_distribution), such as the units bought.
@@ -184,11 +189,23 @@ where
         amount: impl Fn(&S, C) -> f64 + Send + Sync + 'static,
     ) -> Quantity {
         let model = self.model.clone();
-        self.quantity(name, move |solution| {
+        let amount = Arc::new(move |state: usize, choice: usize| {
+            amount(&model.states()[state], model.choices()[choice])
+        });
+        let of_derivative = amount.clone();
+        let mean = self.quantity(name, move |solution| {
             let (shares, probabilities) =
                 (solution.long_run_distribution()?, solution.choice_probabilities());
             let made = probabilities.indexed_iter().filter(|&((state, _), &p)| shares[state] * p > 0.0);
-            Ok(made.map(|((x, j), p)| shares[x] * p * amount(&model.states()[x], model.choices()[j])).sum())
+            Ok(made.map(|((x, j), p)| shares[x] * p * amount(x, j)).sum())
+        });
+        mean.with_derivative(move |solution| {
+            // The mean asks for no amount where the long run never goes.
+            let shares = solution.long_run_distribution()?;
+            Total::in_long_run(solution, |state, choice| {
+                if shares[state] > 0.0 { of_derivative(state, choice) } else { 0.0 }
+            })?
+            .slopes()
         })
     }
 
@@ -203,14 +220,17 @@ where
         stop: impl Fn(&S) -> bool + Send + Sync + 'static,
         amount: impl Fn(&S, C) -> f64 + Send + Sync + 'static,
     ) -> Result<Quantity, Error> {
-        let (start, model) = (self.model.state_index(start)?, self.model.clone());
-        Ok(self.of_either(name, move |solved| {
-            let (states, choices) = (model.states(), model.choices());
-            let (stop, amount) = (
-                |state: usize| stop(&states[state]),
-                |state: usize, choice: usize| amount(&states[state], choices[choice]),
-            );
-            either!(solved, expected_total(start, stop, amount))
+        let (start, of_stop, of_amount) =
+            (self.model.state_index(start)?, self.model.clone(), self.model.clone());
+        let stop = Arc::new(move |state: usize| stop(&of_stop.states()[state]));
+        let amount = Arc::new(move |state: usize, choice: usize| {
+            amount(&of_amount.states()[state], of_amount.choices()[choice])
+        });
+        let (same_stop, same_amount) = (stop.clone(), amount.clone());
+        let total =
+            self.of_either(name, move |solved| either!(solved, expected_total(start, &*stop, &*amount)));
+        Ok(total.with_derivative(move |solution| {
+            Total::until(solution, start, &*same_stop, &*same_amount)?.slopes()
         }))
     }
 

@@ -1,8 +1,12 @@
-//! Expected totals along the agent's path.
+//! Expected totals along the agent's path, and their derivatives in the choice probabilities.
+//!
+//! An option's *worth* is its amount r plus the total W that is still to come: r + δ·Q·W, where δ is 1 for a plain total. If the path
+//! visits a state n times, the total's derivative in the probability of a choice there is n times that choice's worth.
 
 use ddc_math::AlignedVec;
 
-use crate::bellman::{add_choice_means, add_rows};
+use super::initial_distribution;
+use crate::bellman::{add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::error::check_index;
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Solution};
@@ -32,41 +36,142 @@ impl Solution {
         stop: impl Fn(usize) -> bool,
         amount: impl Fn(usize, usize) -> f64,
     ) -> Result<f64, Error> {
-        let (problem, layout) = (self.problem(), self.problem().layout());
-        check_index("state", start, layout.states())?;
+        check_index("state", start, self.problem().state_count())?;
+        let total = Total::until(self, start, stop, amount)?;
+        let (layout, mut totals) = (self.problem().layout(), vec![0.0; self.problem().layout().state_len()]);
+        add_choice_means(
+            layout.width(),
+            self.probabilities_in(0),
+            &total.worths[..layout.option_len()],
+            &mut totals,
+        );
+        let value = totals[start];
+        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+    }
+}
+
+/// A long-run mean is about this rate times the total of a path that stops at this rate.
+const STOPPING_RATE: f64 = 1e-7;
+
+/// The worth of every option, for one total.
+pub(super) struct Total<'a> {
+    solution: &'a Solution,
+    /// By state: the weight of the paths that start there.
+    start: Vec<f64>,
+    /// By state: whether a path that enters it goes on.
+    goes_on: Vec<bool>,
+    discount: f64,
+    /// By option, in all periods.
+    worths: AlignedVec,
+    /// With an infinite horizon: the choice probabilities where the path goes on, and their factored system.
+    system: Option<(AlignedVec, PolicySystem)>,
+}
+
+impl<'a> Total<'a> {
+    /// That of [`Solution::expected_total`].
+    pub(super) fn until(
+        solution: &'a Solution,
+        start: usize,
+        stop: impl Fn(usize) -> bool,
+        amount: impl Fn(usize, usize) -> f64,
+    ) -> Result<Self, Error> {
+        let states = 0..solution.problem().state_count();
+        let goes_on = if solution.is_finite_horizon() {
+            states.clone().map(|state| !stop(state)).collect()
+        } else {
+            solution.flow().until(start, &stop)?
+        };
+        Self::new(solution, states.map(|state| f64::from(state == start)).collect(), goes_on, 1.0, amount)
+    }
+
+    /// One whose derivatives are about those of a long-run mean.
+    pub(super) fn in_long_run(
+        solution: &'a Solution,
+        amount: impl Fn(usize, usize) -> f64,
+    ) -> Result<Self, Error> {
+        let start: Vec<f64> =
+            initial_distribution(solution.problem()).iter().map(|share| STOPPING_RATE * share).collect();
+        let goes_on = vec![true; start.len()];
+        Self::new(solution, start, goes_on, 1.0 - STOPPING_RATE, amount)
+    }
+
+    fn new(
+        solution: &'a Solution,
+        start: Vec<f64>,
+        goes_on: Vec<bool>,
+        discount: f64,
+        amount: impl Fn(usize, usize) -> f64,
+    ) -> Result<Self, Error> {
+        let (problem, layout) = (solution.problem(), solution.problem().layout());
         let mut amounts = AlignedVec::zeros(layout.option_len());
         for state in 0..layout.states() {
-            problem
-                .rows_of_state(state)
-                .for_each(|(choice, _)| amounts[layout.option(state, choice)] = amount(state, choice));
-        }
-
-        // The total to come from each state, once the first period is over.
-        let (mut ahead, mut rows) = (vec![0.0; layout.state_len()], vec![0.0; self.continuation.len()]);
-        let mut totals = |ahead: &[f64], period: usize| {
-            let (mut options, mut totals) = (amounts.clone(), vec![0.0; layout.state_len()]);
-            self.expectation().by_row(ahead, &mut rows);
-            add_rows(problem.transitions(), &rows, 1.0, &mut options);
-            add_choice_means(layout.width(), self.probabilities_in(period), &options, &mut totals);
-            totals
-        };
-        if self.is_finite_horizon() {
-            for period in (1..layout.periods()).rev() {
-                ahead = totals(&ahead, period);
-                (0..layout.states()).filter(|&state| stop(state)).for_each(|state| ahead[state] = 0.0);
+            for (choice, _) in problem.rows_of_state(state) {
+                amounts[layout.option(state, choice)] = amount(state, choice);
             }
-        } else {
-            let (goes_on, mut probabilities) = (self.flow().until(start, &stop)?, self.probabilities.clone());
-            for state in (0..layout.states()).filter(|&state| !goes_on[state]) {
-                (0..layout.choices()).for_each(|choice| probabilities[layout.option(state, choice)] = 0.0);
+        }
+        let stops = || (0..layout.states()).filter(|&state| !goes_on[state]);
+        let (mut ahead, mut rows) = (vec![0.0; layout.state_len()], vec![0.0; solution.continuation.len()]);
+        let mut system = None;
+        if !solution.is_finite_horizon() {
+            let mut probabilities = solution.probabilities.clone();
+            for state in stops() {
+                for choice in 0..layout.choices() {
+                    probabilities[layout.option(state, choice)] = 0.0;
+                }
             }
             add_choice_means(layout.width(), &probabilities, &amounts, &mut ahead);
-            let mut system = PolicySystem::new(problem, None)?;
-            system.set_dynamics(self.primitives.probabilities(), 1.0);
-            system.factor(&probabilities)?;
-            system.solve(&probabilities, &mut ahead, Direction::Forward)?;
+            let mut factored = PolicySystem::new(problem, None)?;
+            factored.set_dynamics(solution.primitives.probabilities(), discount);
+            factored.factor(&probabilities)?;
+            factored.solve(&probabilities, &mut ahead, Direction::Forward)?;
+            system = Some((probabilities, factored));
         }
-        let value = totals(&ahead, 0)[start];
-        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+        let mut worths = AlignedVec::zeros(layout.periods() * layout.option_len());
+        for (period, worths) in worths.chunks_exact_mut(layout.option_len()).enumerate().rev() {
+            worths.copy_from_slice(&amounts);
+            solution.expectation().by_row(&ahead, &mut rows);
+            add_rows(problem.transitions(), &rows, discount, worths);
+            ahead.fill(0.0);
+            add_choice_means(layout.width(), solution.probabilities_in(period), worths, &mut ahead);
+            for state in stops() {
+                ahead[state] = 0.0;
+            }
+        }
+        Ok(Self { solution, start, goes_on, discount, worths, system })
+    }
+
+    /// The total's derivatives in the log choice probabilities, by option. Each state's worths count from its least, since its
+    /// probabilities keep their sum.
+    pub(super) fn slopes(mut self) -> Result<AlignedVec, Error> {
+        let (solution, problem, layout) =
+            (self.solution, self.solution.problem(), self.solution.problem().layout());
+        let mut visits = self.start.clone();
+        visits.resize(layout.state_len(), 0.0);
+        let (mut flows, mut rows) =
+            (AlignedVec::zeros(layout.option_len()), vec![0.0; solution.continuation.len()]);
+        for (period, worths) in self.worths.chunks_exact_mut(layout.option_len()).enumerate() {
+            let probabilities = solution.probabilities_in(period);
+            let mut later = vec![0.0; layout.state_len()];
+            flows.fill(0.0);
+            add_choice_flows(layout.width(), probabilities, &visits, &mut flows);
+            sum_by_row(problem.transitions(), &flows, &mut rows);
+            solution.expectation().add_inflow(&rows, self.discount, &mut later);
+            if let Some((going_on, system)) = &mut self.system {
+                system.solve(going_on, &mut later, Direction::Transposed)?;
+                add_choice_flows(layout.width(), going_on, &later, &mut flows);
+            }
+            for state in 0..layout.states() {
+                let options = || problem.rows_of_state(state).map(|(choice, _)| layout.option(state, choice));
+                let least = options().map(|option| worths[option]).fold(f64::INFINITY, f64::min);
+                for option in options() {
+                    worths[option] -= least;
+                }
+                visits[state] = if self.goes_on[state] { later[state] } else { 0.0 };
+            }
+            for (worth, flow) in worths.iter_mut().zip(flows.iter()) {
+                *worth = if *flow > 0.0 { *worth * flow } else { 0.0 };
+            }
+        }
+        Ok(self.worths)
     }
 }

@@ -100,6 +100,16 @@ impl Frame {
         let stiffness = ties.gather_matrix(&ties, |i, j| {
             linear.precision[[i, j]] + linear.tether[[i, j]] / (length * length)
         });
+        Self::with_stiffness(linear, ties, stiffness)
+    }
+
+    /// One without ties, whose Λ also has the curvature of a penalty.
+    pub(crate) fn stiffened(linear: &Arc<Linear>, length: f64, penalty: &Array2<f64>) -> Option<Self> {
+        let stiffness = &linear.precision + &linear.tether / (length * length) + penalty;
+        Self::with_stiffness(linear, Ties::none(linear.order()), stiffness)
+    }
+
+    fn with_stiffness(linear: &Arc<Linear>, ties: Ties, stiffness: Array2<f64>) -> Option<Self> {
         let whole = ties.gather_matrix(&ties, |i, j| linear.information[[i, j]]) + &stiffness;
         Some(Self { linear: linear.clone(), factor: Cholesky::new(whole.view()).ok()?, ties, stiffness })
     }
@@ -115,9 +125,19 @@ impl Frame {
 
     /// The gradient of the log posterior in ξ.
     pub(crate) fn gradient(&self) -> Vec<f64> {
-        let mut gradient = self.ties.gather(self.linear.gradient.iter().copied());
+        self.whiten(self.ties.gather(self.linear.gradient.iter().copied()))
+    }
+
+    /// That of any function, from its gradient in y.
+    pub(crate) fn whiten(&self, mut gradient: Vec<f64>) -> Vec<f64> {
         self.factor.solve_lower(&mut gradient);
         gradient
+    }
+
+    /// y − x for some ξ, to first order.
+    pub(crate) fn step(&self, mut coordinates: Vec<f64>) -> Vec<f64> {
+        self.factor.solve_upper(&mut coordinates);
+        coordinates
     }
 
     /// Jᵀ·(r(y) − r(x)).
@@ -132,8 +152,7 @@ impl Frame {
         for (total, row) in pull.iter_mut().zip(self.stiffness.outer_iter()) {
             *total += row.iter().zip(step).map(|(entry, step)| entry * step).sum::<f64>();
         }
-        self.factor.solve_lower(&mut pull);
-        pull
+        self.whiten(pull)
     }
 
     /// ln |det ∂ξ/∂y| at another point.
@@ -161,8 +180,7 @@ impl Frame {
         let mut closest = f64::INFINITY;
         for iteration in 0..MOST_ITERATIONS {
             add_scaled(&mut whitened, 1.0, &change);
-            let mut step = whitened.clone();
-            self.factor.solve_upper(&mut step);
+            let step = self.step(whitened.clone());
             let mut point = origin.clone();
             target.space.advance(&mut point, 1.0, &ties.scatter(&step));
             let log_density = target.rough_log_density(&point);

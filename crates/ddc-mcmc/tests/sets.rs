@@ -1,0 +1,553 @@
+//! Identified sets, exact and by profiling.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use ddc_core::{
+    Compiled, Counts, Horizon, IndependentNormal, Job, Logit, Model, NestedLogit, Normal, Observer,
+    Parameters, Policy, Problem, Progress, Shocks, TableModel,
+};
+use ddc_fit::{Fit, LatentTypes, Nfxp};
+use ddc_mcmc::{ConfidenceSet, ExactSet, Profile, ProfileSets, Sampler, SavedPosterior, Warning, Witness};
+use ddc_mix::{GumbelMixture, Normalisation, SymmetricMixture};
+use ddc_solve::{Evaluator, Quantity, Scenario, Simulation, solve};
+use ddc_testkit::{Animal, BruteForce, Plant, RandomModel, Shape, Workshop, Zoo, assert_close, message};
+use rayon::prelude::*;
+
+type Table = Compiled<usize, usize>;
+
+fn truth(model: &Problem) -> Vec<f64> {
+    model.parameters().values()
+}
+
+fn exact(model: &Problem, shocks: &dyn Shocks) -> ExactSet {
+    ExactSet::new(&solve(model, &truth(model), shocks).unwrap().policy().unwrap(), model.parameters())
+        .unwrap()
+}
+
+fn two_humps() -> GumbelMixture {
+    GumbelMixture::new(&[0.6, 0.4], &[[-1.2], [1.8]], &[0.6, 0.9]).unwrap()
+}
+
+/// The true parameters on the logit's scale.
+fn renormalised(model: &Problem, shocks: &GumbelMixture) -> Vec<f64> {
+    let mut theta = truth(model);
+    Normalisation::of(model).unwrap().apply(&mut theta, &mut shocks.clone()).unwrap();
+    theta
+}
+
+/// A choice without a future, in which choice 1 pays `offset` and these features of each state.
+fn one_shot(parameters: Parameters, offset: f64, features: &[&[f64]]) -> Table {
+    let mut table = TableModel::builder(parameters.clone(), 0.9);
+    for (state, features) in features.iter().enumerate() {
+        table.option(state, 0, 0.0, &vec![0.0; parameters.len()], &[]).unwrap();
+        table.option(state, 1, offset * state as f64, features, &[]).unwrap();
+    }
+    table.build().unwrap().compile().unwrap()
+}
+
+fn with_chances(model: &Table, chances: &[f64]) -> ExactSet {
+    ExactSet::new(
+        &Policy::new(model, |state, _| [1.0 - chances[state], chances[state]]).unwrap(),
+        model.parameters(),
+    )
+    .unwrap()
+}
+
+#[test]
+fn the_set_of_one_static_choice_has_its_closed_form() {
+    // P(ε > a) = 0.2, and the halves of ε have the means ±2·ln 2. The median is at least the lower of those, and so is a. The most for a is
+    // with 0.3 of the mass at that median, and 0.2 at a.
+    let model = one_shot(Parameters::new().free("a", 0.0), 0.0, &[&[-1.0]]);
+    let (low, high) = with_chances(&model, &[0.2]).range("a").unwrap().unwrap();
+    let half = 2.0 * 2f64.ln();
+    assert_close([&low, &high], &[-half, (0.5 * half + 0.3 * half) / 0.2], 1e-6, "ends");
+}
+
+#[test]
+fn a_model_with_known_shocks_lies_in_its_set_and_a_point_beyond_an_end_does_not() {
+    for periods in [None, Some(6)] {
+        let [model, reversed] = [Zoo::InOrder, Zoo::Reversed].map(|zoo| zoo.entry_for(periods).model);
+        // Normal shocks whose difference has E|ε| = 2·ln 2 are on the logit's scale.
+        let normal = IndependentNormal::new(&[2f64.ln() * std::f64::consts::PI.sqrt(); 2]).unwrap();
+        for (shocks, theta) in
+            [(&two_humps() as &dyn Shocks, renormalised(&model, &two_humps())), (&normal, truth(&model))]
+        {
+            let set = exact(&model, shocks);
+            assert!(set.has_logit_scale() && set.contains(&theta).unwrap(), "{}", shocks.name());
+            for (i, name) in set.names().iter().enumerate() {
+                let (low, high) = set.range(name).unwrap().unwrap();
+                let mut beyond = theta.clone();
+                beyond[i] = high + 0.01 * (high - low);
+                assert!(
+                    low < theta[i] && theta[i] < high && !set.contains(&beyond).unwrap(),
+                    "{name}: {low} to {high}"
+                );
+            }
+        }
+        let [forward, backward] = [&model, &reversed].map(|model| exact(model, &Logit));
+        for name in forward.names() {
+            let [first, second]: [[f64; 2]; 2] =
+                [&forward, &backward].map(|set| set.range(name).unwrap().unwrap().into());
+            assert_close(&first, &second, 1e-4, name);
+        }
+    }
+}
+
+#[test]
+fn a_polygon_has_the_ranges_of_all_sums_and_the_points_of_its_set() {
+    let bus = ddc_models::StylisedBus::new().compile().unwrap();
+    let set = exact(&bus, &Logit);
+    let polygon = set.polygon("theta0", "theta1").unwrap();
+    for angle in (0..12).map(|i| 0.26 * f64::from(i)) {
+        let weights = [angle.cos() / 30.0, angle.sin() / 0.02];
+        let sums = || polygon.corners().iter().map(|corner| weights[0] * corner[0] + weights[1] * corner[1]);
+        let range: [f64; 2] =
+            set.range_of_sum(&[("theta0", weights[0]), ("theta1", weights[1])]).unwrap().unwrap().into();
+        assert_close(
+            &[sums().fold(f64::MAX, f64::min), sums().fold(f64::MIN, f64::max)],
+            &range,
+            3e-4,
+            "sum",
+        );
+    }
+    let grid: Vec<[f64; 2]> =
+        (0..400).map(|i| [-2.03 + 1.7 * f64::from(i % 20), -0.0003 - 0.0012 * f64::from(i / 20)]).collect();
+    let inside: Vec<bool> = grid.par_iter().map(|point| set.contains(point).unwrap()).collect();
+    assert_eq!(inside, grid.iter().map(|&point| polygon.contains(point)).collect::<Vec<_>>());
+    let area = inside.iter().filter(|&&is_inside| is_inside).count() as f64 * 1.7 * 0.0012;
+    assert!((polygon.area() / area - 1.0).abs() < 0.15, "{} and {area}", polygon.area());
+
+    let [x, y] = [5.0727, -0.002293];
+    let halfway = polygon.corners().iter().map(|corner| [0.5 * (corner[0] + x), 0.5 * (corner[1] + y)]);
+    assert_close([&polygon.share_covered(halfway.chain([[100.0, 1.0]]))], &[0.25], 1e-9, "covered");
+}
+
+#[test]
+fn an_exact_set_says_when_it_is_empty_or_unbounded_and_what_it_cannot_take() {
+    let line = Parameters::new().free("a", 0.0).free("b", 0.0);
+    let features: [&[f64]; 3] = [&[1.0, 0.0], &[1.0, 1.0], &[1.0, 2.0]];
+    let model = one_shot(line.clone(), 0.0, &features);
+    // With a slope of 1 that is known, the probabilities cannot fall.
+    let rising = one_shot(Parameters::new().free("a", 0.0), 1.0, &[&[1.0], &[1.0]]);
+    let falling = with_chances(&rising, &[0.6, 0.3]);
+    assert!(
+        falling.is_empty() && falling.range("a").unwrap().is_none() && !falling.contains(&[0.0]).unwrap()
+    );
+    // That slope sets the scale, so the shocks can be as wide as one likes.
+    let set = with_chances(&rising, &[0.3, 0.6]);
+    assert!(!set.has_logit_scale() && set.range("a").unwrap() == Some((f64::NEG_INFINITY, f64::INFINITY)));
+
+    let twice = one_shot(line.clone(), 0.0, &[&[1.0, 1.0]]);
+    let set = with_chances(&twice, &[0.4]);
+    assert!(
+        set.range("b").unwrap().unwrap().1.is_infinite()
+            && set.range_of_sum(&[("a", 1.0), ("b", 1.0)]).unwrap().unwrap().1.is_finite()
+    );
+    assert!(message(set.polygon("a", "b")).contains("unbounded in a and b"));
+    let mut bounded = line;
+    bounded.set_bounds("b", -0.5, 2.0).unwrap();
+    let ends: [f64; 2] =
+        with_chances(&one_shot(bounded, 0.0, &[&[1.0, 1.0]]), &[0.4]).range("b").unwrap().unwrap().into();
+    assert_close(&ends, &[-0.5, 2.0], 1e-6, "bounds");
+
+    // A state in which one choice is certain bounds the slope from one side only.
+    let set = with_chances(&model, &[0.4, 1.0, 1.0]);
+    assert!(set.contains(&[-0.5, 50.0]).unwrap() && !set.contains(&[-0.5, -0.1]).unwrap());
+    assert!(message(set.contains(&[1.0])).contains("a, b") && message(set.range("c")).contains('c'));
+    assert!(message(set.range_of_sum(&[("a", f64::NAN)])).contains("NaN"));
+
+    let refusal = |model: &Problem| {
+        message(ExactSet::new(
+            &solve(model, &truth(model), &Logit).unwrap().policy().unwrap(),
+            model.parameters(),
+        ))
+    };
+    assert!(refusal(&Zoo::InOrder.retirement().model).contains("the limit is 1000"));
+    assert!(refusal(&Zoo::InOrder.pantry().model).contains("needs two choices"));
+    assert!(
+        refusal(&RandomModel::new(Shape::Tangle, 5, 2, 0.9, 0).compile().unwrap())
+            .contains("no linear coefficient")
+    );
+}
+
+fn simulate(model: &Table, shocks: &dyn Shocks, observations: usize, seed: u64) -> Counts {
+    Simulation::new(observations / 20, 20)
+        .seed(seed)
+        .run(&solve(model, &truth(model), shocks).unwrap())
+        .unwrap()
+        .counts()
+}
+
+fn logit(model: &Problem, counts: &Counts) -> Fit {
+    Nfxp::new(model, counts).run().unwrap()
+}
+
+fn policy_share(animal: &Animal) -> [Quantity; 1] {
+    [Scenario::new(&animal.policy).long_run_share("share", 0).unwrap()]
+}
+
+fn true_share(animal: &Animal, shocks: &dyn Shocks) -> f64 {
+    Evaluator::new(&animal.model, &policy_share(animal))
+        .unwrap()
+        .evaluate(&truth(&animal.model), shocks)
+        .unwrap()[0]
+}
+
+/// How often the confidence set holds each true parameter of the entry model, in so many samples.
+fn held_by_confidence_sets(samples: u64, observations: usize) -> Vec<usize> {
+    let (model, shocks) = (Zoo::InOrder.entry().model, two_humps());
+    let mut held = vec![0; 3];
+    for seed in 0..samples {
+        let counts = simulate(&model, &shocks, observations, seed);
+        let sampler = Sampler::new(&model, &counts).around(&logit(&model, &counts)).symmetric();
+        let set = ConfidenceSet::new(
+            &sampler.chains(2).warm_up(100).draws(200).seed(seed).run().unwrap(),
+            model.parameters(),
+        )
+        .unwrap();
+        for ((held, name), theta) in held.iter_mut().zip(set.names()).zip(renormalised(&model, &shocks)) {
+            let (low, high) = set.range(name).unwrap().unwrap();
+            *held += usize::from((low..=high).contains(&theta));
+        }
+    }
+    held
+}
+
+#[test]
+fn a_confidence_set_holds_the_truth_and_shrinks_to_the_exact_set() {
+    assert_eq!(held_by_confidence_sets(1, 4000), [1; 3]);
+    let model = Zoo::InOrder.entry().model;
+    let (low, high) = exact(&model, &Logit).range("entry").unwrap().unwrap();
+    let excess = |visits: f64| {
+        let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(visits).unwrap();
+        let sampler = Sampler::new(&model, &counts)
+            .around(&logit(&model, &counts))
+            .symmetric()
+            .chains(2)
+            .warm_up(100)
+            .draws(100);
+        assert!(
+            message(ConfidenceSet::new(&sampler.prior_draws().unwrap(), model.parameters()))
+                .contains("mixture's posterior")
+        );
+        let range = ConfidenceSet::new(&sampler.run().unwrap(), model.parameters())
+            .unwrap()
+            .range("entry")
+            .unwrap()
+            .unwrap();
+        assert!(range.0 <= low + 1e-4 && range.1 > high, "{range:?}");
+        range.1 - high
+    };
+    let (wide, narrow) = (excess(100.0), excess(1e6));
+    assert!(narrow < 0.1 * wide && narrow < 0.02 * high, "{wide} and {narrow}");
+}
+
+#[test]
+fn each_witness_gives_its_end_under_plain_value_iteration() {
+    let random = RandomModel::new(Shape::Tangle, 12, 3, 0.85, 3);
+    let model = random.compile().unwrap();
+    let shocks = GumbelMixture::new(&[0.5, 0.5], &[[-1.0, 0.5], [1.0, -0.5]], &[0.6, 1.2]).unwrap();
+    let counts = simulate(&model, &shocks, 6000, 0);
+    let in_utility = |(parameter, role): (&ddc_core::Parameter, &ddc_core::Role)| {
+        role.is_coefficient().then(|| parameter.name().to_owned())
+    };
+    let names: Vec<String> = model.parameters().iter().zip(model.roles()).filter_map(in_utility).collect();
+    let others =
+        model.parameters().iter().filter(|parameter| !names.iter().any(|name| name == parameter.name()));
+    let fit = others
+        .fold(Nfxp::new(&model, &counts), |nfxp, held| nfxp.fix(held.name(), held.value()))
+        .run()
+        .unwrap();
+
+    let changed = Scenario::new(&model).scale(&names[0], 2.0);
+    let without_adjoint = changed.quantity("same", |solution| Ok(solution.long_run_choice_shares()?[1]));
+    let quantities = [changed.long_run_share("share", 1).unwrap(), without_adjoint];
+    let sets = Profile::new(&model, &counts, &fit).quantities(&quantities).max_components(3).run().unwrap();
+    for end in sets.sets().iter().flat_map(|set| [&set.lower, &set.upper]) {
+        let Witness { theta, shocks, log_likelihood, best_log_likelihood, .. } = &end.witness;
+        let solved = BruteForce::solve(&random, theta, shocks);
+        let table = counts.table();
+        let terms = table.indexed_iter().filter(|(_, count)| **count > 0.0);
+        let by_hand: f64 =
+            terms.map(|((state, choice), count)| count * solved.probabilities[state][choice].ln()).sum();
+        assert!(
+            (by_hand - log_likelihood).abs() < 1e-4 && by_hand > best_log_likelihood - 1.921,
+            "{by_hand}: {end:?}"
+        );
+
+        let mut theta = theta.clone();
+        theta[model.parameters().position(&names[0]).unwrap()] *= 2.0;
+        let solved = BruteForce::solve(&random, &theta, shocks);
+        let long_run = (0..2000).fold(vec![1.0 / 12.0; 12], |shares, _| solved.advance(&shares));
+        let share: f64 =
+            long_run.iter().zip(&solved.probabilities).map(|(share, chances)| share * chances[1]).sum();
+        assert_close([&end.value], &[share], 1e-7, "end");
+    }
+    let [first, second]: [[f64; 2]; 2] =
+        ["share", "same"].map(|name| sets.set(name).unwrap().interval().into());
+    assert_close(&first, &second, 0.05 * (first[1] - first[0]), "by the adjoint and by differences");
+}
+
+#[test]
+fn with_very_many_observations_a_profiled_range_grows_toward_the_exact_one_and_stays_inside() {
+    let model = Zoo::InOrder.entry().model;
+    let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(1e6).unwrap();
+    let (set, fit) = (exact(&model, &Logit), logit(&model, &counts));
+    let [one, two, five] = [1, 2, 5].map(|count| {
+        Profile::new(&model, &counts, &fit).parameters(set.names()).max_components(count).run().unwrap()
+    });
+    for name in set.names() {
+        let (low, high) = set.range(name).unwrap().unwrap();
+        let noise = 4.0 * fit.estimate(name).unwrap().std_error.unwrap();
+        let shares = [&one, &two, &five].map(|sets| {
+            let (from, to) = sets.set(name).unwrap().interval();
+            assert!(from > low - noise && to < high + noise, "{name}: {from} to {to}, in {low} to {high}");
+            (to - from) / (high - low)
+        });
+        println!("{name}: {shares:?} of the exact range");
+        assert!(
+            shares[0] < 0.02 && shares[0] < shares[1] && shares[1] <= shares[2] && shares[2] > 0.7,
+            "{name}: {shares:?}"
+        );
+    }
+    assert!(matches!(two.warnings(), [Warning::SetStillMoving { components: 2, .. }]), "{two}");
+}
+
+#[test]
+fn the_logit_interval_is_the_likelihood_ratio_interval_with_estimated_transitions_or_types() {
+    let model = Workshop(Horizon::Finite(6)).compile().unwrap();
+    let panel = Simulation::new(300, 6).run(&solve(&model, &truth(&model), &Logit).unwrap()).unwrap();
+    let estimator = Nfxp::new(&model, &panel).free("wear").transitions(ddc_fit::Transitions::Joint);
+    let fit = estimator.run().unwrap();
+    let wear = fit.estimates().iter().find(|estimate| estimate.name.starts_with("wear")).unwrap();
+    let sets = Profile::new(&model, &panel, &fit)
+        .parameters(&["labour", &wear.name])
+        .max_components(2)
+        .run()
+        .unwrap();
+    let total = |fit: &Fit| fit.log_likelihood().unwrap() + fit.transition_log_likelihood().unwrap_or(0.0);
+    for end in <[f64; 2]>::from(sets.set("labour").unwrap().logit95) {
+        let fall = total(&fit) - total(&estimator.clone().fix("labour", end).run().unwrap());
+        assert!((fall - 1.92).abs() < 0.03, "{fall}");
+    }
+    let [got, want]: [[f64; 2]; 2] =
+        [sets.set(&wear.name).unwrap().interval(), wear.interval(0.95).unwrap()].map(Into::into);
+    assert_close(&got, &want, 0.3 * wear.std_error.unwrap(), "a transition probability");
+
+    let models =
+        [("cheap", 1.5), ("dear", 5.0)].map(|price| Plant::compiled(price, ("upkeep", 0.6), ("drift", 0.2)));
+    let (panel, types) = (Plant::simulate(&models, |_| 0.5, (200, 12), 0).0, LatentTypes::new(&models));
+    let estimator = Nfxp::with_types(&types, &panel).transitions(ddc_fit::Transitions::Joint);
+    let fit = estimator.run().unwrap();
+    let sets =
+        Profile::with_types(&types, &panel, &fit).parameters(&["dear"]).max_components(2).run().unwrap();
+    let set = sets.set("dear").unwrap();
+    let fall = total(&fit) - total(&estimator.fix("dear", set.logit95.1).run().unwrap());
+    assert!(
+        (fall - 1.92).abs() < 0.05
+            && set.lower.value < set.logit95.0
+            && set.upper.witness.type_coefficients.len() == 1,
+        "{fall}\n{sets}"
+    );
+}
+
+#[test]
+fn the_bounds_widen_with_the_distance_from_the_logit_and_say_where_it_is_rejected() {
+    let animal = Zoo::InOrder.brands(2);
+    let humps =
+        SymmetricMixture::new(&[0.5, 0.5], &[[0.0, -1.5, -1.5], [0.0, 1.5, 1.5]], &[0.4, 0.4], &[None, None])
+            .unwrap();
+    let [near, far] = [&Logit as &dyn Shocks, &humps].map(|shocks| {
+        let counts = simulate(&animal.model, shocks, 20_000, 0);
+        let profile = Profile::new(&animal.model, &counts, &logit(&animal.model, &counts))
+            .quantities(&policy_share(&animal));
+        let sets = profile.max_components(3).distances(&[0.03, 0.003, 0.01]).run().unwrap();
+        let (set, truth) = (sets.sets()[0].clone(), true_share(&animal, shocks));
+        assert!(
+            set.lower.value < truth && truth < set.upper.value && set.by_distance[0].bounds == set.logit95,
+            "{truth}\n{sets}"
+        );
+        assert_eq!(set.by_distance.last().unwrap().bounds, set.interval());
+        set.by_distance
+    });
+    assert!(near.len() >= 4 && near.iter().all(|row| !row.is_rejected), "{near:?}");
+    for rows in near.windows(2) {
+        let [inner, outer] = [rows[0].bounds, rows[1].bounds];
+        assert!(
+            rows[0].distance < rows[1].distance && outer.0 <= inner.0 && outer.1 >= inner.1 && outer != inner,
+            "{near:?}"
+        );
+    }
+    assert!(far[0].is_rejected && far[1].is_rejected && !far.last().unwrap().is_rejected, "{far:?}");
+}
+
+/// Cancels after so many reports.
+struct After(AtomicUsize);
+
+impl Observer for After {
+    fn observe(&self, _: Progress) {
+        let _ = self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
+    }
+
+    fn cancels(&self) -> bool {
+        self.0.load(Ordering::Relaxed) == 0
+    }
+}
+
+#[test]
+fn a_search_that_is_cancelled_or_on_one_thread_gives_the_same_sets_and_they_are_kept_with_a_posterior() {
+    let animal = Zoo::InOrder.entry();
+    let counts = simulate(&animal.model, &two_humps(), 4000, 0);
+    let fit = logit(&animal.model, &counts);
+    let profile = Profile::new(&animal.model, &counts, &fit)
+        .quantities(&policy_share(&animal))
+        .parameters(&["size", "entry"])
+        .max_components(2);
+    let whole =
+        rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| profile.run()).unwrap();
+    assert!(profile.clone().observer(&AtomicBool::new(true)).run().unwrap_err().checkpoint().is_some());
+    let stopped = profile.clone().observer(&After(4.into())).run().unwrap_err();
+    let resumed =
+        profile.clone().job(Job::new().resume(stopped.checkpoint().unwrap().clone())).run().unwrap();
+    assert_eq!(resumed.sets(), whole.sets());
+
+    let sampler =
+        Sampler::new(&animal.model, &counts).around(&fit).symmetric().quantities(&policy_share(&animal));
+    let posterior = sampler.warm_up(10).draws(10).run().unwrap().with_profile_sets(whole.clone());
+    let saved: SavedPosterior = serde_json::from_str(&serde_json::to_string(&posterior).unwrap()).unwrap();
+    let again = saved.with_model(&animal.model).unwrap();
+    assert_eq!(again.summary("share").unwrap().profile_set95, Some(whole.sets()[0].interval()));
+    assert!(again.to_string() == posterior.to_string() && again.to_string().contains("identified set, 95%"));
+
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frozen/sets_v1.json");
+    let frozen: ProfileSets = serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap();
+    let end = &frozen.set("share").unwrap().upper;
+    let value = Evaluator::new(&animal.model, &policy_share(&animal))
+        .unwrap()
+        .evaluate(&end.witness.theta, &end.witness.shocks)
+        .unwrap();
+    assert_close(&value, &[end.value], 1e-8, "a frozen witness");
+}
+
+#[test]
+fn a_quantity_that_fails_somewhere_is_counted_and_bad_requests_are_refused() {
+    let animal = Zoo::InOrder.entry();
+    let counts = simulate(&animal.model, &Logit, 4000, 0);
+    let fit = logit(&animal.model, &counts);
+    let (profile, estimate) =
+        (Profile::new(&animal.model, &counts, &fit).max_components(2), fit.estimate("entry").unwrap().value);
+    let up_to = |limit: f64| {
+        [Scenario::new(&animal.model).quantity("cost", move |solution| {
+            Ok(Some(solution.theta()[2]).filter(|&cost| cost < limit).unwrap_or(f64::NAN))
+        })]
+    };
+    let sets = profile.clone().quantities(&up_to(estimate + 0.05)).run().unwrap();
+    let is_counted = |warning: &Warning| matches!(warning, Warning::QuantityFailed { name, failed: 1.., cause, .. } if name == "cost" && cause.contains("NaN"));
+    assert!(sets.warnings().iter().any(is_counted) && sets.sets()[0].upper.value < estimate + 0.05, "{sets}");
+
+    assert!(message(profile.clone().quantities(&up_to(0.0)).run()).contains("cost"));
+    assert!(
+        message(profile.run()).contains("nothing is sought")
+            && message(profile.clone().parameters(&["sise"]).run()).contains("size")
+    );
+    let profile = profile.parameters(&["size"]);
+    assert!(message(profile.clone().distances(&[f64::NAN]).run()).contains("distances"));
+    assert!(message(profile.max_components(0).run()).contains("max_components"));
+    assert!(
+        message(Profile::new(&animal.policy, &counts, &fit).parameters(&["size"]).run())
+            .contains("another model")
+    );
+}
+
+#[test]
+fn the_limit_on_the_range_of_the_draws_is_checked_before_sampling_and_a_profile_has_none() {
+    let features: Vec<[f64; 2]> = (0..5001).map(|state| [1.0, f64::from(state) / 2500.0]).collect();
+    let model = one_shot(
+        Parameters::new().free("a", -1.0).free("b", 1.0),
+        0.0,
+        &features.iter().map(|row| &row[..]).collect::<Vec<_>>(),
+    );
+    let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(1.0).unwrap();
+    let fit = logit(&model, &counts);
+    assert!(
+        message(Sampler::new(&model, &counts).around(&fit).identified_sets().check())
+            .contains("5001 choice probabilities")
+    );
+    let (low, high) =
+        Profile::new(&model, &counts, &fit).parameters(&["b"]).max_components(1).run().unwrap().sets()[0]
+            .interval();
+    assert!(low < 1.0 && 1.0 < high);
+}
+
+fn other_shocks(choices: usize) -> [(&'static str, Box<dyn Shocks>); 4] {
+    let brands: Vec<usize> = (1..choices).collect();
+    let nests = if choices == 2 { vec![vec![0, 1]] } else { vec![vec![0], brands] };
+    let locations =
+        |sign: f64| (1..choices).map(|choice| sign * (1.0 + 0.3 * (choice % 3) as f64)).collect::<Vec<_>>();
+    let normal: Box<dyn Shocks> = if choices == 2 {
+        Box::new(Normal::standard(2).unwrap())
+    } else {
+        Box::new(
+            IndependentNormal::new(
+                &(0..choices).map(|choice| if choice == 0 { 1.6 } else { 1.1 }).collect::<Vec<_>>(),
+            )
+            .unwrap(),
+        )
+    };
+    [
+        ("logit", Box::new(Logit)),
+        ("nested", Box::new(NestedLogit::new(&nests, &[1.0, 0.5][2 - nests.len()..]).unwrap())),
+        ("normal", normal),
+        (
+            "mixture",
+            Box::new(
+                GumbelMixture::new(&[0.6, 0.4], &[locations(-0.8), locations(1.2)], &[0.6, 1.0]).unwrap(),
+            ),
+        ),
+    ]
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_profiled_set_covers_a_counterfactual_under_any_shocks() {
+    const SAMPLES: u64 = 40;
+    let (zoo, mut misses) = (Zoo::InOrder, 0);
+    for animal in [zoo.entry(), zoo.brands(2), zoo.brands(8)] {
+        for (name, shocks) in other_shocks(animal.model.choice_count()) {
+            let truth = true_share(&animal, &*shocks);
+            let intervals = |seed: u64| {
+                let counts = simulate(&animal.model, &*shocks, 20_000, seed);
+                let sets = Profile::new(&animal.model, &counts, &logit(&animal.model, &counts))
+                    .quantities(&policy_share(&animal))
+                    .seed(seed)
+                    .run()
+                    .unwrap();
+                [sets.sets()[0].interval(), sets.sets()[0].logit95]
+            };
+            let samples: Vec<_> = (0..SAMPLES).map(intervals).collect();
+            let missed = [0, 1].map(|i| {
+                samples.iter().filter(|sample| !(sample[i].0..=sample[i].1).contains(&truth)).count()
+            });
+            let widths = [0, 1].map(|i| {
+                samples.iter().map(|sample| (sample[i].1 - sample[i].0) / SAMPLES as f64).sum::<f64>()
+            });
+            println!(
+                "{} choices, {name}: the set and the logit miss {truth:.3} in {missed:?} of {SAMPLES}, with mean widths {widths:.3?}",
+                animal.model.choice_count()
+            );
+            // With a true rate of 5%, more than 7 of 40 has a chance under one in a thousand.
+            assert!(missed[0] <= 7);
+            misses += missed[0];
+        }
+    }
+    let count = 12.0 * SAMPLES as f64;
+    assert!(misses as f64 <= 0.05 * count + 3.0 * (0.05 * 0.95 * count).sqrt(), "{misses} of {count}");
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_confidence_set_of_a_binary_model_covers_its_parameters() {
+    let held = held_by_confidence_sets(40, 4000);
+    println!("{held:?} of 40");
+    assert!(held.iter().all(|&held| held >= 33));
+}
