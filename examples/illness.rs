@@ -93,7 +93,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         return Ok(());
     };
     let profile = Profile::new(&illness, &counts, &logit).quantities(&visits).distances(&arguments.distances);
-    let posterior = posterior.with_profile_sets(arguments.options.profile(profile)?);
+    let posterior = posterior.with_profile_sets(arguments.options.profile(profile)?)?;
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
 

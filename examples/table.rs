@@ -147,7 +147,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             let Some(posterior) = arguments.options.sample(sampler)? else { return Ok(()) };
             let mut posterior = posterior.with_model_checks(data)?;
             if arguments.sets {
-                posterior = posterior.with_profile_sets(find_sets()?);
+                posterior = posterior.with_profile_sets(find_sets()?)?;
             }
             output.say(&posterior);
             output.set("posterior", posterior.to_json());

@@ -11,6 +11,7 @@ pages! {
     readme = "../../README.md",
     models = "../../docs/models.md",
     bayes = "../../docs/bayes.md",
+    sets = "../../docs/sets.md",
     ccp = "../../docs/ccp.md",
     non_separable = "../../docs/non-separable.md",
     data = "../../docs/data.md",

@@ -129,6 +129,10 @@ fn table_takes_counts_and_a_policy() {
     assert!((numbers(&fit["estimates"]["policy_share_1"])[0] - 0.375).abs() < 1e-6, "{fit}");
     let got = json("table", &[&base, &counts, "--policy", &policy, "--method", "bayes", "--symmetric"]);
     assert!((numbers(&got["posterior"]["quantities"]["share_1"]["mean"])[0] - 0.625).abs() < 0.005, "{got}");
+    let set =
+        &json("table", &[&base, &counts, "--policy", &policy, "--sets"])["profile_sets"]["sets"]["share_1"];
+    let [lower, upper] = ["lower", "upper"].map(|end| numbers(&set[end]["value"])[0]);
+    assert!((lower - 0.605).abs() < 0.002 && (upper - 0.645).abs() < 0.002, "{set}");
     assert!(refusal("table", &[&base, &counts, "--symmetric"]).contains("needs --method bayes"));
 }
 
@@ -170,14 +174,19 @@ fn the_tutorial_estimates_three_ways() {
 
 #[test]
 fn the_data_pull_the_stylised_bus_into_its_identified_set() {
-    let shares = &json("bus_paper", &[])["share_inside_hull"];
+    let got = json("bus_paper", &[]);
+    let shares = &got["share_inside_hull"];
     assert!(numbers(&shares["prior"])[0] < 0.9 && numbers(&shares["posterior"])[0] > 0.95, "{shares}");
+    assert!((0.05..1.0).contains(&numbers(&got["share_of_set_covered"])[0]), "{got}");
+    assert_eq!(json("bus_paper", &["--exact-set"])["exact_set"], got["exact_set"]);
 }
 
 #[test]
 fn the_identified_set_of_free_visits_holds_the_truth() {
-    let set = numbers(&json("illness", &[])["posterior"]["quantities"]["visits_if_free"]["identified_set95"]);
-    assert!(set[0] < 2.317 && 2.317 < set[1], "{set:?}");
+    let got = &json("illness", &[])["posterior"]["quantities"]["visits_if_free"];
+    for set in ["identified_set95", "profile_set95"].map(|key| numbers(&got[key])) {
+        assert!(set[0] < 2.317 && 2.317 < set[1], "{set:?}");
+    }
 }
 
 #[test]

@@ -100,10 +100,53 @@ fn a_report_has_its_warnings_first_and_every_kind_of_plot() {
     assert_eq!([page.matches("<svg").count(), page.matches("</svg>").count()], [figures.len(); 2]);
     let counts: Vec<usize> = figures.chunk_by(|a, b| a.section == b.section).map(<[_]>::len).collect();
     assert_eq!(counts, [2, 1, 2, 2, 12, 1]);
-    assert!(page.contains("the scale factor: trace") && page.contains("log likelihood less the logit"));
-    assert!(["logit, 95%", "HPD", "identified set"].iter().all(|label| figures[2].svg.contains(label)));
+    assert!(
+        page.contains("the scale factor: trace") && page.contains("log likelihood less that of the logit")
+    );
+    assert!(["logit, 95%", "HPD", "range of draws"].iter().all(|label| figures[2].svg.contains(label)));
     assert!(Report::new("").fit(&fit).to_html().unwrap().contains("There are no warnings"));
 
     let shares = &posterior.choice_shares(|_, _| "all").unwrap()["all"];
     assert_close(&shares.fitted, &shares.observed, 0.02, "fitted shares");
+}
+
+#[test]
+fn identified_sets_stand_beside_the_other_intervals_and_keep_names_as_text() {
+    let (fit, posterior) = results();
+    let model = Plant::compiled((NAMES[0], 3.0), (NAMES[1], 0.5), ("drift", 0.4));
+    let truth = ddc_solve::solve(&model, &model.parameters().values(), &Logit).unwrap();
+    let counts = truth.expected_counts(100.0).unwrap();
+    let profile =
+        ddc_mcmc::Profile::new(&model, &counts, &Nfxp::new(&model, &counts).fix("drift", 0.4).run().unwrap());
+    let sets = profile.parameters(&NAMES[..2]).max_components(2).distances(&[0.003]).run().unwrap();
+    let polygon = ddc_mcmc::ExactSet::new(&truth.policy().unwrap(), model.parameters())
+        .unwrap()
+        .polygon(NAMES[0], NAMES[1])
+        .unwrap();
+
+    let (table, set) = (ResultTable::of_sets(&sets, Some(&posterior)).to_csv(), &sets.sets()[1]);
+    let row = ["logit to", "95% HPD to", "set to"].map(|name| column(table.clone(), name)[1]);
+    assert_eq!(row, [set.logit95.1, posterior.summary(NAMES[1]).unwrap().hpd95.1, set.upper.value]);
+    assert_eq!(column(ResultTable::of_distances(&sets).to_csv(), "95% to")[4], set.by_distance[1].bounds.1);
+
+    let posterior = posterior.with_profile_sets(sets.clone()).unwrap();
+    assert_eq!(
+        ddc_io::ToJson::to_json(&posterior)["quantities"][NAMES[1]]["profile_set95"][1],
+        set.upper.value
+    );
+    for report in [Report::new("").fit(&fit).posterior(&posterior), Report::new("").sets(&sets)] {
+        let report = report.polygon(&polygon);
+        let (page, figures) = (report.to_html().unwrap(), report.figures().unwrap());
+        assert!(
+            !page.contains("<script")
+                && !page.contains("NaN")
+                && page.matches("was still growing").count() == 1
+        );
+        assert!(["logit, 95%", "identified set, 95%"].iter().all(|label| figures[0].svg.contains(label)));
+        let count = |section: &str| figures.iter().filter(|figure| figure.section == section).count();
+        assert_eq!(
+            [count("How much is owed to the logit"), count("The identified set of two parameters")],
+            [2, 1]
+        );
+    }
 }

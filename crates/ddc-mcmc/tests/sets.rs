@@ -61,6 +61,13 @@ fn the_set_of_one_static_choice_has_its_closed_form() {
     let (low, high) = with_chances(&model, &[0.2]).range("a").unwrap().unwrap();
     let half = 2.0 * 2f64.ln();
     assert_close([&low, &high], &[-half, (0.5 * half + 0.3 * half) / 0.2], 1e-6, "ends");
+    let in_other_units = one_shot(Parameters::new().free("a", 0.0), 0.0, &[&[-1e-12]]);
+    assert_close(
+        [&with_chances(&in_other_units, &[0.2]).range("a").unwrap().unwrap().1],
+        &[1e12 * high],
+        1e-6,
+        "units",
+    );
 }
 
 #[test]
@@ -153,6 +160,13 @@ fn an_exact_set_says_when_it_is_empty_or_unbounded_and_what_it_cannot_take() {
     // A state in which one choice is certain bounds the slope from one side only.
     let set = with_chances(&model, &[0.4, 1.0, 1.0]);
     assert!(set.contains(&[-0.5, 50.0]).unwrap() && !set.contains(&[-0.5, -0.1]).unwrap());
+    let either_way = one_shot(model.parameters().clone(), 0.0, &[&[1.0, 0.0], &[1.0, -1.0], &[1.0, 1.0]]);
+    assert_close(
+        &<[f64; 2]>::from(with_chances(&either_way, &[0.4, 1.0, 1.0]).range("b").unwrap().unwrap()),
+        &[0.0; 2],
+        1e-7,
+        "certain both ways",
+    );
     assert!(message(set.contains(&[1.0])).contains("a, b") && message(set.range("c")).contains('c'));
     assert!(message(set.range_of_sum(&[("a", f64::NAN)])).contains("NaN"));
 
@@ -406,14 +420,36 @@ fn a_search_that_is_cancelled_or_on_one_thread_gives_the_same_sets_and_they_are_
     let whole =
         rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| profile.run()).unwrap();
     assert!(profile.clone().observer(&AtomicBool::new(true)).run().unwrap_err().checkpoint().is_some());
-    let stopped = profile.clone().observer(&After(4.into())).run().unwrap_err();
+    let stopped = profile.clone().observer(&After(9.into())).run().unwrap_err();
     let resumed =
         profile.clone().job(Job::new().resume(stopped.checkpoint().unwrap().clone())).run().unwrap();
     assert_eq!(resumed.sets(), whole.sets());
+    let renamed = [Scenario::new(&animal.model).long_run_share("share", 0).unwrap()];
+    let changed = Profile::new(&animal.model, &counts, &fit)
+        .quantities(&renamed)
+        .parameters(&["size", "entry"])
+        .max_components(2);
+    assert!(
+        message(changed.job(Job::new().resume(stopped.checkpoint().unwrap().clone())).run())
+            .contains("it belongs to a run with")
+    );
 
     let sampler =
         Sampler::new(&animal.model, &counts).around(&fit).symmetric().quantities(&policy_share(&animal));
-    let posterior = sampler.warm_up(10).draws(10).run().unwrap().with_profile_sets(whole.clone());
+    let posterior = sampler.warm_up(10).draws(10).run().unwrap().with_profile_sets(whole.clone()).unwrap();
+    let other = Sampler::new(&animal.model, &simulate(&animal.model, &Logit, 4000, 1))
+        .around(&fit)
+        .warm_up(5)
+        .draws(25)
+        .run()
+        .unwrap();
+    assert!(message(other.clone().with_profile_sets(whole.clone())).contains("other choices"));
+    let mut fixed = animal.model.parameters().clone();
+    fixed.set_fixed("size", true).unwrap();
+    assert!(
+        message(ConfidenceSet::new(&other, &fixed))
+            .contains("size is fixed at 0.35, but not so in the posterior")
+    );
     let saved: SavedPosterior = serde_json::from_str(&serde_json::to_string(&posterior).unwrap()).unwrap();
     let again = saved.with_model(&animal.model).unwrap();
     assert_eq!(again.summary("share").unwrap().profile_set95, Some(whole.sets()[0].interval()));
@@ -445,6 +481,11 @@ fn a_quantity_that_fails_somewhere_is_counted_and_bad_requests_are_refused() {
     let is_counted = |warning: &Warning| matches!(warning, Warning::QuantityFailed { name, failed: 1.., cause, .. } if name == "cost" && cause.contains("NaN"));
     assert!(sets.warnings().iter().any(is_counted) && sets.sets()[0].upper.value < estimate + 0.05, "{sets}");
 
+    let rounded =
+        [Scenario::new(&animal.model).quantity("whole", |solution| Ok(solution.theta()[2].round()))];
+    assert!(
+        profile.clone().quantities(&rounded).run().unwrap().to_string().contains("is it a step function?")
+    );
     assert!(message(profile.clone().quantities(&up_to(0.0)).run()).contains("cost"));
     assert!(
         message(profile.run()).contains("nothing is sought")

@@ -17,7 +17,9 @@ pub use ddc_fit::{
 #[cfg(feature = "io")]
 pub use ddc_io::{Report, ResultTable, ToJson};
 #[cfg(feature = "mcmc")]
-pub use ddc_mcmc::{Hmc, NormalMixture, Posterior, Prior, Sampler, SavedPosterior, SerialSampler};
+pub use ddc_mcmc::{
+    ExactSet, Hmc, NormalMixture, Posterior, Prior, Profile, Sampler, SavedPosterior, SerialSampler,
+};
 pub use ddc_mix::{GumbelMixture, SymmetricMixture};
 pub use ddc_optim::{LogDensity, SearchMethod};
 pub use ddc_solve::{Quantity, Scenario, Simulation, Solution, solve, solve_serial};

@@ -95,7 +95,8 @@ impl<'a> Report<'a> {
         self
     }
 
-    /// Draws the identified set of two parameters over their draws, as in Figure 1 of Norets and Shimizu.
+    /// Draws the identified set of two parameters over their draws, as in Figure 1 of Norets and Shimizu. The draws are left out unless the set
+    /// has the logit's scale.
     #[must_use]
     pub fn polygon(mut self, polygon: &'a Polygon) -> Self {
         self.polygon = Some(polygon);
@@ -199,7 +200,14 @@ impl<'a> Report<'a> {
                 "The identified set of two parameters",
                 "The polygon holds the values that some distribution of the shocks allows. Dots are posterior draws, and a curve is the fit's 95% confidence region.",
                 polygon
-                    .and_then(|polygon| figures::pair(polygon.names(), fit, posterior, Some(polygon)))
+                    .and_then(|polygon| {
+                        figures::pair(
+                            polygon.names(),
+                            fit,
+                            posterior.filter(|_| polygon.has_logit_scale()),
+                            Some(polygon),
+                        )
+                    })
                     .into_iter()
                     .collect(),
             ),

@@ -58,7 +58,7 @@ pub(crate) struct Summit {
     pub(crate) linear: Arc<Linear>,
     /// q, or L if there is no aim.
     pub(crate) height: f64,
-    /// Whether the ascent ended before its last step.
+    /// Whether the ascent came to an end, and did not stall or run out of steps.
     pub(crate) is_settled: bool,
 }
 
@@ -216,8 +216,11 @@ impl<'a> Ascent<'a> {
             let promise = plan.as_ref().map_or(f64::INFINITY, |plan| 0.5 * dot(&plan.goal, &plan.goal));
             let Some((next, gain)) = plan.and_then(|plan| self.follow(&station, &plan)) else {
                 tether *= 0.3;
-                if promise < LITTLE && self.is_feasible(&station) || tether < 1e-5 {
+                if promise < LITTLE && self.is_feasible(&station) {
                     return summit;
+                }
+                if tether < 1e-5 {
+                    break;
                 }
                 continue;
             };

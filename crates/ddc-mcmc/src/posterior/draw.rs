@@ -24,7 +24,7 @@ impl Draw {
         let mut draw =
             Self { space: space.clone(), theta: point.theta.clone(), mixture: Mixture::blank(space)? };
         if let Some(types) = &space.types {
-            types.labels.apply(&mut draw.theta);
+            types.labels.apply(&mut draw.theta, &space.sampled);
         }
         if let Family::Mixture { normalisation, .. } = &space.family {
             draw.mixture.set(space, point, &mut Vec::new())?;

@@ -1,8 +1,10 @@
 //! Credible intervals for identified sets: section 5.4 of Norets and Shimizu.
 
+use ddc_core::Parameters;
 use ddc_math::linalg::{Cholesky, add_outer_products};
 use ddc_math::slice::{add_scaled, dot};
 use ddc_math::special::chi_square_quantile;
+use ddc_mix::Normalisation;
 use ddc_solve::{Solver, SolverSettings};
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -97,15 +99,18 @@ impl Posterior {
     /// use ddc_mcmc::{Error, Posterior, Profile};
     ///
     /// fn print_both(posterior: Posterior, profile: &Profile<'_>) -> Result<(), Error> {
-    ///     println!("{}", posterior.with_profile_sets(profile.run()?));
+    /// println!("{}", posterior.with_profile_sets(profile.run()?)?);
     ///     Ok(())
     /// }
     /// ```
-    #[must_use]
-    pub fn with_profile_sets(mut self, sets: ProfileSets) -> Self {
+    ///
+    /// # Errors
+    /// [`Error::InvalidSet`] if they are of another model or other choices.
+    pub fn with_profile_sets(mut self, sets: ProfileSets) -> Result<Self, Error> {
+        sets.check_subject(&self.space, &self.counts)?;
         self.profile_sets = Some(sets);
         self.fill_identified_sets();
-        self
+        Ok(self)
     }
 
     /// What [`with_profile_sets`](Self::with_profile_sets) was given.
@@ -121,12 +126,6 @@ impl Posterior {
                 "a confidence set needs 100 or more draws from a mixture's posterior, without latent types",
             ));
         }
-        if !matches!(&space.family, Family::Mixture { normalisation, .. } if normalisation.held().next().is_some())
-        {
-            return Err(cannot_bound(
-                "no intercept takes up the mean of the draws' shocks; give a choice one, and use the symmetric family",
-            ));
-        }
         let all = self.traces.iter().flat_map(|trace| trace.points.iter().zip(&trace.log_densities));
         let mut spaced: Vec<_> = all
             .step_by((total / count).max(1))
@@ -138,6 +137,36 @@ impl Posterior {
             .take((share * spaced.len() as f64).ceil() as usize)
             .map(|(_, point)| Draw::new(space, point))
             .collect()
+    }
+
+    /// Refuses `parameters` that fix what varies in the draws, or fix it at another value. Those `exempt` may differ.
+    pub(crate) fn check_fixed(&self, parameters: &Parameters, exempt: &[usize]) -> Result<(), Error> {
+        let space = &self.space;
+        let has_free_intercept = |normalisation: &Normalisation| {
+            normalisation.held().any(|position| !parameters[position].is_fixed())
+        };
+        if !matches!(&space.family, Family::Mixture { normalisation, .. } if has_free_intercept(normalisation))
+        {
+            return Err(cannot_bound(
+                "no free intercept takes up the mean of the draws' shocks; give a choice one, and use the symmetric family",
+            ));
+        }
+        for (position, parameter) in parameters
+            .iter()
+            .enumerate()
+            .filter(|(position, parameter)| parameter.is_fixed() && !exempt.contains(position))
+        {
+            if parameter.value() != space.reference[position]
+                || space.sampled.iter().any(|sampled| sampled.position == position)
+            {
+                return Err(cannot_bound(format!(
+                    "{} is fixed at {}, but not so in the posterior",
+                    parameter.name(),
+                    parameter.value()
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// The draws behind the identified sets, once they have been found.

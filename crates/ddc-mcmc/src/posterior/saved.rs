@@ -312,7 +312,7 @@ impl SavedPosterior {
         for (summary, saved) in posterior.summaries.iter_mut().zip(self.summaries) {
             summary.identified_set95 = saved.identified_set95;
         }
-        posterior = self.profile_sets.into_iter().fold(posterior, Posterior::with_profile_sets);
+        posterior = self.profile_sets.into_iter().try_fold(posterior, Posterior::with_profile_sets)?;
         for record in self.moves {
             posterior.moves[record.kind as usize] = record;
         }

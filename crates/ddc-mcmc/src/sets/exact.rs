@@ -22,8 +22,7 @@ const NEAR: f64 = 1e-6;
 struct Hull {
     names: Vec<String>,
     polytopes: Vec<Programme>,
-    /// Each parameter's greatest effect on a utility.
-    sizes: Vec<f64>,
+
     has_logit_scale: bool,
 }
 
@@ -41,7 +40,7 @@ impl Hull {
         Ok(Self {
             names,
             polytopes: with_points.into_iter().flatten().collect(),
-            sizes: model.sizes(),
+
             has_logit_scale: model.has_logit_scale,
         })
     }
@@ -70,7 +69,7 @@ impl Hull {
         }))?;
         // Rounding would show in an end that is zero.
         let rounded = |end: f64, other: f64| {
-            if other.is_finite() && end.abs() < 1e-10 * other.abs() { 0.0 } else { end }
+            if other.is_finite() && end.abs() < 1e-6 * other.abs() { 0.0 } else { end }
         };
         let union = ranges.into_iter().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         Ok(union.map(|(lower, upper)| (rounded(lower, upper), rounded(upper, lower))))
@@ -88,7 +87,7 @@ impl Hull {
                 Ok([dot(&corner, &axes[0]), dot(&corner, &axes[1])])
             })
         }))?;
-        Ok(Polygon::around(names, corners.concat()))
+        Ok(Polygon::around(names, corners.concat(), self.has_logit_scale))
     }
 }
 
@@ -107,11 +106,6 @@ macro_rules! of_hull {
         /// The parameters that it is a set of: those that are free and enter the utility.
         pub fn names(&self) -> &[String] {
             &self.0.names
-        }
-
-        /// Whether no parameters and no distribution of the shocks give the choice probabilities. They then reject the model.
-        pub fn is_empty(&self) -> bool {
-            self.0.polytopes.is_empty()
         }
 
         /// Whether the shocks have the logit's scale. If an offset or a fixed coefficient is in the utility, that sets the scale instead.
@@ -186,6 +180,11 @@ impl ExactSet {
         Ok(Self(Hull::new(parameters, &unknowns, &model, vec![polytope])?))
     }
 
+    /// Whether no parameters and no distribution of the shocks give the choice probabilities. They then reject the model.
+    pub fn is_empty(&self) -> bool {
+        self.0.polytopes.is_empty()
+    }
+
     /// Whether it holds a point, which has a value for each of the [`names`](Self::names). A point counts as inside if it is within about 10⁻⁶ in utility.
     ///
     /// # Errors
@@ -198,7 +197,7 @@ impl ExactSet {
             )));
         }
         let Some(polytope) = self.0.polytopes.first() else { return Ok(false) };
-        Ok(polytope.distance(point, &self.0.sizes)?.is_some_and(|distance| distance <= NEAR))
+        Ok(polytope.distance(point)?.is_some_and(|distance| distance <= NEAR))
     }
 
     of_hull!();
@@ -221,23 +220,27 @@ impl ExactSet {
 pub struct ConfidenceSet(Hull);
 
 impl ConfidenceSet {
-    /// That of a posterior. `parameters` are as for [`ExactSet::new`], but those of the transitions take each draw's values.
+    /// That of a posterior. `parameters` are as for [`ExactSet::new`], but those of the transitions and the discount take each draw's values.
+    /// Every bound takes about 190 times the work of an exact set's, on all threads.
     ///
     /// # Errors
-    /// As there; or if the draws are not from a mixture's posterior, are under 100, or have latent types; or if neither choice has an intercept,
-    /// so that the draws' shocks do not have a mean of zero.
+    /// As there; if the draws are not from a mixture's posterior, are under 100, or have latent types; if no free intercept takes up the mean of their shocks;
+    /// if a fixed parameter of the utility had other values in the posterior; or if over 5% of the draws have an empty set.
     pub fn new(posterior: &Posterior, parameters: &Parameters) -> Result<Self, Error> {
-        let problem = posterior.problem();
-        let unknowns = LinearModel::unknowns(problem, parameters)?;
+        let (problem, mut parameters) = (posterior.problem(), parameters.clone());
+        let is_in_dynamics =
+            |&i: &usize| problem.roles()[i].in_transitions() || problem.roles()[i].in_discount();
+        let of_dynamics: Vec<usize> = (0..problem.roles().len()).filter(is_in_dynamics).collect();
+        for &position in of_dynamics.iter().filter(|&&position| problem.roles()[position].in_discount()) {
+            parameters.set_fixed(problem.parameters()[position].name(), true)?;
+        }
+        let (unknowns, parameters) = (LinearModel::unknowns(problem, &parameters)?, &parameters);
         let draws = posterior.best_fitting_draws(DRAWS, 0.95)?;
+        posterior.check_fixed(parameters, &of_dynamics)?;
         let of_draw = |draw: &crate::Draw| {
             let (solution, mut parameters) = (draw.solution()?, parameters.clone());
-            for (position, role) in
-                problem.roles().iter().enumerate().filter(|(_, role)| role.in_transitions())
-            {
-                if !role.in_utility() {
-                    parameters.set(problem.parameters()[position].name(), draw.theta()[position])?;
-                }
+            for &position in &of_dynamics {
+                parameters.set(problem.parameters()[position].name(), draw.theta()[position])?;
             }
             let tiles: Vec<_> = solution.tiles().collect();
             let width = problem.layout().width();
@@ -253,7 +256,15 @@ impl ConfidenceSet {
             }))
         };
         let model = LinearModel::new(problem, parameters, &unknowns)?;
-        Ok(Self(Hull::new(parameters, &unknowns, &model, in_order(draws.par_iter().map(of_draw))?)?))
+        let hull = Hull::new(parameters, &unknowns, &model, in_order(draws.par_iter().map(of_draw))?)?;
+        let empty = draws.len() - hull.polytopes.len();
+        if 20 * empty > draws.len() {
+            return Err(cannot_bound(format!(
+                "{empty} of {} draws have an empty set; do the parameters' bounds rule them out?",
+                draws.len()
+            )));
+        }
+        Ok(Self(hull))
     }
 
     of_hull!();

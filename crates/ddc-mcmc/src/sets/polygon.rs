@@ -13,6 +13,7 @@ const MOST_CORNERS: usize = 500;
 pub struct Polygon {
     names: [String; 2],
     corners: Vec<[f64; 2]>,
+    has_logit_scale: bool,
 }
 
 /// Twice the area of a triangle; negative if it runs clockwise.
@@ -78,8 +79,8 @@ pub(super) fn trace(
 
 impl Polygon {
     /// The convex hull of some points.
-    pub(super) fn around(names: [&str; 2], points: Vec<[f64; 2]>) -> Self {
-        Self { names: names.map(str::to_owned), corners: hull(points) }
+    pub(super) fn around(names: [&str; 2], points: Vec<[f64; 2]>, has_logit_scale: bool) -> Self {
+        Self { names: names.map(str::to_owned), corners: hull(points), has_logit_scale }
     }
 
     /// The two parameters.
@@ -90,6 +91,11 @@ impl Polygon {
     /// The corners, anticlockwise; none if the set is empty. The set reaches beyond an edge by at most 10⁻⁴ of its extent.
     pub fn corners(&self) -> &[[f64; 2]] {
         &self.corners
+    }
+
+    /// As [`ExactSet::has_logit_scale`](crate::ExactSet::has_logit_scale). If not, a posterior's draws may be in other units.
+    pub fn has_logit_scale(&self) -> bool {
+        self.has_logit_scale
     }
 
     /// The area.

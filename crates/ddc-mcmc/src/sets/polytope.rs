@@ -23,6 +23,8 @@ use crate::Error;
 const MOST_STATES: usize = 1000;
 /// Two states whose ranks are this close have one probability.
 const TIE: f64 = 1e-9;
+/// The order of the Δ may be off by this. Without it, rounding in two close probabilities would cut a corner off the set.
+const SLACK: f64 = 3e-9;
 
 /// What is known of the choices in one state and period.
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +114,7 @@ impl LinearModel {
     }
 
     /// Each unknown's greatest effect on a utility.
-    pub(super) fn sizes(&self) -> Vec<f64> {
+    fn sizes(&self) -> Vec<f64> {
         let mut sizes = vec![0.0f64; self.bounds.len()];
         for &(variable, slope) in self.utilities.iter().flat_map(|utility| &utility.terms) {
             sizes[variable] = sizes[variable].max(slope.abs());
@@ -153,7 +155,7 @@ impl Programme {
     /// That of these choices, by period and state. Its first variables are the unknown parameters.
     pub(super) fn of_choices(model: &LinearModel, odds: impl Fn(usize, usize) -> Odds) -> Self {
         let problem = model.primitives.problem();
-        let mut programme = Self::with_bounds(&model.bounds);
+        let mut programme = Self::new(&model.bounds, &model.sizes());
         let nodes = nodes(problem);
         let values = programme.values(problem, &nodes);
         let mut choosing = Vec::new();
@@ -229,10 +231,15 @@ impl Programme {
             let mass = if above[0] < 0.5 { above[0] - below[0] } else { below[1] - above[1] }.max(0.0);
             let mean = self.variable();
             self.equations.push(Sum::of(&[(pair[0].surplus, 1.0), (pair[1].surplus, -1.0), (mean, -mass)]));
-            // States in which the same choice is certain have no order among themselves.
-            if pair[0].odds.rank != pair[1].odds.rank {
-                self.inequalities.push(Sum::of(&[(pair[0].threshold, 1.0), (mean, -1.0)]));
-                self.inequalities.push(Sum::of(&[(pair[1].threshold, -1.0), (mean, 1.0)]));
+            // States in which the same choice is certain have no order among themselves, so the interval next to them bounds them all.
+            for (edge, sign) in [(&pair[0], 1.0), (&pair[1], -1.0)]
+                .into_iter()
+                .filter(|_| pair[0].odds.rank != pair[1].odds.rank)
+            {
+                for knot in knots.iter().filter(|knot| knot.odds.rank == edge.odds.rank) {
+                    self.inequalities
+                        .push(Sum { terms: vec![(knot.threshold, sign), (mean, -sign)], constant: -SLACK });
+                }
             }
         }
         // A tail's mean has no outer bound, so e can be any amount beyond its least, however little mass the tail has.

@@ -7,7 +7,9 @@ use microlp::{ComparisonOp, OptimizationDirection, Problem, Solution, Variable};
 use super::cannot_bound;
 use crate::Error;
 
-/// Half the width of the smaller box, where one is needed.
+/// A coefficient below this, in its variable's unit, would only upset the method.
+const NEGLIGIBLE: f64 = 1e-9;
+/// Half the width of the smaller box, where one is needed, in those units.
 const REACH: f64 = 1e6;
 
 /// Σ coefficient·variable + constant.
@@ -42,6 +44,8 @@ pub(super) enum Optimum {
 #[derive(Clone, Debug)]
 pub(super) struct Programme {
     bounds: Vec<(f64, f64)>,
+    /// For each variable, its greatest coefficient or about that. The solver sees the variable times this.
+    sizes: Vec<f64>,
     /// Sums that are zero.
     pub(super) equations: Vec<Sum>,
     /// Sums that are at most zero.
@@ -49,22 +53,24 @@ pub(super) struct Programme {
 }
 
 impl Programme {
-    pub(super) fn with_bounds(bounds: &[(f64, f64)]) -> Self {
-        Self { bounds: bounds.to_vec(), equations: Vec::new(), inequalities: Vec::new() }
+    pub(super) fn new(bounds: &[(f64, f64)], sizes: &[f64]) -> Self {
+        let sizes = sizes.iter().map(|&size| if size > 0.0 { size } else { 1.0 }).collect();
+        Self { bounds: bounds.to_vec(), sizes, equations: Vec::new(), inequalities: Vec::new() }
     }
 
     /// Adds one without bounds.
     pub(super) fn variable(&mut self) -> usize {
         self.bounds.push((f64::NEG_INFINITY, f64::INFINITY));
+        self.sizes.push(1.0);
         self.bounds.len() - 1
     }
 
     /// The least, over its points, of the greatest of size·|variable − value|; none if it has no points.
-    pub(super) fn distance(&self, values: &[f64], sizes: &[f64]) -> Result<Option<f64>, Error> {
+    pub(super) fn distance(&self, values: &[f64]) -> Result<Option<f64>, Error> {
         let mut widened = self.clone();
         let distance = widened.variable();
         widened.bounds[distance].0 = 0.0;
-        for (variable, (&value, &size)) in values.iter().zip(sizes).enumerate() {
+        for (variable, (&value, &size)) in values.iter().zip(&self.sizes).enumerate() {
             for factor in [-size, size] {
                 widened.inequalities.push(Sum {
                     terms: vec![(variable, factor), (distance, -1.0)],
@@ -96,12 +102,14 @@ pub(super) struct Solver<'a> {
 impl Solver<'_> {
     /// The variables that have a weight, even of zero, stay within ±`reach`.
     fn solve_afresh(&mut self, weights: &[f64], reach: f64) -> Result<Option<Solution>, microlp::Error> {
-        let Programme { bounds, equations, inequalities } = self.programme;
+        let Programme { bounds, sizes, equations, inequalities } = self.programme;
         let mut problem = Problem::new(OptimizationDirection::Maximize);
         self.variables.clear();
         for (i, &(lower, upper)) in bounds.iter().enumerate() {
             self.variables.push(match weights.get(i) {
-                Some(&weight) => problem.add_var(weight, (lower.max(-reach), upper.min(reach))),
+                Some(&weight) => {
+                    problem.add_var(weight, ((lower * sizes[i]).max(-reach), (upper * sizes[i]).min(reach)))
+                }
                 None => problem.add_var(0.0, (lower, upper)),
             });
         }
@@ -109,8 +117,9 @@ impl Solver<'_> {
             for sum in sums {
                 let mut merged = BTreeMap::new();
                 for &(variable, coefficient) in &sum.terms {
-                    *merged.entry(variable).or_insert(0.0) += coefficient;
+                    *merged.entry(variable).or_insert(0.0) += coefficient / sizes[variable];
                 }
+                merged.retain(|_, coefficient: &mut f64| coefficient.abs() > NEGLIGIBLE);
                 let terms: Vec<_> = merged
                     .into_iter()
                     .map(|(variable, coefficient)| (self.variables[variable], coefficient))
@@ -132,7 +141,9 @@ impl Solver<'_> {
 
     /// Maximises Σ weight·variable over the first variables, which are as many in every call.
     pub(super) fn maximise(&mut self, weights: &[f64]) -> Result<Optimum, Error> {
-        let size = ddc_math::slice::max_abs(weights).max(f64::MIN_POSITIVE);
+        let weights: Vec<f64> =
+            weights.iter().zip(&self.programme.sizes).map(|(weight, size)| weight / size).collect();
+        let size = ddc_math::slice::max_abs(&weights).max(f64::MIN_POSITIVE);
         let weights: Vec<f64> = weights.iter().map(|weight| weight / size).collect();
         let solution = match self
             .solve_from_last(&weights)
@@ -168,6 +179,6 @@ impl Solver<'_> {
     }
 
     fn corner(&self, solution: &Solution, weights: &[f64]) -> Vec<f64> {
-        self.variables[..weights.len()].iter().map(|&variable| solution.var_value(variable)).collect()
+        (0..weights.len()).map(|i| solution.var_value(self.variables[i]) / self.programme.sizes[i]).collect()
     }
 }

@@ -14,6 +14,7 @@ use ddc_math::slice::{add_scaled, dot, max_abs};
 use ddc_optim::{Bounds, Coordinates};
 use ndarray::{Array1, Array2, aview1, s};
 
+use super::Sampled;
 use crate::Error;
 use crate::error::cannot_sample;
 
@@ -73,13 +74,17 @@ impl Labels {
         Ok(Self { swaps, bounds: parameters.iter().map(|parameter| parameter.bounds().into()).collect() })
     }
 
-    /// Gives the types the labels of the reference values, as far as the parameters' bounds allow.
-    pub(crate) fn apply(&self, theta: &mut [f64]) {
+    /// Gives the types the labels of the reference values, as far as the parameters' bounds and the priors of the `sampled` allow.
+    pub(crate) fn apply(&self, theta: &mut [f64], sampled: &[Sampled]) {
         for _ in 0..self.swaps.len() {
             let mut is_settled = true;
             for swap in &self.swaps {
                 let change = swap.change(theta);
-                let is_allowed = (0..theta.len()).all(|i| self.bounds[i].contains(theta[i] + change[i]));
+                let has_density = |sampled: &Sampled| {
+                    sampled.log_prior(theta[sampled.position] + change[sampled.position]).0.is_finite()
+                };
+                let is_allowed = (0..theta.len()).all(|i| self.bounds[i].contains(theta[i] + change[i]))
+                    && sampled.iter().all(has_density);
                 if is_allowed && dot(&change, &swap.pointer) < 0.0 {
                     add_scaled(theta, 1.0, &change);
                     is_settled = false;

@@ -11,7 +11,7 @@ use ddc_core::engine::Random;
 use ddc_fit::engine::Evidence;
 use ddc_math::special::chi_square_quantile;
 
-use super::fits::{Fits, Peak};
+use super::fits::{Fits, Peak, first_point};
 use super::gauges::{Attempts, Distance, Probe, Sought};
 use crate::mixture::{Aim, Ascent, Gauge, Limit, Target, with_split};
 use crate::space::{Point, Space};
@@ -79,7 +79,14 @@ struct Search<'a> {
 }
 
 impl Ground<'_> {
-    pub(super) fn search(&self, sought: &Sought, sign: f64, random: &mut Random) -> Result<Findings, Error> {
+    /// `goes_on` is called after each number of components and each distance. There are no findings if it ever says no.
+    pub(super) fn search(
+        &self,
+        sought: &Sought,
+        sign: f64,
+        random: &mut Random,
+        goes_on: impl Fn() -> bool,
+    ) -> Result<Option<Findings>, Error> {
         let search = |space| -> Result<Search<'_>, Error> {
             let (target, probe) = (Target::new(space, self.evidence)?, Probe::new(space, sought)?);
             Ok(Search { ground: self, target, probe, distance: Distance::new(space), sign, resolution: 0.0 })
@@ -96,13 +103,23 @@ impl Ground<'_> {
             let found = search.with_components(count, earlier, random);
             furthest = outermost(sign, furthest.iter().chain(&found)).cloned();
             findings.by_components.push(found);
+            if !goes_on() {
+                return Ok(None);
+            }
         }
         let mut starts: Vec<Point> =
             findings.by_components.iter().flatten().map(|found| found.point.clone()).collect();
         for &distance in self.distances.iter().rev() {
-            let found = search.within(distance, &starts);
-            starts = found.iter().map(|found| found.point.clone()).collect();
+            let near_logit =
+                with_split(self.space, &first_point(self.space), random).filter(|_| self.most_components > 1);
+            let found = search.within(distance, starts.iter().chain(&near_logit));
+            if !found.is_empty() {
+                starts = found.iter().take(starts.len()).map(|found| found.point.clone()).collect();
+            }
             findings.by_distance.insert(0, search.unrejected_among(found));
+            if !goes_on() {
+                return Ok(None);
+            }
         }
         for Search { target, probe, .. } in [under_logit, search] {
             findings.of_quantity.add(&probe.attempts);
@@ -112,7 +129,7 @@ impl Ground<'_> {
                 first_cause: None,
             });
         }
-        Ok(findings)
+        Ok(Some(findings))
     }
 
     /// The renormalised parameters and shocks of what was found.
@@ -174,7 +191,7 @@ impl Search<'_> {
     }
 
     /// The ends within a distance of the logit, from each of some starts.
-    fn within(&mut self, distance: f64, starts: &[Point]) -> Vec<Found> {
+    fn within<'p>(&mut self, distance: f64, starts: impl Iterator<Item = &'p Point>) -> Vec<Found> {
         let mut found = Vec::new();
         for start in starts {
             let limit = Limit { gauge: &mut self.distance, distance };

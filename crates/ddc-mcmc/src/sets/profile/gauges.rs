@@ -175,6 +175,12 @@ impl Gauge for Probe {
                 None => difference(&space, linear, coordinate, values, |point| self.values(point)),
             }?[0];
         }
+        if space.mixture().is_some() && slopes.iter().all(|&slope| slope == 0.0) {
+            self.attempts
+                .note::<()>(Err(
+                    ddc_fit::Error::cannot("it has no slope to follow; is it a step function?").into()
+                ));
+        }
         Some(slopes)
     }
 }

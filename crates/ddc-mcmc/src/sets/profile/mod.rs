@@ -15,7 +15,7 @@ mod results;
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Digest, Ledger, Purpose, stream};
+use ddc_core::engine::{Digest, Ledger, Purpose, Stored, stream};
 use ddc_core::{Job, Logit, Observer, Panel, Problem, TransitionCounts};
 use ddc_fit::engine::{Population, Sample};
 use ddc_fit::{Data, Fit, LatentTypes};
@@ -23,10 +23,12 @@ use ddc_solve::Quantity;
 use end::{Findings, Ground};
 use fits::{Fits, Peak, first_point};
 use gauges::{Probe, Sought};
+use rayon::prelude::*;
 pub use results::{DistanceBounds, ProfileSet, ProfileSets, SetEnd, Witness};
 
 use super::cannot_bound;
 use crate::mixture::Target;
+use crate::run::in_order;
 use crate::settings::Settings;
 use crate::space::Use;
 use crate::subject::Subject;
@@ -65,8 +67,9 @@ pub struct Profile<'a> {
 }
 
 impl<'a> Profile<'a> {
-    /// The search for this model, a `&Panel` or a `&Counts`, and the logit fit of those. What the fit fixed stays fixed.
-    /// Results are normalised as a [`Sampler`](crate::Sampler)'s are.
+    /// The search for this model, a `&Panel` or a `&Counts`, and the logit fit of those. The search keeps what the fit fixed, and its bounds.
+    /// Results are then put on the logit's location and scale, as a symmetric [`Sampler`](crate::Sampler)'s draws are. That moves the intercepts and
+    /// the coefficients, even fixed or bounded ones.
     pub fn new<'d>(problem: &Problem, data: impl Into<Data<'d>>, logit: &Fit) -> Self {
         Self::of(Subject::new(Population::of(problem), data.into().into()), logit)
     }
@@ -106,7 +109,7 @@ impl<'a> Profile<'a> {
     ///
     /// The distance is Hellinger's between the choice probabilities of the renormalised shocks and of the logit, as a root mean square over 256
     /// fixed sets of choice values from N(0, 2²). It runs from 0 to 1, and on average no probability differs by more than 1.42 times it.
-    /// `[0.01, 0.02, 0.05, 0.1]` suits most models.
+    /// `[0.01, 0.02, 0.05, 0.1]` suits most models. Each distance that the data do not reject adds its bounds to the whole set, which may widen that.
     #[must_use]
     pub fn distances(mut self, distances: &[f64]) -> Self {
         self.distances = distances.to_vec();
@@ -180,19 +183,18 @@ impl<'a> Profile<'a> {
             return Err(cannot_bound("a likelihood ratio needs observations, without sampling weights"));
         }
         let start = first_point(logit_space);
+        let mut course = Digest::default();
+        course.add(&self.most_components).add(&self.distances);
         for sought in &self.sought {
-            Probe::new(logit_space, sought)?.value(&start)?;
+            course
+                .add(&sought.name().to_owned())
+                .add_estimate(Probe::new(logit_space, sought)?.value(&start)?);
         }
         let logit = Peak::above(&mut Target::new(logit_space, evidence)?, &start, None, f64::NEG_INFINITY)
             .ok_or_else(|| {
                 cannot_bound("the likelihood of these data cannot be computed at the fit's estimates")
             })?;
 
-        let mut course = Digest::default();
-        course
-            .add(&self.most_components)
-            .add(&self.distances)
-            .add(&names.iter().map(|&name| name.to_owned()).collect::<Vec<_>>());
         let identity = self.settings.identity(
             "search for identified sets",
             space,
@@ -223,15 +225,42 @@ impl<'a> Profile<'a> {
             most_components: self.most_components,
             distances: &self.distances,
         };
-        // Both ends of all sets take the same random starts, so that a set does not depend on what else is sought.
-        let search = |end: usize| {
-            let mut random = stream(self.settings.seed, Purpose::Start, 3);
-            ground.search(&self.sought[end / 2], [-1.0, 1.0][end % 2], &mut random).unwrap_or_default()
-        };
-        let agree = |kept: &Findings, now: &Findings| {
-            let values = kept.under_logit.as_ref().zip(now.under_logit.as_ref());
-            values.is_some_and(|(kept, now)| (kept.value - now.value).abs() <= 1e-4 * now.value.abs())
-        };
-        ProfileSets::new(&ground, &names, &ledger.replicate("seeking ends", 2 * names.len(), search, agree)?)
+        ProfileSets::new(&ground, &names, &self.seek_ends(&ground, ledger)?)
+    }
+
+    /// The findings of each lower and upper end, from the ledger or else anew.
+    fn seek_ends(&self, ground: &Ground<'_>, mut ledger: Ledger<'_>) -> Result<Vec<Findings>, Error> {
+        let steps = self.most_components + self.distances.len();
+        let mut ends = (0..2 * self.sought.len())
+            .map(|end| ledger.get(end, Findings::read))
+            .collect::<Result<Vec<_>, _>>()?;
+        loop {
+            let missing: Vec<usize> = (0..ends.len()).filter(|&end| ends[end].is_none()).collect();
+            if missing.is_empty() {
+                ledger.finish()?;
+                return Ok(ends.into_iter().flatten().collect());
+            }
+            if ledger.is_due() {
+                ledger.pause()?;
+            }
+            let tick =
+                ledger.ticker("seeking ends", steps * (ends.len() - missing.len()), steps * ends.len());
+            let batch = &missing[..missing.len().min(4 * rayon::current_num_threads())];
+            let search = |&end: &usize| {
+                // All ends take the same random starts, so that a set does not depend on what else is sought.
+                let mut random = stream(self.settings.seed, Purpose::Start, 3);
+                ground.search(&self.sought[end / 2], [-1.0, 1.0][end % 2], &mut random, || {
+                    tick();
+                    !ledger.is_cancelled()
+                })
+            };
+            for (&end, findings) in batch.iter().zip(in_order(batch.par_iter().with_max_len(1).map(search))?)
+            {
+                if let Some(findings) = &findings {
+                    ledger.put(end, findings.to_bytes());
+                }
+                ends[end] = findings;
+            }
+        }
     }
 }

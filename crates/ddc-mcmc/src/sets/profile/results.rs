@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use ddc_core::Counts;
+use ddc_core::engine::{Digest, Fingerprint};
 use ddc_fit::engine::Version;
 use ddc_fit::text::{Table, interval, significant};
 use ddc_mix::SymmetricMixture;
@@ -10,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::end::{Findings, Found, Ground, outermost};
 use super::gauges::Attempts;
 use crate::sets::cannot_bound;
+use crate::space::Space;
 use crate::{Error, Warning};
 
 /// An end is still moving if the last component adds this part of the set's width.
@@ -43,7 +46,7 @@ pub struct SetEnd {
     pub witness: Witness,
     /// The end with exactly 1, 2, … components; none where the data reject so few.
     pub by_components: Vec<Option<f64>>,
-    /// Whether the last component moved it by over a tenth of the set's width, or its search ran out of steps. The true end may then be much further out.
+    /// Whether the last component moved it by over a tenth of the set's width, or its search stalled or ran out of steps. The true end may then be much further out.
     pub is_moving: bool,
 }
 
@@ -72,6 +75,7 @@ pub struct ProfileSet {
     /// The 95% likelihood-ratio interval under logit shocks.
     pub logit95: (f64, f64),
     /// The bounds under the logit, at each distance that was asked for and is short of the witnesses', and last at theirs, which is the whole set.
+    /// A distance within which no search succeeded is left out.
     pub by_distance: Vec<DistanceBounds>,
 }
 
@@ -86,10 +90,20 @@ impl ProfileSet {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ProfileSets {
     format_version: Version<1>,
+    /// That of the models and the counts.
+    subject: Fingerprint,
     sets: Vec<ProfileSet>,
     warnings: Vec<Warning>,
     log_likelihoods: Vec<Option<f64>>,
     evaluations: u64,
+}
+
+fn fingerprint(space: &Space, counts: &Counts) -> Result<Fingerprint, Error> {
+    let mut digest = Digest::default();
+    for problem in &space.models.problems {
+        digest.add_model(problem, &problem.parameters().values())?;
+    }
+    Ok(digest.add_counts(space.problem(), counts).finish())
 }
 
 /// The findings of one end, from the logit outward.
@@ -102,7 +116,7 @@ impl Side<'_> {
     /// The end within the first `rows` distances, which are nested as far as the data allow.
     fn within(&self, rows: usize) -> Option<&Found> {
         let Findings { under_logit, by_distance, .. } = self.findings;
-        let by_distance = by_distance.get(..rows)?;
+        let by_distance = &by_distance[..rows];
         let nearer = under_logit.iter().chain(by_distance.iter().flatten());
         let last = by_distance.iter().rev().find(|found| !found.is_empty());
         outermost(self.sign, nearer.filter(|found| !found.is_rejected))
@@ -152,6 +166,9 @@ impl ProfileSet {
         };
         let mut by_distance = Vec::new();
         for (rows, &distance) in [0.0].iter().chain(ground.distances).enumerate() {
+            if rows > 0 && findings.iter().any(|findings| findings.by_distance[rows - 1].is_empty()) {
+                continue;
+            }
             let (lower, upper) = sides[0].within(rows).zip(sides[1].within(rows)).ok_or_else(missing)?;
             let is_rejected = lower.is_rejected || upper.is_rejected;
             by_distance.push(DistanceBounds { distance, bounds: (lower.value, upper.value), is_rejected });
@@ -195,11 +212,19 @@ impl ProfileSets {
         let best = |count| Some(ground.fits.with_components(count).next()?.log_likelihood);
         Ok(Self {
             format_version: Version,
+            subject: fingerprint(ground.space, ground.evidence.counts)?,
             sets,
             warnings,
             log_likelihoods: (1..=ground.most_components).map(best).collect(),
             evaluations: of_model.tried,
         })
+    }
+
+    pub(crate) fn check_subject(&self, space: &Space, counts: &Counts) -> Result<(), Error> {
+        if fingerprint(space, counts)?.matches(&self.subject) == Some(true) {
+            return Ok(());
+        }
+        Err(cannot_bound("the sets are of another model, or other choices, than the posterior"))
     }
 
     /// The sets, in the order in which they were asked for.
