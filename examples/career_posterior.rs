@@ -7,11 +7,12 @@ use clap::Parser;
 use ddc_core::{Compiled, Logit, Model, Next, Panel, Parameters, Real};
 use ddc_examples::{Options, Outcome, Output, Year, finish, read_men};
 use ddc_fit::{LatentTypes, Nfxp};
-use ddc_io::ToJson;
-use ddc_mcmc::{Prior, Sampler};
+use ddc_io::{Report, ToJson};
+use ddc_mcmc::{Prior, Profile, Sampler};
 use ddc_models::Activity::{self, A as WhiteCollar, B as BlueCollar, Home, Military, School};
 use ddc_solve::{Scenario, Simulation, solve};
 
+const TITLE: &str = "The careers of young men";
 /// From age 16 to 26.
 const PERIODS: u8 = 11;
 /// Further years of school, or of an occupation, change nothing.
@@ -145,6 +146,9 @@ struct Arguments {
     /// The most components of the mixture
     #[arg(long, default_value_t = 20)]
     max_components: usize,
+    /// In place of sampling, search for the identified sets of the years of school
+    #[arg(long, conflicts_with_all = ["logit", "components", "max_components"])]
+    sets: bool,
     /// Stop at this many draws in each chain, with a warning if they have not mixed
     #[arg(long, default_value_t = 1000)]
     max_draws: usize,
@@ -189,6 +193,13 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     output.say(format!("{} states\n{logit}", model.state_count()));
     output.set("logit", logit.to_json());
 
+    if arguments.sets {
+        let sets =
+            arguments.options.profile(Profile::with_types(&types, &panel, &logit).quantities(&quantities))?;
+        output.say(&sets);
+        output.set("profile_sets", sets.to_json());
+        return arguments.options.save_with(Report::new(TITLE).sets(&sets), Some(&logit), None);
+    }
     let prior = match arguments.components {
         Some(count) => Prior::new().components(count),
         None => Prior::new().max_components(arguments.max_components),
@@ -204,7 +215,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let posterior = posterior.with_model_checks(&panel)?;
     output.say(&posterior);
     output.set("posterior", posterior.to_json());
-    arguments.options.save("The careers of young men", Some(&logit), Some(&posterior))
+    arguments.options.save(TITLE, Some(&logit), Some(&posterior))
 }
 
 fn read(path: &Path, model: &Compiled<Man, Activity>) -> Outcome<Panel> {

@@ -1,7 +1,10 @@
 //! Identified sets of binary models, by [linear programming](super::polytope).
 
+use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use ddc_core::engine::policy_by_option;
-use ddc_core::{Parameters, Policy};
+use ddc_core::{Observer, Parameters, Policy, Progress};
 use ddc_math::slice::dot;
 use rayon::prelude::*;
 
@@ -18,31 +21,59 @@ const DRAWS: usize = 200;
 const NEAR: f64 = 1e-6;
 
 /// The convex hull of some polytopes, none of them empty, over the same parameters.
-#[derive(Clone, Debug)]
-struct Hull {
+#[derive(Clone)]
+struct Hull<'a> {
     names: Vec<String>,
     polytopes: Vec<Programme>,
-
     has_logit_scale: bool,
+    observer: Option<&'a dyn Observer>,
 }
 
-impl Hull {
+impl fmt::Debug for Hull<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hull")
+            .field("names", &self.names)
+            .field("polytopes", &self.polytopes.len())
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'a> Hull<'a> {
     fn new(
         parameters: &Parameters,
         unknowns: &[usize],
         model: &LinearModel,
         polytopes: Vec<Programme>,
+        observer: Option<&'a dyn Observer>,
     ) -> Result<Self, Error> {
-        let with_points = in_order(polytopes.into_par_iter().map(|polytope| {
-            Ok((!matches!(polytope.solver().maximise(&[])?, Optimum::Empty)).then_some(polytope))
-        }))?;
         let names = unknowns.iter().map(|&position| parameters[position].name().into()).collect();
-        Ok(Self {
-            names,
-            polytopes: with_points.into_iter().flatten().collect(),
+        let mut hull = Self { names, polytopes, has_logit_scale: model.has_logit_scale, observer };
+        let mut optima = hull.with_each("testing sets", |solver| solver.maximise(&[]))?.into_iter();
+        hull.polytopes.retain(|_| !matches!(optima.next(), Some(Optimum::Empty)));
+        Ok(hull)
+    }
 
-            has_logit_scale: model.has_logit_scale,
-        })
+    /// Works on all polytopes side by side.
+    fn with_each<T: Send>(
+        &self,
+        stage: &'static str,
+        work: impl Fn(&mut Solver<'_>) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let done = AtomicU64::new(0);
+        in_order(self.polytopes.par_iter().map(|polytope| {
+            if self.observer.is_some_and(Observer::cancels) {
+                return Err(cannot_bound("it was cancelled"));
+            }
+            let result = work(&mut polytope.solver());
+            if let Some(observer) = self.observer {
+                observer.observe(Progress::new(
+                    stage,
+                    done.fetch_add(1, Ordering::Relaxed) + 1,
+                    self.polytopes.len() as u64,
+                ));
+            }
+            result
+        }))
     }
 
     fn weights(&self, terms: &[(&str, f64)]) -> Result<Vec<f64>, Error> {
@@ -58,15 +89,14 @@ impl Hull {
 
     fn range(&self, terms: &[(&str, f64)]) -> Result<Option<(f64, f64)>, Error> {
         let weights = self.weights(terms)?;
-        let ranges = in_order(self.polytopes.par_iter().map(|polytope| {
-            let mut solver = polytope.solver();
+        let ranges = self.with_each("finding ranges", |solver| {
             let mut end = |sign: f64| -> Result<f64, Error> {
                 let corner =
-                    furthest(&mut solver, &weights.iter().map(|weight| sign * weight).collect::<Vec<_>>())?;
+                    furthest(solver, &weights.iter().map(|weight| sign * weight).collect::<Vec<_>>())?;
                 Ok(corner.map_or(sign * f64::INFINITY, |corner| dot(&corner, &weights)))
             };
             Ok((end(-1.0)?, end(1.0)?))
-        }))?;
+        })?;
         // Rounding would show in an end that is zero.
         let rounded = |end: f64, other: f64| {
             if other.is_finite() && end.abs() < 1e-6 * other.abs() { 0.0 } else { end }
@@ -79,14 +109,13 @@ impl Hull {
         let axes = [self.weights(&[(names[0], 1.0)])?, self.weights(&[(names[1], 1.0)])?];
         let unbounded =
             || cannot_bound(format!("it is unbounded in {} and {}, so it is no polygon", names[0], names[1]));
-        let corners = in_order(self.polytopes.par_iter().map(|polytope| {
-            let mut solver = polytope.solver();
+        let corners = self.with_each("tracing polygons", |solver| {
             trace(|direction| {
                 let weights = self.weights(&[(names[0], direction[0]), (names[1], direction[1])])?;
-                let corner = furthest(&mut solver, &weights)?.ok_or_else(unbounded)?;
+                let corner = furthest(solver, &weights)?.ok_or_else(unbounded)?;
                 Ok([dot(&corner, &axes[0]), dot(&corner, &axes[1])])
             })
-        }))?;
+        })?;
         Ok(Polygon::around(names, corners.concat(), self.has_logit_scale))
     }
 }
@@ -158,7 +187,7 @@ macro_rules! of_hull {
 /// # Ok::<(), ddc_mcmc::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct ExactSet(Hull);
+pub struct ExactSet(Hull<'static>);
 
 impl ExactSet {
     /// That of a policy's choice probabilities. `parameters` are its model's: the set keeps their bounds, and holds at their values those that are
@@ -177,7 +206,7 @@ impl ExactSet {
             });
             Odds { probabilities, rank: probabilities[0].ln() - probabilities[1].ln() }
         });
-        Ok(Self(Hull::new(parameters, &unknowns, &model, vec![polytope])?))
+        Ok(Self(Hull::new(parameters, &unknowns, &model, vec![polytope], None)?))
     }
 
     /// Whether no parameters and no distribution of the shocks give the choice probabilities. They then reject the model.
@@ -217,9 +246,9 @@ impl ExactSet {
 /// }
 /// ```
 #[derive(Clone, Debug)]
-pub struct ConfidenceSet(Hull);
+pub struct ConfidenceSet<'a>(Hull<'a>);
 
-impl ConfidenceSet {
+impl<'a> ConfidenceSet<'a> {
     /// That of a posterior. `parameters` are as for [`ExactSet::new`], but those of the transitions and the discount take each draw's values.
     /// Every bound takes about 190 times the work of an exact set's, on all threads.
     ///
@@ -227,6 +256,26 @@ impl ConfidenceSet {
     /// As there; if the draws are not from a mixture's posterior, are under 100, or have latent types; if no free intercept takes up the mean of their shocks;
     /// if a fixed parameter of the utility had other values in the posterior; or if over 5% of the draws have an empty set.
     pub fn new(posterior: &Posterior, parameters: &Parameters) -> Result<Self, Error> {
+        Self::of(posterior, parameters, None)
+    }
+
+    /// The same, with an observer that hears of this work and of all later bounds, and can cancel them.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), or [`Error::InvalidSet`] if it is cancelled. No work is kept.
+    pub fn with_observer(
+        posterior: &Posterior,
+        parameters: &Parameters,
+        observer: &'a dyn Observer,
+    ) -> Result<Self, Error> {
+        Self::of(posterior, parameters, Some(observer))
+    }
+
+    fn of(
+        posterior: &Posterior,
+        parameters: &Parameters,
+        observer: Option<&'a dyn Observer>,
+    ) -> Result<Self, Error> {
         let (problem, mut parameters) = (posterior.problem(), parameters.clone());
         let is_in_dynamics =
             |&i: &usize| problem.roles()[i].in_transitions() || problem.roles()[i].in_discount();
@@ -256,7 +305,8 @@ impl ConfidenceSet {
             }))
         };
         let model = LinearModel::new(problem, parameters, &unknowns)?;
-        let hull = Hull::new(parameters, &unknowns, &model, in_order(draws.par_iter().map(of_draw))?)?;
+        let hull =
+            Hull::new(parameters, &unknowns, &model, in_order(draws.par_iter().map(of_draw))?, observer)?;
         let empty = draws.len() - hull.polytopes.len();
         if 20 * empty > draws.len() {
             return Err(cannot_bound(format!(

@@ -1,200 +1,6 @@
-//! Identified sets, exact and by profiling.
+//! Sets by profiling.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-
-use ddc_core::{
-    Compiled, Counts, Horizon, IndependentNormal, Job, Logit, Model, NestedLogit, Normal, Observer,
-    Parameters, Policy, Problem, Progress, Shocks, TableModel,
-};
-use ddc_fit::{Fit, LatentTypes, Nfxp};
-use ddc_mcmc::{ConfidenceSet, ExactSet, Profile, ProfileSets, Sampler, SavedPosterior, Warning, Witness};
-use ddc_mix::{GumbelMixture, Normalisation, SymmetricMixture};
-use ddc_solve::{Evaluator, Quantity, Scenario, Simulation, solve};
-use ddc_testkit::{Animal, BruteForce, Plant, RandomModel, Shape, Workshop, Zoo, assert_close, message};
-use rayon::prelude::*;
-
-type Table = Compiled<usize, usize>;
-
-fn truth(model: &Problem) -> Vec<f64> {
-    model.parameters().values()
-}
-
-fn exact(model: &Problem, shocks: &dyn Shocks) -> ExactSet {
-    ExactSet::new(&solve(model, &truth(model), shocks).unwrap().policy().unwrap(), model.parameters())
-        .unwrap()
-}
-
-fn two_humps() -> GumbelMixture {
-    GumbelMixture::new(&[0.6, 0.4], &[[-1.2], [1.8]], &[0.6, 0.9]).unwrap()
-}
-
-/// The true parameters on the logit's scale.
-fn renormalised(model: &Problem, shocks: &GumbelMixture) -> Vec<f64> {
-    let mut theta = truth(model);
-    Normalisation::of(model).unwrap().apply(&mut theta, &mut shocks.clone()).unwrap();
-    theta
-}
-
-/// A choice without a future, in which choice 1 pays `offset` and these features of each state.
-fn one_shot(parameters: Parameters, offset: f64, features: &[&[f64]]) -> Table {
-    let mut table = TableModel::builder(parameters.clone(), 0.9);
-    for (state, features) in features.iter().enumerate() {
-        table.option(state, 0, 0.0, &vec![0.0; parameters.len()], &[]).unwrap();
-        table.option(state, 1, offset * state as f64, features, &[]).unwrap();
-    }
-    table.build().unwrap().compile().unwrap()
-}
-
-fn with_chances(model: &Table, chances: &[f64]) -> ExactSet {
-    ExactSet::new(
-        &Policy::new(model, |state, _| [1.0 - chances[state], chances[state]]).unwrap(),
-        model.parameters(),
-    )
-    .unwrap()
-}
-
-#[test]
-fn the_set_of_one_static_choice_has_its_closed_form() {
-    // P(ε > a) = 0.2, and the halves of ε have the means ±2·ln 2. The median is at least the lower of those, and so is a. The most for a is
-    // with 0.3 of the mass at that median, and 0.2 at a.
-    let model = one_shot(Parameters::new().free("a", 0.0), 0.0, &[&[-1.0]]);
-    let (low, high) = with_chances(&model, &[0.2]).range("a").unwrap().unwrap();
-    let half = 2.0 * 2f64.ln();
-    assert_close([&low, &high], &[-half, (0.5 * half + 0.3 * half) / 0.2], 1e-6, "ends");
-    let in_other_units = one_shot(Parameters::new().free("a", 0.0), 0.0, &[&[-1e-12]]);
-    assert_close(
-        [&with_chances(&in_other_units, &[0.2]).range("a").unwrap().unwrap().1],
-        &[1e12 * high],
-        1e-6,
-        "units",
-    );
-}
-
-#[test]
-fn a_model_with_known_shocks_lies_in_its_set_and_a_point_beyond_an_end_does_not() {
-    for periods in [None, Some(6)] {
-        let [model, reversed] = [Zoo::InOrder, Zoo::Reversed].map(|zoo| zoo.entry_for(periods).model);
-        // Normal shocks whose difference has E|ε| = 2·ln 2 are on the logit's scale.
-        let normal = IndependentNormal::new(&[2f64.ln() * std::f64::consts::PI.sqrt(); 2]).unwrap();
-        for (shocks, theta) in
-            [(&two_humps() as &dyn Shocks, renormalised(&model, &two_humps())), (&normal, truth(&model))]
-        {
-            let set = exact(&model, shocks);
-            assert!(set.has_logit_scale() && set.contains(&theta).unwrap(), "{}", shocks.name());
-            for (i, name) in set.names().iter().enumerate() {
-                let (low, high) = set.range(name).unwrap().unwrap();
-                let mut beyond = theta.clone();
-                beyond[i] = high + 0.01 * (high - low);
-                assert!(
-                    low < theta[i] && theta[i] < high && !set.contains(&beyond).unwrap(),
-                    "{name}: {low} to {high}"
-                );
-            }
-        }
-        let [forward, backward] = [&model, &reversed].map(|model| exact(model, &Logit));
-        for name in forward.names() {
-            let [first, second]: [[f64; 2]; 2] =
-                [&forward, &backward].map(|set| set.range(name).unwrap().unwrap().into());
-            assert_close(&first, &second, 1e-4, name);
-        }
-    }
-}
-
-#[test]
-fn a_polygon_has_the_ranges_of_all_sums_and_the_points_of_its_set() {
-    let bus = ddc_models::StylisedBus::new().compile().unwrap();
-    let set = exact(&bus, &Logit);
-    let polygon = set.polygon("theta0", "theta1").unwrap();
-    for angle in (0..12).map(|i| 0.26 * f64::from(i)) {
-        let weights = [angle.cos() / 30.0, angle.sin() / 0.02];
-        let sums = || polygon.corners().iter().map(|corner| weights[0] * corner[0] + weights[1] * corner[1]);
-        let range: [f64; 2] =
-            set.range_of_sum(&[("theta0", weights[0]), ("theta1", weights[1])]).unwrap().unwrap().into();
-        assert_close(
-            &[sums().fold(f64::MAX, f64::min), sums().fold(f64::MIN, f64::max)],
-            &range,
-            3e-4,
-            "sum",
-        );
-    }
-    let grid: Vec<[f64; 2]> =
-        (0..400).map(|i| [-2.03 + 1.7 * f64::from(i % 20), -0.0003 - 0.0012 * f64::from(i / 20)]).collect();
-    let inside: Vec<bool> = grid.par_iter().map(|point| set.contains(point).unwrap()).collect();
-    assert_eq!(inside, grid.iter().map(|&point| polygon.contains(point)).collect::<Vec<_>>());
-    let area = inside.iter().filter(|&&is_inside| is_inside).count() as f64 * 1.7 * 0.0012;
-    assert!((polygon.area() / area - 1.0).abs() < 0.15, "{} and {area}", polygon.area());
-
-    let [x, y] = [5.0727, -0.002293];
-    let halfway = polygon.corners().iter().map(|corner| [0.5 * (corner[0] + x), 0.5 * (corner[1] + y)]);
-    assert_close([&polygon.share_covered(halfway.chain([[100.0, 1.0]]))], &[0.25], 1e-9, "covered");
-}
-
-#[test]
-fn an_exact_set_says_when_it_is_empty_or_unbounded_and_what_it_cannot_take() {
-    let line = Parameters::new().free("a", 0.0).free("b", 0.0);
-    let features: [&[f64]; 3] = [&[1.0, 0.0], &[1.0, 1.0], &[1.0, 2.0]];
-    let model = one_shot(line.clone(), 0.0, &features);
-    // With a slope of 1 that is known, the probabilities cannot fall.
-    let rising = one_shot(Parameters::new().free("a", 0.0), 1.0, &[&[1.0], &[1.0]]);
-    let falling = with_chances(&rising, &[0.6, 0.3]);
-    assert!(
-        falling.is_empty() && falling.range("a").unwrap().is_none() && !falling.contains(&[0.0]).unwrap()
-    );
-    // That slope sets the scale, so the shocks can be as wide as one likes.
-    let set = with_chances(&rising, &[0.3, 0.6]);
-    assert!(!set.has_logit_scale() && set.range("a").unwrap() == Some((f64::NEG_INFINITY, f64::INFINITY)));
-
-    let twice = one_shot(line.clone(), 0.0, &[&[1.0, 1.0]]);
-    let set = with_chances(&twice, &[0.4]);
-    assert!(
-        set.range("b").unwrap().unwrap().1.is_infinite()
-            && set.range_of_sum(&[("a", 1.0), ("b", 1.0)]).unwrap().unwrap().1.is_finite()
-    );
-    assert!(message(set.polygon("a", "b")).contains("unbounded in a and b"));
-    let mut bounded = line;
-    bounded.set_bounds("b", -0.5, 2.0).unwrap();
-    let ends: [f64; 2] =
-        with_chances(&one_shot(bounded, 0.0, &[&[1.0, 1.0]]), &[0.4]).range("b").unwrap().unwrap().into();
-    assert_close(&ends, &[-0.5, 2.0], 1e-6, "bounds");
-
-    // A state in which one choice is certain bounds the slope from one side only.
-    let set = with_chances(&model, &[0.4, 1.0, 1.0]);
-    assert!(set.contains(&[-0.5, 50.0]).unwrap() && !set.contains(&[-0.5, -0.1]).unwrap());
-    let either_way = one_shot(model.parameters().clone(), 0.0, &[&[1.0, 0.0], &[1.0, -1.0], &[1.0, 1.0]]);
-    assert_close(
-        &<[f64; 2]>::from(with_chances(&either_way, &[0.4, 1.0, 1.0]).range("b").unwrap().unwrap()),
-        &[0.0; 2],
-        1e-7,
-        "certain both ways",
-    );
-    assert!(message(set.contains(&[1.0])).contains("a, b") && message(set.range("c")).contains('c'));
-    assert!(message(set.range_of_sum(&[("a", f64::NAN)])).contains("NaN"));
-
-    let refusal = |model: &Problem| {
-        message(ExactSet::new(
-            &solve(model, &truth(model), &Logit).unwrap().policy().unwrap(),
-            model.parameters(),
-        ))
-    };
-    assert!(refusal(&Zoo::InOrder.retirement().model).contains("the limit is 1000"));
-    assert!(refusal(&Zoo::InOrder.pantry().model).contains("needs two choices"));
-    assert!(
-        refusal(&RandomModel::new(Shape::Tangle, 5, 2, 0.9, 0).compile().unwrap())
-            .contains("no linear coefficient")
-    );
-}
-
-fn simulate(model: &Table, shocks: &dyn Shocks, observations: usize, seed: u64) -> Counts {
-    Simulation::new(observations / 20, 20)
-        .seed(seed)
-        .run(&solve(model, &truth(model), shocks).unwrap())
-        .unwrap()
-        .counts()
-}
-
-fn logit(model: &Problem, counts: &Counts) -> Fit {
-    Nfxp::new(model, counts).run().unwrap()
-}
+use super::*;
 
 fn policy_share(animal: &Animal) -> [Quantity; 1] {
     [Scenario::new(&animal.policy).long_run_share("share", 0).unwrap()]
@@ -205,55 +11,6 @@ fn true_share(animal: &Animal, shocks: &dyn Shocks) -> f64 {
         .unwrap()
         .evaluate(&truth(&animal.model), shocks)
         .unwrap()[0]
-}
-
-/// How often the confidence set holds each true parameter of the entry model, in so many samples.
-fn held_by_confidence_sets(samples: u64, observations: usize) -> Vec<usize> {
-    let (model, shocks) = (Zoo::InOrder.entry().model, two_humps());
-    let mut held = vec![0; 3];
-    for seed in 0..samples {
-        let counts = simulate(&model, &shocks, observations, seed);
-        let sampler = Sampler::new(&model, &counts).around(&logit(&model, &counts)).symmetric();
-        let set = ConfidenceSet::new(
-            &sampler.chains(2).warm_up(100).draws(200).seed(seed).run().unwrap(),
-            model.parameters(),
-        )
-        .unwrap();
-        for ((held, name), theta) in held.iter_mut().zip(set.names()).zip(renormalised(&model, &shocks)) {
-            let (low, high) = set.range(name).unwrap().unwrap();
-            *held += usize::from((low..=high).contains(&theta));
-        }
-    }
-    held
-}
-
-#[test]
-fn a_confidence_set_holds_the_truth_and_shrinks_to_the_exact_set() {
-    assert_eq!(held_by_confidence_sets(1, 4000), [1; 3]);
-    let model = Zoo::InOrder.entry().model;
-    let (low, high) = exact(&model, &Logit).range("entry").unwrap().unwrap();
-    let excess = |visits: f64| {
-        let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(visits).unwrap();
-        let sampler = Sampler::new(&model, &counts)
-            .around(&logit(&model, &counts))
-            .symmetric()
-            .chains(2)
-            .warm_up(100)
-            .draws(100);
-        assert!(
-            message(ConfidenceSet::new(&sampler.prior_draws().unwrap(), model.parameters()))
-                .contains("mixture's posterior")
-        );
-        let range = ConfidenceSet::new(&sampler.run().unwrap(), model.parameters())
-            .unwrap()
-            .range("entry")
-            .unwrap()
-            .unwrap();
-        assert!(range.0 <= low + 1e-4 && range.1 > high, "{range:?}");
-        range.1 - high
-    };
-    let (wide, narrow) = (excess(100.0), excess(1e6));
-    assert!(narrow < 0.1 * wide && narrow < 0.02 * high, "{wide} and {narrow}");
 }
 
 #[test]
@@ -325,6 +82,24 @@ fn with_very_many_observations_a_profiled_range_grows_toward_the_exact_one_and_s
         );
     }
     assert!(matches!(two.warnings(), [Warning::SetStillMoving { components: 2, .. }]), "{two}");
+}
+
+#[test]
+fn the_order_of_the_choices_hardly_changes_a_profiled_set() {
+    let [forward, backward] = [Zoo::InOrder, Zoo::Reversed].map(Zoo::pantry);
+    let [first, second]: [[f64; 2]; 2] = [(forward, 0), (backward, 2)].map(|(animal, none)| {
+        let counts =
+            solve(&animal.model, &truth(&animal.model), &Logit).unwrap().expected_counts(400.0).unwrap();
+        let share = [Scenario::new(&animal.policy).long_run_share("share", none).unwrap()];
+        Profile::new(&animal.model, &counts, &logit(&animal.model, &counts))
+            .quantities(&share)
+            .run()
+            .unwrap()
+            .sets()[0]
+            .interval()
+            .into()
+    });
+    assert_close(&first, &second, 0.2 * (first[1] - first[0]), "ends");
 }
 
 #[test]
@@ -444,6 +219,9 @@ fn a_search_that_is_cancelled_or_on_one_thread_gives_the_same_sets_and_they_are_
         .run()
         .unwrap();
     assert!(message(other.clone().with_profile_sets(whole.clone())).contains("other choices"));
+    let observer = After(120.into());
+    let set = ConfidenceSet::with_observer(&other, animal.model.parameters(), &observer).unwrap();
+    assert!(message(set.range("size")).contains("cancelled"));
     let mut fixed = animal.model.parameters().clone();
     fixed.set_fixed("size", true).unwrap();
     assert!(
@@ -583,12 +361,4 @@ fn the_profiled_set_covers_a_counterfactual_under_any_shocks() {
     }
     let count = 12.0 * SAMPLES as f64;
     assert!(misses as f64 <= 0.05 * count + 3.0 * (0.05 * 0.95 * count).sqrt(), "{misses} of {count}");
-}
-
-#[test]
-#[ignore = "takes minutes"]
-fn the_confidence_set_of_a_binary_model_covers_its_parameters() {
-    let held = held_by_confidence_sets(40, 4000);
-    println!("{held:?} of 40");
-    assert!(held.iter().all(|&held| held >= 33));
 }
