@@ -404,14 +404,19 @@ impl Kernel for PriorDraws {
 
 #[cfg(test)]
 mod tests {
-    use ddc_core::{Job, Logit};
+    use ddc_core::{Job, Logit, Model, Parameters, TableModel};
 
     use super::*;
 
     #[test]
     fn a_run_that_began_with_the_normalisation_of_version_0_1_says_so() {
-        // The intercept is on the first choice.
-        let model = ddc_testkit::Zoo::Reversed.entry().model;
+        // Version 0.1 held no intercept on the first choice if the utility had offsets.
+        let mut table = TableModel::builder(Parameters::new().free("stay", 0.5), 0.9);
+        for state in 0..3 {
+            table.option(state, 0, -(state as f64), &[1.0], &[((state + 1).min(2), 1.0)]).unwrap();
+            table.option(state, 1, 0.0, &[0.0], &[(0, 1.0)]).unwrap();
+        }
+        let model = table.build().unwrap().compile().unwrap();
         let counts = ddc_solve::solve(&model, &model.parameters().values(), &Logit)
             .unwrap()
             .expected_counts(20.0)
