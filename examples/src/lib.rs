@@ -65,7 +65,7 @@ pub fn finish(json: bool, run: impl FnOnce(&mut Output) -> Outcome) -> ExitCode 
 ///
 /// # Errors
 /// If the set is empty, or a linear programme cannot be solved.
-pub fn show_exact_set(set: &ddc_mcmc::ExactSet, output: &mut Output) -> Outcome {
+pub fn show_exact_set(set: &ddc_mcmc::ExactSet<'_>, output: &mut Output) -> Outcome {
     let (mut table, mut ranges) = (ddc_fit::text::Table::new(["", "identified set"]), serde_json::Map::new());
     for name in set.names() {
         let range =

@@ -55,6 +55,12 @@ pub enum Warning {
     SetStillMoving { names: Vec<String>, components: usize },
     /// The search for a quantity's identified set could not compute it at some points. `cause` is the first reason.
     QuantityFailed { name: String, failed: u64, tried: u64, cause: String },
+    /// A search for an inner bound of each of these sets, the logit's interval or a row by distance, stalled or ran out of steps.
+    BoundStalled { names: Vec<String> },
+    /// The climb to the logit's or to the best mixture's maximum stalled or ran out of steps. The sets are measured from there.
+    FitStalled { components: Option<usize> },
+    /// Some of the draws behind a confidence set have an empty exact set.
+    EmptySets { empty: usize, draws: usize },
 }
 
 /// The first few, and how many more there are.
@@ -91,6 +97,12 @@ impl fmt::Display for Warning {
             Self::TypesChangePlaces { share } => write!(f, "Two latent types change places in {:.0}% of the draws, so the figures of one type mix both. The data may not tell them apart: try fewer types, or keep them apart with bounds or priors.", 100.0 * share),
             Self::SetStillMoving { names, components } => write!(f, "The identified set of {} was still growing with {components} components, so it may be much wider. Raise `max_components`.", some_of(names)),
             Self::QuantityFailed { name, failed, tried, cause } => write!(f, "The search could not compute {name} at {failed} of {tried} points, and its set leaves those out. The first cause: {cause}."),
+            Self::BoundStalled { names } => write!(f, "A search for the logit's interval of {}, or for its bounds at some distance from the logit, stopped before it came to an end. Those may be too narrow. Is the quantity smooth, and the likelihood bounded in it?", some_of(names)),
+            Self::FitStalled { components } => {
+                let fit = components.map_or("the logit's fit".into(), |count| format!("the best fit, with {count} components,"));
+                write!(f, "The search for {fit} stopped before it came to a maximum, so the sets may hold values that the data reject. Compare another `seed`, and fewer components.")
+            }
+            Self::EmptySets { empty, draws } => write!(f, "{empty} of the {draws} draws behind the confidence set have an empty set, and add nothing to it. The parameters' bounds may rule them out."),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),

@@ -382,3 +382,31 @@ fn frozen_checkpoints_of_runs_with_persistent_shocks_resume() {
         assert_abs_diff_eq!(resumed.summary("weather_rho").unwrap().mean, released, epsilon = 1e-9);
     });
 }
+
+#[test]
+fn a_frozen_search_for_sets_resumes_with_the_ends_that_it_holds() {
+    SimdLevel::Scalar.select().unwrap();
+    let animal = ddc_testkit::Zoo::InOrder.entry();
+    let (model, shocks) =
+        (&animal.model, ddc_mix::GumbelMixture::new(&[0.6, 0.4], &[[-1.2], [1.8]], &[0.6, 0.9]).unwrap());
+    let counts = solve(model, &model.parameters().values(), &shocks).unwrap().expected_counts(200.0).unwrap();
+    let share = [Scenario::new(&animal.policy).long_run_share("share", 0).unwrap()];
+    let profile = ddc_mcmc::Profile::new(model, &counts, &Nfxp::new(model, &counts).run().unwrap());
+    let profile = profile.quantities(&share).max_components(2).distances(&[0.005]);
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frozen/profile_v2.ddc");
+    let watch = |progress: Progress| assert_ne!(progress.stage, "seeking ends");
+    let sets = profile
+        .job(Job::new().resume(ddc_core::Checkpoint::open(path).unwrap()))
+        .observer(&watch)
+        .run()
+        .unwrap();
+    let (set, mut evaluator) = (&sets.sets()[0], ddc_solve::Evaluator::new(model, &share).unwrap());
+    assert_eq!(set.by_distance.len(), 3, "{sets}");
+    for end in [&set.lower, &set.upper] {
+        assert_abs_diff_eq!(
+            evaluator.evaluate(&end.witness.theta, &end.witness.shocks).unwrap()[0],
+            end.value,
+            epsilon = 1e-8
+        );
+    }
+}

@@ -212,7 +212,7 @@ impl Tangent {
     }
 
     /// The derivatives of the choice values, by option and up to a constant in each state, as
-    /// `theta` moves along `direction` and the shocks change each state's Emax by `emax_change`.
+    /// `theta` moves along `direction` and the shocks change each state's Emax by `emax_change`. An empty direction holds `theta` still.
     ///
     /// # Errors
     /// If the solver holds no solution, or the linear system cannot be solved.
@@ -224,7 +224,10 @@ impl Tangent {
     ) -> Result<&[f64], Error> {
         let Workspace { options, states, rows, primitives, .. } = &mut self.0;
         let layout = *solver.solution()?.problem().layout();
-        solver.solution.primitives.push_forward(direction, primitives);
+        match direction {
+            [] => primitives.clear(),
+            _ => solver.solution.primitives.push_forward(direction, primitives),
+        }
         match emax_change {
             Some(change) => states.copy_from_slice(change),
             None => states.fill(0.0),

@@ -2,7 +2,7 @@
 
 use ddc_core::Problem;
 
-use crate::engine::Tangent;
+use crate::engine::{Adjoint, Tangent};
 use crate::solution::part;
 use crate::{Error, Solver, SolverSettings, Work};
 
@@ -26,6 +26,8 @@ use crate::{Error, Solver, SolverSettings, Work};
 pub struct PolicyValuation {
     solver: Solver,
     tangent: Tangent,
+    /// Made when it is first needed.
+    adjoint: Option<Adjoint>,
 }
 
 impl PolicyValuation {
@@ -35,7 +37,7 @@ impl PolicyValuation {
     /// As [`Solver::new`].
     pub fn new(problem: &Problem, settings: SolverSettings) -> Result<Self, Error> {
         let solver = Solver::new(problem, settings)?;
-        Ok(Self { tangent: Tangent::new(&solver), solver })
+        Ok(Self { tangent: Tangent::new(&solver), adjoint: None, solver })
     }
 
     /// Sets the probabilities, by option.
@@ -81,6 +83,30 @@ impl PolicyValuation {
     /// As [`Tangent::solve`].
     pub fn slopes(&mut self, direction: &[f64], change: Option<&[f64]>) -> Result<&[f64], Error> {
         self.tangent.solve(&mut self.solver, direction, change)
+    }
+
+    /// What [`choice_values`](Self::choice_values) last gave.
+    pub fn last_choice_values(&self) -> &[f64] {
+        &self.solver.solution.choice_values
+    }
+
+    /// What adding `change` to e adds to those.
+    ///
+    /// # Errors
+    /// As [`Tangent::solve`].
+    pub fn effect_of_shocks(&mut self, change: &[f64]) -> Result<&[f64], Error> {
+        self.slopes(&[], Some(change))
+    }
+
+    /// The transpose of that: from a function's derivatives in the choice values, which sum to zero in each state, those in e.
+    ///
+    /// # Errors
+    /// As [`Adjoint::solve`].
+    pub fn slopes_in_shocks(&mut self, in_choice_values: &[f64]) -> Result<&[f64], Error> {
+        let adjoint = self.adjoint.get_or_insert_with(|| Adjoint::new(&self.solver));
+        adjoint.in_choice_values_mut().copy_from_slice(in_choice_values);
+        adjoint.solve(&mut self.solver)?;
+        Ok(adjoint.in_emax())
     }
 
     /// All work so far.

@@ -23,6 +23,7 @@
 mod bicgstab;
 mod dissection;
 mod front;
+mod gmres;
 mod krylov;
 mod lu;
 mod separators;
@@ -30,6 +31,7 @@ mod splitting;
 
 pub use bicgstab::Bicgstab;
 pub use dissection::Dissection;
+pub use gmres::gmres;
 pub use krylov::Krylov;
 pub use lu::SparseLu;
 pub use splitting::Splitting;

@@ -264,14 +264,19 @@ impl Posterior {
 
     /// The reasons not to take the posterior at face value.
     pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = self.warnings_of_draws();
+        for warning in self.profile_sets.iter().flat_map(ProfileSets::warnings) {
+            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+        }
+        warnings
+    }
+
+    pub(crate) fn warnings_of_draws(&self) -> Vec<Warning> {
         let mut warnings = self.run_warnings.clone();
         if let Some(not_mixed) = not_mixed(self.summaries.iter().chain(&self.components)) {
             warnings.insert(0, not_mixed);
         }
         warnings.extend(self.space.warnings.iter().cloned());
-        for warning in self.profile_sets.iter().flat_map(ProfileSets::warnings) {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
-        }
         // Other moves reach where a path cannot, so only many divergences cast doubt.
         let paths = self.moves[Move::Hamiltonian as usize].proposed;
         if 4 * self.divergences > paths {

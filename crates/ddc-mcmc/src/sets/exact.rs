@@ -1,153 +1,39 @@
 //! Identified sets of binary models, by [linear programming](super::polytope).
 
-use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use ddc_core::engine::policy_by_option;
-use ddc_core::{Observer, Parameters, Policy, Progress};
-use ddc_math::slice::dot;
+use ddc_core::{Observer, Parameters, Policy};
 use rayon::prelude::*;
 
-use super::polygon::trace;
-use super::polytope::{LinearModel, Odds};
-use super::programme::{Optimum, Programme, Solver};
+use super::hull::Hull;
+use super::knots::Node;
+use super::polytope::{BinaryModel, Polytope};
 use super::{Polygon, cannot_bound};
 use crate::run::in_order;
-use crate::{Error, Posterior};
+use crate::{Draw, Error, Posterior, Warning};
 
 /// The draws behind a confidence set, before those that fit worst are left out.
 const DRAWS: usize = 200;
-/// A point this near, in utility, is inside.
-const NEAR: f64 = 1e-6;
 
-/// The convex hull of some polytopes, none of them empty, over the same parameters.
-#[derive(Clone)]
-struct Hull<'a> {
-    names: Vec<String>,
-    polytopes: Vec<Programme>,
-    has_logit_scale: bool,
-    observer: Option<&'a dyn Observer>,
-}
-
-impl fmt::Debug for Hull<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Hull")
-            .field("names", &self.names)
-            .field("polytopes", &self.polytopes.len())
-            .finish_non_exhaustive()
-    }
-}
-
-impl<'a> Hull<'a> {
-    fn new(
-        parameters: &Parameters,
-        unknowns: &[usize],
-        model: &LinearModel,
-        polytopes: Vec<Programme>,
-        observer: Option<&'a dyn Observer>,
-    ) -> Result<Self, Error> {
-        let names = unknowns.iter().map(|&position| parameters[position].name().into()).collect();
-        let mut hull = Self { names, polytopes, has_logit_scale: model.has_logit_scale, observer };
-        let mut optima = hull.with_each("testing sets", |solver| solver.maximise(&[]))?.into_iter();
-        hull.polytopes.retain(|_| !matches!(optima.next(), Some(Optimum::Empty)));
-        Ok(hull)
-    }
-
-    /// Works on all polytopes side by side.
-    fn with_each<T: Send>(
-        &self,
-        stage: &'static str,
-        work: impl Fn(&mut Solver<'_>) -> Result<T, Error> + Sync,
-    ) -> Result<Vec<T>, Error> {
-        let done = AtomicU64::new(0);
-        in_order(self.polytopes.par_iter().map(|polytope| {
-            if self.observer.is_some_and(Observer::cancels) {
-                return Err(cannot_bound("it was cancelled"));
-            }
-            let result = work(&mut polytope.solver());
-            if let Some(observer) = self.observer {
-                observer.observe(Progress::new(
-                    stage,
-                    done.fetch_add(1, Ordering::Relaxed) + 1,
-                    self.polytopes.len() as u64,
-                ));
-            }
-            result
-        }))
-    }
-
-    fn weights(&self, terms: &[(&str, f64)]) -> Result<Vec<f64>, Error> {
-        let mut weights = vec![0.0; self.names.len()];
-        for &(name, weight) in terms {
-            if !weight.is_finite() {
-                return Err(cannot_bound(format!("{name} is given the number {weight}")));
-            }
-            weights[ddc_fit::engine::find_name(name, self.names.iter().map(String::as_str))?] += weight;
-        }
-        Ok(weights)
-    }
-
-    fn range(&self, terms: &[(&str, f64)]) -> Result<Option<(f64, f64)>, Error> {
-        let weights = self.weights(terms)?;
-        let ranges = self.with_each("finding ranges", |solver| {
-            let mut end = |sign: f64| -> Result<f64, Error> {
-                let corner =
-                    furthest(solver, &weights.iter().map(|weight| sign * weight).collect::<Vec<_>>())?;
-                Ok(corner.map_or(sign * f64::INFINITY, |corner| dot(&corner, &weights)))
-            };
-            Ok((end(-1.0)?, end(1.0)?))
-        })?;
-        // Rounding would show in an end that is zero.
-        let rounded = |end: f64, other: f64| {
-            if other.is_finite() && end.abs() < 1e-6 * other.abs() { 0.0 } else { end }
-        };
-        let union = ranges.into_iter().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-        Ok(union.map(|(lower, upper)| (rounded(lower, upper), rounded(upper, lower))))
-    }
-
-    fn polygon(&self, names: [&str; 2]) -> Result<Polygon, Error> {
-        let axes = [self.weights(&[(names[0], 1.0)])?, self.weights(&[(names[1], 1.0)])?];
-        let unbounded =
-            || cannot_bound(format!("it is unbounded in {} and {}, so it is no polygon", names[0], names[1]));
-        let corners = self.with_each("tracing polygons", |solver| {
-            trace(|direction| {
-                let weights = self.weights(&[(names[0], direction[0]), (names[1], direction[1])])?;
-                let corner = furthest(solver, &weights)?.ok_or_else(unbounded)?;
-                Ok([dot(&corner, &axes[0]), dot(&corner, &axes[1])])
-            })
-        })?;
-        Ok(Polygon::around(names, corners.concat(), self.has_logit_scale))
-    }
-}
-
-/// The parameters of a polytope that has points, furthest along some weights; none if it is unbounded that way.
-fn furthest(solver: &mut Solver<'_>, weights: &[f64]) -> Result<Option<Vec<f64>>, Error> {
-    match solver.maximise(weights)? {
-        Optimum::At(corner) => Ok(Some(corner)),
-        Optimum::Unbounded => Ok(None),
-        Optimum::Empty => Err(cannot_bound("it is so thin that rounding decides whether it is empty")),
-    }
-}
-
-/// Gives a set with a field `0` that is a [`Hull`] the methods of that.
+/// Gives a set with a field `hull` the methods of that.
 macro_rules! of_hull {
     () => {
         /// The parameters that it is a set of: those that are free and enter the utility.
         pub fn names(&self) -> &[String] {
-            &self.0.names
+            &self.hull.names
         }
 
         /// Whether the shocks have the logit's scale. If an offset or a fixed coefficient is in the utility, that sets the scale instead.
         pub fn has_logit_scale(&self) -> bool {
-            self.0.has_logit_scale
+            self.hull.model.has_logit_scale
         }
 
         /// The least and the greatest value of a parameter. An end is infinite where the set is unbounded, and there are none if it is empty.
+        /// An end that moves no utility by 10⁻⁶ is given as 0, and one that moves it by 10⁹ as infinite.
         ///
         /// # Errors
         /// If it is not among the [`names`](Self::names), or a linear programme cannot be solved.
         pub fn range(&self, name: &str) -> Result<Option<(f64, f64)>, Error> {
-            self.0.range(&[(name, 1.0)])
+            self.hull.range(&[(name, 1.0)])
         }
 
         /// The same for Σ weight·parameter.
@@ -155,7 +41,7 @@ macro_rules! of_hull {
         /// # Errors
         /// As [`range`](Self::range), or if a weight is not finite.
         pub fn range_of_sum(&self, terms: &[(&str, f64)]) -> Result<Option<(f64, f64)>, Error> {
-            self.0.range(terms)
+            self.hull.range(terms)
         }
 
         /// The values that two parameters can take together.
@@ -163,7 +49,15 @@ macro_rules! of_hull {
         /// # Errors
         /// As [`range`](Self::range), or if one of them is unbounded.
         pub fn polygon(&self, first: &str, second: &str) -> Result<Polygon, Error> {
-            self.0.polygon([first, second])
+            self.hull.polygon([first, second])
+        }
+
+        /// Whether it holds a point, which has a value for each of the [`names`](Self::names). A point counts as inside if it is within about 10⁻⁶ in utility.
+        ///
+        /// # Errors
+        /// If the point has another length or is not finite, or a linear programme cannot be solved.
+        pub fn contains(&self, point: &[f64]) -> Result<bool, Error> {
+            self.hull.contains(point)
         }
     };
 }
@@ -187,46 +81,50 @@ macro_rules! of_hull {
 /// # Ok::<(), ddc_mcmc::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct ExactSet(Hull<'static>);
+pub struct ExactSet<'a> {
+    hull: Hull<'a>,
+}
 
-impl ExactSet {
+impl<'a> ExactSet<'a> {
     /// That of a policy's choice probabilities. `parameters` are its model's: the set keeps their bounds, and holds at their values those that are
     /// fixed or enter only the transitions. With a finite horizon, only the states that a period can reach from the initial ones count.
     ///
     /// # Errors
     /// [`Error::InvalidSet`] unless the model has two choices, additive and independent shocks, a fixed discount, a utility that is linear in the free
-    /// parameters, and at most 1,000 states over all periods; or if a linear programme cannot be solved.
+    /// parameters, and at most 100,000 states over all periods; or if a linear programme cannot be solved.
     pub fn new(policy: &Policy, parameters: &Parameters) -> Result<Self, Error> {
-        let (problem, layout) = (policy.problem(), policy.problem().layout());
-        let unknowns = LinearModel::unknowns(problem, parameters)?;
-        let model = LinearModel::new(problem, parameters, &unknowns)?;
-        let polytope = Programme::of_choices(&model, |period, state| {
-            let probabilities = [0, 1].map(|choice| {
-                policy_by_option(policy)[period * layout.option_len() + layout.option(state, choice)]
-            });
-            Odds { probabilities, rank: probabilities[0].ln() - probabilities[1].ln() }
-        });
-        Ok(Self(Hull::new(parameters, &unknowns, &model, vec![polytope], None)?))
+        Self::of(policy, parameters, None)
+    }
+
+    /// The same, with an observer that hears of this work and of all later bounds, and can cancel them.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), or [`Error::InvalidSet`] if it is cancelled. No work is kept.
+    pub fn with_observer(
+        policy: &Policy,
+        parameters: &Parameters,
+        observer: &'a dyn Observer,
+    ) -> Result<Self, Error> {
+        Self::of(policy, parameters, Some(observer))
+    }
+
+    fn of(
+        policy: &Policy,
+        parameters: &Parameters,
+        observer: Option<&'a dyn Observer>,
+    ) -> Result<Self, Error> {
+        let (model, probabilities) =
+            (BinaryModel::new(policy.problem(), parameters)?, policy_by_option(policy));
+        let log_odds =
+            |node: &Node| probabilities[node.options[0]].ln() - probabilities[node.options[1]].ln();
+        let ranks: Vec<f64> = model.nodes.iter().map(log_odds).collect();
+        let polytope = Polytope::new(&model, parameters.values(), probabilities, &ranks)?;
+        Ok(Self { hull: Hull::new(model, vec![polytope], observer)? })
     }
 
     /// Whether no parameters and no distribution of the shocks give the choice probabilities. They then reject the model.
     pub fn is_empty(&self) -> bool {
-        self.0.polytopes.is_empty()
-    }
-
-    /// Whether it holds a point, which has a value for each of the [`names`](Self::names). A point counts as inside if it is within about 10⁻⁶ in utility.
-    ///
-    /// # Errors
-    /// If the point has another length or is not finite, or a linear programme cannot be solved.
-    pub fn contains(&self, point: &[f64]) -> Result<bool, Error> {
-        if point.len() != self.0.names.len() || !point.iter().all(|value| value.is_finite()) {
-            return Err(cannot_bound(format!(
-                "a point needs a finite value for each of {}, and is {point:?}",
-                self.0.names.join(", ")
-            )));
-        }
-        let Some(polytope) = self.0.polytopes.first() else { return Ok(false) };
-        Ok(polytope.distance(point)?.is_some_and(|distance| distance <= NEAR))
+        self.hull.polytopes.is_empty()
     }
 
     of_hull!();
@@ -242,11 +140,16 @@ impl ExactSet {
 /// use ddc_mcmc::{ConfidenceSet, Error, Posterior};
 ///
 /// fn cost_of_replacing(posterior: &Posterior) -> Result<Option<(f64, f64)>, Error> {
-///     ConfidenceSet::new(posterior, posterior.problem().parameters())?.range("RC")
+///     let set = ConfidenceSet::new(posterior, posterior.problem().parameters())?;
+///     assert!(set.warnings().is_empty());
+///     set.range("RC")
 /// }
 /// ```
 #[derive(Clone, Debug)]
-pub struct ConfidenceSet<'a>(Hull<'a>);
+pub struct ConfidenceSet<'a> {
+    hull: Hull<'a>,
+    warnings: Vec<Warning>,
+}
 
 impl<'a> ConfidenceSet<'a> {
     /// That of a posterior. `parameters` are as for [`ExactSet::new`], but those of the transitions and the discount take each draw's values.
@@ -283,30 +186,20 @@ impl<'a> ConfidenceSet<'a> {
         for &position in of_dynamics.iter().filter(|&&position| problem.roles()[position].in_discount()) {
             parameters.set_fixed(problem.parameters()[position].name(), true)?;
         }
-        let (unknowns, parameters) = (LinearModel::unknowns(problem, &parameters)?, &parameters);
+        let model = BinaryModel::new(problem, &parameters)?;
         let draws = posterior.best_fitting_draws(DRAWS, 0.95)?;
-        posterior.check_fixed(parameters, &of_dynamics)?;
-        let of_draw = |draw: &crate::Draw| {
-            let (solution, mut parameters) = (draw.solution()?, parameters.clone());
+        posterior.check_fixed(&parameters, &of_dynamics)?;
+        let of_draw = |draw: &Draw| {
+            let (solution, mut theta) = (draw.solution()?, parameters.values());
             for &position in &of_dynamics {
-                parameters.set(problem.parameters()[position].name(), draw.theta()[position])?;
+                theta[position] = draw.theta()[position];
             }
-            let tiles: Vec<_> = solution.tiles().collect();
-            let width = problem.layout().width();
+            let values: Vec<f64> = solution.tiles().flat_map(|at| at.tile.values()).copied().collect();
             // Δ itself orders the states, where a narrow component leaves their probabilities equal to all digits.
-            Ok(Programme::of_choices(&LinearModel::new(problem, &parameters, &unknowns)?, |period, state| {
-                let (at, lane) =
-                    (tiles[(period * problem.layout().state_len() + state) / width], state % width);
-                let values: Vec<f64> = at.tile.state(lane).collect();
-                Odds {
-                    probabilities: [at.probabilities[lane], at.probabilities[width + lane]],
-                    rank: values[0] - values[1],
-                }
-            }))
+            Polytope::new(&model, theta, solution.probabilities_by_option(), &model.advantages(&values))
         };
-        let model = LinearModel::new(problem, parameters, &unknowns)?;
-        let hull =
-            Hull::new(parameters, &unknowns, &model, in_order(draws.par_iter().map(of_draw))?, observer)?;
+        let polytopes = in_order(draws.par_iter().map(of_draw))?;
+        let hull = Hull::new(model, polytopes, observer)?;
         let empty = draws.len() - hull.polytopes.len();
         if 20 * empty > draws.len() {
             return Err(cannot_bound(format!(
@@ -314,7 +207,14 @@ impl<'a> ConfidenceSet<'a> {
                 draws.len()
             )));
         }
-        Ok(Self(hull))
+        let mut warnings = posterior.warnings_of_draws();
+        warnings.extend((empty > 0).then_some(Warning::EmptySets { empty, draws: draws.len() }));
+        Ok(Self { hull, warnings })
+    }
+
+    /// The reasons not to take it at face value: those of its posterior, such as chains that have not mixed, and any draws whose sets are empty.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     of_hull!();

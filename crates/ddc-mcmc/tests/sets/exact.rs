@@ -9,7 +9,7 @@ fn renormalised(model: &Problem, shocks: &GumbelMixture) -> Vec<f64> {
     theta
 }
 
-fn with_chances(model: &Table, chances: &[f64]) -> ExactSet {
+fn with_chances(model: &Table, chances: &[f64]) -> ExactSet<'static> {
     ExactSet::new(
         &Policy::new(model, |state, _| [1.0 - chances[state], chances[state]]).unwrap(),
         model.parameters(),
@@ -140,7 +140,7 @@ fn an_exact_set_says_when_it_is_empty_or_unbounded_and_what_it_cannot_take() {
             model.parameters(),
         ))
     };
-    assert!(refusal(&Zoo::InOrder.retirement().model).contains("the limit is 1000"));
+    assert!(refusal(&Zoo::InOrder.entry_for(Some(5001)).model).contains("the limit is 100000"));
     assert!(refusal(&Zoo::InOrder.pantry().model).contains("needs two choices"));
     assert!(
         refusal(&RandomModel::new(Shape::Tangle, 5, 2, 0.9, 0).compile().unwrap())
@@ -148,10 +148,50 @@ fn an_exact_set_says_when_it_is_empty_or_unbounded_and_what_it_cannot_take() {
     );
 }
 
-/// How often the confidence set holds each true parameter of the entry model, in so many samples.
-fn held_by_confidence_sets(samples: u64, observations: usize) -> Vec<usize> {
-    let (model, shocks) = (Zoo::InOrder.entry().model, two_humps());
-    let mut held = vec![0; 3];
+#[test]
+fn a_model_of_thousands_of_states_has_the_same_set_with_its_choices_reversed_and_it_can_be_cancelled() {
+    let [model, reversed] = [Zoo::InOrder, Zoo::Reversed].map(|zoo| zoo.retirement().model);
+    let [forward, backward]: [[f64; 2]; 2] =
+        [&model, &reversed].map(|model| exact(model, &Logit).range("rest").unwrap().unwrap().into());
+    assert_close(&forward, &backward, 1e-6, "reversed");
+    // Where all else is zero, one probability is left, and the intercept reaches the mean of half the shocks.
+    assert_close([&forward[1]], &[2.0 * 2f64.ln()], 1e-7, "the tip");
+    let (set, mut theta) = (exact(&model, &two_humps()), renormalised(&model, &two_humps()));
+    assert!(set.contains(&theta).unwrap());
+    theta[1] *= 1.001;
+    assert!(!set.contains(&theta).unwrap());
+
+    let policy = solve(&model, &theta, &Logit).unwrap().policy().unwrap();
+    assert!(
+        message(ExactSet::with_observer(&policy, model.parameters(), &AtomicBool::new(true)))
+            .contains("cancelled")
+    );
+}
+
+#[test]
+fn a_confidence_set_is_convex_and_passes_on_the_warnings_of_its_posterior() {
+    let model = Zoo::Reversed.entry_for(Some(3)).model;
+    let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(200.0).unwrap();
+    let sampler = Sampler::new(&model, &counts).around(&logit(&model, &counts)).symmetric();
+    let posterior = sampler.chains(2).warm_up(50).draws(50).run().unwrap();
+    let set = ConfidenceSet::new(&posterior, model.parameters()).unwrap();
+    assert!(matches!(set.warnings(), [Warning::NotMixed { .. }, ..]), "{:?}", set.warnings());
+    assert!(set.contains(&truth(&model)).unwrap());
+
+    let mut parameters = model.parameters().clone();
+    parameters.set_bounds("entry", 1.0, 9.0).unwrap();
+    let set = ConfidenceSet::new(&posterior, &parameters).unwrap();
+    let polygon = set.polygon("size", "entry").unwrap();
+    let (low, high) = set.range("size").unwrap().unwrap();
+    assert!(polygon.contains([0.35, 2.5]) && low > 0.0);
+    assert!(!set.contains(&[-1.6, 1.01 * high, 2.5]).unwrap() && !set.contains(&[-1.6, 0.35, 0.5]).unwrap());
+    assert!(!polygon.contains([0.99 * high, 1.1]) && !set.contains(&[-1.6, 0.99 * high, 1.1]).unwrap());
+}
+
+/// How often the confidence set holds each true parameter, and last all at once, in so many samples with two-humped shocks.
+fn held_by_confidence_sets(model: &Table, samples: u64, observations: usize) -> Vec<usize> {
+    let (model, shocks) = (model.clone(), two_humps());
+    let mut held = vec![0; model.parameters().len() + 1];
     for seed in 0..samples {
         let counts = simulate(&model, &shocks, observations, seed);
         let sampler = Sampler::new(&model, &counts).around(&logit(&model, &counts)).symmetric();
@@ -164,14 +204,15 @@ fn held_by_confidence_sets(samples: u64, observations: usize) -> Vec<usize> {
             let (low, high) = set.range(name).unwrap().unwrap();
             *held += usize::from((low..=high).contains(&theta));
         }
+        held[set.names().len()] += usize::from(set.contains(&renormalised(&model, &shocks)).unwrap());
     }
     held
 }
 
 #[test]
 fn a_confidence_set_holds_the_truth_and_shrinks_to_the_exact_set() {
-    assert_eq!(held_by_confidence_sets(1, 4000), [1; 3]);
     let model = Zoo::InOrder.entry().model;
+    assert_eq!(held_by_confidence_sets(&model, 1, 4000), [1; 4]);
     let (low, high) = exact(&model, &Logit).range("entry").unwrap().unwrap();
     let excess = |visits: f64| {
         let counts = solve(&model, &truth(&model), &Logit).unwrap().expected_counts(visits).unwrap();
@@ -200,7 +241,18 @@ fn a_confidence_set_holds_the_truth_and_shrinks_to_the_exact_set() {
 #[test]
 #[ignore = "takes minutes"]
 fn the_confidence_set_of_a_binary_model_covers_its_parameters() {
-    let held = held_by_confidence_sets(40, 4000);
-    println!("{held:?} of 40");
-    assert!(held.iter().all(|&held| held >= 33));
+    let mut machine = TableModel::builder(Parameters::new().free("price", 3.0).free("upkeep", 0.2), 0.99);
+    for (wear, replaces) in (0..60).map(|option| (option / 2, option % 2)) {
+        let (kept, features) = if replaces == 1 { (0, [-1.0, 0.0]) } else { (wear, [0.0, -(wear as f64)]) };
+        machine.option(wear, replaces, 0.0, &features, &[(kept, 0.4), ((kept + 1).min(29), 0.6)]).unwrap();
+    }
+    for model in [
+        Zoo::InOrder.entry().model,
+        Zoo::Reversed.entry_for(Some(5)).model,
+        machine.build().unwrap().compile().unwrap(),
+    ] {
+        let held = held_by_confidence_sets(&model, 40, 4000);
+        println!("{model:?}: {held:?} of 40");
+        assert!(held.iter().all(|&held| held >= 33));
+    }
 }

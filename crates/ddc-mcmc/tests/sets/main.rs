@@ -1,6 +1,7 @@
 //! Identified sets, exact and by profiling.
 
 mod exact;
+mod listed;
 mod profile;
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -22,7 +23,7 @@ fn truth(model: &Problem) -> Vec<f64> {
     model.parameters().values()
 }
 
-fn exact(model: &Problem, shocks: &dyn Shocks) -> ExactSet {
+fn exact(model: &Problem, shocks: &dyn Shocks) -> ExactSet<'static> {
     ExactSet::new(&solve(model, &truth(model), shocks).unwrap().policy().unwrap(), model.parameters())
         .unwrap()
 }

@@ -258,6 +258,9 @@ fn a_quantity_that_fails_somewhere_is_counted_and_bad_requests_are_refused() {
     let sets = profile.clone().quantities(&up_to(estimate + 0.05)).run().unwrap();
     let is_counted = |warning: &Warning| matches!(warning, Warning::QuantityFailed { name, failed: 1.., cause, .. } if name == "cost" && cause.contains("NaN"));
     assert!(sets.warnings().iter().any(is_counted) && sets.sets()[0].upper.value < estimate + 0.05, "{sets}");
+    let is_stalled =
+        |warning: &Warning| matches!(warning, Warning::BoundStalled { names } if names == &["cost"]);
+    assert!(sets.warnings().iter().any(is_stalled), "{sets}");
 
     let rounded =
         [Scenario::new(&animal.model).quantity("whole", |solution| Ok(solution.theta()[2].round()))];

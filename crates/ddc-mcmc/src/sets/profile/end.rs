@@ -203,8 +203,11 @@ impl Search<'_> {
 
     /// Those whose fits neither the others' nor the logit reject.
     fn unrejected_among(&self, mut found: Vec<Found>) -> Vec<Found> {
-        let peak =
-            |found: &Found| Peak { point: found.point.clone(), log_likelihood: found.best_log_likelihood };
+        let peak = |found: &Found| Peak {
+            point: found.point.clone(),
+            log_likelihood: found.best_log_likelihood,
+            is_settled: found.is_settled,
+        };
         let peaks: Vec<Peak> = found.iter().map(peak).chain([self.ground.logit.clone()]).collect();
         found.retain(|found| {
             found.best_log_likelihood >= Peak::threshold(self.ground.space, peak(found).components(), &peaks)

@@ -25,6 +25,8 @@ const QUIET_CHANGES: usize = 24;
 pub(super) struct Peak {
     pub(super) point: Point,
     pub(super) log_likelihood: f64,
+    /// Whether the climb came to an end, and did not stall or run out of steps.
+    pub(super) is_settled: bool,
 }
 
 impl Peak {
@@ -36,7 +38,11 @@ impl Peak {
         to_beat: f64,
     ) -> Option<Self> {
         let summit = Ascent { limit, to_beat, ..Ascent::new(target, MOST_STEPS) }.run(start)?;
-        Some(Self { point: summit.linear.point.clone(), log_likelihood: summit.height })
+        Some(Self {
+            point: summit.linear.point.clone(),
+            log_likelihood: summit.height,
+            is_settled: summit.is_settled,
+        })
     }
 
     /// The logit counts as one.

@@ -112,7 +112,11 @@ struct Side<'a> {
     findings: &'a Findings,
 }
 
-impl Side<'_> {
+impl<'a> Side<'a> {
+    fn both(findings: &'a [Findings]) -> [Self; 2] {
+        [Self { sign: -1.0, findings: &findings[0] }, Self { sign: 1.0, findings: &findings[1] }]
+    }
+
     /// The end within the first `rows` distances, which are nested as far as the data allow.
     fn within(&self, rows: usize) -> Option<&Found> {
         let Findings { under_logit, by_distance, .. } = self.findings;
@@ -122,6 +126,13 @@ impl Side<'_> {
         outermost(self.sign, nearer.filter(|found| !found.is_rejected))
             .or_else(|| outermost(self.sign, last.into_iter().flatten()))
             .or(under_logit.as_ref())
+    }
+
+    /// Whether a bound that is shown inside the whole set rests on a search that did not come to an end.
+    fn has_stalled(&self) -> bool {
+        (0..=self.findings.by_distance.len())
+            .filter_map(|rows| self.within(rows))
+            .any(|found| !found.is_settled)
     }
 
     fn whole(&self) -> Option<&Found> {
@@ -156,7 +167,7 @@ impl Side<'_> {
 
 impl ProfileSet {
     fn new(ground: &Ground<'_>, name: &str, findings: &[Findings]) -> Result<Self, Error> {
-        let sides = [Side { sign: -1.0, findings: &findings[0] }, Side { sign: 1.0, findings: &findings[1] }];
+        let sides = Side::both(findings);
         let missing = || {
             let cause = findings.iter().find_map(|findings| findings.of_quantity.first_cause.as_deref());
             cannot_bound(format!(
@@ -189,8 +200,10 @@ impl ProfileSets {
         let (mut sets, mut warnings) = (Vec::new(), ground.space.warnings.clone());
         let mut of_model =
             Attempts { tried: ground.fits.evaluations, failed: ground.fits.failures, first_cause: None };
+        let mut stalled = Vec::new();
         for (&name, findings) in names.iter().zip(findings.chunks_exact(2)) {
             sets.push(ProfileSet::new(ground, name, findings)?);
+            stalled.extend(Side::both(findings).iter().any(Side::has_stalled).then(|| name.to_owned()));
             let mut of_quantity = Attempts::default();
             for findings in findings {
                 of_quantity.add(&findings.of_quantity);
@@ -202,6 +215,11 @@ impl ProfileSets {
         }
         if 100 * of_model.failed > of_model.tried {
             warnings.push(Warning::FailedSolves { failed: of_model.failed, proposals: of_model.tried });
+        }
+        warnings.extend((!stalled.is_empty()).then_some(Warning::BoundStalled { names: stalled }));
+        warnings.extend((!ground.logit.is_settled).then_some(Warning::FitStalled { components: None }));
+        if let Some(best) = ground.fits.peaks.first().filter(|best| !best.is_settled) {
+            warnings.push(Warning::FitStalled { components: Some(best.components()) });
         }
         let moving = sets.iter().filter(|set| set.lower.is_moving || set.upper.is_moving);
         let names: Vec<String> = moving.map(|set| set.name.clone()).collect();
