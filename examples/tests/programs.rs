@@ -78,6 +78,17 @@ fn bus_types_agrees_with_the_article() {
 }
 
 #[test]
+fn bus_starts_reaches_one_maximum_from_every_start() {
+    let got = json("bus_starts", &["--replications", "10", "--discounts", "0.975,0.9999"]);
+    for study in [&got["studies"][0], &got["studies"][1]] {
+        assert_eq!(study["failures"], 0);
+        assert!(numbers(&study["largest_gap"])[0] < 1e-6, "{study}");
+        let [mean, sd] = ["mean", "sd"].map(|key| numbers(&study["RC"][key])[0]);
+        assert!((mean - 11.7257).abs() < 4.0 * sd / f64::sqrt(10.0), "{study}");
+    }
+}
+
+#[test]
 fn the_non_separable_examples_run() {
     let roy = json("roy", &["--workers", "300"]);
     let [full, stepwise] =

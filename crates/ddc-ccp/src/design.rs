@@ -6,9 +6,9 @@ use ddc_core::engine::{Cells, Primitives};
 use ddc_core::{Horizon, Problem};
 use ddc_fit::Error;
 
-use crate::Representation;
 use crate::paths::{Dependence, Paths, Simulator};
 use crate::representation::Kind;
+use crate::{Representation, frontier};
 
 /// What is fixed once the model's graph and the observed cells are known.
 #[derive(Debug)]
@@ -24,6 +24,15 @@ pub(crate) struct Design {
     /// With the paths at the parameters from which this was made.
     pub(crate) dependence: Option<(Dependence, Arc<Paths>, Vec<f64>)>,
     pub(crate) simulator: Option<Simulator>,
+    /// The available options of the cells that serve the first stage only.
+    pub(crate) aside: Vec<Twin>,
+}
+
+/// Where an option lies among the observed cells, and in the region.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Twin {
+    pub(crate) observed: usize,
+    pub(crate) in_region: usize,
 }
 
 /// Where an option lies among the cells, and in the problem's layout.
@@ -38,9 +47,11 @@ pub(crate) struct Place {
 
 /// What a [`Design`] is for.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Purpose {
+pub(crate) struct Purpose<'a> {
     /// Whether CCPs are updated from the model, which takes all states.
     pub(crate) improves: bool,
+    /// By observed option, if the CCPs come from these counts alone.
+    pub(crate) counts: Option<&'a [f64]>,
     pub(crate) free_discount: bool,
     pub(crate) seed: u64,
 }
@@ -51,7 +62,7 @@ impl Design {
         theta: &[f64],
         cells: Arc<Cells>,
         representation: &Representation,
-        purpose: Purpose,
+        purpose: Purpose<'_>,
     ) -> Result<Self, Error> {
         if problem.is_non_separable() && !matches!(representation.0, Kind::Valuation) {
             return Err(Error::cannot("a non-separable model takes only the policy valuation"));
@@ -77,8 +88,39 @@ impl Design {
         simulator.iter().try_for_each(|simulator| simulator.check(&cells))?;
 
         let (states, near) = (problem.state_count(), dependence.as_ref().filter(|_| !purpose.improves));
-        let visited = near.map_or_else(|| reachable(&cells), |dependence| dependence.1.visited(problem));
+        let mut visited =
+            near.map_or_else(|| reachable(&cells), |dependence| dependence.1.visited(problem, |_| true));
+        let beyond = near
+            .zip(purpose.counts)
+            .map(|(dependence, counts)| frontier::find(&cells, &dependence.1, counts));
+        let beyond = beyond.filter(|beyond| beyond.contains(&true));
+        let aside: Vec<_> =
+            cells.iter().filter(|cell| beyond.as_ref().is_some_and(|beyond| beyond[cell.0])).collect();
+        for &(_, state, period) in &aside {
+            visited[period * states + state] = true;
+        }
         let region = if near.is_some() { span(problem, &visited) } else { Cells::all(problem) };
+        if let Some((dependence, beyond)) = near.zip(beyond) {
+            if cells
+                .iter()
+                .all(|(cell, state, _)| beyond[cell] || problem.rows_of_state(state).nth(1).is_none())
+            {
+                return Err(Error::cannot(
+                    "finite dependence needs choice probabilities beyond the sample for every row; it takes a longer panel, or use NPL or `Nfxp`",
+                ));
+            }
+            visited =
+                dependence.1.visited(problem, |option| !beyond[cells.layout().state_and_choice(option).0]);
+        }
+        let mut twins = Vec::new();
+        for (cell, state, period) in aside {
+            let (first, layout) = (region.get(0).unwrap_or_default().1, region.layout());
+            let there = (period - first) * layout.state_len() + region.find(state, first).unwrap_or(0);
+            twins.extend(problem.rows_of_state(state).map(|(choice, _)| Twin {
+                observed: cells.layout().option(cell, choice),
+                in_region: layout.option(there, choice),
+            }));
+        }
         let mut needed = vec![false; region.layout().periods() * region.layout().state_len()];
         let has_choice: Vec<bool> =
             (0..states).map(|state| problem.rows_of_state(state).nth(1).is_some()).collect();
@@ -101,6 +143,7 @@ impl Design {
             needed,
             dependence,
             simulator,
+            aside: twins,
         })
     }
 

@@ -13,10 +13,10 @@ use ndarray::Array3;
 use crate::Representation;
 use crate::ccps::{Ccps, check_shocks};
 use crate::design::{Design, Purpose};
+use crate::doubts::MOST_REMAINDER;
 use crate::first_stage::{Smoother, known_logs};
 use crate::inversion::{Reach, invert_tile};
 use crate::pseudo::Pseudo;
-use crate::steps::MOST_REMAINDER;
 use crate::terms::Terms;
 
 fn from_first(values: &mut [f64]) {
@@ -126,8 +126,10 @@ pub fn value_differences(
     seed: u64,
 ) -> Result<Array3<f64>, Error> {
     check_shocks(problem, shocks)?;
-    let (cells, purpose) =
-        (Arc::new(Cells::all(problem)), Purpose { improves: false, free_discount: false, seed });
+    let (cells, purpose) = (
+        Arc::new(Cells::all(problem)),
+        Purpose { improves: false, counts: None, free_discount: false, seed },
+    );
     let design = Arc::new(Design::new(problem, theta, cells.clone(), representation, purpose)?);
     let smoother = Arc::new(Smoother::Known(known_logs(policy, &design.region)?, 0));
     let mut future = Pseudo::new(Terms::new(problem, design, SolverSettings::new(), None), smoother);

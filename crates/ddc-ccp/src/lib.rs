@@ -26,8 +26,10 @@
 mod ccps;
 mod design;
 mod differences;
+mod doubts;
 mod estimator;
 mod first_stage;
+mod frontier;
 mod inversion;
 mod method;
 mod paths;

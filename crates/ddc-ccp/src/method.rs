@@ -7,7 +7,7 @@ use ddc_core::engine::{Digest, Identity};
 use ddc_fit::engine::{
     Context, Maximisation, Method, Observed, OnCells, Outcomes, Prediction, Predictor, Theory,
 };
-use ddc_fit::{Error, Search};
+use ddc_fit::{Error, Search, Stop};
 use ddc_math::AlignedVec;
 use ddc_solve::SolverSettings;
 
@@ -59,7 +59,10 @@ impl PseudoLikelihood {
         check_shocks(&context.problems[0], &*context.shocks)?;
         let observed = Arc::new(Observed::new(context));
         let improves = schedule.update == Update::FromModel && schedule.steps != Steps::Fixed(1);
-        let purpose = Purpose { improves, free_discount: context.free_discount, seed: context.seed };
+        // Updates from the model, and a known policy, give CCPs beyond the sample too.
+        let counts = observed.cells.gather(context.counts.by_option());
+        let counts = (!improves && !first_stage.is_known()).then_some(&counts[..]);
+        let purpose = Purpose { improves, counts, free_discount: context.free_discount, seed: context.seed };
         let mut types: Vec<Type> = Vec::new();
         for (problem, theta) in context.problems.iter().zip(&context.starts) {
             let constant = !problem.roles().iter().any(|role| role.in_transitions());
@@ -143,8 +146,8 @@ impl Method for PseudoLikelihood {
         }
         let (search, report) = self.schedule.run(stage)?;
         stage.attach(report);
-        if !resampled {
-            self.schedule.warn(stage, report)?;
+        if !resampled && search.stop == Stop::Converged {
+            crate::doubts::warn(stage, &self.schedule, report)?;
         }
         if !resampled && self.schedule.steps == Steps::Converged {
             let curvature =

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use ddc_core::Shocks;
 use ddc_core::engine::Choices;
 use ddc_fit::Error;
-use ddc_fit::engine::Future;
+use ddc_fit::engine::{Aside, Future};
 use ddc_math::slice::add_scaled;
 use ddc_solve::Work;
 
@@ -93,6 +93,18 @@ impl Pseudo {
     pub(crate) fn fit_first_stage(&mut self, counts: &[f64]) -> Result<(), Error> {
         self.counts = counts.into();
         self.census = self.smoother.fit(counts, &mut self.coefficients, self.terms.ccps.logs_mut())?;
+        self.renew();
+        Ok(())
+    }
+
+    pub(crate) fn has_kernel(&self) -> bool {
+        matches!(&*self.smoother, Smoother::Frequencies(frequencies) if frequencies.has_kernel())
+    }
+
+    /// Takes the CCPs that any kernel gives with half its bandwidths.
+    pub(crate) fn halve_bandwidths(&mut self) -> Result<(), Error> {
+        let Some(sharper) = self.smoother.with_half_bandwidths() else { return Ok(()) };
+        sharper.fit(&self.counts, &mut Vec::new(), self.terms.ccps.logs_mut())?;
         self.renew();
         Ok(())
     }
@@ -218,6 +230,16 @@ impl Future for Pseudo {
             in_logs,
             in_counts,
         )
+    }
+
+    fn set_aside(&self) -> Vec<Aside> {
+        let logs = self.terms.ccps.logs();
+        self.terms
+            .design
+            .aside
+            .iter()
+            .map(|twin| Aside { option: twin.observed, log_probability: logs[twin.in_region] })
+            .collect()
     }
 
     fn integration_error(&self, shocks: &dyn Shocks) -> f64 {

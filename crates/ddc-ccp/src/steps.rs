@@ -1,7 +1,7 @@
 //! The loop of every CCP estimator: maximise the pseudo-likelihood, and update the CCPs.
 
 use ddc_fit::engine::{Maximisation, OnCells};
-use ddc_fit::{CcpReport, Error, Maximiser, Search, Stop, Warning};
+use ddc_fit::{CcpReport, Error, Maximiser, Search, Stop};
 use ddc_math::slice::max_abs;
 use ndarray::Array2;
 
@@ -11,9 +11,6 @@ use crate::relaxation::{Anderson, Damping};
 use crate::{Steps, Update};
 
 pub(crate) type PseudoPredictor = OnCells<Pseudo>;
-
-/// Simulated paths may leave out a future of this weight.
-pub(crate) const MOST_REMAINDER: f64 = 1e-3;
 
 /// Where the likelihood is nearly flat, the constrained form's two kinds of step can undo each other.
 /// After so many rounds it finishes by inverting.
@@ -185,46 +182,19 @@ impl Schedule {
         let mut report = Census::report(
             stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(predictor.future.census))?,
         );
+        let aside = |predictor: &PseudoPredictor| {
+            predictor
+                .future
+                .terms
+                .design
+                .aside
+                .iter()
+                .map(|place| predictor.counts[place.observed])
+                .sum::<f64>()
+        };
+        report.first_stage_only =
+            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(aside(predictor)))?.iter().sum();
         (report.steps, report.step_length) = (steps, updates.damping.length);
         Ok((search, report))
-    }
-
-    /// Adds the warnings of a finished search.
-    pub(crate) fn warn(&self, stage: &mut Maximisation<'_>, report: CcpReport) -> Result<(), Error> {
-        let forgotten = self.steps == Steps::Converged && self.update == Update::FromModel;
-        if !forgotten && report.empty_cells + report.degenerate_cells > 0 {
-            let (cells, empty, degenerate) = (report.cells, report.empty_cells, report.degenerate_cells);
-            stage.warnings.push(Warning::SparseFirstStage { cells, empty, degenerate });
-        }
-        let of_dependence = |predictor: &mut PseudoPredictor| {
-            predictor.future.terms.design.dependence.as_ref().map(|_| predictor.future.census)
-        };
-        let censuses: Vec<Census> = stage
-            .each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(of_dependence(predictor)))?
-            .into_iter()
-            .flatten()
-            .collect();
-        stage.warnings.extend(Census::rejection(&censuses).filter(|_| !forgotten));
-        if !stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
-            Ok(predictor.future.terms.design.simulator.is_some())
-        })?[0]
-        {
-            return Ok(());
-        }
-        let mut look = |factor: usize| {
-            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
-                predictor.future.multiply_paths(factor);
-                Ok(())
-            })?;
-            stage.climb(stage.scoring(0))
-        };
-        let (distance, _) = (look(2)?.distance, look(1)?);
-        // Only now are the paths those of the estimated discount.
-        let remainders = stage
-            .each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(predictor.future.terms.remainder()))?;
-        let remainder = remainders.into_iter().fold(0.0, f64::max);
-        stage.warnings.extend((remainder > MOST_REMAINDER).then_some(Warning::ShortPaths { remainder }));
-        stage.warnings.extend((distance > 0.5).then_some(Warning::FewPaths { distance }));
-        Ok(())
     }
 }

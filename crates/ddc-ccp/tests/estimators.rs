@@ -87,7 +87,8 @@ fn steps_approach_the_maximum_and_each_factors_once() {
         .map(|steps| Ccp::new(&bus, &counts).steps(Steps::Fixed(steps)).solver(dense).run().unwrap());
     let gaps = fits.each_ref().map(|fit| distance(fit, &full));
     assert!(gaps[0] > 0.1 && gaps[2] < 0.1 * gaps[1] && gaps[3] < 1e-4, "{gaps:?}");
-    assert_eq!(fits.each_ref().map(|fit| fit.work().factorisations), [1, 2, 4, 7]);
+    // Trying one more step, and coming back from it, take two more.
+    assert_eq!(fits.each_ref().map(|fit| fit.work().factorisations), [3, 4, 6, 9]);
     assert!(fits[1].likelihood_ratio_test(&fits[0]).unwrap_err().to_string().contains("pseudo"));
 
     let Err(Error::NotConverged { fit }) = Ccp::new(&bus, &counts).max_iterations(2).run() else {

@@ -67,7 +67,8 @@ fn sparse_cells_are_counted_and_never_infinite() {
     let table = counts.table();
     let never = (0..78).filter(|&bin| table[[bin, 0]] == 0.0 || table[[bin, 1]] == 0.0).count();
     let fit = Ccp::new(&bus, &counts).steps(Steps::Fixed(1)).run().unwrap();
-    assert_eq!(fit.warnings(), [Warning::SparseFirstStage { cells: 90, empty: 12, degenerate: never }]);
+    assert_eq!(fit.warnings()[0], Warning::SparseFirstStage { cells: 90, empty: 12, degenerate: never });
+    assert!(matches!(fit.warnings()[1..], [Warning::FewSteps { .. }]));
     let converged = Ccp::new(&bus, &counts).run().unwrap();
     assert!(converged.warnings().is_empty() && converged.ccps().unwrap().empty_cells == 12);
 

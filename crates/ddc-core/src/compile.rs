@@ -87,7 +87,7 @@ impl Compiler {
     /// # Errors
     /// An [`Error`] that names the state and the choice, if the model outgrows a limit, a state has
     /// no available choice, or, at the starting parameters, a utility is not finite, a transition
-    /// row is not a distribution, or the discount is out of range.
+    /// row is not a distribution, or the discount is out of range; or [`Error::StaleReal`].
     pub fn compile<M: Model + ?Sized>(&self, model: &M) -> Result<Compiled<M::State, M::Choice>, Error> {
         self.walk(model, None)
     }
@@ -144,21 +144,32 @@ impl Compiler {
             next: Next { outcomes: Vec::new() },
             outcomes: Vec::new(),
         };
+        let mut stale = walk.recording.has_met_stale().then(|| "in its persistent shocks".to_owned());
+        // A stale number that spoils nothing is let pass.
+        let blame = |error: Error, stale: &Option<String>| match (&error, stale) {
+            (Error::TooLarge { .. }, _) | (_, None) => error,
+            (_, Some(place)) => Error::StaleReal { place: place.clone() },
+        };
         let mut visited = 0;
         while visited < walk.space.states().len() {
             walk.payoffs
                 .iter_mut()
                 .for_each(|payoffs| payoffs.reached(visited.checked_sub(1), walk.space.states().len()));
-            walk.visit(visited)?;
-            self.check_size(&walk, periods)?;
+            let outcome = walk.visit(visited).and_then(|()| self.check_size(&walk, periods));
+            if stale.is_none() && walk.recording.has_met_stale() {
+                stale = Some(format!("in state {:?}", walk.space.states()[visited]));
+            }
+            outcome.map_err(|error| blame(error, &stale))?;
             visited += 1;
         }
 
         let layout = Layout::new(visited, walk.space.choices().len(), periods);
-        let (space, formulas) = walk.finish(&layout)?;
+        let (space, formulas) = walk.finish(&layout, &mut stale).map_err(|error| blame(error, &stale))?;
         let space = std::sync::Arc::new(space);
         let problem = Problem::new(space.clone(), parameters, horizon, layout, formulas);
-        Primitives::new(&problem).update(&problem.parameters().values())?;
+        Primitives::new(&problem)
+            .update(&problem.parameters().values())
+            .map_err(|error| blame(error, &stale))?;
         Ok(Compiled::new(problem, space))
     }
 
@@ -257,28 +268,41 @@ impl<M: Model + ?Sized> Walk<'_, M> {
     fn list_outcomes(&mut self, state: &M::State, choice: M::Choice) -> Result<(), Error> {
         self.model.transition(state, choice, &self.theta, &mut self.next);
         let place = || (format!("{state:?}"), format!("{choice:?}"));
-        // Rows that depend on parameters are checked whenever those change.
-        let mut constant_sum = (!self.next.outcomes.is_empty()).then_some(0.0);
+        let invalid = |next: &M::State, probability: f64| {
+            let (state, choice) = place();
+            Error::InvalidProbability { state, choice, next: format!("{next:?}"), probability }
+        };
+        if self.next.outcomes.is_empty() {
+            return Ok(());
+        }
+        let mut has_formulas = false;
         for (next, probability) in self.next.outcomes.drain(..) {
-            let constant = probability.constant();
-            if let Some(probability) = constant.filter(|probability| !(*probability >= 0.0)) {
-                let (state, choice) = place();
-                return Err(Error::InvalidProbability {
-                    state,
-                    choice,
-                    next: format!("{next:?}"),
-                    probability,
-                });
+            match probability.constant() {
+                Some(0.0) => continue,
+                Some(probability) if !(probability > 0.0) => return Err(invalid(&next, probability)),
+                constant => has_formulas |= constant.is_none(),
             }
-            constant_sum = constant_sum.zip(constant).map(|(sum, probability)| sum + probability);
-            if constant != Some(0.0) {
-                self.outcomes.push((self.space.intern(next), probability));
+            self.outcomes.push((self.space.intern(next), probability));
+        }
+        if has_formulas {
+            // Parameters can cancel between the parts of one state's probability.
+            self.outcomes.sort_by_key(|outcome| outcome.0);
+            self.outcomes.dedup_by(|part, whole| {
+                whole.1 += if part.0 == whole.0 { part.1 } else { Real::ZERO };
+                part.0 == whole.0
+            });
+            for &(next, probability) in &self.outcomes {
+                let constant = self.recording.read(probability, |_| ());
+                if constant.is_nan() || constant < 0.0 && probability.constant().is_some() {
+                    return Err(invalid(&self.space.states()[next as usize], constant));
+                }
             }
         }
-        if let Some(sum) = constant_sum {
-            if (sum - 1.0).abs() > SUM_TOLERANCE {
+        // A row that still depends on parameters is checked whenever those change.
+        if let Some(sum) = self.outcomes.iter().map(|outcome| outcome.1.constant()).sum::<Option<f64>>() {
+            if !((sum - 1.0).abs() <= SUM_TOLERANCE) {
                 let (state, choice) = place();
-                return Err(Error::TransitionSum { state, choice, sum });
+                return Err(Error::TransitionSum { state, choice, sum: sum + 0.0 });
             }
             // Near a discount of 1 even a sum of 1 + 10⁻⁹ would matter.
             self.outcomes.iter_mut().for_each(|outcome| outcome.1 /= sum);
@@ -286,7 +310,7 @@ impl<M: Model + ?Sized> Walk<'_, M> {
         Ok(())
     }
 
-    fn finish(mut self, layout: &Layout) -> Result<Listed<M>, Error> {
+    fn finish(mut self, layout: &Layout, stale: &mut Option<String>) -> Result<Listed<M>, Error> {
         let place = |i: usize| layout.option(i / layout.choices(), i % layout.choices());
         let mut offset = AlignedVec::zeros(layout.option_len());
         for i in 0..layout.option_len() {
@@ -298,10 +322,13 @@ impl<M: Model + ?Sized> Walk<'_, M> {
         let mut terms = Vec::new();
         let constant = self.recording.read(self.model.discount(&self.theta), |term| terms.push((0, term)));
         let (transitions, probabilities) = self.transitions.finish(layout);
+        let payoffs =
+            self.payoffs.map(|payoffs| payoffs.finish(self.space.choices(), &self.theta, &self.recording));
+        if self.recording.has_met_stale() {
+            stale.get_or_insert_with(|| "in its discount or its correlations".into());
+        }
         let formulas = Formulas {
-            payoffs: self
-                .payoffs
-                .map(|payoffs| payoffs.finish(self.space.choices(), &self.theta, &self.recording)),
+            payoffs,
             persistent: self.persistent.map(PersistentWriter::finish).transpose()?,
             atoms: self.recording.finish(),
             utilities: LinearMap::new(offset, self.terms),

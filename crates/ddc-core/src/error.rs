@@ -24,6 +24,11 @@ pub enum Error {
         "the utility of choice {choice} in state {state} is {value}; to rule a choice out, use `is_available`"
     )]
     UtilityNotFinite { state: String, choice: String, value: f64 },
+    /// The model used a [`Real`](crate::Real) that it had kept from another state or another compilation.
+    #[error(
+        "{place}, the model uses a `Real` that it has kept from another state or another compilation; compute it from `theta` in each call"
+    )]
+    StaleReal { place: String },
     /// A random payoff is not valid.
     #[error("the payoff of choice {choice} in state {state} is invalid: {reason}")]
     InvalidPayoff { state: String, choice: String, reason: String },

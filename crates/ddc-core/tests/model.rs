@@ -158,7 +158,7 @@ fn every_operation_has_the_right_value_and_derivatives() {
 fn a_real_kept_from_an_earlier_state_is_refused() {
     thread_local!(static KEPT: Cell<Option<Real>> = const { Cell::new(None) });
     let utility = |_, _, theta: &[Real]| KEPT.replace(Some(theta[0] + theta[1])).unwrap_or(Real::ZERO);
-    assert!(message(Ring { utility, ..ring() }.compile()).contains("in state 3 is NaN"));
+    assert!(message(Ring { utility, ..ring() }.compile()).contains("in state 3, the model uses a `Real`"));
 }
 
 #[test]

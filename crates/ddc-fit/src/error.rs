@@ -48,7 +48,7 @@ pub enum Error {
     #[error("there are no observations to estimate from")]
     NoObservations,
     /// The search did not reach a maximum. `fit` is where it stopped, without standard errors.
-    #[error("the fit did not converge: {}. It stopped at {}", fit.search(), fit.point())]
+    #[error("the fit did not converge: {}. It stopped at {}. {}", fit.search(), fit.point(), fit.advice())]
     NotConverged { fit: Box<Fit> },
     /// No estimate has the name.
     #[error("nothing named \"{name}\" was estimated; there are: {known}")]

@@ -56,6 +56,7 @@ pub use inference::{Diagnosis, GradientCheck, Test};
 pub use likelihood::{
     ByPerson, Data, Filter, FullLikelihood, Gradient, LatentTypes, Likelihood, ShockPaths, TypeProbabilities,
 };
+pub use search::OtherMaximum;
 pub use settings::{Maximiser, Settings, StandardErrors, Transitions};
 pub use unknowns::Unknowns;
 pub use warning::Warning;
@@ -72,8 +73,8 @@ pub mod engine {
     };
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
-        Context, Evidence, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes, Population,
-        Prediction, Predictor, RawLikelihood, Sample, TypeShares, shock_paths,
+        Aside, Context, Evidence, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes,
+        Population, Prediction, Predictor, RawLikelihood, Sample, TypeShares, shock_paths,
     };
     pub use crate::search::Maximisation;
     pub use crate::settings::apply_to_guesses;

@@ -67,7 +67,7 @@ pub enum Warning {
     CoarseGrid { error: Option<f64> },
     /// The estimates rest on first-stage probabilities that the data do not give.
     SparseFirstStage { cells: usize, empty: usize, degenerate: usize },
-    /// The frequencies of the well-filled cells reject the first stage's logit, on which finite dependence rests.
+    /// The frequencies of the well-filled cells reject the first stage's logit or kernel, on which finite dependence rests.
     FirstStageRejected {
         #[serde(with = "ddc_math::any_float")]
         p_value: f64,
@@ -82,6 +82,28 @@ pub enum Warning {
         #[serde(with = "ddc_math::any_float")]
         distance: f64,
     },
+    /// The likelihood curves in these parameters, but no observation's score moves with them.
+    InformationVanishes { parameters: Vec<String> },
+    /// So many [other maxima](crate::Fit::other_maxima) are not rejected at 5%. The highest has this ratio, and differs most in these values.
+    OtherMaxima { maxima: usize, likelihood_ratio: f64, values: Vec<String> },
+    /// The sampling weights make so many people count as fewer than 30.
+    ConcentratedWeights { people: usize, effective: f64 },
+    /// The errors by person of these parameters rest on fewer than 10 people, in effect.
+    FewPeopleBehind { parameters: Vec<String>, effective: f64 },
+    /// One person all but determines these parameters, so they have no error by person.
+    OnePerson { parameters: Vec<String> },
+    /// One more step of the pseudo-likelihood would move the estimates by this many standard errors.
+    FewSteps {
+        #[serde(with = "ddc_math::any_float")]
+        distance: f64,
+    },
+    /// A first stage with half the bandwidths would move the estimates by this many standard errors.
+    WideKernel {
+        #[serde(with = "ddc_math::any_float")]
+        distance: f64,
+    },
+    /// These long-run quantities depend on where agents start.
+    LongRunDependsOnStart { quantities: Vec<String> },
 }
 
 impl fmt::Display for Warning {
@@ -119,7 +141,7 @@ impl fmt::Display for Warning {
                 "Choice {choice} is never made. Its fitted probability, and all that depends on it, rests on the model's form alone."
             ),
             Self::ImpossibleMoves { moves, first } => write!(f, "The model rules out {moves} of the panel's moves, so the two do not match. Check `transition`, and the coding and timing of the choices. The first: {first}."),
-            Self::FirstStageRejected { p_value } => write!(f, "The first stage's logit does not fit the frequencies (p = {p_value:.1e}), which biases finite dependence. Give it more functions, a constant among them."),
+            Self::FirstStageRejected { p_value } => write!(f, "The first stage does not fit the frequencies (p = {p_value:.1e}), which biases finite dependence. Give a logit more functions, a constant among them, or a kernel narrower bandwidths."),
             Self::WeightsIgnored { kind } => write!(
                 f,
                 "These {kind} standard errors do not allow for the sampling weights. Ask for clustered ones, from the panel."
@@ -127,6 +149,44 @@ impl fmt::Display for Warning {
             Self::FewPeople { people } => {
                 write!(f, "Standard errors by person are too small with only {people} people.")
             }
+            Self::InformationVanishes { parameters } => write!(
+                f,
+                "No score moves with {}, as when a square is at zero or one term alone depends on a parameter. So there is no standard error, and the others treat it as known.",
+                list(parameters)
+            ),
+            Self::OtherMaxima { maxima, likelihood_ratio, values } => write!(
+                f,
+                "The data do not reject {maxima} other maxim{}, for which the standard errors do not allow. The highest has a likelihood ratio of {likelihood_ratio:.2}, at {}. See `other_maxima` and `profile_set`.",
+                if *maxima == 1 { "um" } else { "a" },
+                list(values)
+            ),
+            Self::ConcentratedWeights { people, effective } => write!(
+                f,
+                "The sampling weights make {people} people count as {effective:.1}, so the standard errors are too small. Trim the largest weights."
+            ),
+            Self::FewPeopleBehind { parameters, effective } => write!(
+                f,
+                "In effect as few as {effective:.1} people determine {}, so errors by person are too small there.",
+                list(parameters)
+            ),
+            Self::OnePerson { parameters } => write!(
+                f,
+                "One person all but determines {}, so there is no error by person. The sandwich gives one, if that person's observations are independent.",
+                list(parameters)
+            ),
+            Self::FewSteps { distance } => write!(
+                f,
+                "One more step would move the estimates by {distance:.1} standard errors, so the first stage biases them. Take more `steps`, or give a first stage that fits better."
+            ),
+            Self::WideKernel { distance } => write!(
+                f,
+                "Half the kernel's bandwidths would move the estimates by {distance:.1} standard errors, so its smoothing may bias them. Narrow it, or take more `steps`."
+            ),
+            Self::LongRunDependsOnStart { quantities } => write!(
+                f,
+                "The long run behind {} depends on where agents start, and is that from the model's initial states. See `closed_classes`.",
+                list(quantities)
+            ),
             Self::Gaps { people } => write!(
                 f,
                 "{people} people have a missing period. The state after it is taken to say nothing of their type, which can bias the estimates."

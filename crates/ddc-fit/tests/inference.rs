@@ -209,6 +209,7 @@ fn bootstrap_samples_without_estimates_are_counted() {
         Warning::ImpossibleMoves { moves: 1, .. },
         Warning::FewPeople { people: 5 },
         Warning::FailedSamples { failed, samples: 400 },
+        Warning::OnePerson { .. },
     ] = fit.warnings()
     else {
         panic!("{fit}")

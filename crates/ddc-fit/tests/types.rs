@@ -160,7 +160,8 @@ fn several_starts_find_the_highest_of_several_maxima() {
         1e-10,
         "maxima",
     );
-    assert!(best.warnings().is_empty() && best.to_string().contains("of 30 starts reached"), "{best}");
+    assert!(matches!(best.warnings(), [Warning::OtherMaxima { .. }]), "{best}");
+    assert!(best.to_string().contains("of 30 starts reached"), "{best}");
 }
 
 #[test]

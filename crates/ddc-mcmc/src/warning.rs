@@ -61,6 +61,8 @@ pub enum Warning {
     FitStalled { components: Option<usize> },
     /// Some of the draws behind a confidence set have an empty exact set.
     EmptySets { empty: usize, draws: usize },
+    /// These long-run quantities depend on where agents start.
+    LongRunDependsOnStart { names: Vec<String> },
 }
 
 /// The first few, and how many more there are.
@@ -103,6 +105,7 @@ impl fmt::Display for Warning {
                 write!(f, "The search for {fit} stopped before it came to a maximum, so the sets may hold values that the data reject. Compare another `seed`, and fewer components.")
             }
             Self::EmptySets { empty, draws } => write!(f, "{empty} of the {draws} draws behind the confidence set have an empty set, and add nothing to it. The parameters' bounds may rule them out."),
+            Self::LongRunDependsOnStart { names } => ddc_fit::Warning::LongRunDependsOnStart { quantities: names.clone() }.fmt(f),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),

@@ -1,7 +1,7 @@
 //! The one trait that searches and samplers ask for.
 
 use ddc_math::linalg::{symmetric_eigen, symmetric_part};
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use crate::{Bounds, Domain, Error, Secant, Trial};
 
@@ -56,26 +56,31 @@ pub trait LogDensity {
     /// # Errors
     /// If there is none.
     fn information(&mut self, point: &[f64]) -> Result<Array2<f64>, Self::Error> {
-        let domain = self.domain();
-        let here = self.value(point)?;
-        let mut curvature = Array2::zeros((point.len(), point.len()));
-        for (axis, mut column) in curvature.columns_mut().into_iter().enumerate() {
-            let slopes = tuned(point[axis], 1e-4, |step| {
-                let slopes = Secant::along_axis(point, axis, step, domain.bounds()).slopes(|end| {
-                    let mut gradient = vec![0.0; end.len()];
-                    self.value_and_gradient(end, &mut gradient).map(|_| gradient)
-                })?;
-                let bend = slopes[axis] * step * step;
-                Ok(Difference::judge(slopes, bend.abs(), bend, here))
-            })?;
-            column.scaled_add(-1.0, &ndarray::aview1(&slopes));
-        }
-        let curvature = symmetric_part(curvature.view());
-        // A matrix without eigenvalues is not finite, which the search reports.
-        Ok(match symmetric_eigen(curvature.view()) {
-            Ok((values, vectors)) => (&vectors * &values.mapv(f64::abs)).dot(&vectors.t()),
-            Err(_) => curvature,
-        })
+        differenced_curvature(self, point, None)
+    }
+
+    /// The information between the rows of `directions`, from the scores along them and not from the [`information`](Self::information).
+    /// It keeps the digits that collinear coordinates lose, so a search can follow a narrow ridge. By default there is none.
+    ///
+    /// # Errors
+    /// If it cannot be computed at the point.
+    fn information_along(
+        &mut self,
+        point: &[f64],
+        directions: &Array2<f64>,
+    ) -> Result<Option<Array2<f64>>, Self::Error> {
+        let _ = (point, directions);
+        Ok(None)
+    }
+
+    /// The sum of the outer products of the observations' scores. A search measures its steps by it where the
+    /// information vanishes. By default there is none, and the gradient serves.
+    ///
+    /// # Errors
+    /// If it cannot be computed at the point.
+    fn score_products(&mut self, point: &[f64]) -> Result<Option<Array2<f64>>, Self::Error> {
+        let _ = point;
+        Ok(None)
     }
 
     /// Where it is defined; by default everywhere.
@@ -87,6 +92,41 @@ pub trait LogDensity {
     fn noise(&self) -> f64 {
         0.0
     }
+}
+
+/// Minus the Hessian, by differences of the gradient, with its negative eigenvalues made positive. Any `information` gives the first steps.
+///
+/// # Errors
+/// Those of the density, next to the point.
+pub fn differenced_curvature<D: LogDensity + ?Sized>(
+    density: &mut D,
+    point: &[f64],
+    information: Option<&Array2<f64>>,
+) -> Result<Array2<f64>, D::Error> {
+    let domain = density.domain();
+    let here = density.value(point)?;
+    let mut curvature = Array2::zeros((point.len(), point.len()));
+    for (axis, mut column) in curvature.columns_mut().into_iter().enumerate() {
+        let std_error =
+            information.map_or(f64::INFINITY, |information| information[[axis, axis]].sqrt().recip());
+        let slopes = tuned(point[axis], (1e-3 * std_error / point[axis].abs().max(1.0)).min(1e-4), |step| {
+            let slopes = Secant::along_axis(point, axis, step, domain.bounds()).slopes(|end| {
+                let mut gradient = vec![0.0; end.len()];
+                density.value_and_gradient(end, &mut gradient).map(|_| gradient)
+            })?;
+            let bend = slopes[axis] * step * step;
+            Ok(Difference::judge(slopes, bend.abs(), bend, here))
+        })?;
+        column.scaled_add(-1.0, &ndarray::aview1(&slopes));
+    }
+    let sizes = curvature.diag().mapv(|entry: f64| if entry == 0.0 { 1.0 } else { entry.abs().sqrt() });
+    let units = &sizes * &sizes.view().insert_axis(Axis(1));
+    let scaled = symmetric_part(curvature.view()) / &units;
+    // A matrix without eigenvalues is not finite, which the search reports.
+    Ok(match symmetric_eigen(scaled.view()) {
+        Ok((values, vectors)) => (&vectors * &values.mapv(f64::abs)).dot(&vectors.t()) * units,
+        Err(_) => curvature,
+    })
 }
 
 /// Slopes, and the factor by which their step should change.
@@ -138,6 +178,13 @@ fn finite<'a>(numbers: impl IntoIterator<Item = &'a f64>, what: &'static str) ->
     if numbers.into_iter().all(|number| number.is_finite()) { Ok(()) } else { Err(Error::NotFinite { what }) }
 }
 
+fn checked(information: Array2<f64>, order: usize) -> Result<Array2<f64>, Error> {
+    if information.dim() != (order, order) {
+        return Err(Error::Dimension { given: information.nrows(), expected: order });
+    }
+    finite(&information, "information").map(|()| information)
+}
+
 impl<D: LogDensity + ?Sized> LogDensity for Checked<'_, D> {
     type Error = Error;
 
@@ -156,11 +203,21 @@ impl<D: LogDensity + ?Sized> LogDensity for Checked<'_, D> {
     }
 
     fn information(&mut self, point: &[f64]) -> Result<Array2<f64>, Error> {
-        let information = self.0.information(point).map_err(Error::function)?;
-        if information.dim() != (point.len(), point.len()) {
-            return Err(Error::Dimension { given: information.nrows(), expected: point.len() });
-        }
-        finite(&information, "information").map(|()| information)
+        checked(self.0.information(point).map_err(Error::function)?, point.len())
+    }
+
+    fn information_along(
+        &mut self,
+        point: &[f64],
+        directions: &Array2<f64>,
+    ) -> Result<Option<Array2<f64>>, Error> {
+        let information = self.0.information_along(point, directions).map_err(Error::function)?;
+        information.map(|information| checked(information, directions.nrows())).transpose()
+    }
+
+    fn score_products(&mut self, point: &[f64]) -> Result<Option<Array2<f64>>, Error> {
+        let products = self.0.score_products(point).map_err(Error::function)?;
+        products.map(|products| checked(products, point.len())).transpose()
     }
 
     fn domain(&self) -> Domain {

@@ -19,6 +19,9 @@ const TANGENT: f64 = 1e-4;
 /// A rough search that can gain no more has converged if the next step would be shorter than this.
 const ROUGHNESS: f64 = 0.5;
 
+/// Half the mean square of the residuals at which an end is in doubt.
+const POOR_FIT: f64 = 10.0;
+
 type Residuals<'a> = dyn Fn(&[f64]) -> Result<Vec<f64>, Error> + Send + Sync + 'a;
 
 /// A weighted sum of squares r′·W·r. As a [`LogDensity`] it is minus half of that, with the information G′·W·G,
@@ -225,7 +228,7 @@ impl<'a> LeastSquares<'a> {
         let mut at = Maximum::unexplored(near.point.clone());
         let mut residuals = Array1::from(self.residuals(&at.point)?);
         let mut damping = 0.0f64;
-        let mut stalls = 0;
+        let (mut stalls, mut may_retreat) = (0, optimiser.max_iterations != Some(0));
         if self.is_smooth {
             self.axes.clear();
         } else {
@@ -252,6 +255,20 @@ impl<'a> LeastSquares<'a> {
             } else {
                 (at.search.iterations == optimiser.left(&near, 100)).then_some(Stop::IterationLimit)
             };
+            // Far out, the residuals do not respond, so a search ends wherever it is.
+            let is_stuck = stop.is_some_and(|stop| {
+                stop == Stop::NoProgress || at.value < -POOR_FIT * residuals.len() as f64
+            });
+            if is_stuck
+                && std::mem::take(&mut may_retreat)
+                && let Some(point) = crate::probes::nearer_zero(self, &at, &bounds)
+            {
+                residuals = self.residuals(&point)?.into();
+                (at.point, stalls, damping) = (point, 0, 0.0);
+                self.axes.clear();
+                self.linearise(&at.point, residuals.clone())?;
+                continue;
+            }
             if let Some(stop) = stop {
                 at.search.stop = stop;
                 at.search = at.search.after(near.search);

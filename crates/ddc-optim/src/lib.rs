@@ -26,6 +26,7 @@
 //! # Ok::<(), ddc_optim::Error>(())
 //! ```
 
+mod axes;
 mod bridge;
 mod coordinates;
 mod density;
@@ -33,16 +34,22 @@ mod differences;
 mod domain;
 mod error;
 mod least_squares;
+mod line_search;
 mod optimiser;
+mod probes;
+mod rebased;
+mod region;
 mod scoring;
 mod search;
 mod unconstrained;
 
 /// The version of argmin whose traits [`Cost`] implements.
 pub use argmin;
+#[doc(hidden)]
+pub use axes::Axes;
 pub use bridge::Cost;
 pub use coordinates::Coordinates;
-pub use density::LogDensity;
+pub use density::{LogDensity, differenced_curvature};
 pub use differences::{Secant, Trial, curvature_along, gradient_slopes};
 pub use domain::{Bounds, Constrained, Domain};
 pub use error::Error;

@@ -4,9 +4,16 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::density::{AnyDensity, Checked};
+use crate::line_search::noise;
 use crate::{Bounds, Error, LogDensity, Maximum, SearchMethod, Stop, bridge, scoring};
 
+/// The steps of each part of a rescue, and the most coordinates for which it tries Nelder and Mead's simplex.
+const RESCUING_STEPS: usize = 100;
+const MOST_FOR_SIMPLEX: usize = 20;
+
 /// Maximises a [`LogDensity`] within its bounds. The [crate](crate) has an example.
+///
+/// If scoring fails, and its steps were not capped, L-BFGS and then Nelder and Mead's simplex go on from where it stopped.
 ///
 /// | Setting | Default |
 /// |---|---|
@@ -99,6 +106,38 @@ impl Optimiser {
         let mut top =
             scoring::maximise(density, near.point.clone(), bounds, self.tolerance, self.left(&near, 500))?;
         top.search = top.search.after(near.search);
+        if self.method == SearchMethod::Scoring && self.max_iterations.is_none() {
+            return self.rescue(density, top, bounds);
+        }
+        Ok(top)
+    }
+
+    /// Goes on from a search that has failed, by argmin's solvers in turn, each followed by scoring.
+    fn rescue(
+        &self,
+        density: &mut AnyDensity<'_>,
+        mut top: Maximum,
+        bounds: &[Bounds],
+    ) -> Result<Maximum, Error> {
+        for method in [SearchMethod::Lbfgs, SearchMethod::NelderMead] {
+            if top.search.stop == Stop::Converged
+                || method == SearchMethod::NelderMead && bounds.len() > MOST_FOR_SIMPLEX
+            {
+                break;
+            }
+            let solver = self.method(method).max_iterations(RESCUING_STEPS + 20 * bounds.len());
+            match bridge::approach(&solver, density, top.point.clone(), bounds) {
+                Ok(near) if near.value > top.value + noise(density, &top) => {
+                    let steps = top.search.iterations + near.search.iterations;
+                    let failed = top.search.failed_trials + near.search.failed_trials;
+                    top = scoring::maximise(density, near.point, bounds, self.tolerance, RESCUING_STEPS)?;
+                    top.search.iterations += steps;
+                    top.search.failed_trials += failed;
+                    top.search.rescued_by = Some(method);
+                }
+                _ => drop(density.value(&top.point)?),
+            }
+        }
         Ok(top)
     }
 

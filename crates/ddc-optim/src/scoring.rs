@@ -2,13 +2,34 @@
 //! standard errors is √(g′·I⁻¹·g).
 //!
 //! Far from the maximum that needs no scaling of the coordinates. Near it, BFGS updates bend I toward
-//! the Hessian, so convergence is superlinear also when the model is wrong.
+//! the Hessian, so convergence is superlinear also when the model is wrong. Where I misleads, the search has four resorts:
+//!
+//! | Trouble | Resort |
+//! |---|---|
+//! | No part of the step gains | A [trust region](crate::region), and points [nearer zero](crate::probes) |
+//! | The steps gain little of what they promise, as where a square is near zero | The Hessian, by differences |
+//! | I is all but singular | A search [along its axes](crate::rebased) |
+//! | Some coordinates have no information | Points [off the flat](crate::probes) |
+//!
+//! A maximum at infinity may lie along a curved ridge, where every step must be cut short. There the search is content with a
+//! thousand times its tolerance, up to 10⁻³ standard errors.
 
 use ddc_math::slice::dot;
 use ndarray::Array2;
 
 use crate::density::AnyDensity;
-use crate::{Bounds, Error, Maximum, Search, Stop};
+use crate::line_search::{Advance, line_search};
+use crate::region::Region;
+use crate::{Bounds, Error, Maximum, Search, Stop, differenced_curvature, probes, rebased};
+
+/// The trials along a step before the trust region takes over.
+const TRIALS: usize = 6;
+/// The steps in a row that may gain little of their promise before the Hessian takes over.
+const POOR_STEPS: usize = 4;
+/// The steps in a row that must be cut short for the search to be on a curved ridge.
+const SHORT_STEPS: usize = 10;
+/// The steps between two looks at whether the information is all but singular.
+const STRETCH: usize = 12;
 
 /// The point with its value and gradient.
 pub(crate) fn explore(density: &mut AnyDensity<'_>, point: Vec<f64>) -> Result<Maximum, Error> {
@@ -19,6 +40,23 @@ pub(crate) fn explore(density: &mut AnyDensity<'_>, point: Vec<f64>) -> Result<M
     Ok(at)
 }
 
+/// A search under way. The density is at `at` between its steps.
+struct Climb<'a, 'd> {
+    density: &'a mut AnyDensity<'d>,
+    bounds: &'a [Bounds],
+    start: Vec<f64>,
+    at: Maximum,
+    curvature: Array2<f64>,
+    /// Whether the curvature has had BFGS updates since it was computed.
+    is_updated: bool,
+    uses_hessian: bool,
+    /// By coordinate: the most information that it has had.
+    most_information: Vec<f64>,
+    region: Option<Region>,
+    poor_steps: usize,
+    short_steps: usize,
+}
+
 /// Leaves the density at the point that it returns.
 pub(crate) fn maximise(
     density: &mut AnyDensity<'_>,
@@ -27,46 +65,202 @@ pub(crate) fn maximise(
     tolerance: f64,
     max_iterations: usize,
 ) -> Result<Maximum, Error> {
-    let mut at = explore(density, start)?;
-    let mut curvature = density.information(&at.point)?;
-    let mut updated = false;
+    let mut climb = Climb {
+        at: explore(density, start.clone())?,
+        density,
+        bounds,
+        curvature: Array2::zeros((0, 0)),
+        is_updated: false,
+        uses_hessian: false,
+        most_information: vec![0.0; start.len()],
+        region: None,
+        poor_steps: 0,
+        short_steps: 0,
+        start,
+    };
+    climb.renew_curvature()?;
+    let mut last_look = 0;
     loop {
-        let step = match at.newton_step(&curvature, bounds) {
+        let step = climb.newton_step()?;
+        let iterations = climb.at.search.iterations;
+        let tolerance = if climb.short_steps < SHORT_STEPS {
+            tolerance
+        } else {
+            tolerance.max((1e3 * tolerance).min(1e-3))
+        };
+        let (is_near, left) =
+            (climb.at.search.distance <= tolerance, max_iterations.saturating_sub(iterations));
+        let mut stop = match (is_near, left) {
+            (true, _) => Some(Stop::Converged),
+            (false, 0) => Some(Stop::IterationLimit),
+            _ => (!climb.advance(&step)?).then_some(Stop::NoProgress),
+        };
+        if stop.is_some() || iterations >= last_look + STRETCH && climb.region.is_none() {
+            last_look = iterations;
+            let Climb { density, at, curvature, .. } = &mut climb;
+            let steps = max_iterations.saturating_sub(at.search.iterations).min(5 * STRETCH);
+            if let Some(top) = rebased::maximise(*density, at, curvature, bounds, tolerance, steps)? {
+                let has_moved = top.search.iterations > at.search.iterations;
+                // It has held the coordinates at their bounds, which may want to leave them.
+                let is_final =
+                    top.search.stop == Stop::Converged && !climb.wants_to_leave_bound(&top, tolerance);
+                stop = match stop {
+                    _ if is_final => Some(Stop::Converged),
+                    _ if has_moved => None,
+                    Some(Stop::Converged) => Some(top.search.stop),
+                    other => other,
+                };
+                climb.at = Maximum { search: Search { stop: Stop::Converged, ..top.search }, ..top };
+                climb.renew_curvature()?;
+            }
+        }
+        match stop {
+            Some(Stop::Converged) if left > 0 && climb.leave_flat()? => {}
+            Some(stop) => return Ok(Maximum { search: Search { stop, ..climb.at.search }, ..climb.at }),
+            None => {}
+        }
+    }
+}
+
+impl Climb<'_, '_> {
+    fn renew_curvature(&mut self) -> Result<(), Error> {
+        self.curvature = self.density.information(&self.at.point)?;
+        self.is_updated = false;
+        for (most, &information) in self.most_information.iter_mut().zip(self.curvature.diag()) {
+            *most = most.max(information);
+        }
+        if self.uses_hessian {
+            let hessian = differenced_curvature(self.density, &self.at.point, Some(&self.curvature));
+            self.density.value(&self.at.point)?;
+            if let Some(hessian) =
+                hessian.ok().filter(|hessian| hessian.iter().all(|entry| entry.is_finite()))
+            {
+                self.curvature = hessian;
+            }
+        }
+        Ok(())
+    }
+
+    /// It also sets the distance.
+    fn newton_step(&mut self) -> Result<Vec<f64>, Error> {
+        let step = match self.at.newton_step(&self.curvature, self.bounds) {
             // Rounding in the updates can spoil a matrix that was singular to begin with.
-            Err(_) if std::mem::take(&mut updated) => {
-                curvature = density.information(&at.point)?;
-                continue;
+            Err(_) if self.is_updated => return self.renew_curvature().and_then(|()| self.newton_step()),
+            // So can numbers at the end of their range.
+            Err(Error::Math(_))
+                if self.curvature.diag().iter().any(|&entry| entry > 0.0 && entry < 1e-290) =>
+            {
+                vec![f64::NAN; self.bounds.len()]
             }
             step => step?,
         };
-        at.search.distance = dot(&step, &at.gradient).abs().sqrt();
-        if at.search.distance <= tolerance {
-            if let Some(gain) = gain_without_information(&curvature, &at, bounds) {
-                at.search = Search { stop: Stop::NoProgress, distance: gain.sqrt(), ..at.search };
-            }
-            return Ok(at);
-        }
-        if at.search.iterations == max_iterations {
-            at.search.stop = Stop::IterationLimit;
-            return Ok(at);
-        }
-        let Some(Advance { to, is_whole }) = line_search(density, &mut at, &step, bounds) else {
-            density.value(&at.point)?;
-            if !std::mem::take(&mut updated) {
-                at.search.stop = Stop::NoProgress;
-                return Ok(at);
-            }
-            curvature = density.information(&at.point)?;
-            continue;
+        let square = dot(&step, &self.at.gradient).abs() + self.gain_without_information();
+        self.at.search.distance = if square.is_nan() { f64::INFINITY } else { square.sqrt() };
+        Ok(step)
+    }
+
+    /// What a move of its own size would gain in a coordinate that has a slope but no information, as happens so far out
+    /// that every probability rounds to 0 or 1.
+    fn gain_without_information(&self) -> f64 {
+        let Maximum { point, gradient, value, .. } = &self.at;
+        (0..point.len())
+            .filter(|&i| self.curvature[[i, i]] <= 0.0 && !self.bounds[i].blocks(point[i], gradient[i]))
+            .map(|i| gradient[i].abs() * (1.0 + point[i].abs()))
+            .find(|&gain| gain > 1.0 + 1e-6 * value.abs())
+            .unwrap_or(0.0)
+    }
+
+    fn wants_to_leave_bound(&self, at: &Maximum, tolerance: f64) -> bool {
+        (0..at.point.len()).any(|i| {
+            !self.bounds[i].surrounds(at.point[i])
+                && !self.bounds[i].blocks(at.point[i], at.gradient[i])
+                && at.gradient[i].abs() > tolerance * self.curvature[[i, i]].sqrt()
+        })
+    }
+
+    /// Goes to a point that a probe has found, if it has a gradient. That counts as a step.
+    fn jump(&mut self, point: Option<Vec<f64>>) -> Result<bool, Error> {
+        let Some(Ok(there)) = point.map(|point| explore(self.density, point)) else {
+            return self.density.value(&self.at.point).map(|_| false);
         };
-        // Where scoring overshoots or crawls for long, only the updates can learn why.
-        let near = at.search.distance < 1.0 && (is_whole || !updated)
-            || at.search.iterations >= 30 && !at.search.iterations.is_multiple_of(30);
-        updated = near && bfgs_update(&mut curvature, &at, &to);
-        if !updated {
-            curvature = density.information(&to.point)?;
+        self.at = Maximum {
+            search: Search { iterations: self.at.search.iterations + 1, ..self.at.search },
+            ..there
+        };
+        self.region = None;
+        self.renew_curvature().map(|()| true)
+    }
+
+    fn leave_flat(&mut self) -> Result<bool, Error> {
+        let is_silent = |&i: &usize| {
+            self.curvature[[i, i]] <= 1e-10 * self.most_information[i]
+                && self.bounds[i].lower < self.bounds[i].upper
+        };
+        let silent: Vec<usize> = (0..self.bounds.len()).filter(is_silent).collect();
+        if silent.is_empty() {
+            return Ok(false);
         }
-        at = to;
+        let point = probes::off_the_flat(self.density, &self.at, &self.start, &silent, self.bounds);
+        self.jump(point)
+    }
+
+    fn retreat(&mut self) -> Result<bool, Error> {
+        let point = probes::nearer_zero(self.density, &self.at, self.bounds);
+        self.jump(point)
+    }
+
+    /// Takes a step, or changes how the next is found. Says whether it could do either.
+    fn advance(&mut self, step: &[f64]) -> Result<bool, Error> {
+        let (distance, before) = (self.at.search.distance, self.at.value);
+        let is_sound = distance.is_finite() && self.gain_without_information() == 0.0;
+        if let Some(region) = &mut self.region {
+            let Some((to, promise)) =
+                region.step(self.density, &mut self.at, &self.curvature, self.bounds)?
+            else {
+                self.density.value(&self.at.point)?;
+                return self.take_up_hessian();
+            };
+            self.at = to;
+            self.region.take_if(|_| promise > 0.5 * distance * distance);
+            self.renew_curvature()?;
+        } else {
+            let advance =
+                is_sound.then(|| line_search(self.density, &mut self.at, step, self.bounds, TRIALS));
+            let Some(Advance { to, length }) = advance.flatten() else {
+                self.density.value(&self.at.point)?;
+                if self.is_updated {
+                    self.renew_curvature()?;
+                } else if !(distance > 10.0 && self.retreat()?) {
+                    self.region = Some(Region::new(step.len()));
+                }
+                return Ok(true);
+            };
+            self.short_steps = if length < 1.0 { self.short_steps + 1 } else { 0 };
+            // Where scoring overshoots or crawls for long, only the updates can learn why.
+            let iterations = self.at.search.iterations;
+            let is_near = distance < 1.0 && (length == 1.0 || !self.is_updated)
+                || iterations >= 30 && !iterations.is_multiple_of(30);
+            self.is_updated = is_near && bfgs_update(&mut self.curvature, &self.at, &to);
+            self.at = to;
+            if !(self.is_updated || length > 10.0 && self.retreat()?) {
+                self.renew_curvature()?;
+            }
+        }
+        let is_poor = self.at.value - before < (0.02 * distance * distance).min(0.1) && distance > 1e-2;
+        self.poor_steps = if is_poor { self.poor_steps + 1 } else { 0 };
+        if self.poor_steps == POOR_STEPS {
+            self.take_up_hessian()?;
+        }
+        Ok(true)
+    }
+
+    /// Says whether that is new. A gradient with noise has no Hessian.
+    fn take_up_hessian(&mut self) -> Result<bool, Error> {
+        if self.uses_hessian || self.density.noise() > 1e-6 {
+            return Ok(false);
+        }
+        (self.uses_hessian, self.region) = (true, None);
+        self.renew_curvature().map(|()| true)
     }
 }
 
@@ -80,7 +274,7 @@ pub(crate) fn step(
     let mut from = explore(density, start)?;
     let step = from.newton_step(curvature, bounds)?;
     from.search.distance = dot(&step, &from.gradient).abs().sqrt();
-    let Some(Advance { mut to, .. }) = line_search(density, &mut from, &step, bounds) else {
+    let Some(Advance { mut to, .. }) = line_search(density, &mut from, &step, bounds, 100) else {
         density.value(&from.point)?;
         from.search.stop = Stop::NoProgress;
         return Ok(from);
@@ -89,64 +283,6 @@ pub(crate) fn step(
     to.search.distance = dot(&to.newton_step(curvature, bounds)?, &to.gradient).abs().sqrt();
     to.search.stop = Stop::IterationLimit;
     Ok(to)
-}
-
-/// What a move of its own size would gain in a coordinate that has a slope but no information, as happens so far out
-/// that every probability rounds to 0 or 1.
-fn gain_without_information(curvature: &Array2<f64>, at: &Maximum, bounds: &[Bounds]) -> Option<f64> {
-    (0..at.point.len())
-        .filter(|&i| curvature[[i, i]] <= 0.0 && !bounds[i].blocks(at.point[i], at.gradient[i]))
-        .map(|i| at.gradient[i].abs() * (1.0 + at.point[i].abs()))
-        .find(|&gain| gain > 1.0 + 1e-6 * at.value.abs())
-}
-
-struct Advance {
-    to: Maximum,
-    /// Whether the step was not shortened.
-    is_whole: bool,
-}
-
-/// Backs along the step, bent at the bounds, until the value rises enough.
-fn line_search(
-    density: &mut AnyDensity<'_>,
-    at: &mut Maximum,
-    step: &[f64],
-    bounds: &[Bounds],
-) -> Option<Advance> {
-    // Close to the maximum, rounding and the solver's tolerance hide the gain, and only the gradient can guide.
-    let noise = density.noise().max(1e-9 * (1.0 + at.value.abs()));
-    let mut to = at.clone();
-    let mut length = 1.0;
-    for _ in 0..100 {
-        for i in 0..step.len() {
-            to.point[i] = bounds[i].clamp(at.point[i] + length * step[i]);
-        }
-        let along = |gradient: &[f64], to: &[f64]| -> f64 {
-            (0..step.len()).map(|i| gradient[i] * (to[i] - at.point[i])).sum()
-        };
-        let predicted = along(&at.gradient, &to.point);
-        if to.point == at.point || length < 1e-3 && predicted.abs() < 1e-3 * noise {
-            return None;
-        }
-        let value = density.value(&to.point);
-        at.search.failed_trials += usize::from(value.is_err());
-        to.value = value.unwrap_or(f64::NEG_INFINITY);
-        let gain = to.value - at.value;
-        if predicted > 0.0
-            && gain >= -noise
-            && density.value_and_gradient(&to.point, &mut to.gradient).is_ok()
-        {
-            let slope = along(&to.gradient, &to.point);
-            if if predicted < noise { slope >= -0.8 * predicted } else { gain >= 1e-4 * predicted } {
-                to.search = Search { iterations: at.search.iterations + 1, ..at.search };
-                return Some(Advance { to, is_whole: length == 1.0 });
-            }
-        }
-        // The top of the parabola through what is known, within limits.
-        let shrink = 0.5 * predicted / (predicted - gain);
-        length *= if shrink.is_nan() { 0.1 } else { shrink.clamp(0.1, 0.5) };
-    }
-    None
 }
 
 /// Returns whether the step showed the curvature that an update needs.

@@ -17,7 +17,7 @@ use crate::{Bounds, Error};
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum SearchMethod {
-    /// Fisher's scoring with BFGS updates; for a sum of squares, Levenberg-Marquardt steps. It is the fastest.
+    /// Fisher's scoring with BFGS updates, and a trust region where those fail; for a sum of squares, Levenberg-Marquardt steps. It is the fastest.
     #[default]
     Scoring,
     /// L-BFGS with a backtracking line search. It seldom needs the information.
@@ -73,6 +73,9 @@ pub struct Search {
     pub method: SearchMethod,
     /// With one of argmin's solvers: how many of the `iterations` were scoring's, which finishes for it.
     pub finishing_iterations: usize,
+    /// The solver that took over where scoring had failed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rescued_by: Option<SearchMethod>,
 }
 
 impl Search {
@@ -90,6 +93,7 @@ impl Search {
             iterations,
             failed_trials: earlier.failed_trials + self.failed_trials,
             method,
+            rescued_by: self.rescued_by.or(earlier.rescued_by),
             finishing_iterations: if method == SearchMethod::Scoring { 0 } else { by_scoring },
             ..self
         }
@@ -102,6 +106,9 @@ impl fmt::Display for Search {
         let mut iterations = format!("{count} iteration{}", if count == 1 { "" } else { "s" });
         if self.method != SearchMethod::Scoring {
             iterations += &format!(" of {} and {} of scoring", self.method, self.finishing_iterations);
+        }
+        if let Some(method) = self.rescued_by {
+            iterations += &format!(", with a rescue by {method}");
         }
         match self.stop {
             Stop::Converged => return write!(f, "converged in {iterations}"),
@@ -141,6 +148,7 @@ impl Maximum {
             distance: f64::INFINITY,
             method: SearchMethod::Scoring,
             finishing_iterations: 0,
+            rescued_by: None,
         };
         Self { value: f64::NEG_INFINITY, gradient: vec![0.0; point.len()], point, search }
     }

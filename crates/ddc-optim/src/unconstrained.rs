@@ -110,6 +110,13 @@ impl<D: LogDensity> LogDensity for Unconstrained<D> {
         self.pull_back(free, &self.pull_back(free, &natural)?.reversed_axes())
     }
 
+    fn score_products(&mut self, free: &[f64]) -> Result<Option<Array2<f64>>, Error> {
+        let natural = self.density.score_products(&self.to_natural(free)?).map_err(Error::function)?;
+        natural
+            .map(|natural| self.pull_back(free, &self.pull_back(free, &natural)?.reversed_axes()))
+            .transpose()
+    }
+
     fn noise(&self) -> f64 {
         self.density.noise()
     }

@@ -11,17 +11,32 @@
 //!
 //! for a function L whose derivatives in v are g. With a finite horizon both are one pass over the periods.
 //!
+//! Near a discount of 1, a solve magnifies rounding by 1/(1 − β), along the [levels](crate::levels). Both directions then refine it, with
+//! residuals in which the levels' part is written out and nothing large cancels.
+//!
 //! Both directions serve functions of the *differences* between a state's choice values, as choice
 //! probabilities are. Within a simplex of parameters, only directions that keep its sum have a meaning.
 
 use ddc_core::engine::Sensitivities;
 use ddc_math::AlignedVec;
-use ddc_math::slice::{add_scaled, dot};
+use ddc_math::slice::{add_scaled, dot, max_abs, sum};
 
 use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rises, add_rows, sum_by_row};
 use crate::solution::part;
 use crate::system::Direction;
 use crate::{Error, Solution, Solver};
+
+/// Solves are refined if 1 − β is below this.
+const PATIENT: f64 = 2e-5;
+const MOST_REFINEMENTS: usize = 30;
+
+fn needs_refining(solution: &Solution) -> bool {
+    1.0 - solution.primitives.discount() < PATIENT && !solution.groups.acyclic
+}
+
+fn not_refined(solution: &Solution, residual: f64, target: f64) -> Error {
+    Error::NotConverged { method: solution.report.method, iterations: MOST_REFINEMENTS, residual, target }
+}
 
 /// The arrays of either direction.
 #[derive(Clone, Debug)]
@@ -120,6 +135,9 @@ impl Adjoint {
             if !finite {
                 send_ahead(&solver.solution, options, states);
                 solver.solve_policy_system(states, Direction::Transposed)?;
+                if needs_refining(&solver.solution) {
+                    refine_adjoint(solver, options, states)?;
+                }
             }
             let of_period = &states[part(period, layout.state_len())];
             add_choice_flows(layout.width(), solver.solution.probabilities_in(period), of_period, options);
@@ -168,8 +186,7 @@ impl Adjoint {
         if *discount_varies {
             let reference = groups.reference_level(levels);
             for (run, group) in &groups.runs {
-                primitives.discount +=
-                    (levels[*group] - reference) * ddc_math::slice::sum(&states[run.clone()]);
+                primitives.discount += (levels[*group] - reference) * sum(&states[run.clone()]);
             }
         }
 
@@ -182,6 +199,66 @@ impl Adjoint {
         }
         solution.primitives.pull_back(primitives, gradient);
     }
+}
+
+/// Makes λ solve its equation for the derivatives g, by option.
+fn refine_adjoint(solver: &mut Solver, in_values: &[f64], in_emax: &mut [f64]) -> Result<(), Error> {
+    let (mut change, mut target) = (f64::INFINITY, 0.0);
+    for _ in 0..MOST_REFINEMENTS {
+        let solution = &solver.solution;
+        let (groups, discount) = (&solution.groups, solution.primitives.discount());
+        let (mut options, mut rows) = (in_values.to_vec(), solution.continuation.clone());
+        add_choice_flows(solution.problem().layout().width(), &solution.probabilities, in_emax, &mut options);
+        sum_by_row(solution.problem().transitions(), &options, &mut rows);
+        let mut residuals: Vec<f64> = in_emax.iter().map(|weight| -weight).collect();
+        solution.expectation().add_inflow(&rows, discount, &mut residuals);
+
+        // A group's residuals sum to what crosses into it, less what discounting takes.
+        let mut sums = groups.inflows(&options, &rows, solution.primitives.probabilities(), discount);
+        for (run, group) in &groups.runs {
+            sums[*group] -= (1.0 - discount) * sum(&in_emax[run.clone()]) + sum(&residuals[run.clone()]);
+        }
+        for (&pin, missing) in groups.pins.iter().zip(&sums[1..]) {
+            residuals[pin] += missing;
+        }
+        solver.solve_policy_system(&mut residuals, Direction::Transposed)?;
+        add_scaled(in_emax, 1.0, &residuals);
+        let last = std::mem::replace(&mut change, max_abs(&residuals));
+        target = 1e-13 * max_abs(in_emax);
+        // States that mix slowly within a group leave a floor.
+        if change <= target || change > 0.5 * last && change <= 1e4 * target {
+            return Ok(());
+        }
+    }
+    Err(not_refined(&solver.solution, change, target))
+}
+
+/// Solves the tangent's equation, whose right side is p·d + e, and adds β·Q·dV to the `options`.
+fn refine_tangent(solver: &mut Solver, right_side: &[f64], options: &mut [f64]) -> Result<(), Error> {
+    let (problem, groups) = (solver.problem().clone(), solver.solution.groups.clone());
+    let (discount, mut rows) = (solver.solution.primitives.discount(), solver.solution.continuation.clone());
+    let (mut relative, mut levels) = (vec![0.0; right_side.len()], vec![0.0; solver.solution.levels.len()]);
+    let (mut ahead, mut moves) = (vec![0.0; options.len()], levels.clone());
+    let (mut residuals, mut target) = (right_side.to_vec(), 0.0);
+    for _ in 0..MOST_REFINEMENTS {
+        solver.solve_policy_system(&mut residuals, Direction::Forward)?;
+        groups.add(&residuals, &mut relative, &mut levels, &mut moves);
+        solver.solution.expectation().relative_by_row(&relative, &groups, &levels, &mut rows);
+        ahead.fill(0.0);
+        add_rows(problem.transitions(), &rows, discount, &mut ahead);
+        add_rises(&groups, &levels, discount, &mut ahead);
+        residuals.copy_from_slice(right_side);
+        add_choice_means(problem.layout().width(), &solver.solution.probabilities, &ahead, &mut residuals);
+        target = 1e-14 * (max_abs(&residuals) + max_abs(right_side));
+        add_scaled(&mut residuals, -1.0, &relative);
+        groups.add_levels(&mut residuals, discount - 1.0, &levels, 0.0);
+        residuals[problem.state_count()..].fill(0.0);
+        if max_abs(&residuals) <= target {
+            add_scaled(options, 1.0, &ahead);
+            return Ok(());
+        }
+    }
+    Err(not_refined(&solver.solution, max_abs(&residuals), target))
 }
 
 /// Forward mode: how all choice values change along one direction in the parameters, for one
@@ -251,6 +328,10 @@ impl Tangent {
             if !solution.is_finite_horizon() {
                 let reference = solution.groups.reference_level(&solution.levels);
                 solution.groups.add_levels(of_period, primitives.discount, &solution.levels, reference);
+                if needs_refining(solution) {
+                    refine_tangent(solver, of_period, options)?;
+                    continue;
+                }
                 solver.solve_policy_system(of_period, Direction::Forward)?;
                 look_ahead(&solver.solution, of_period, options);
             }

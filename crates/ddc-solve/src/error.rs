@@ -41,6 +41,11 @@ pub enum Error {
         "the total has no end: from state {start} the agent can come to state {state}, and from there never stops"
     )]
     EndlessTotal { start: String, state: String },
+    /// An expected total is finite, but cannot be computed.
+    #[error(
+        "the agent stops so rarely, and the model is so large, that the total cannot be found to any known accuracy"
+    )]
+    RareStop,
     /// A distribution over states is not one.
     #[error("the distribution over states is invalid: {reason}")]
     InvalidDistribution { reason: String },

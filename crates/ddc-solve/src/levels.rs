@@ -114,8 +114,12 @@ impl Groups {
     /// Adds `step` to the values. `moves` is scratch, as long as `levels`.
     pub(crate) fn add(&self, step: &[f64], relative: &mut [f64], levels: &mut [f64], moves: &mut [f64]) {
         for (group, &pin) in (1..).zip(&self.pins) {
-            let level = levels[group] + step[pin];
-            // What rounding keeps out of the level stays in the relative values.
+            let mut level = levels[group] + step[pin];
+            // What rounding keeps out of the level stays in the relative values, until the level is small enough to take it.
+            // Left there after a solve at far larger values, it would pass for their scale.
+            if relative[pin].abs() > 1.0 + 1e-8 * level.abs() {
+                level += relative[pin];
+            }
             (moves[group], levels[group]) = (level - levels[group], level);
         }
         for (run, group) in &self.runs {
@@ -133,6 +137,27 @@ impl Groups {
             let level = factor * (levels[*group] - reference);
             to[run.clone()].iter_mut().for_each(|value| *value += level);
         }
+    }
+
+    /// By group: `factor` times what flows into it from others less what flows out, given the flows by option and by row.
+    pub(crate) fn inflows(
+        &self,
+        options: &[f64],
+        rows: &[f64],
+        probabilities: &[f64],
+        factor: f64,
+    ) -> Vec<f64> {
+        let mut inflows = vec![0.0; self.pins.len() + 1];
+        let of_options = self.options.iter().map(|crossing| (crossing, options[crossing.at as usize]));
+        let of_entries = self
+            .entries
+            .iter()
+            .map(|(row, crossing)| (crossing, rows[*row as usize] * probabilities[crossing.at as usize]));
+        for (crossing, flow) in of_options.chain(of_entries) {
+            inflows[crossing.to as usize] += factor * flow;
+            inflows[crossing.from as usize] -= factor * flow;
+        }
+        inflows
     }
 
     /// A level that may be taken from all values without changing any difference between choices.

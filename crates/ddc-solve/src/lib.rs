@@ -7,8 +7,8 @@
 //! ```
 //!
 //! Its derivative is β·P, where P is the transition matrix under the agent's own choice
-//! probabilities. So a Newton step, a derivative of the solution and a long-run distribution are
-//! all linear systems in I − β·P, and one piece of code solves them.
+//! probabilities. So a Newton step and a derivative of the solution are
+//! both linear systems in I − β·P, and one piece of code solves them.
 //!
 //! [`solve`] does it once, and a [`Solver`] many times over without allocating. A model with
 //! persistent shocks takes [`solve_serial`].
@@ -46,7 +46,7 @@ mod valuation;
 
 pub use error::Error;
 pub use induction::{Induction, ValueFunction};
-pub use outcomes::{Evaluator, Quantity, Scenario, Simulation, Solved};
+pub use outcomes::{ClosedClass, Evaluator, Quantity, Scenario, Simulation, Solved};
 pub use serial::{Neighbours, SerialSolution, SerialSolver, solve_serial};
 pub use settings::{SolverMethod, SolverSettings};
 pub use solution::{Solution, SolverReport, Work};

@@ -7,7 +7,7 @@ use ddc_math::AlignedVec;
 
 use super::{Census, Kernel};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Frequencies {
     cells: Arc<Cells>,
     region: Arc<Cells>,
@@ -50,6 +50,14 @@ impl Frequencies {
             common,
             marks,
         }
+    }
+
+    pub(crate) fn has_kernel(&self) -> bool {
+        self.kernel.is_some()
+    }
+
+    pub(super) fn with_half_bandwidths(&self) -> Option<Self> {
+        Some(Self { kernel: Some(self.kernel.as_ref()?.with_half_bandwidths()), ..self.clone() })
     }
 
     /// Each choice's least count: in proportion to its share of the observations in which it was available.
@@ -100,6 +108,11 @@ impl Frequencies {
                 census.empty += usize::from(empty);
                 census.degenerate += usize::from(low > 0 && !empty);
             }
+        }
+        for cell in self.common.chunks_exact(self.cells.layout().choices()).filter(|_| self.kernel.is_some())
+        {
+            let available = cell.iter().filter(|&&(here, _)| self.marks[0][here] == 0.0);
+            census.misfit.add(available.map(|&(here, there)| [counts[here], logs[there]]));
         }
         ddc_math::slice::ln(logs);
         census

@@ -12,7 +12,7 @@ use super::{Functions, state_columns};
 
 const MOST_PAIRS: f64 = 1e11;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Kernel {
     cells: Arc<Cells>,
     region: Arc<Cells>,
@@ -63,6 +63,17 @@ impl Kernel {
             cells: cells.clone(),
             region: region.clone(),
         })
+    }
+
+    pub(super) fn with_half_bandwidths(&self) -> Self {
+        let mut sharper = self.clone();
+        for coordinate in sharper.coordinates.iter_mut().flatten().flatten() {
+            *coordinate *= 2.0;
+        }
+        for weight in sharper.periods.iter_mut().flat_map(|(_, weights)| weights) {
+            *weight = weight.powi(4);
+        }
+        sharper
     }
 
     /// The weight of each observed cell at a place of the region, its period aside.

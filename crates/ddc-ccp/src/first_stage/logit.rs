@@ -14,7 +14,7 @@ use ddc_optim::{LogDensity, Optimiser};
 use ndarray::{Array2, s};
 use rayon::prelude::*;
 
-use super::{Census, Functions, columns, state_columns};
+use super::{Census, Functions, Misfit, columns, state_columns};
 
 /// The logarithm of the least probability, 10⁻¹⁰.
 const FLOOR: f64 = -10.0 * std::f64::consts::LN_10;
@@ -242,19 +242,12 @@ impl<'a> Likelihood<'a> {
         Self { last: None, logit, counts, choices: Choices::with_marks(&logit.cells, &logit.marks[0]) }
     }
 
-    /// Pearson's statistic and its degrees of freedom, over the cells in which each available choice is expected five times.
-    fn misfit(&self) -> (f64, usize) {
-        let (layout, mut misfit) = (self.logit.cells.layout(), (0.0, 0));
+    fn misfit(&self) -> Misfit {
+        let (layout, mut misfit) = (self.logit.cells.layout(), Misfit::default());
         for cell in 0..layout.states() {
             let options = (0..layout.choices()).map(|choice| layout.option(cell, choice));
             let options = options.filter(|&option| self.logit.marks[0][option].is_finite());
-            let total: f64 = options.clone().map(|option| self.counts[option]).sum();
-            let pairs =
-                options.map(|option| (self.counts[option], total * self.choices.probabilities[option]));
-            if pairs.clone().all(|(_, expected)| expected >= 5.0) {
-                misfit.1 += pairs.clone().count().saturating_sub(1);
-                misfit.0 += pairs.map(|(count, expected)| (count - expected).powi(2) / expected).sum::<f64>();
-            }
+            misfit.add(options.map(|option| [self.counts[option], self.choices.probabilities[option]]));
         }
         misfit
     }

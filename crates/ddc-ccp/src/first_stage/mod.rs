@@ -242,15 +242,35 @@ pub(crate) struct Census {
     cells: usize,
     empty: usize,
     degenerate: usize,
-    /// Pearson's statistic of a logit against the well-filled cells, and its degrees of freedom.
-    misfit: (f64, usize),
+    misfit: Misfit,
+}
+
+/// Pearson's statistic of a logit or a kernel against the cells in which each available choice is expected five times.
+#[derive(Clone, Copy, Debug, Default)]
+struct Misfit {
+    statistic: f64,
+    freedom: usize,
+}
+
+impl Misfit {
+    /// Adds a cell, from the count and the probability of each available choice.
+    fn add(&mut self, choices: impl Iterator<Item = [f64; 2]> + Clone) {
+        let total: f64 = choices.clone().map(|[count, _]| count).sum();
+        if choices.clone().all(|[_, probability]| total * probability >= 5.0) {
+            self.freedom += choices.clone().count().saturating_sub(1);
+            let term = |[count, probability]: [f64; 2]| {
+                (count - total * probability).powi(2) / (total * probability)
+            };
+            self.statistic += choices.map(term).sum::<f64>();
+        }
+    }
 }
 
 impl Census {
-    /// The warning that the data reject a logit. The test takes its coefficients as known, so it errs toward silence.
+    /// The warning that the data reject a logit or a kernel. The test takes that as known, so it errs toward silence.
     pub(crate) fn rejection(of_types: &[Self]) -> Option<Warning> {
-        let (statistic, freedom) =
-            of_types.iter().fold((0.0, 0), |sums, own| (sums.0 + own.misfit.0, sums.1 + own.misfit.1));
+        let statistic: f64 = of_types.iter().map(|census| census.misfit.statistic).sum();
+        let freedom: usize = of_types.iter().map(|census| census.misfit.freedom).sum();
         let p_value = (freedom > 0).then(|| ddc_math::special::chi_square_tail(statistic, freedom as f64))?;
         (p_value < 1e-3).then_some(Warning::FirstStageRejected { p_value })
     }
@@ -301,6 +321,12 @@ impl Smoother {
                 Self::Known(known_logs(policy, region)?, needed.iter().filter(|&&needed| needed).count())
             }
         })
+    }
+
+    /// The same with half the bandwidths, if it is a kernel.
+    pub(crate) fn with_half_bandwidths(&self) -> Option<Self> {
+        let Self::Frequencies(frequencies) = self else { return None };
+        frequencies.with_half_bandwidths().map(Self::Frequencies)
     }
 
     /// Writes the log probabilities. `coefficients` is empty, or a start from an earlier fit.

@@ -162,13 +162,28 @@ impl Paths {
         });
     }
 
-    /// For each period and state of the problem, whether some path comes there.
-    pub(crate) fn visited(&self, problem: &Problem) -> Vec<bool> {
+    /// For each period and state of the problem, whether the path of some option that is `wanted` comes there.
+    pub(crate) fn visited(&self, problem: &Problem, wanted: impl Fn(usize) -> bool) -> Vec<bool> {
         let states = problem.state_count();
         let mut visited = vec![false; problem.layout().periods() * states];
-        self.for_each(|_, run, _, period, weights| {
-            visited[period * states + run.first as usize..][..weights.len()].fill(true)
+        self.for_each(|starts, run, _, period, weights| {
+            if starts.iter().any(|start| wanted(start.option as usize)) {
+                visited[period * states + run.first as usize..][..weights.len()].fill(true);
+            }
         });
         visited
+    }
+
+    /// For each of so many options, the weight that its path has in some states and periods.
+    pub(crate) fn weights_in(&self, options: usize, counts: impl Fn(usize, usize) -> bool) -> Vec<f64> {
+        let mut totals = vec![0.0; options];
+        self.for_each(|starts, run, _, period, weights| {
+            let counted = (run.first as usize..).zip(weights).filter(|&(state, _)| counts(state, period));
+            let weight: f64 = counted.map(|(_, weight)| weight).sum();
+            for start in starts {
+                totals[start.option as usize] += weight;
+            }
+        });
+        totals
     }
 }

@@ -28,12 +28,28 @@ impl Problem {
             format!("with the choices {}", choices(self).join(", "))
         } else if self.horizon() != other.horizon() {
             format!("with the horizon {:?}", self.horizon())
-        } else {
-            let state = (0..states).find(|&x| self.state_name(x) != other.state_name(x)).unwrap_or(0);
+        } else if let Some(state) = (0..states).find(|&x| self.state_name(x) != other.state_name(x)) {
             format!(
-                "with other states or another order: its state number {state} is {}",
-                self.state_name(state)
+                "with other states or another order: its state number {state} is {}, and this model's is {}",
+                self.state_name(state),
+                other.state_name(state)
             )
+        } else {
+            let mut options =
+                (0..states).flat_map(|state| (0..self.choice_count()).map(move |choice| (state, choice)));
+            match options.find(|&(state, choice)| {
+                self.is_available(state, choice) != other.is_available(state, choice)
+            }) {
+                Some((state, choice)) => format!(
+                    "with other available choices: choice {} is {} in its state {}, and in this model's it is {}",
+                    self.choice_name(choice),
+                    if self.is_available(state, choice) { "available" } else { "not available" },
+                    self.state_name(state),
+                    if self.is_available(state, choice) { "not" } else { "available" },
+                ),
+                None => "whose states print alike, but are of another type or differ in what is not printed"
+                    .into(),
+            }
         };
         Err(Error::OtherModel { difference })
     }

@@ -20,8 +20,8 @@ pub(super) enum Source {
 /// A `Real` records the formula, not one value of it. That is how the library knows its exact
 /// derivatives, and which parameters enter linearly. So it cannot be compared: branch on the state
 /// and the choice, and use [`max`](Self::max), [`min`](Self::min) and [`abs`](Self::abs) on
-/// parameters. Do not keep one from one call of the model for the next: it may have become NaN,
-/// which compiling reports.
+/// parameters. Do not keep one from one call of the model for the next: compiling reports
+/// that as [`Error::StaleReal`](crate::Error::StaleReal).
 ///
 /// ```
 /// use ddc_core::Real;

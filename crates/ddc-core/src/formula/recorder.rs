@@ -19,6 +19,8 @@ struct Recorder {
     /// Stamps tell a live `Real` from one kept since an earlier compilation or state.
     compilation_stamp: u64,
     state_stamp: u64,
+    /// Whether one that is not live has been used.
+    has_met_stale: Cell<bool>,
 }
 
 thread_local! {
@@ -32,11 +34,13 @@ fn new_stamp() -> u64 {
 
 impl Recorder {
     fn is_live(&self, real: Real) -> bool {
-        match real.source {
+        let is_live = match real.source {
             Source::Constant => true,
             Source::Atom { stamp, .. } => stamp == self.compilation_stamp,
             Source::Sum { stamp, .. } => stamp == self.state_stamp,
-        }
+        };
+        self.has_met_stale.set(self.has_met_stale.get() || !is_live);
+        is_live
     }
 }
 
@@ -139,6 +143,11 @@ impl Recording {
             terms(&recorder.sums, real).for_each(each);
             real.constant
         })
+    }
+
+    /// Whether a `Real` of an earlier compilation or state has been used, and so has become NaN.
+    pub(crate) fn has_met_stale(&self) -> bool {
+        RECORDER.with_borrow(|recorder| recorder.has_met_stale.get())
     }
 
     pub(crate) fn finish(self) -> Atoms {

@@ -192,7 +192,7 @@ impl<'a> Ledger<'a> {
 
     /// Does this process's part of `count` independent units in parallel, and returns their results
     /// in order. `agree` compares one result taken up with the same done again, which shows that
-    /// `work` has not changed.
+    /// `work` has not changed. It gets a third result, of the same unit or of another, for a scale.
     ///
     /// # Errors
     /// As [`pause`](Self::pause), or [`Error::Checkpoint`] if they do not agree.
@@ -201,12 +201,15 @@ impl<'a> Ledger<'a> {
         stage: &'static str,
         count: usize,
         work: impl Fn(usize) -> T + Sync,
-        agree: impl Fn(&T, &T) -> bool,
+        agree: impl Fn(&T, &T, &T) -> bool,
     ) -> Result<Vec<T>, Error> {
         let (known, left): (Vec<usize>, Vec<usize>) =
             self.own_units(count).partition(|unit| self.checkpoint.units.contains_key(unit));
         let repeats = |ledger: &Self, unit: usize| {
-            ledger.get(unit, T::read).map(|kept| kept.is_some_and(|kept| agree(&kept, &work(unit))))
+            let Some(kept) = ledger.get(unit, T::read)? else { return Ok::<_, Error>(false) };
+            let again = work(unit);
+            Ok(agree(&kept, &again, &kept)
+                || (1..3).any(|next| agree(&kept, &again, &work((unit + next) % count))))
         };
         if let Some(&unit) = known.first()
             && !repeats(&self, unit)?

@@ -3,22 +3,21 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Identity};
-use ddc_core::{Integration, Panel, Parameters, Problem, Shard, Shocks, TransitionCounts};
-use ddc_optim::{LogDensity, Search};
+use ddc_core::{Integration, Panel, Parameters, Problem, Role, Shard, Shocks, TransitionCounts};
+use ddc_optim::{Bounds, LogDensity, Search};
 use ddc_solve::Work;
 use ndarray::Axis;
 
 use super::nfxp;
 use crate::error::Error;
 use crate::fit::{ChoiceTable, Description, Fit, FittedModel, LogLikelihood, Theory, Wages};
-use crate::inference::{
-    DERIVATIVE_STEP, FEW_PEOPLE, Identification, Procedure, Sandwich, Units, infer, of_likelihood,
-};
+use crate::inference::people::{self, Support};
+use crate::inference::{DERIVATIVE_STEP, Identification, Procedure, Sandwich, Units, infer, of_likelihood};
 use crate::likelihood::{
     Context, Data, FullLikelihood, LatentTypes, Population, Prediction, Resample, Sample, SeenMoves, Setup,
     Specification, Terms, TypeShares, impossible_moves,
 };
-use crate::search::{Found, Maximisation, Searcher, scatter};
+use crate::search::{Found, Maximisation, Searcher, discounts, scatter};
 use crate::settings::{Maximiser, Settings, StandardErrors, Transitions};
 use crate::unknowns::Unknowns;
 use crate::warning::Warning;
@@ -109,18 +108,18 @@ impl Prepared<'_> {
         Integration::of(&*self.setup.structure.shocks).is_some_and(|integration| !integration.is_smooth())
     }
 
-    /// With the parameter at `held` left at its start.
+    /// With the parameters at `held` left at their start.
     pub(super) fn search_holding(
         &self,
         likelihood: &mut FullLikelihood,
         start: &[f64],
-        held: Option<usize>,
+        held: &[usize],
     ) -> Result<Found, Error> {
         let settings = &self.estimation.settings;
         // The gradient steps at each kink, so it never comes nearer to zero than that.
         let optimiser = settings.optimiser(if self.has_kinks() { 0.02 } else { 1e-6 });
         let searcher = Searcher {
-            optimiser: if held.is_some() { optimiser.local() } else { optimiser },
+            optimiser: if held.is_empty() { optimiser } else { optimiser.local() },
             maximiser: settings.maximiser.unwrap_or(Maximiser::Direct),
             strategy: &|stage| self.method.search(stage),
         };
@@ -134,7 +133,8 @@ impl Prepared<'_> {
             let shares = &TypeShares::new(&self.estimation.given.population, panel)?;
             let shares = move |all: &[f64]| Ok(shares.at(setup.structure.coefficients_in(all)));
             let names = TypeShares::names(setup.structure.models.count());
-            fit.add_functions(names, DERIVATIVE_STEP, &|| Ok(Box::new(shares)))?;
+            let bounds = vec![Bounds::new(0.0, 1.0); names.len()];
+            fit.add_functions(names, &bounds, DERIVATIVE_STEP, &|| Ok(Box::new(shares)))?;
         }
         Ok(fit)
     }
@@ -158,7 +158,7 @@ impl Procedure for Prepared<'_> {
             _ if self.has_kinks() => StandardErrors::Bhhh,
             _ => StandardErrors::Hessian,
         });
-        if matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_)) {
+        if kind.is_by_person() {
             self.setup.panel_for(&format!("{kind} errors need"))?;
         }
         if kind == StandardErrors::Hessian && self.has_kinks() {
@@ -180,10 +180,18 @@ impl Procedure for Prepared<'_> {
 
     fn default_starts(&self) -> usize {
         let Setup { structure, parameters, .. } = &*self.setup;
-        let has_modes = structure.models.count() > 1
+        let has_modes = self.has_labels()
             || structure.models.first().is_serial()
-            || structure.of_shocks(parameters.len()).any(|i| !parameters[i].is_fixed());
+            || structure.is_free_in(parameters, Role::in_discount);
         if has_modes { 6 } else { 1 }
+    }
+
+    fn has_labels(&self) -> bool {
+        self.setup.structure.has_labels(&self.setup.parameters)
+    }
+
+    fn is_same_model(&self, first: &[f64], second: &[f64]) -> bool {
+        self.setup.structure.is_same_model(first, second)
     }
 
     fn criterion(&self, resample: Option<Resample>) -> Result<FullLikelihood, Error> {
@@ -191,18 +199,24 @@ impl Procedure for Prepared<'_> {
     }
 
     fn random_start(&self, index: usize) -> Result<Vec<f64>, Error> {
-        let Setup { parameters, two_stage, in_transitions, counts, .. } = &*self.setup;
+        let Setup { structure, parameters, two_stage, in_transitions, counts, .. } = &*self.setup;
         let mut likelihood = self.criterion(None)?;
         likelihood.unknowns =
             Unknowns::new(parameters, &parameters.values(), |i| !(*two_stage && in_transitions[i]))?;
         let start = likelihood.unknowns.start();
         let information = likelihood.information(&start)? / counts.total();
         let point = scatter(&mut likelihood, start, &information, self.estimation.settings.seed, index);
-        likelihood.unknowns.values(&point)
+        let mut values = likelihood.unknowns.values(&point)?;
+        let discounts = discounts::spread(structure, parameters, &mut values, index);
+        if discounts.is_empty() {
+            return Ok(values);
+        }
+        // The others are fitted first, or the first steps could carry the discount anywhere.
+        Ok(self.search_holding(&mut likelihood, &values, &discounts).map_or(values, |found| found.values()))
     }
 
     fn search(&self, likelihood: &mut FullLikelihood, start: &[f64]) -> Result<Found, Error> {
-        self.search_holding(likelihood, start, None)
+        self.search_holding(likelihood, start, &[])
     }
 
     fn retrace(&self, likelihood: &mut FullLikelihood, start: &[f64], found: Found) -> Result<Found, Error> {
@@ -291,6 +305,15 @@ impl Procedure for Prepared<'_> {
         )
     }
 
+    fn supports(
+        &self,
+        likelihood: &mut FullLikelihood,
+        found: &Found,
+        identified: &[Identification],
+    ) -> Result<Option<Vec<Support>>, Error> {
+        people::supports(likelihood, found, identified).map(Some)
+    }
+
     fn resampling(&self) -> Result<(Units, Identity), Error> {
         let Setup { structure, parameters, covariates, two_stage, .. } = &*self.setup;
         let covariates: Vec<f64> = covariates.iter().copied().collect();
@@ -332,7 +355,7 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
             (0..visits.len()).any(|state| visits[state] > 0.0 && problem.is_available(state, choice));
         warnings.extend(offered.then(|| Warning::NeverChosen { choice: problem.choice_name(choice) }));
     }
-    let by_person = matches!(kind, StandardErrors::Clustered | StandardErrors::Bootstrap(_));
+    let by_person = kind.is_by_person();
     let allows_for_weights = by_person || kind == StandardErrors::Sandwich && setup.panel.is_some();
     if setup.counts.is_weighted() && !allows_for_weights && kind != StandardErrors::Omitted {
         warnings.push(Warning::WeightsIgnored { kind });
@@ -341,10 +364,10 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
         if !are_beliefs {
             warnings.extend(impossible_moves(panel, &setup.structure.models.problems));
         }
-        warnings.extend(
-            (by_person && panel.person_count() < FEW_PEOPLE)
-                .then(|| Warning::FewPeople { people: panel.person_count() }),
-        );
+        let is_concentrated = |warning: &Warning| matches!(warning, Warning::ConcentratedWeights { .. });
+        let of_people = people::count(&setup.weights());
+        warnings
+            .extend(of_people.filter(|warning| by_person || allows_for_weights && is_concentrated(warning)));
         let people =
             panel.people().filter(|person| setup.structure.models.count() > 1 && person.has_gap()).count();
         warnings.extend((people > 0).then_some(Warning::Gaps { people }));

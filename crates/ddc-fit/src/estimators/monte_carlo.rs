@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use ddc_core::engine::{Digest, Identity, Ledger, Purpose, stream};
+use ddc_core::engine::{Digest, Identity, Ledger, Purpose, Stored, stream};
 use ddc_core::{Job, Observer, Shard};
+use ddc_optim::Bounds;
 use rand::Rng;
 
 use crate::error::{Error, find_name};
@@ -15,7 +16,7 @@ use crate::text::{Table, significant};
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Replication {
-    /// The estimates; none if it failed.
+    /// The estimates; none if it failed. They keep no bounds, so their intervals are not cut.
     pub estimates: Vec<Estimate>,
     /// The fit's warnings.
     pub warnings: Vec<String>,
@@ -23,7 +24,18 @@ pub struct Replication {
     pub failure: Option<String>,
 }
 
-ddc_core::stored!(Estimate { name, value, std_error });
+impl Stored for Estimate {
+    fn write(&self, to: &mut Vec<u8>) {
+        self.name.write(to);
+        self.value.write(to);
+        self.std_error.write(to);
+    }
+
+    fn read(from: &mut &[u8]) -> Option<Self> {
+        Some(Self::new(Stored::read(from)?, Stored::read(from)?, Stored::read(from)?, Bounds::NONE))
+    }
+}
+
 ddc_core::stored!(Replication { estimates, warnings, failure });
 
 /// Simulates and estimates many times over, in parallel.
@@ -152,8 +164,9 @@ impl<'a> MonteCarlo<'a> {
                 .collect::<Vec<_>>()
         };
         let ledger = Ledger::open(&self.job, self.observer, identity, shard)?;
-        Ok(ledger
-            .replicate("replications", count, work, |kept, again| agree(&figures(kept), &figures(again)))?)
+        Ok(ledger.replicate("replications", count, work, |kept, again, other| {
+            agree(&figures(kept), &figures(again), &figures(other))
+        })?)
     }
 }
 

@@ -41,6 +41,18 @@ impl LogDensity for Objective<'_> {
         self.density.information(point)
     }
 
+    fn information_along(
+        &mut self,
+        point: &[f64],
+        directions: &Array2<f64>,
+    ) -> Result<Option<Array2<f64>>, Error> {
+        self.density.information_along(point, directions)
+    }
+
+    fn score_products(&mut self, point: &[f64]) -> Result<Option<Array2<f64>>, Error> {
+        self.density.score_products(point)
+    }
+
     fn domain(&self) -> Domain {
         self.density.domain()
     }

@@ -1,6 +1,7 @@
 //! The profile likelihood.
 
 use ddc_math::special::normal_quantile;
+use ddc_optim::Bounds;
 
 use super::Nfxp;
 use super::estimation::Prepared;
@@ -17,7 +18,7 @@ pub struct ProfilePoint {
     pub value: f64,
     /// The log likelihood, of the transitions too in a joint fit.
     pub log_likelihood: f64,
-    /// Twice its fall from the maximum. At the true value this is chi-square with one degree of freedom.
+    /// Twice its fall from the maximum, scaled if the errors are by person. At the true value this is chi-square with one degree of freedom.
     pub likelihood_ratio: f64,
 }
 
@@ -28,9 +29,18 @@ struct Walk<'a> {
     position: usize,
     /// The parameter's standard error, or a guess at it.
     scale: f64,
-    estimates: Vec<f64>,
+    /// All parameters at the estimates, and then at each other maximum.
+    tops: Vec<Top>,
     maximum: f64,
+    /// What makes a likelihood ratio chi-square.
+    factor: f64,
     last: Vec<f64>,
+}
+
+#[derive(Clone)]
+struct Top {
+    values: Vec<f64>,
+    likelihood_ratio: f64,
 }
 
 /// A value of the parameter, and by how much the root of its likelihood ratio exceeds the one sought.
@@ -50,17 +60,29 @@ impl<'a> Walk<'a> {
         {
             return Err(Error::cannot(format!("{name} is fixed or part of a simplex, so it has no profile")));
         }
-        let fit = prepared
-            .fit(&estimator.estimation.settings.clone().standard_errors(StandardErrors::Bhhh), None)?;
-        let estimates = fit.all_parameters().values();
+        let settings = estimator.estimation.settings.clone();
+        let by_person = settings.standard_errors.is_some_and(StandardErrors::is_by_person);
+        let kind = if by_person { StandardErrors::Clustered } else { StandardErrors::Bhhh };
+        let fit = prepared.fit(&settings.standard_errors(kind), None)?;
+        let maximum = fit.likelihood_for_ratio()?.total();
+        let (estimates, factor) =
+            (fit.all_parameters().values(), fit.ratio_factor(&[&parameters[position]])?);
+        let mut tops = vec![Top { values: estimates.clone(), likelihood_ratio: 0.0 }];
+        for other in fit.other_maxima() {
+            tops.push(Top {
+                values: other.parameters.values(),
+                likelihood_ratio: factor * other.likelihood_ratio,
+            });
+        }
         Ok(Self {
-            maximum: fit.likelihood_for_ratio()?.total(),
+            maximum,
+            factor,
             scale: fit.estimate(name)?.std_error.unwrap_or(0.1 * (1.0 + estimates[position].abs())),
             likelihood: prepared.criterion(None)?,
             prepared,
             position,
-            last: estimates.clone(),
-            estimates,
+            last: estimates,
+            tops,
         })
     }
 
@@ -73,7 +95,7 @@ impl<'a> Walk<'a> {
             return Err(fault("that is outside its bounds".into()));
         }
         self.last[self.position] = value;
-        let found = self.prepared.search_holding(&mut self.likelihood, &self.last, Some(self.position));
+        let found = self.prepared.search_holding(&mut self.likelihood, &self.last, &[self.position]);
         let found = found.map_err(|cause| Error::Profile {
             name: parameter.name().into(),
             value,
@@ -90,20 +112,45 @@ impl<'a> Walk<'a> {
         Ok(ProfilePoint {
             value,
             log_likelihood,
-            likelihood_ratio: (2.0 * (self.maximum - log_likelihood)).max(0.0),
+            likelihood_ratio: (2.0 * self.factor * (self.maximum - log_likelihood)).max(0.0),
         })
     }
 
-    /// Where the root of the likelihood ratio, which is nearly linear, reaches `z`.
-    fn end(&mut self, first_step: f64, z: f64) -> Result<f64, Error> {
+    /// Visits the values, outward from a top.
+    fn along(&mut self, top: &Top, values: &[f64]) -> Result<Vec<ProfilePoint>, Error> {
+        let from = top.values[self.position];
+        let mut order: Vec<usize> = (0..values.len()).collect();
+        order.sort_by(|&a, &b| (values[a] - from).abs().total_cmp(&(values[b] - from).abs()));
+        let mut points = vec![None; values.len()];
+        for below in [true, false] {
+            self.last.clone_from(&top.values);
+            for &i in order.iter().filter(|&&i| (values[i] < from) == below) {
+                points[i] = Some(self.visit(values[i])?);
+            }
+        }
+        Ok(points.into_iter().flatten().collect())
+    }
+
+    /// Where the root of the likelihood ratio, which is nearly linear, first reaches `z` on one side of a top. The `side` is 1 or −1.
+    fn end(&mut self, top: &Top, side: f64, z: f64) -> Result<f64, Error> {
         let (lower, upper) = self.prepared.parameters()[self.position].bounds();
-        self.last.clone_from(&self.estimates);
-        let mut inside = Probe { value: self.estimates[self.position], excess: -z };
+        let (from, first_step) = (top.values[self.position], 0.7 * side * z * self.scale);
+        // On the way to another top, steps stay short enough to find the valley.
+        let distances = self.tops.iter().map(|other| side * (other.values[self.position] - from));
+        let next_top = distances.filter(|&distance| distance > 0.0).fold(f64::INFINITY, f64::min);
+        self.last.clone_from(&top.values);
+        let mut inside = Probe { value: from, excess: top.likelihood_ratio.sqrt() - z };
         let mut outside = None::<Probe>;
-        for round in 0..100 {
+        for _ in 0..100 {
+            let gone = (inside.value - from).abs();
             let value = match outside {
-                None if round == 14 => break,
-                None => (self.estimates[self.position] + first_step * 2f64.powi(round)).clamp(lower, upper),
+                None if gone > 8000.0 * first_step.abs() && !(gone < next_top && next_top.is_finite()) => {
+                    break;
+                }
+                None => {
+                    let longest = if gone < next_top { next_top / 10.0 } else { f64::INFINITY };
+                    (inside.value + side * gone.max(first_step.abs()).min(longest)).clamp(lower, upper)
+                }
                 Some(outside) => {
                     inside.value
                         + (outside.value - inside.value)
@@ -136,7 +183,7 @@ impl Nfxp<'_> {
     /// let estimator = ddc_fit::Nfxp::new(&bus, &counts);
     /// assert!(estimator.profile("RC", &[7.0, 10.0])?[0].likelihood_ratio > 3.84);
     /// let (low, high) = estimator.profile_interval("RC", 0.95)?;
-    /// assert!(high - 10.07 > 10.07 - low);
+    /// assert!(high - 10.07 > 10.07 - low && estimator.profile_set("RC", 0.95)? == [(low, high)]);
     /// # Ok::<(), ddc_fit::Error>(())
     /// ```
     ///
@@ -145,30 +192,50 @@ impl Nfxp<'_> {
     /// a simplex, or weights or a first stage make likelihood ratios invalid.
     pub fn profile(&self, name: &str, values: &[f64]) -> Result<Vec<ProfilePoint>, Error> {
         let mut walk = Walk::new(self, name)?;
-        let estimate = walk.estimates[walk.position];
-        let mut order: Vec<usize> = (0..values.len()).collect();
-        order.sort_by(|&a, &b| (values[a] - estimate).abs().total_cmp(&(values[b] - estimate).abs()));
-        let mut points = Vec::new();
-        for below in [true, false] {
-            walk.last.clone_from(&walk.estimates);
-            for &i in order.iter().filter(|&&i| (values[i] < estimate) == below) {
-                points.push((i, walk.visit(values[i])?));
+        let mut points = walk.along(&walk.tops[0].clone(), values)?;
+        // Near another maximum the other parameters may do better on its branch.
+        for top in walk.tops.clone().iter().skip(1) {
+            for (point, other) in points.iter_mut().zip(walk.along(top, values).unwrap_or_default()) {
+                if other.log_likelihood > point.log_likelihood {
+                    *point = other;
+                }
             }
         }
-        points.sort_by_key(|point| point.0);
-        Ok(points.into_iter().map(|point| point.1).collect())
+        Ok(points)
     }
 
-    /// The values of a parameter that a likelihood-ratio test does not reject at a level such as
-    /// 0.95. An end is the parameter's bound, which may be infinite, if none within 10⁴ standard
-    /// errors is rejected. [`profile`](Self::profile) has an example.
+    /// The values of a parameter that a likelihood-ratio test does not reject at a level such as 0.95, as intervals from the lowest up.
+    /// There is one around each of the fit's [maxima](crate::Fit::other_maxima) that is not rejected, unless they meet. An end is the
+    /// parameter's bound, which may be infinite, if none within 10⁴ standard errors is rejected. [`profile`](Self::profile) has an example.
     ///
     /// # Errors
     /// As [`profile`](Self::profile), or if the level is not between 0 and 1.
-    pub fn profile_interval(&self, name: &str, level: f64) -> Result<(f64, f64), Error> {
+    pub fn profile_set(&self, name: &str, level: f64) -> Result<Vec<(f64, f64)>, Error> {
         ddc_core::Error::check_setting("level", level, level > 0.0 && level < 1.0, "between 0 and 1")?;
         let z = normal_quantile(0.5 + 0.5 * level);
         let mut walk = Walk::new(self, name)?;
-        Ok((walk.end(-0.7 * z * walk.scale, z)?, walk.end(0.7 * z * walk.scale, z)?))
+        walk.tops.retain(|top| top.likelihood_ratio < z * z);
+        let mut pieces = Vec::new();
+        for top in walk.tops.clone() {
+            pieces.push(Bounds::new(walk.end(&top, -1.0, z)?, walk.end(&top, 1.0, z)?));
+        }
+        pieces.sort_by(|a, b| a.lower.total_cmp(&b.lower));
+        pieces.dedup_by(|next, piece| {
+            let meet = next.lower <= piece.upper;
+            if meet {
+                piece.upper = piece.upper.max(next.upper);
+            }
+            meet
+        });
+        Ok(pieces.iter().map(|piece| (piece.lower, piece.upper)).collect())
+    }
+
+    /// The least interval that holds the [`profile_set`](Self::profile_set).
+    ///
+    /// # Errors
+    /// As there.
+    pub fn profile_interval(&self, name: &str, level: f64) -> Result<(f64, f64), Error> {
+        let pieces = self.profile_set(name, level)?;
+        Ok((pieces[0].0, pieces[pieces.len() - 1].1))
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use ddc_optim::Stop;
+
 use super::{Description, Fit, MomentFit, Theory};
 use crate::text::{Table, interval, significant};
 
@@ -12,6 +14,21 @@ impl Fit {
             .iter()
             .map(|estimate| format!("{} = {}", estimate.name, significant(estimate.value, 6)));
         crate::text::list(&values.collect::<Vec<_>>())
+    }
+
+    /// What to try after a search that has failed.
+    pub(crate) fn advice(&self) -> &'static str {
+        match self.search() {
+            search if search.distance < 0.1 => {
+                "That is close: if it is close enough, raise `tolerance`. Otherwise look for a kink in the model, or tighten the solver"
+            }
+            search if search.stop == Stop::IterationLimit => {
+                "Raise `max_iterations`, or `start_from` this point. If a value is running off, bound it or fix it"
+            }
+            _ => {
+                "Try other starting values, more `starts`, or another `search_method`. `diagnose` checks the derivatives"
+            }
+        }
     }
 
     /// The kind of the standard errors in words, such as "BHHH standard errors, allowing for the first stage".
@@ -76,6 +93,10 @@ impl fmt::Display for Fit {
         let wages = likelihood.map(|likelihood| likelihood.wages.count).filter(|&count| count > 0);
         let wages = wages.map_or(String::new(), |count| format!(" with {count} wages"));
         facts.push(format!("{} {weighted}observations{wages}", (self.observations() * 1e3).round() / 1e3));
+        let aside = self.ccps().map(|ccps| ccps.first_stage_only).filter(|&count| count > 0.0);
+        facts.extend(
+            aside.map(|count| format!("of which {} serve the first stage only", (count * 1e3).round() / 1e3)),
+        );
         write!(f, "\n{table}{}, {}", facts.join(", "), self.standard_errors_label())
     }
 }

@@ -1,10 +1,12 @@
 //! Standard errors of functions of the estimates.
 
+use ddc_optim::Bounds;
 use ddc_solve::{Evaluator, Quantity};
 
 use super::{Estimate, Fit};
 use crate::error::{Error, check_distinct};
 use crate::inference::{DERIVATIVE_STEP, Functions, Prepare};
+use crate::warning::Warning;
 
 impl Fit {
     /// Adds functions of the solution, such as counterfactuals, to the estimates. With latent
@@ -40,9 +42,16 @@ impl Fit {
         };
         self.add_functions(
             quantities.iter().map(|quantity| quantity.name().into()).collect(),
+            &quantities.iter().map(|quantity| quantity.bounds().into()).collect::<Vec<_>>(),
             DERIVATIVE_STEP,
             &prepare,
         )?;
+        let all = self.all_parameters().values();
+        let dependent = Evaluator::for_parameters(&model.declared, quantities)?
+            .dependent_on_start(&all[..model.declared.len()], &*model.shocks_at(&all)?)?;
+        if !dependent.is_empty() {
+            self.common.warnings.push(Warning::LongRunDependsOnStart { quantities: dependent });
+        }
         self.common.quantities += quantities.len();
         Ok(self)
     }
@@ -77,7 +86,12 @@ impl Fit {
                 "the functions {names:?} gave {values:?}, but must give one finite number each"
             ))),
         };
-        self.add_functions(names.iter().map(|&name| name.into()).collect(), 0.5, &|| Ok(Box::new(checked)))?;
+        self.add_functions(
+            names.iter().map(|&name| name.into()).collect(),
+            &vec![Bounds::NONE; names.len()],
+            0.5,
+            &|| Ok(Box::new(checked)),
+        )?;
         self.common.quantities += names.len();
         Ok(self)
     }
@@ -86,6 +100,7 @@ impl Fit {
     pub(crate) fn add_functions(
         &mut self,
         names: Vec<String>,
+        bounds: &[Bounds],
         step: f64,
         prepare: &Prepare<'_>,
     ) -> Result<(), Error> {
@@ -98,8 +113,8 @@ impl Fit {
             Some(sampling) => sampling.add_functions(&common.all_parameters, &values, step, prepare)?,
             None => vec![None; names.len()],
         };
-        for ((name, value), std_error) in names.into_iter().zip(values).zip(errors) {
-            common.estimates.push(Estimate { name, value, std_error });
+        for (k, name) in names.into_iter().enumerate() {
+            common.estimates.push(Estimate::new(name, values[k], errors[k], bounds[k]));
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Wald and likelihood-ratio tests.
 
+use ddc_core::Parameter;
 use ddc_math::linalg::Cholesky;
 use ndarray::Array2;
 
@@ -98,9 +99,37 @@ impl Fit {
         Err(Error::cannot(reason))
     }
 
+    /// What a likelihood ratio for these values of some parameters must be multiplied by, to allow for errors by person.
+    pub(crate) fn ratio_factor(&self, held: &[&Parameter]) -> Result<f64, Error> {
+        // A criterion with one term for each person allows for them already.
+        if !self.standard_error_kind().is_by_person() || self.description.choices.is_none() {
+            return Ok(1.0);
+        }
+        let (mut positions, mut gaps) = (Vec::new(), Vec::new());
+        for parameter in held {
+            let estimate = self.estimate(parameter.name())?;
+            positions.extend(estimate.std_error.and(self.all_parameters().position(parameter.name()).ok()));
+            gaps.push(estimate.value - parameter.value());
+        }
+        let sampling = self.common.sampling.as_ref().filter(|_| positions.len() == held.len());
+        sampling.and_then(|sampling| sampling.ratio_factor(&positions, &gaps)).ok_or_else(|| {
+            Error::cannot("with errors by person, a likelihood ratio needs those of the parameters that it holds, and the fit has none")
+        })
+    }
+
+    /// The parameters that are estimated here and fixed there.
+    fn held_by<'a>(&self, restricted: &'a Self) -> Vec<&'a Parameter> {
+        let is_held =
+            |parameter: &&Parameter| parameter.is_fixed() && self.estimate(parameter.name()).is_ok();
+        restricted.all_parameters().iter().filter(is_held).collect()
+    }
+
     /// The likelihood-ratio test of a fit of a special case of this model, on the same data. That
     /// it is a special case cannot be checked. If it holds a parameter at a bound, the test is
     /// conservative. [`wald_test`](Self::wald_test) has an example.
+    ///
+    /// If this fit's errors are clustered or by the bootstrap, the ratio is scaled to allow for that (Chandler and Bate, 2007).
+    /// The special case must then be made by `fix`.
     ///
     /// # Errors
     /// If the data differ; `restricted` has no fewer parameters, a higher likelihood, or another
@@ -119,6 +148,10 @@ impl Fit {
         let types = |fit: &Self| fit.description.model.as_ref().map(|model| model.type_count());
         let unidentified = |warning: &Warning| matches!(warning, Warning::NotIdentified { .. });
         let gain = full.total() - special.total();
+        let freedom = self.common.dimension.saturating_sub(restricted.common.dimension);
+        let is_by_person =
+            |fit: &Self| fit.standard_error_kind().is_by_person() && fit.description.choices.is_some();
+        let held = self.held_by(restricted);
         let reason = if !same_choices
             || full.digest != special.digest
             || has_moves(full) != has_moves(special)
@@ -129,12 +162,16 @@ impl Fit {
             "a likelihood ratio between numbers of latent types is not chi-square"
         } else if self.warnings().iter().chain(restricted.warnings()).any(unidentified) {
             "the data do not identify all parameters, so the degrees of freedom are unknown"
-        } else if self.common.dimension <= restricted.common.dimension {
+        } else if freedom == 0 {
             "the restricted fit must have fewer free parameters"
         } else if gain < -SAME_MAXIMUM {
             "the restricted fit has the higher likelihood: it is no special case, or the other is only a local maximum"
+        } else if is_by_person(restricted) && !is_by_person(self) {
+            "only the restricted fit has errors by person; give them to the other, so that the test can allow for them"
+        } else if is_by_person(self) && held.len() != freedom {
+            "with errors by person, a likelihood ratio is chi-square only if the restricted fit differs by `fix` alone; use a Wald test"
         } else {
-            return Ok(Test::new(2.0 * gain.max(0.0), self.common.dimension - restricted.common.dimension));
+            return Ok(Test::new(2.0 * gain.max(0.0) * self.ratio_factor(&held)?, freedom));
         };
         Err(Error::cannot(reason))
     }

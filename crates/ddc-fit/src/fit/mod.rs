@@ -15,7 +15,7 @@ mod shocks;
 pub use builder::FitBuilder;
 use ddc_core::Parameters;
 use ddc_math::special::normal_quantile;
-use ddc_optim::{Search, Stop};
+use ddc_optim::{Bounds, Search, Stop};
 use ddc_solve::Work;
 pub use description::Theory;
 pub(crate) use description::{Description, LogLikelihood, Wages};
@@ -34,7 +34,7 @@ use crate::detail::{Detail, Details};
 use crate::error::{Error, find_name};
 use crate::inference::{Inferred, Sampling};
 use crate::likelihood::TypeProbabilities;
-use crate::search::Starts;
+use crate::search::{OtherMaximum, Starts};
 use crate::settings::StandardErrors;
 use crate::warning::Warning;
 
@@ -48,15 +48,27 @@ pub struct Estimate {
     pub value: f64,
     /// Its standard error. If there is none though one was asked for, a [`Warning`] of the fit says why.
     pub std_error: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) bounds: Option<Bounds>,
 }
 
 impl Estimate {
-    /// The normal confidence interval of a level such as 0.95. There is none without a standard
-    /// error, or for a level outside (0, 1).
+    pub(crate) fn new(name: String, value: f64, std_error: Option<f64>, bounds: Bounds) -> Self {
+        Self {
+            name,
+            value,
+            std_error,
+            bounds: Some(bounds).filter(|bounds| *bounds != Bounds::NONE && bounds.contains(value)),
+        }
+    }
+
+    /// The normal confidence interval of a level such as 0.95, cut at the bounds of a parameter or of a [quantity](ddc_solve::Quantity::within).
+    /// There is none without a standard error, or for a level outside (0, 1).
     pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
         let half =
             self.std_error.filter(|_| level > 0.0 && level < 1.0)? * normal_quantile(0.5 + 0.5 * level);
-        Some((self.value - half, self.value + half))
+        let bounds = self.bounds.unwrap_or(Bounds::NONE);
+        Some(((self.value - half).max(bounds.lower), (self.value + half).min(bounds.upper)))
     }
 }
 
@@ -124,10 +136,10 @@ impl Fit {
             parameters.set_fixed(parameter.name(), parameter.is_fixed())?;
             parameters.set_bounds(parameter.name(), lower, upper)?;
         }
-        let estimate = |position: usize| Estimate {
-            name: all[position].name().into(),
-            value: all[position].value(),
-            std_error: sampling.as_ref().and_then(|sampling| sampling.std_error(position)),
+        let estimate = |position: usize| {
+            let (parameter, std_error) =
+                (&all[position], sampling.as_ref().and_then(|sampling| sampling.std_error(position)));
+            Estimate::new(parameter.name().into(), parameter.value(), std_error, parameter.bounds().into())
         };
         let common = Common {
             estimates: (0..all.len()).filter(|&i| !all[i].is_fixed()).map(estimate).collect(),
@@ -281,6 +293,11 @@ impl Fit {
     /// The maximum that the search reached from each start; none where it failed. With moments it is minus half the criterion.
     pub fn maxima(&self) -> &[Option<f64>] {
         &self.common.starts.maxima
+    }
+
+    /// The other places at which searches converged, the highest first. Those that only relabel the types do not count.
+    pub fn other_maxima(&self) -> &[OtherMaximum] {
+        &self.common.starts.others
     }
 
     /// The solver's work. With several starts or a bootstrap, that of the searches is left out.

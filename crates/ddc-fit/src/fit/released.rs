@@ -18,6 +18,9 @@ pub struct CcpReport {
     pub steps: usize,
     /// The part of each update that was taken in the end: 1 unless the steps cycled.
     pub step_length: f64,
+    /// The observations that serve the first stage only, since finite dependence would need CCPs beyond the sample for them.
+    #[serde(default)]
+    pub first_stage_only: f64,
 }
 
 impl Detail for CcpReport {

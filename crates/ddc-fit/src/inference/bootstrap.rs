@@ -11,10 +11,15 @@ use crate::likelihood::Resample;
 use crate::settings::Settings;
 use crate::warning::Warning;
 
-/// Whether two results of one unit of work are the same, but for the rounding of another release.
-pub(crate) fn agree(kept: &[f64], again: &[f64]) -> bool {
-    let close = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a - b).abs() <= 1e-5 * (1e-3 + a.abs());
-    kept.len() == again.len() && kept.iter().zip(again).all(close)
+/// Whether two results of one unit of work are the same, but for the rounding of another release. The result of some `other`
+/// unit gives the scale, so that the parameters' units do not matter.
+pub(crate) fn agree(kept: &[f64], again: &[f64], other: &[f64]) -> bool {
+    let other = if other.len() == kept.len() { other } else { kept };
+    let is_close = |i: usize| {
+        let tolerance = 1e-5 * kept[i].abs() + 1e-4 * (kept[i] - other[i]).abs();
+        kept[i].to_bits() == again[i].to_bits() || (kept[i] - again[i]).abs() <= tolerance
+    };
+    kept.len() == again.len() && (0..kept.len()).all(is_close)
 }
 
 /// What is drawn with replacement.
@@ -52,7 +57,8 @@ impl Bootstrap<'_> {
         let identity = identity
             .with("another seed or number of samples", Digest::default().add(&settings.seed).add(&samples));
         let ledger = Ledger::open(&settings.job, settings.observer, identity, shard)?;
-        let mut draws = ledger.replicate("bootstrap", samples, work, |kept, again| agree(kept, again))?;
+        let mut draws =
+            ledger.replicate("bootstrap", samples, work, |kept, again, other| agree(kept, again, other))?;
         draws.retain(|draw| draw.len() == len);
         warnings.extend(
             (draws.len() < samples)

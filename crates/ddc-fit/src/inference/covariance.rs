@@ -19,7 +19,7 @@ pub(super) fn stack(blocks: &[Array2<f64>]) -> Array2<f64> {
 }
 
 /// By stage: how all parameters move along each identified direction, in rows.
-fn bases(found: &Found, identified: &[Identification]) -> Vec<Array2<f64>> {
+pub(super) fn bases(found: &Found, identified: &[Identification]) -> Vec<Array2<f64>> {
     let directions = found.stages().map(|stage| stage.unknowns.coordinates.directions());
     identified.iter().zip(directions).map(|(stage, directions)| stage.basis.t().dot(&directions)).collect()
 }

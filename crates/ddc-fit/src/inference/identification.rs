@@ -1,17 +1,18 @@
 //! What the data identify.
 //!
-//! A direction is identified if the information, scaled to a unit diagonal, is not flat along it.
+//! A direction is identified if the information is not flat along it, as its [`Axes`] tell.
 
-use ddc_math::linalg::{Cholesky, symmetric_eigen};
-use ddc_optim::{Bounds, LogDensity, Maximum};
-use ndarray::{Array1, Array2};
+use ddc_math::linalg::{solve_semidefinite, symmetric_eigen};
+use ddc_math::slice::dot;
+use ddc_optim::{Axes, Bounds, LogDensity, Maximum, differenced_curvature};
+use ndarray::{Array2, Axis, s};
 
 use crate::error::Error;
 use crate::search::Found;
 use crate::warning::Warning;
 
-/// An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat.
-const FLAT: f64 = 1e-10;
+/// A way to compute the information again along some directions, as [`LogDensity::information_along`].
+type Along<'a> = dyn FnMut(&Array2<f64>) -> Result<Option<Array2<f64>>, Error> + 'a;
 
 /// Why a coordinate has no standard error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,15 @@ pub(crate) enum Trouble {
     Flat,
     /// The likelihood keeps rising as it goes off to infinity.
     Runaway,
+    /// The likelihood curves in it, but no score moves with it, as at the zero of a square. That acts as a bound.
+    Vanishing,
+}
+
+impl Trouble {
+    /// Whether the data hold the coordinate where it is.
+    pub(super) fn is_held(self) -> bool {
+        matches!(self, Self::AtBound | Self::Vanishing)
+    }
 }
 
 /// The directions in which the likelihood has a proper maximum.
@@ -31,6 +41,8 @@ pub(crate) struct Identification {
     /// The other directions, in columns.
     pub(crate) unknown: Array2<f64>,
     pub(crate) troubles: Vec<Option<Trouble>>,
+    /// By coordinate: its standard error by the information. It is infinite if the data say nothing, and conditional on the others at a bound.
+    pub(crate) scales: Vec<f64>,
     /// The largest variance inflation factor: how much collinearity has raised a variance.
     pub(crate) inflation: f64,
 }
@@ -43,11 +55,15 @@ impl Identification {
     ) -> Result<Self, Error> {
         let information = criterion.information(&maximum.point)?;
         let domain = criterion.domain();
-        let runaways = runaways(criterion, maximum, &information, domain.bounds())?;
         let bounds = binding(maximum, &information, domain.bounds())?;
-        let mut plain = Self::of(&information, &maximum.point, &bounds, Vec::new())?;
+        if let Some(identified) = Self::where_information_vanishes(criterion, maximum, &information, &bounds)?
+        {
+            return Ok(identified);
+        }
+        let runaways = runaways(criterion, maximum, &information, domain.bounds())?;
+        let mut plain = Self::checked(criterion, maximum, &information, &bounds, &[])?;
         if !runaways.iter().all(|&i| information[[i, i]] > 0.0 && plain.troubles[i] == Some(Trouble::Flat)) {
-            return Self::of(&information, &maximum.point, &bounds, runaways);
+            return Self::checked(criterion, maximum, &information, &bounds, &runaways);
         }
         if runaways.is_empty() {
             return Ok(plain);
@@ -60,7 +76,7 @@ impl Identification {
             (0..step.len()).map(|i| domain.bounds()[i].clamp(maximum.point[i] - 10.0 * step[i])).collect();
         let earlier = criterion
             .information(&behind)
-            .and_then(|information| Self::of(&information, &maximum.point, &bounds, Vec::new()));
+            .and_then(|information| Self::of(&information, &maximum.point, &bounds));
         criterion.information(&maximum.point)?;
         for i in runaways {
             if !earlier.as_ref().is_ok_and(|earlier| earlier.troubles[i] == Some(Trouble::Flat)) {
@@ -72,56 +88,115 @@ impl Identification {
 
     /// How many coordinates are flat or run away.
     pub(super) fn unidentified(&self) -> usize {
-        self.troubles.iter().flatten().filter(|&&trouble| trouble != Trouble::AtBound).count()
+        self.troubles.iter().flatten().filter(|trouble| !trouble.is_held()).count()
     }
 
-    /// From the information at a point, and the coordinates that have no finite maximum.
-    pub(crate) fn of(
+    /// From the information at a point alone.
+    pub(crate) fn of(information: &Array2<f64>, x: &[f64], bounds: &[Bounds]) -> Result<Self, Error> {
+        Self::along(information, x, bounds, &[], &mut |_| Ok(None))
+    }
+
+    /// With the information computed again along its weak directions. Those count only if the criterion bends along them as that
+    /// says, which it does not where they are noise or lead to infinity.
+    fn checked(
+        criterion: &mut impl LogDensity<Error = Error>,
+        maximum: &Maximum,
+        information: &Array2<f64>,
+        bounds: &[Bounds],
+        runaways: &[usize],
+    ) -> Result<Self, Error> {
+        let (x, mut is_doubtful) = (&maximum.point, false);
+        let identified = Self::along(information, x, bounds, runaways, &mut |directions| {
+            is_doubtful = true;
+            criterion.information_along(x, directions)
+        })?;
+        if !is_doubtful {
+            return Ok(identified);
+        }
+        let plain = Self::along(information, x, bounds, runaways, &mut |_| Ok(None))?;
+        let here = criterion.value(x)?;
+        let gained = identified.basis.ncols().saturating_sub(plain.basis.ncols());
+        let bends = identified.basis.columns().into_iter().take(gained).all(|direction| {
+            let mut fall = |step: f64| {
+                let point: Vec<f64> = x.iter().zip(direction).map(|(x, change)| x + step * change).collect();
+                criterion.value(&point).map_or(f64::INFINITY, |value| here - value)
+            };
+            (0.25..4.0).contains(&((fall(0.1) + fall(-0.1)) / 0.01))
+        });
+        criterion.information(x)?;
+        Ok(if bends { identified } else { plain })
+    }
+
+    /// The `runaways` are known to have no finite maximum.
+    fn along(
         information: &Array2<f64>,
         x: &[f64],
         bounds: &[Bounds],
-        runaways: Vec<usize>,
+        runaways: &[usize],
+        along: &mut Along<'_>,
     ) -> Result<Self, Error> {
         let trouble = |i: usize| match information[[i, i]] > 0.0 {
+            _ if runaways.contains(&i) => Some(Trouble::Runaway),
             false => Some(Trouble::Flat),
             true => (!bounds[i].surrounds(x[i])).then_some(Trouble::AtBound),
         };
         let mut troubles: Vec<_> = (0..x.len()).map(trouble).collect();
-        for i in runaways {
-            troubles[i] = Some(Trouble::Runaway);
-        }
-
         let kept: Vec<usize> = (0..x.len()).filter(|&i| troubles[i].is_none()).collect();
-        let scales: Array1<f64> = kept.iter().map(|&i| 1.0 / information[[i, i]].sqrt()).collect();
-        let scaled = Array2::from_shape_fn((kept.len(), kept.len()), |(a, b)| {
-            information[[kept[a], kept[b]]] * scales[a] * scales[b]
-        });
-        let (values, vectors) = axes(&scaled)?;
-        let flat = values.iter().filter(|&&value| value < FLAT).count();
+        let axes = Axes::of(information, &kept, along)?;
+        let basis = axes.basis();
 
         let lone: Vec<usize> =
-            (0..x.len()).filter(|&i| matches!(troubles[i], Some(Trouble::Flat | Trouble::Runaway))).collect();
-        let mut basis = Array2::zeros((x.len(), kept.len() - flat));
-        let mut unknown = Array2::zeros((x.len(), flat + lone.len()));
+            (0..x.len()).filter(|&i| troubles[i].is_some_and(|trouble| !trouble.is_held())).collect();
+        let mut unknown = Array2::zeros((x.len(), axes.flat + lone.len()));
+        unknown.slice_mut(s![.., ..axes.flat]).assign(&axes.directions.slice(s![.., ..axes.flat]));
         for (k, &i) in lone.iter().enumerate() {
-            unknown[[i, flat + k]] = 1.0 + x[i].abs();
+            unknown[[i, axes.flat + k]] = 1.0 + x[i].abs();
         }
-        let mut inflation = 1.0f64;
-        for (a, &i) in kept.iter().enumerate() {
-            let loading = |k: usize| vectors[[a, k]];
-            for k in 0..flat {
-                unknown[[i, k]] = loading(k) * scales[a];
-            }
-            for k in flat..kept.len() {
-                basis[[i, k - flat]] = loading(k) * scales[a] / values[k].sqrt();
-            }
-            if (0..flat).any(|k| loading(k).abs() > 1e-5) {
+        for (loadings, &i) in axes.loadings.outer_iter().zip(&kept) {
+            if loadings.iter().take(axes.flat).any(|loading| loading.abs() > 1e-5) {
                 troubles[i] = Some(Trouble::Flat);
-            } else {
-                inflation = inflation.max((flat..kept.len()).map(|k| loading(k).powi(2) / values[k]).sum());
             }
         }
-        Ok(Self { basis, unknown, troubles, inflation })
+        let scale = |i: usize| match troubles[i] {
+            None => basis.row(i).dot(&basis.row(i)).sqrt(),
+            Some(Trouble::AtBound) => information[[i, i]].sqrt().recip(),
+            Some(_) => f64::INFINITY,
+        };
+        let scales: Vec<f64> = (0..x.len()).map(scale).collect();
+        let inflations =
+            (0..x.len()).filter(|&i| troubles[i].is_none()).map(|i| scales[i].powi(2) * information[[i, i]]);
+        Ok(Self { inflation: inflations.fold(1.0, f64::max), basis, unknown, troubles, scales })
+    }
+
+    /// If the search has converged by the Hessian where the information says that it is far away. The directions in which the
+    /// information is nothing beside the Hessian are then held, like a coordinate at its bound.
+    fn where_information_vanishes(
+        criterion: &mut impl LogDensity<Error = Error>,
+        maximum: &Maximum,
+        information: &Array2<f64>,
+        bounds: &[Bounds],
+    ) -> Result<Option<Self>, Error> {
+        let Maximum { point, gradient, search, .. } = maximum;
+        let step = solve_semidefinite(information, gradient, |i| bounds[i].surrounds(point[i]))?;
+        if dot(&step, gradient).abs().sqrt() <= 0.05 + 30.0 * search.distance || criterion.noise() > 1e-6 {
+            return Ok(None);
+        }
+        let hessian = differenced_curvature(criterion, point, Some(information));
+        criterion.information(point)?;
+        let Ok(mut identified) = hessian.and_then(|hessian| Self::of(&hessian, point, bounds)) else {
+            return Ok(None);
+        };
+        let (ratios, turns) =
+            symmetric_eigen(identified.basis.t().dot(information).dot(&identified.basis).view())?;
+        let held = ratios.iter().filter(|&&ratio| ratio < 1e-3).count();
+        let turned = identified.basis.dot(&turns);
+        for (i, row) in turned.slice(s![.., ..held]).axis_iter(Axis(0)).enumerate() {
+            if identified.troubles[i].is_none() && row.dot(&row).sqrt() > 0.1 * identified.scales[i] {
+                identified.troubles[i] = Some(Trouble::Vanishing);
+            }
+        }
+        identified.basis = &turned.slice(s![.., held..]) / ratios.slice(s![held..]).mapv(f64::sqrt);
+        Ok((held > 0).then_some(identified))
     }
 }
 
@@ -138,21 +213,8 @@ fn binding(maximum: &Maximum, information: &Array2<f64>, bounds: &[Bounds]) -> R
     if !(0..bounds.len()).any(is_slack) {
         return Ok(bounds.to_vec());
     }
-    let loosened = Identification::of(information, &maximum.point, &without(&is_slack), Vec::new())?;
+    let loosened = Identification::of(information, &maximum.point, &without(&is_slack))?;
     Ok(without(&|i| is_slack(i) && loosened.troubles[i] == Some(Trouble::Flat)))
-}
-
-/// Values d and columns V whose V·diag(1/d)·Vᵀ is the inverse of a matrix with a unit diagonal.
-/// If it is close to singular they are its eigenvalues and eigenvectors; otherwise a Cholesky
-/// factor serves, for much less work.
-fn axes(matrix: &Array2<f64>) -> Result<(Array1<f64>, Array2<f64>), Error> {
-    let factor = Cholesky::new(matrix.view()).ok();
-    let inverse = factor.map(|factor| factor.divide(Array2::eye(matrix.nrows()).view()));
-    // The trace of the inverse is at least one over the smallest eigenvalue.
-    match inverse.filter(|columns| columns.iter().map(|x| x * x).sum::<f64>() < 0.01 / FLAT) {
-        Some(columns) => Ok((Array1::ones(matrix.nrows()), columns)),
-        None => Ok(symmetric_eigen(matrix.view())?),
-    }
 }
 
 /// The warnings of what the data do not identify.
@@ -170,6 +232,7 @@ pub(super) fn warnings(found: &Found, identified: &[Identification]) -> Vec<Warn
         named(Trouble::Flat).map(|parameters| Warning::NotIdentified { parameters }),
         named(Trouble::Runaway).map(|parameters| Warning::NoFiniteMaximum { parameters }),
         named(Trouble::AtBound).map(|parameters| Warning::AtBound { parameters }),
+        named(Trouble::Vanishing).map(|parameters| Warning::InformationVanishes { parameters }),
         (inflation > 1e6).then_some(Warning::NearlyCollinear { inflation }),
     ];
     warnings.into_iter().flatten().collect()

@@ -7,6 +7,8 @@ mod bootstrap;
 mod covariance;
 mod diagnosis;
 mod identification;
+mod maxima;
+pub(crate) mod people;
 mod sampling;
 mod test;
 
@@ -18,6 +20,7 @@ use ddc_solve::Work;
 pub(crate) use diagnosis::check_gradient;
 pub use diagnosis::{Diagnosis, GradientCheck};
 pub(crate) use identification::Identification;
+use people::Support;
 use rayon::prelude::*;
 pub(crate) use sampling::{DERIVATIVE_STEP, Functions, Prepare, Sampling, centred};
 pub use test::Test;
@@ -27,9 +30,6 @@ use crate::likelihood::Resample;
 use crate::search::{Found, Starts};
 use crate::settings::{Settings, StandardErrors};
 use crate::warning::Warning;
-
-/// With fewer people, errors by person are too small.
-pub(crate) const FEW_PEOPLE: usize = 30;
 
 /// What the driver needs of an estimator. Points are values of all its parameters.
 pub(crate) trait Procedure: Sync {
@@ -46,6 +46,16 @@ pub(crate) trait Procedure: Sync {
 
     fn default_starts(&self) -> usize {
         1
+    }
+
+    /// Whether a search may swap the labels of types or components.
+    fn has_labels(&self) -> bool {
+        false
+    }
+
+    /// Whether two points are one model under other labels.
+    fn is_same_model(&self, _: &[f64], _: &[f64]) -> bool {
+        false
     }
 
     /// That of the data, or of a bootstrap sample.
@@ -95,6 +105,16 @@ pub(crate) trait Procedure: Sync {
         None
     }
 
+    /// What the people say of each parameter, if they have several observations each. It takes the criterion at the estimates.
+    fn supports(
+        &self,
+        _: &mut Self::Criterion,
+        _: &Found,
+        _: &[Identification],
+    ) -> Result<Option<Vec<Support>>, Error> {
+        Ok(None)
+    }
+
     /// What a bootstrap draws, and all that its results depend on but the seed and their number.
     fn resampling(&self) -> Result<(Units, Identity), Error>;
 
@@ -128,7 +148,7 @@ pub(crate) fn infer<P: Procedure>(
     }
     let kind = procedure.standard_errors(settings.standard_errors)?;
     let mut criterion = procedure.criterion(None)?;
-    let (found, starts) =
+    let (found, mut starts) =
         search_all(procedure, &mut criterion, settings.starts.unwrap_or(procedure.default_starts()))?;
     let mut found = procedure.finish(&mut criterion, found)?;
     let report = procedure.report(&mut criterion, &mut found, kind)?;
@@ -142,6 +162,8 @@ pub(crate) fn infer<P: Procedure>(
         let identified = procedure.identify(&mut criterion, &found)?;
         warnings = identification::warnings(&found, &identified);
         warnings.extend(starts.doubt());
+        let supports =
+            if kind.is_by_person() { procedure.supports(&mut criterion, &found, &identified)? } else { None };
         let mut draws = None;
         let spread = match kind {
             StandardErrors::Omitted => None,
@@ -164,6 +186,11 @@ pub(crate) fn infer<P: Procedure>(
         );
         sampling =
             spread.map(|spread| Sampling::new(&parameters, spread, draws).restricted(&found, &identified));
+        if let Some((sampling, supports)) = sampling.as_mut().zip(supports) {
+            sampling.keep_independent(&found, &identified);
+            later_warnings.extend(people::judge(sampling, &supports, &found));
+        }
+        warnings.extend(maxima::sort(procedure, &mut starts, &found, &identified, sampling.as_ref())?);
     }
     warnings.extend(found.warnings.drain(..).chain(later_warnings));
     Ok(Inferred {
@@ -184,18 +211,21 @@ fn search_all<P: Procedure>(
     criterion: &mut P::Criterion,
     count: usize,
 ) -> Result<(Found, Starts), Error> {
+    if count == 1 {
+        let found = procedure.search(criterion, &procedure.parameters().values());
+        let starts = Starts::compare(std::slice::from_ref(&found));
+        return Ok((found?, starts));
+    }
     let start =
         |index| if index == 0 { Ok(procedure.parameters().values()) } else { procedure.random_start(index) };
+    let mut points: Vec<_> = (0..count).into_par_iter().map(start).collect();
     // Each start has its own criterion, which is dropped with its solvers as soon as it has served.
-    let apart = |index| procedure.search(&mut procedure.criterion(None)?, &start(index)?);
-    let mut all = if count == 1 {
-        vec![procedure.search(criterion, &start(0)?)]
-    } else {
-        (0..count).into_par_iter().map(apart).collect()
-    };
+    let apart =
+        |point: &Result<Vec<f64>, Error>| procedure.search(&mut procedure.criterion(None)?, &point.clone()?);
+    let mut all: Vec<_> = points.par_iter().map(apart).collect();
     let starts = Starts::compare(&all);
     let found = all.swap_remove(starts.best)?;
-    Ok((if count == 1 { found } else { procedure.retrace(criterion, &start(starts.best)?, found)? }, starts))
+    Ok((procedure.retrace(criterion, &points.swap_remove(starts.best)?, found)?, starts))
 }
 
 /// A bootstrap sample's estimates. It has none if its search fails, or if it identifies less than the data did.

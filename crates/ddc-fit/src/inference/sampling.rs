@@ -4,14 +4,15 @@
 //! central differences along S. After a bootstrap, f is computed in each sample.
 
 use ddc_core::Parameters;
+use ddc_math::linalg::Cholesky;
+use ddc_math::slice::dot;
 use ddc_optim::Secant;
-use ndarray::{Array2, ArrayView1, Axis};
+use ndarray::{Array2, ArrayView1, Axis, aview1};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Identification;
-use super::covariance::stack;
-use super::identification::Trouble;
+use super::covariance::{bases, stack};
 use crate::error::Error;
 use crate::search::Found;
 
@@ -48,6 +49,9 @@ pub(crate) struct Sampling {
     /// S, with a row for every estimate.
     pub(crate) rows: Array2<f64>,
     pub(crate) draws: Option<Draws>,
+    /// Beside errors by person: what `spread` would be if a person's observations were independent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    independent: Option<Array2<f64>>,
     /// By parameter: whether it is at a bound or not identified.
     #[serde(skip)]
     troubled: Vec<bool>,
@@ -84,6 +88,7 @@ impl Sampling {
             draws: draws
                 .map(|draws| Draws { of_estimates: draws.select(Axis(0), &free), of_parameters: draws }),
             unknown: Array2::zeros((parameters.len(), 0)),
+            independent: None,
             troubled: vec![false; parameters.len()],
             spread,
         }
@@ -102,11 +107,36 @@ impl Sampling {
                 let Some(trouble) = *trouble else { continue };
                 self.troubled[position] = true;
                 for (troubled, &change) in self.troubled.iter_mut().zip(direction) {
-                    *troubled |= trouble != Trouble::AtBound && change != 0.0;
+                    *troubled |= !trouble.is_held() && change != 0.0;
                 }
             }
         }
         Self { unknown: stack(&unknown).reversed_axes(), ..self }
+    }
+
+    /// Keeps what the information says, for likelihood ratios.
+    pub(super) fn keep_independent(&mut self, found: &Found, identified: &[Identification]) {
+        self.independent = Some(stack(&bases(found, identified)).reversed_axes());
+    }
+
+    /// Leaves a parameter without an error, and any function that changes along its direction.
+    pub(super) fn withhold(&mut self, position: usize, direction: &[f64]) {
+        self.troubled[position] = true;
+        let column = aview1(direction).insert_axis(Axis(0)).to_owned();
+        self.unknown = stack(&[self.unknown.t().to_owned(), column]).reversed_axes();
+    }
+
+    /// Wald's statistic for these gaps in some parameters, over what it would be if a person's observations were independent. A likelihood
+    /// ratio times this is chi-square (Chandler and Bate, 2007).
+    pub(crate) fn ratio_factor(&self, positions: &[usize], gaps: &[f64]) -> Option<f64> {
+        // Any direction serves where the ratio is zero.
+        let gaps = if gaps.iter().all(|&gap| gap == 0.0) { vec![1.0; gaps.len()] } else { gaps.to_vec() };
+        let wald = |spread: &Array2<f64>| {
+            let (rows, mut gaps) = (spread.select(Axis(0), positions), gaps.clone());
+            Cholesky::new(rows.dot(&rows.t()).view()).ok()?.solve_lower(&mut gaps);
+            Some(dot(&gaps, &gaps))
+        };
+        Some(wald(&self.spread)? / wald(self.independent.as_ref()?)?).filter(|factor| factor.is_finite())
     }
 
     /// A free parameter's standard error, unless it is at a bound or not identified.
@@ -119,6 +149,7 @@ impl Sampling {
     pub(crate) fn fits(&self, parameters: usize, estimates: usize) -> bool {
         let columns = self.spread.ncols();
         [self.spread.nrows(), self.unknown.nrows()] == [parameters; 2]
+            && self.independent.as_ref().is_none_or(|independent| independent.nrows() == parameters)
             && self.rows.dim() == (estimates, columns)
             && self.draws.as_ref().is_none_or(|draws| {
                 columns > 1

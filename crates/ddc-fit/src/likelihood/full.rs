@@ -345,9 +345,34 @@ impl LogDensity for FullLikelihood {
 
     fn information(&mut self, point: &[f64]) -> Result<Array2<f64>, Error> {
         self.go_to(point)?;
-        let information = self.information_along(&self.unknowns.coordinates.directions())?;
+        let information = self.information_between(&self.unknowns.coordinates.directions())?;
         self.unknowns.check_finite(information.diag())?;
         Ok(information)
+    }
+
+    fn information_along(
+        &mut self,
+        point: &[f64],
+        directions: &Array2<f64>,
+    ) -> Result<Option<Array2<f64>>, Error> {
+        if directions.ncols() != point.len() {
+            return Err(
+                ddc_optim::Error::Dimension { given: directions.ncols(), expected: point.len() }.into()
+            );
+        }
+        // Scores that are integrated or differenced have too few digits to gain by it.
+        let Setup { structure, parameters, .. } = &*self.setup;
+        if self.noise() > 0.0 || structure.of_shocks(parameters.len()).any(|i| !parameters[i].is_fixed()) {
+            return Ok(None);
+        }
+        self.go_to(point)?;
+        self.information_between(&directions.dot(&self.unknowns.coordinates.directions())).map(Some)
+    }
+
+    fn score_products(&mut self, point: &[f64]) -> Result<Option<Array2<f64>>, Error> {
+        self.go_to(point)?;
+        let products = self.observed_products(&self.unknowns.coordinates.directions())?;
+        Ok(Some(products).filter(|products| products.iter().all(|entry| entry.is_finite())))
     }
 
     fn domain(&self) -> Domain {

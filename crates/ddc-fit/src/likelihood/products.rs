@@ -122,7 +122,7 @@ impl FullLikelihood {
 
     /// The information along the rows of `directions`, at the last value. It is positive
     /// semi-definite, and singular just where the data say nothing.
-    pub(super) fn information_along(&mut self, directions: &Array2<f64>) -> Result<Array2<f64>, Error> {
+    pub(super) fn information_between(&mut self, directions: &Array2<f64>) -> Result<Array2<f64>, Error> {
         self.update_scores(directions, self.terms)?;
         let mut information = Array2::zeros((directions.nrows(), directions.nrows()));
         if let Some(common) = self.common.as_ref().filter(|_| self.terms != Terms::Choices) {
@@ -146,6 +146,46 @@ impl FullLikelihood {
             }
         }
         Ok(information)
+    }
+
+    /// The outer products of the observed scores along the rows of `directions`, at the last value.
+    pub(super) fn observed_products(&mut self, directions: &Array2<f64>) -> Result<Array2<f64>, Error> {
+        if self.terms == Terms::Transitions || self.is_latent() && !self.frozen {
+            return self.information_between(directions);
+        }
+        self.update_scores(directions, self.terms)?;
+        let mut products = Array2::zeros((directions.nrows(), directions.nrows()));
+        for part in &self.parts {
+            products += &part.predictor.scores().outer_product(part.predictor.counts());
+        }
+        let common = self.common.iter().filter(|_| self.terms != Terms::Choices);
+        for dynamics in common.chain(self.parts.iter().flat_map(|part| &part.dynamics)) {
+            products += &dynamics.information();
+        }
+        if self.is_latent() {
+            products += &self.type_information(directions);
+        }
+        Ok(products)
+    }
+
+    /// By person and direction: the squares of the weighted scores of some terms, summed over the person's observations, at the last value.
+    pub(crate) fn squares_by_person(
+        &mut self,
+        directions: &Array2<f64>,
+        terms: Terms,
+    ) -> Result<Array2<f64>, Error> {
+        // Not every predictor has derivatives in the parameters of a first stage.
+        self.update_scores(directions, if terms == Terms::Transitions { terms } else { Terms::Both })?;
+        let count = directions.nrows();
+        let mut squares = Array2::zeros((self.weights.len(), count));
+        self.visit_scores(directions, true, Pieces(1), |person, _, both| {
+            for (k, square) in squares.row_mut(person).iter_mut().enumerate() {
+                let of_choices = if terms == Terms::Transitions { 0.0 } else { both[k] };
+                *square +=
+                    (self.weights[person] * (of_choices + both.get(count + k).unwrap_or(&0.0))).powi(2);
+            }
+        });
+        Ok(squares)
     }
 
     /// What observing the types would tell of their probabilities.

@@ -114,7 +114,7 @@ impl Scores {
 
     /// The scores along each direction, by outcome.
     pub(crate) fn by_direction(&self) -> std::slice::ChunksExact<'_, f64> {
-        self.scores.chunks_exact(self.expected_counts.len())
+        self.scores.chunks_exact(self.expected_counts.len().max(1))
     }
 
     /// Fisher's information, given the observed states.

@@ -117,6 +117,28 @@ impl<'a> Maximisation<'a> {
         Ok(self.at.search)
     }
 
+    /// How many standard errors the next step would be, after a change in the predictors. It takes none.
+    pub fn distance(&mut self) -> Result<f64, Error> {
+        Ok(self.climb(self.scoring(0))?.distance)
+    }
+
+    /// The variance of the gradient, with the effects of a first stage.
+    pub fn corrected_variance(&mut self) -> Result<Array2<f64>, Error> {
+        let point = &self.at.point;
+        self.likelihood.information(point)?;
+        self.likelihood.correct_scores()?;
+        let variance = self.likelihood.score_products(point)?;
+        self.likelihood.value(point)?;
+        variance.ok_or_else(|| Error::cannot("the scores are not finite"))
+    }
+
+    /// The [`distance`](Self::distance), in the standard errors that this variance of the gradient gives.
+    pub fn distance_by(&mut self, variance: &Array2<f64>) -> Result<f64, Error> {
+        self.distance()?;
+        let step = self.at.newton_step(variance, self.likelihood.unknowns.bounds())?;
+        Ok(ddc_math::slice::dot(&step, &self.at.gradient).abs().sqrt())
+    }
+
     /// Minus the Hessian at a maximum, in the coordinates of the search; or the information, if that is
     /// not positive definite.
     pub fn curvature(&mut self) -> Result<Array2<f64>, Error> {

@@ -1,5 +1,6 @@
 //! The second room: from starting values to a maximum, in one stage or two, and from several starts.
 
+pub(crate) mod discounts;
 mod maximisation;
 mod stages;
 mod starts;
@@ -7,7 +8,8 @@ mod starts;
 use ddc_optim::{Maximum, Search, Stop};
 pub use maximisation::Maximisation;
 pub(crate) use stages::Searcher;
-pub(crate) use starts::{Starts, scatter};
+pub use starts::OtherMaximum;
+pub(crate) use starts::{End, Starts, scatter};
 
 use crate::detail::Details;
 use crate::likelihood::Terms;
@@ -39,6 +41,8 @@ pub(crate) struct Found {
     pub(crate) last: Stage,
     /// Maxima that differ by less than this are the same.
     pub(crate) resolution: f64,
+    /// The change in the criterion that counts as one in a log likelihood.
+    pub(crate) unit: f64,
     /// What the estimator has to say of it.
     pub(crate) warnings: Vec<Warning>,
     pub(crate) details: Details,
@@ -53,6 +57,7 @@ impl Found {
             first: None,
             last: Stage { unknowns: unknowns.clone(), terms: Terms::Both, maximum },
             resolution: SAME_MAXIMUM,
+            unit: 1.0,
             warnings: Vec::new(),
             details: Details::default(),
             stops_short: false,

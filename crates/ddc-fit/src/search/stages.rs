@@ -17,12 +17,12 @@ pub(crate) struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
-    /// Searches from `start`, with the parameter at `held` left there. It leaves the likelihood where it ends.
+    /// Searches from `start`, with the parameters at `held` left there. It leaves the likelihood where it ends.
     pub(crate) fn search(
         &self,
         likelihood: &mut FullLikelihood,
         mut start: Vec<f64>,
-        held: Option<usize>,
+        held: &[usize],
     ) -> Result<Found, Error> {
         let setup = likelihood.setup.clone();
         if likelihood.has_common_transitions() {
@@ -30,7 +30,7 @@ impl Searcher<'_> {
         }
         let mut stage = |start: &[f64], terms: Terms| {
             let wanted = |i| {
-                Some(i) != held
+                !held.contains(&i)
                     && (terms == Terms::Both || setup.in_transitions[i] == (terms == Terms::Transitions))
             };
             likelihood.unknowns = Unknowns::new(&setup.parameters, start, wanted)?;

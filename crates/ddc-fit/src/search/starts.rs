@@ -1,5 +1,6 @@
 //! Searches from several starts.
 
+use ddc_core::Parameters;
 use ddc_core::engine::{Purpose, stream};
 use ddc_optim::LogDensity;
 use ndarray::Array2;
@@ -10,6 +11,18 @@ use super::Found;
 use crate::error::Error;
 use crate::warning::Warning;
 
+/// A local maximum other than the one that a [`Fit`](crate::Fit) reports.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct OtherMaximum {
+    /// All parameters there. An estimator can `restart` from them.
+    pub parameters: Parameters,
+    /// Twice its fall in the log likelihood from the highest maximum. With moments it is the rise in the criterion.
+    pub likelihood_ratio: f64,
+    /// How many searches ended there.
+    pub starts: usize,
+}
+
 /// How the searches compare.
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Starts {
@@ -19,6 +32,20 @@ pub(crate) struct Starts {
     /// How many reached the best.
     pub(crate) agreeing: usize,
     surpassed: bool,
+    /// The highest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) others: Vec<OtherMaximum>,
+    /// Of the searches that converged: the best, and then the others from the highest down, until they are sorted into maxima.
+    #[serde(skip)]
+    pub(crate) ends: Vec<End>,
+}
+
+/// Where a search ended.
+#[derive(Clone, Debug)]
+pub(crate) struct End {
+    /// Of all parameters.
+    pub(crate) values: Vec<f64>,
+    pub(crate) height: f64,
 }
 
 impl Starts {
@@ -28,9 +55,16 @@ impl Starts {
         let highest = maxima.iter().flatten().copied().fold(f64::NEG_INFINITY, f64::max);
         let same = all.iter().flatten().map(|found| found.resolution).fold(f64::INFINITY, f64::min);
         let is_best = |maximum: &Option<f64>| maximum.is_some_and(|maximum| maximum > highest - same);
+        // The earliest of equals keeps the labels that the user's own start gave any types.
+        let best = maxima.iter().position(is_best).unwrap_or(0);
+        let end =
+            |index: usize| Some(End { height: maxima[index]?, values: all[index].as_ref().ok()?.values() });
+        let mut rest: Vec<End> = (0..all.len()).filter(|&index| index != best).filter_map(end).collect();
+        rest.sort_by(|a, b| b.height.total_cmp(&a.height));
         Self {
-            // The earliest of equals keeps the labels that the user's own start gave any types.
-            best: maxima.iter().position(is_best).unwrap_or(0),
+            best,
+            ends: end(best).into_iter().chain(rest).collect(),
+            others: Vec::new(),
             agreeing: maxima.iter().filter(|maximum| is_best(maximum)).count(),
             surpassed: all.iter().flatten().any(|found| found.last.maximum.value > highest + same),
             maxima,

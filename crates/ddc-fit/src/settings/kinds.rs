@@ -23,6 +23,13 @@ pub enum StandardErrors {
     Omitted,
 }
 
+impl StandardErrors {
+    /// Whether they allow a person's observations to be correlated.
+    pub(crate) fn is_by_person(self) -> bool {
+        matches!(self, Self::Clustered | Self::Bootstrap(_))
+    }
+}
+
 impl fmt::Display for StandardErrors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {

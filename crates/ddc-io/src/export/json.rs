@@ -51,6 +51,7 @@ impl ToJson for Fit {
                 "degenerate_cells": ccps.degenerate_cells,
                 "steps": ccps.steps,
                 "step_length": ccps.step_length,
+                "first_stage_only": ccps.first_stage_only,
             })),
             "moments": self.moments().map(|fit| json!({
                 "criterion": fit.criterion,

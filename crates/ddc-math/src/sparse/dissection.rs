@@ -98,6 +98,11 @@ impl Dissection {
         self.operations
     }
 
+    /// The unknowns, in the order of elimination.
+    pub fn order(&self) -> &[u32] {
+        &self.unknowns
+    }
+
     /// The number of entries of the factors.
     pub fn entries(&self) -> usize {
         self.fronts.last().map_or(0, |root| root.entries.end)

@@ -22,10 +22,12 @@
 
 mod bicgstab;
 mod dissection;
+mod extended;
 mod front;
 mod gmres;
 mod krylov;
 mod lu;
+mod reduction;
 mod separators;
 mod splitting;
 
@@ -34,4 +36,5 @@ pub use dissection::Dissection;
 pub use gmres::gmres;
 pub use krylov::Krylov;
 pub use lu::SparseLu;
+pub use reduction::{Chain, MOST_OPERATIONS};
 pub use splitting::Splitting;

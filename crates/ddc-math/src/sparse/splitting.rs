@@ -73,6 +73,11 @@ impl Splitting {
         Self { pattern, parts: Default::default() }
     }
 
+    /// That pattern.
+    pub fn pattern(&self) -> &Graph {
+        &self.pattern
+    }
+
     pub(super) fn parts(&self, transposed: bool) -> &Parts {
         self.parts[usize::from(transposed)].get_or_init(|| {
             let (order, strips) = (self.pattern.node_count(), self.pattern.node_count().div_ceil(STRIP));

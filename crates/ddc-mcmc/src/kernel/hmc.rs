@@ -201,10 +201,11 @@ impl Hmc {
         let chain = |index| self.chain(density().map_err(ddc_optim::Error::function)?, start, index);
         let traces = in_order((0..self.chains).into_par_iter().with_max_len(1).map(chain))?;
         let columns: Vec<_> = traces.iter().map(|trace| &trace.columns[..]).collect();
-        Ok(HmcDraws {
-            summaries: summarise(&names, &columns)?,
-            divergences: traces.iter().map(|trace| trace.divergences).sum(),
-        })
+        let mut summaries = summarise(&names, &columns)?;
+        for summary in &mut summaries {
+            summary.doubt_if_constant();
+        }
+        Ok(HmcDraws { summaries, divergences: traces.iter().map(|trace| trace.divergences).sum() })
     }
 
     fn chain<D: LogDensity>(&self, density: D, start: &[f64], index: usize) -> Result<Trace, Error> {

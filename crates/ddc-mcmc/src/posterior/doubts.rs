@@ -96,6 +96,32 @@ impl Posterior {
         Chains::new(&self.traces.iter().map(of_trace).collect::<Vec<_>>())
     }
 
+    /// A constant is exact while the chains move. Where a sampled parameter never has, it may be as stuck as they are.
+    pub(super) fn doubt_constants(&mut self) {
+        let points = || self.traces.iter().flat_map(|trace| &trace.points);
+        let Some(first) = points().next() else { return };
+        let space = &self.space;
+        let in_simplexes = space.simplexes.iter().map(|simplex| simplex.positions.clone());
+        let mut groups =
+            space.sampled.iter().map(|sampled| sampled.position..sampled.position + 1).chain(in_simplexes);
+        let is_stuck = groups
+            .any(|group| points().all(|point| point.theta[group.clone()] == first.theta[group.clone()]))
+            || space.mixture().is_some() && points().all(|point| point.components == first.components);
+        for summary in self.summaries.iter_mut().filter(|_| is_stuck) {
+            summary.doubt_if_constant();
+        }
+    }
+
+    /// Warns of the quantities whose long run depends on the start, as it is at the first draw.
+    pub(crate) fn doubt_long_runs(&mut self, quantities: &[Quantity]) {
+        let dependent = self.draws().next().filter(|_| !quantities.is_empty()).and_then(|draw| {
+            let mut evaluator = Evaluator::for_parameters(&self.space.models.declared, quantities).ok()?;
+            evaluator.dependent_on_start(draw.theta(), draw.shocks()).ok()
+        });
+        let names = dependent.filter(|names| !names.is_empty());
+        self.run_warnings.extend(names.map(|names| Warning::LongRunDependsOnStart { names }));
+    }
+
     /// Tests the logit, and adds the warnings of draws that may be in the wrong place.
     pub(crate) fn examine(&mut self, benchmarks: &Benchmarks<'_>) -> Result<(), Error> {
         let space = self.space.clone();

@@ -84,7 +84,7 @@ impl Posterior {
             .mixture()
             .map(|_| Chains::new(&traces.iter().map(counts).collect::<Vec<_>>()))
             .transpose()?;
-        Ok(Self {
+        let mut posterior = Self {
             space: space.clone(),
             counts: observed.clone(),
             fitted: None,
@@ -105,7 +105,9 @@ impl Posterior {
             run_warnings: Vec::new(),
             is_prior: false,
             serial: None,
-        })
+        };
+        posterior.doubt_constants();
+        Ok(posterior)
     }
 
     /// About how many times longer the run must be. The number of components is not reported for
@@ -331,6 +333,8 @@ impl Posterior {
             Ok(columns)
         }))?;
         self.summaries.extend(summarise(&names, &columns.iter().map(Vec::as_slice).collect::<Vec<_>>())?);
+        self.doubt_constants();
+        self.doubt_long_runs(quantities);
         self.fill_identified_sets();
         Ok(self)
     }

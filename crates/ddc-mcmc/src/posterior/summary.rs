@@ -28,7 +28,7 @@ pub struct Summary {
     pub ess_bulk: f64,
     /// The effective number of draws in the tails.
     pub ess_tail: f64,
-    /// The rank-normalised split R-hat.
+    /// The rank-normalised split R-hat. It is infinite if the chains are stuck, and 1 for a quantity that no parameter changes.
     pub r_hat: f64,
     /// Geweke's statistic for equal means early and late in the chains.
     pub geweke: f64,
@@ -56,6 +56,13 @@ impl Summary {
             identified_set95: None,
             profile_set95: None,
             chains,
+        }
+    }
+
+    /// For draws that should have moved: if they are all the same, they count as one, and have not mixed.
+    pub(crate) fn doubt_if_constant(&mut self) {
+        if self.sd == 0.0 {
+            (self.ess_bulk, self.ess_tail, self.r_hat) = (1.0, 1.0, f64::INFINITY);
         }
     }
 

@@ -65,6 +65,15 @@ fn a_model_with_known_shocks_lies_in_its_set_and_a_point_beyond_an_end_does_not(
 }
 
 #[test]
+fn an_exact_set_has_a_limit_as_the_discount_nears_one() {
+    let ends = |discount: f64| -> [f64; 2] {
+        let bus = ddc_models::Bus::group4().discount(discount).compile().unwrap();
+        exact(&bus, &Logit).range("RC").unwrap().unwrap().into()
+    };
+    assert_close(&ends(1.0 - 1e-8), &ends(1.0 - 1e-6), 1e-3, "RC");
+}
+
+#[test]
 fn a_polygon_has_the_ranges_of_all_sums_and_the_points_of_its_set() {
     let bus = ddc_models::StylisedBus::new().compile().unwrap();
     let set = exact(&bus, &Logit);

@@ -18,7 +18,7 @@ use ddc_math::linalg::Cholesky;
 use ddc_math::slice::dot;
 use ndarray::{Array1, Array2, Axis, aview1};
 use rand::SeedableRng;
-use round::{Record, Round};
+use round::{Limited, Record, Round};
 
 use crate::density::AnyDensity;
 use crate::{Bounds, Error, Maximum, Optimiser, Search, SearchMethod, Stop, scoring};
@@ -63,7 +63,6 @@ pub(crate) fn approach(
             units: &frame.units,
             best: &mut best,
             record: &record,
-            patience: 100 + 10 * bounds.len(),
         };
         let run = Run { record: &record, cap: limit - at.search.iterations, near, distance };
         // A solver fails only on its settings, which are constants here or follow from a finite distance.
@@ -179,7 +178,7 @@ impl Run<'_> {
     }
 
     /// argmin's `Executor` loses its count on an error, and cannot ask `is_done`. An error just ends the round.
-    fn drive<'a, 'd, S: Solver<Cost<Round<'a, 'd>>, I>, I: State>(
+    fn drive<'a, 'd, S: Solver<Limited<'a, 'd>, I>, I: State>(
         &self,
         mut solver: S,
         state: I,
@@ -187,7 +186,7 @@ impl Run<'_> {
         cap: usize,
         is_done: impl Fn(&I) -> bool,
     ) -> usize {
-        let mut problem = Problem::new(Cost::new(round));
+        let mut problem = Problem::new(Limited::new(round));
         let Ok((mut state, _)) = solver.init(&mut problem, state) else { return 0 };
         let cap = cap.min(self.cap);
         for iterations in 1..=cap {

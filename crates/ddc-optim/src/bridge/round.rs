@@ -5,8 +5,10 @@
 
 use std::cell::Cell;
 
+use argmin::core::{CostFunction, Gradient, Hessian};
 use ndarray::{Array1, Array2, aview1};
 
+use super::Cost;
 use crate::density::AnyDensity;
 use crate::{Bounds, Error, LogDensity, Maximum};
 
@@ -28,8 +30,6 @@ pub(super) struct Round<'a, 'd> {
     pub(super) units: &'a [f64],
     pub(super) best: &'a mut Maximum,
     pub(super) record: &'a Record,
-    /// A line search that needs more evaluations than this is lost in rounding.
-    pub(super) patience: usize,
 }
 
 struct Place {
@@ -52,10 +52,6 @@ impl Round<'_, '_> {
         }
         value - self.origin.value - 0.5 * place.excess.dot(&place.excess)
     }
-
-    fn is_lost(&self) -> bool {
-        self.record.evaluations.replace(self.record.evaluations.get() + 1) > self.patience
-    }
 }
 
 impl LogDensity for Round<'_, '_> {
@@ -66,10 +62,6 @@ impl LogDensity for Round<'_, '_> {
     }
 
     fn value(&mut self, z: &[f64]) -> Result<f64, Error> {
-        if self.is_lost() {
-            // Any line search accepts this, and the gradient that follows ends the round.
-            return Ok(f64::MAX);
-        }
         let place = self.place(z);
         let value = self.density.value(&place.point);
         self.record.failed_trials.set(self.record.failed_trials.get() + usize::from(value.is_err()));
@@ -77,9 +69,6 @@ impl LogDensity for Round<'_, '_> {
     }
 
     fn value_and_gradient(&mut self, z: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
-        if self.is_lost() {
-            return Err(Error::NotFinite { what: "gradient" });
-        }
         let place = self.place(z);
         let mut slopes = vec![0.0; place.point.len()];
         let value = self.density.value_and_gradient(&place.point, &mut slopes)?;
@@ -93,5 +82,53 @@ impl LogDensity for Round<'_, '_> {
     fn information(&mut self, z: &[f64]) -> Result<Array2<f64>, Error> {
         let information = self.density.information(&self.place(z).point)?;
         Ok(self.basis.t().dot(&information).dot(self.basis))
+    }
+}
+
+/// A round that ends with an error when one iteration takes too many evaluations. argmin's line search has no limit
+/// of its own, and at a kink its direction can be NaN, which no step satisfies.
+pub(super) struct Limited<'a, 'd> {
+    cost: Cost<Round<'a, 'd>>,
+    record: &'a Record,
+    limit: usize,
+}
+
+impl<'a, 'd> Limited<'a, 'd> {
+    pub(super) fn new(round: Round<'a, 'd>) -> Self {
+        Self { record: round.record, limit: 100 + 10 * round.bounds.len(), cost: Cost::new(round) }
+    }
+
+    fn count(&self) -> Result<(), Error> {
+        let evaluations = self.record.evaluations.replace(self.record.evaluations.get() + 1);
+        if evaluations > self.limit { Err(Error::NotFinite { what: "step" }) } else { Ok(()) }
+    }
+}
+
+impl CostFunction for Limited<'_, '_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, z: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+        self.count()?;
+        self.cost.cost(z)
+    }
+}
+
+impl Gradient for Limited<'_, '_> {
+    type Param = Vec<f64>;
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, z: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+        self.count()?;
+        self.cost.gradient(z)
+    }
+}
+
+impl Hessian for Limited<'_, '_> {
+    type Param = Vec<f64>;
+    type Hessian = Vec<Vec<f64>>;
+
+    fn hessian(&self, z: &Vec<f64>) -> Result<Vec<Vec<f64>>, argmin::core::Error> {
+        self.cost.hessian(z)
     }
 }

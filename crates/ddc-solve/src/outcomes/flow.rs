@@ -2,8 +2,10 @@
 
 use ddc_core::Horizon;
 use ddc_core::engine::Primitives;
+use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
 
+use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::{Error, Solution};
 
 /// The moves of positive probability under choice probabilities by option.
@@ -19,7 +21,72 @@ impl Solution {
     }
 }
 
+/// Where agents from some distribution can come to.
+pub(crate) struct Future {
+    /// By state.
+    pub(crate) is_reached: Vec<bool>,
+    /// The states of each closed class among those, in the order of their first states.
+    pub(crate) classes: Vec<Vec<usize>>,
+}
+
 impl Flow<'_> {
+    /// The distribution one period later. Both are by state, with padding.
+    pub(crate) fn advance(&self, distribution: &[f64]) -> Vec<f64> {
+        let (layout, transitions) =
+            (self.primitives.problem().layout(), self.primitives.problem().transitions());
+        let (mut options, mut rows) = (vec![0.0; layout.option_len()], vec![0.0; transitions.row_count()]);
+        add_choice_flows(layout.width(), self.probabilities, distribution, &mut options);
+        sum_by_row(transitions, &options, &mut rows);
+        let mut later = vec![0.0; distribution.len()];
+        Expectation::of(self.primitives).add_inflow(&rows, 1.0, &mut later);
+        later
+    }
+
+    /// From each state, the mean of `values` one period later.
+    pub(crate) fn look_ahead(&self, values: &[f64]) -> Vec<f64> {
+        let (layout, transitions) =
+            (self.primitives.problem().layout(), self.primitives.problem().transitions());
+        let (mut options, mut rows) = (vec![0.0; layout.option_len()], vec![0.0; transitions.row_count()]);
+        Expectation::of(self.primitives).by_row(values, &mut rows);
+        add_rows(transitions, &rows, 1.0, &mut options);
+        let mut means = vec![0.0; values.len()];
+        add_choice_means(layout.width(), self.probabilities, &options, &mut means);
+        means
+    }
+
+    /// The probabilities, with zeros in the states that do not go on.
+    pub(crate) fn stopped(&self, goes_on: &[bool]) -> AlignedVec {
+        let (layout, mut probabilities) =
+            (self.primitives.problem().layout(), AlignedVec::from(self.probabilities));
+        for state in (0..layout.states()).filter(|&state| !goes_on[state]) {
+            for choice in 0..layout.choices() {
+                probabilities[layout.option(state, choice)] = 0.0;
+            }
+        }
+        probabilities
+    }
+
+    pub(crate) fn closed_classes(&self, start: &[f64]) -> Future {
+        let (states, graph) = (self.primitives.problem().state_count(), self.graph(|_| false));
+        let mut is_reached = graph.reachable(sources(start));
+        let (components, mut component_of) = (graph.components(), vec![0; graph.node_count()]);
+        for (component, node) in components.edges() {
+            component_of[node] = component;
+        }
+        let mut is_closed = vec![true; components.node_count()];
+        for (from, to) in graph.edges() {
+            is_closed[component_of[from]] &= component_of[from] == component_of[to];
+        }
+        is_reached.truncate(states);
+        let (mut classes, mut class_of) = (Vec::<Vec<usize>>::new(), vec![None; components.node_count()]);
+        for state in (0..states).filter(|&state| is_reached[state] && is_closed[component_of[state]]) {
+            let class = *class_of[component_of[state]].get_or_insert(classes.len());
+            classes.resize(classes.len().max(class + 1), Vec::new());
+            classes[class].push(state);
+        }
+        Future { is_reached, classes }
+    }
+
     /// For each state: whether the agent can come there after `start`, and has not stopped.
     pub(crate) fn until(&self, start: usize, stop: &impl Fn(usize) -> bool) -> Result<Vec<bool>, Error> {
         let (problem, graph, mut first_steps) = (self.primitives.problem(), self.graph(stop), Vec::new());
@@ -38,11 +105,10 @@ impl Flow<'_> {
     /// Checks that agents from this distribution go on for ever.
     pub(crate) fn check_long_run(&self, start: &[f64]) -> Result<(), Error> {
         let problem = self.primitives.problem();
-        let sources = (0..).zip(start).filter(|(_, probability)| **probability > 0.0).map(|(state, _)| state);
         let reason = if problem.horizon() != Horizon::Infinite {
             "the horizon is finite"
         } else if problem.analysis(|| crate::levels::Groups::of(problem)).can_end
-            && self.graph(|_| false).reachable(sources)[problem.state_count()]
+            && self.graph(|_| false).reachable(sources(start))[problem.state_count()]
         {
             "agents can come to a choice that ends the problem"
         } else {
@@ -74,4 +140,8 @@ impl Flow<'_> {
             .filter(|&(choice, _)| self.probabilities[layout.option(state, choice)] > 0.0);
         successors.extend(taken.map(|(_, row)| (layout.states() + row) as u32));
     }
+}
+
+fn sources(start: &[f64]) -> impl Iterator<Item = u32> {
+    (0..).zip(start).filter(|(_, probability)| **probability > 0.0).map(|(state, _)| state)
 }

@@ -6,13 +6,16 @@ mod long_run;
 mod quantity;
 mod scenario;
 mod simulation;
+mod stopped;
 mod totals;
 
 use ddc_core::Problem;
 pub(crate) use flow::Flow;
+pub use long_run::ClosedClass;
 pub use quantity::{Evaluator, Quantity, Slopes, quantity_slopes};
 pub use scenario::Scenario;
 pub use simulation::{Simulation, Solved};
+pub(crate) use stopped::error_by_time;
 
 use crate::Error;
 

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use ddc_core::{Parameters, Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_optim::Secant;
+use ddc_optim::{Bounds, Secant};
 
 use super::scenario::{Change, World};
+use super::{Flow, initial_distribution};
 use crate::choice_gradient::ChoiceGradient;
 use crate::{Error, SerialSolution, SerialSolver, Solution, Solver, SolverSettings};
 
@@ -52,6 +53,9 @@ pub struct Quantity {
     derivative: Option<Arc<Derivative>>,
     /// What is then done to the function's value.
     transform: Arc<Transform>,
+    /// Whether it is a mean over the long run of its first world.
+    pub(super) is_long_run: bool,
+    pub(super) bounds: Bounds,
 }
 
 impl Quantity {
@@ -66,6 +70,8 @@ impl Quantity {
             function: Arc::new(function),
             derivative: None,
             transform: Arc::new(|value| value),
+            is_long_run: false,
+            bounds: Bounds::NONE,
         }
     }
 
@@ -85,7 +91,18 @@ impl Quantity {
     #[must_use]
     pub fn map(self, transform: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
         let earlier = self.transform;
-        Self { transform: Arc::new(move |value| transform(earlier(value))), ..self }
+        Self { transform: Arc::new(move |value| transform(earlier(value))), bounds: Bounds::NONE, ..self }
+    }
+
+    /// Says that it lies between two bounds, to which a fit then cuts its intervals. A share is known to, until it is [mapped](Self::map).
+    #[must_use]
+    pub fn within(self, lower: f64, upper: f64) -> Self {
+        Self { bounds: Bounds::new(lower, upper), ..self }
+    }
+
+    /// The least and the greatest value that it is known to have.
+    pub fn bounds(&self) -> (f64, f64) {
+        (self.bounds.lower, self.bounds.upper)
     }
 }
 
@@ -134,6 +151,19 @@ impl Stage {
             )
         };
         Ok(Self { world: world.clone(), sources, theta: parameters.values(), parameters, solver })
+    }
+
+    fn class_count(&self) -> usize {
+        let start = initial_distribution(&self.world.problem);
+        let future = match &self.solver {
+            EitherSolver::Independent(solver) => solver.solution.flow().closed_classes(&start),
+            EitherSolver::Serial(solver) => {
+                let (primitives, probabilities) =
+                    (&solver.last().primitives, &solver.last().averaged_probabilities());
+                Flow { primitives, probabilities }.closed_classes(&start)
+            }
+        };
+        future.classes.len()
     }
 
     fn solve(&mut self, estimates: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
@@ -259,6 +289,24 @@ impl Evaluator {
             );
         }
         Ok(values)
+    }
+
+    /// The long-run shares and means that depend on where agents start, since they can end in several
+    /// [closed classes](Solution::closed_classes), at these parameters.
+    ///
+    /// # Errors
+    /// As [`evaluate`](Self::evaluate).
+    pub fn dependent_on_start(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<String>, Error> {
+        if !self.quantities.iter().any(|(quantity, _)| quantity.is_long_run) {
+            return Ok(Vec::new());
+        }
+        self.evaluate(theta, shocks)?;
+        let (mut known, mut names) = (vec![None; self.stages.len()], Vec::new());
+        for (quantity, [stage, _]) in self.quantities.iter().filter(|(quantity, _)| quantity.is_long_run) {
+            let has_several = known[*stage].get_or_insert_with(|| self.stages[*stage].class_count() > 1);
+            names.extend(has_several.then(|| quantity.name.clone()));
+        }
+        Ok(names)
     }
 }
 

@@ -174,9 +174,10 @@ where
     /// If the model has no such choice.
     pub fn long_run_share(&self, name: &str, choice: C) -> Result<Quantity, Error> {
         let choice = self.model.choice_index(choice)?;
-        let share =
+        let mut share =
             self.of_either(name, move |solved| Ok(either!(solved, long_run_choice_shares())?[choice]));
-        Ok(share.with_derivative(move |solution| {
+        share.is_long_run = true;
+        Ok(share.within(0.0, 1.0).with_derivative(move |solution| {
             Total::in_long_run(solution, |_, made| f64::from(made == choice))?.slopes()
         }))
     }
@@ -193,12 +194,13 @@ where
             amount(&model.states()[state], model.choices()[choice])
         });
         let of_derivative = amount.clone();
-        let mean = self.quantity(name, move |solution| {
+        let mut mean = self.quantity(name, move |solution| {
             let (shares, probabilities) =
                 (solution.long_run_distribution()?, solution.choice_probabilities());
             let made = probabilities.indexed_iter().filter(|&((state, _), &p)| shares[state] * p > 0.0);
             Ok(made.map(|((x, j), p)| shares[x] * p * amount(x, j)).sum())
         });
+        mean.is_long_run = true;
         mean.with_derivative(move |solution| {
             // The mean asks for no amount where the long run never goes.
             let shares = solution.long_run_distribution()?;

@@ -4,11 +4,13 @@
 //! visits a state n times, the total's derivative in the probability of a choice there is n times that choice's worth.
 
 use ddc_math::AlignedVec;
+use ddc_math::slice::max_abs;
 
-use super::initial_distribution;
+use super::stopped::Stopped;
+use super::{Flow, initial_distribution};
 use crate::bellman::{add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::error::check_index;
-use crate::system::{Direction, PolicySystem};
+use crate::system::{Direction, PolicySystem, Reduction};
 use crate::{Error, Solution};
 
 impl Solution {
@@ -17,6 +19,9 @@ impl Solution {
     ///
     /// The period in `start` counts even if `stop` holds there, so this also gives the total over
     /// one cycle. With a finite horizon the path starts in period 0.
+    ///
+    /// It is found as a [long-run distribution](Self::long_run_distribution_from) is: without subtraction, or with a relative
+    /// error that is proved to be under 10⁻⁸. In a very large model that may be relative to the largest amount times the expected periods.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};
@@ -29,7 +34,7 @@ impl Solution {
     ///
     /// # Errors
     /// [`Error::EndlessTotal`] if the agent may never stop, [`Error::OutOfRange`] for an unknown
-    /// start, or [`Error::NotFinite`].
+    /// start, [`Error::NotFinite`], or [`Error::RareStop`].
     pub fn expected_total(
         &self,
         start: usize,
@@ -50,6 +55,39 @@ impl Solution {
     }
 }
 
+/// The widest bound on a total's relative error.
+const TOLERANCE: f64 = 1e-8;
+
+/// By state, with padding: the totals of these `amounts` along a flow that stops. They matter as they are seen from `entering`, a distribution.
+fn totals(flow: Flow<'_>, amounts: &[f64], entering: &[f64]) -> Result<Vec<f64>, Error> {
+    let (problem, reduction) = (flow.primitives.problem(), Reduction::of(flow.primitives.problem())?);
+    let reduced = || {
+        let mut totals =
+            reduction.chain(problem, flow.primitives.probabilities(), flow.probabilities)?.totals(amounts)?;
+        totals.resize(amounts.len(), 0.0);
+        Some(totals)
+    };
+    if let Some(&value) = amounts.iter().find(|amount| !amount.is_finite()) {
+        return Err(Error::NotFinite { value });
+    }
+    if let Some(totals) = reduction.is_cheap.then(reduced).flatten() {
+        return Ok(totals);
+    }
+    let mut roughly = None;
+    if let Some(mut stopped) = Stopped::new(flow)
+        && let Some((totals, error)) = stopped.totals(amounts)
+    {
+        let mean = |values: &[f64]| {
+            values.iter().zip(entering).map(|(value, weight)| value.abs() * weight).sum::<f64>()
+        };
+        if error * mean(&stopped.times) <= TOLERANCE * mean(&totals) {
+            return Ok(totals);
+        }
+        roughly = (error <= TOLERANCE * max_abs(amounts)).then_some(totals);
+    }
+    reduced().or(roughly).ok_or(Error::RareStop)
+}
+
 /// A long-run mean is about this rate times the total of a path that stops at this rate.
 const STOPPING_RATE: f64 = 1e-7;
 
@@ -63,8 +101,10 @@ pub(super) struct Total<'a> {
     discount: f64,
     /// By option, in all periods.
     worths: AlignedVec,
-    /// With an infinite horizon: the choice probabilities where the path goes on, and their factored system.
-    system: Option<(AlignedVec, PolicySystem)>,
+    /// With an infinite horizon: the choice probabilities where the path goes on.
+    going_on: Option<AlignedVec>,
+    /// Their factored system, once it has been needed.
+    system: Option<PolicySystem>,
 }
 
 impl<'a> Total<'a> {
@@ -111,20 +151,17 @@ impl<'a> Total<'a> {
         }
         let stops = || (0..layout.states()).filter(|&state| !goes_on[state]);
         let (mut ahead, mut rows) = (vec![0.0; layout.state_len()], vec![0.0; solution.continuation.len()]);
+        let going_on = (!solution.is_finite_horizon()).then(|| solution.flow().stopped(&goes_on));
         let mut system = None;
-        if !solution.is_finite_horizon() {
-            let mut probabilities = solution.probabilities.clone();
-            for state in stops() {
-                for choice in 0..layout.choices() {
-                    probabilities[layout.option(state, choice)] = 0.0;
-                }
+        if let Some(probabilities) = &going_on {
+            add_choice_means(layout.width(), probabilities, &amounts, &mut ahead);
+            if discount < 1.0 {
+                let system = system.insert(factored(solution, probabilities, discount)?);
+                system.solve(probabilities, &mut ahead, Direction::Forward)?;
+            } else {
+                let entering = solution.flow().advance(&[&start[..], &ahead[start.len()..]].concat());
+                ahead = totals(Flow { probabilities, ..solution.flow() }, &ahead, &entering)?;
             }
-            add_choice_means(layout.width(), &probabilities, &amounts, &mut ahead);
-            let mut factored = PolicySystem::new(problem, None)?;
-            factored.set_dynamics(solution.primitives.probabilities(), discount);
-            factored.factor(&probabilities)?;
-            factored.solve(&probabilities, &mut ahead, Direction::Forward)?;
-            system = Some((probabilities, factored));
         }
         let mut worths = AlignedVec::zeros(layout.periods() * layout.option_len());
         for (period, worths) in worths.chunks_exact_mut(layout.option_len()).enumerate().rev() {
@@ -137,7 +174,7 @@ impl<'a> Total<'a> {
                 ahead[state] = 0.0;
             }
         }
-        Ok(Self { solution, start, goes_on, discount, worths, system })
+        Ok(Self { solution, start, goes_on, discount, worths, going_on, system })
     }
 
     /// The total's derivatives in the log choice probabilities, by option. Each state's worths count from its least, since its
@@ -156,7 +193,9 @@ impl<'a> Total<'a> {
             add_choice_flows(layout.width(), probabilities, &visits, &mut flows);
             sum_by_row(problem.transitions(), &flows, &mut rows);
             solution.expectation().add_inflow(&rows, self.discount, &mut later);
-            if let Some((going_on, system)) = &mut self.system {
+            if let Some(going_on) = &self.going_on {
+                let mut system =
+                    self.system.take().map_or_else(|| factored(solution, going_on, self.discount), Ok)?;
                 system.solve(going_on, &mut later, Direction::Transposed)?;
                 add_choice_flows(layout.width(), going_on, &later, &mut flows);
             }
@@ -174,4 +213,10 @@ impl<'a> Total<'a> {
         }
         Ok(self.worths)
     }
+}
+
+fn factored(solution: &Solution, probabilities: &[f64], discount: f64) -> Result<PolicySystem, Error> {
+    let mut system = PolicySystem::new(solution.problem(), None)?;
+    system.set_dynamics(solution.primitives.probabilities(), discount);
+    system.factor(probabilities).map(|()| system)
 }

@@ -2,7 +2,8 @@
 
 use ddc_core::Horizon;
 use ddc_core::engine::Law;
-use ddc_math::slice::add_scaled;
+use ddc_math::AlignedVec;
+use ddc_math::slice::{add_scaled, max_abs};
 use ndarray::Array1;
 
 use super::SerialSolution;
@@ -10,11 +11,14 @@ use super::bellman::Bellman;
 use super::system::{GridSystem, Policy};
 use crate::Error;
 use crate::error::check_index;
-use crate::outcomes::{Flow, initial_distribution};
+use crate::outcomes::{Flow, error_by_time, initial_distribution};
 use crate::solution::part;
 
 /// Each run of the chain stops at this rate.
 const STOPPING_RATE: f64 = 1e-5;
+const MOST_RUNS: usize = 30;
+/// The widest bound on the error of a share, and on that of a total over its largest amount and its expected periods.
+const TOLERANCE: f64 = 1e-6;
 
 impl SerialSolution {
     /// By state and point: the mean of `amount` over the choices that these probabilities make.
@@ -33,34 +37,66 @@ impl SerialSolution {
         means
     }
 
+    /// The mean probabilities over the shocks' stationary distribution, which have the same zeros. There are none with a finite horizon.
+    pub(crate) fn averaged_probabilities(&self) -> AlignedVec {
+        if self.problem().horizon() != Horizon::Infinite {
+            return AlignedVec::default();
+        }
+        self.policy().averaged(&self.grid.distribution(Law::stationary_sd))
+    }
+
     /// As [`Solution::long_run_choice_shares`](crate::Solution::long_run_choice_shares).
+    ///
+    /// It averages a choice's probability over a geometric number of periods, again and again. That keeps its long-run mean, which
+    /// lies between the least and the greatest average in each closed class. So it stops when those agree to 10⁻⁶, and all agents have come to a class.
     ///
     /// # Errors
     /// [`Error::NoLongRun`] if the problem ends, or the chain takes more than about 10⁵ periods to mix.
     pub fn long_run_choice_shares(&self) -> Result<Array1<f64>, Error> {
-        let (problem, start) = (self.problem(), initial_distribution(self.problem()));
-        let policy = Policy { discount: 1.0 - STOPPING_RATE, ..self.policy() };
-        let averaged = || policy.averaged(&self.grid.distribution(Law::stationary_sd));
-        let finite = problem.horizon() != Horizon::Infinite;
-        Flow {
-            primitives: &self.primitives,
-            probabilities: &if finite { Default::default() } else { averaged() },
+        let (problem, start, width) =
+            (self.problem(), initial_distribution(self.problem()), self.grid.width());
+        let flow = Flow { primitives: &self.primitives, probabilities: &self.averaged_probabilities() };
+        flow.check_long_run(&start)?;
+        let classes = flow.closed_classes(&start).classes;
+        let (policy, mut system) =
+            (Policy { discount: 1.0 - STOPPING_RATE, ..self.policy() }, GridSystem::new(problem)?);
+        let from_start = |values: &[f64]| {
+            self.first_means(values).zip(&start).map(|(mean, weight)| mean * weight).sum::<f64>()
+        };
+        let mut average = |values: &mut Vec<f64>| -> Result<(), Error> {
+            let constant = system.solve(policy, values, 1e-10)?;
+            for value in values {
+                *value = (*value + constant) * STOPPING_RATE;
+            }
+            Ok(())
+        };
+        let too_slow = Error::NoLongRun { reason: "the states mix too slowly to find it" };
+        let mut outside = vec![1.0; problem.state_count() * width];
+        for &state in classes.iter().flatten() {
+            outside[part(state, width)].fill(0.0);
         }
-        .check_long_run(&start)?;
-        let mut system = GridSystem::new(problem)?;
+        let mut least_runs = 1;
+        while from_start(&outside) > 0.1 * TOLERANCE && least_runs < MOST_RUNS {
+            average(&mut outside)?;
+            least_runs += 1;
+        }
+        if least_runs == MOST_RUNS {
+            return Err(too_slow);
+        }
         let share = |wanted: usize| {
-            let (mut shares, mut last) =
-                (self.mean_amounts(&self.probabilities, |_, choice| f64::from(choice == wanted)), f64::NAN);
-            for _ in 0..30 {
-                let constant = system.solve(policy, &mut shares, 1e-10)?;
-                shares.iter_mut().for_each(|share| *share = (*share + constant) * STOPPING_RATE);
-                let share: f64 =
-                    self.first_means(&shares).zip(&start).map(|(share, weight)| share * weight).sum();
-                if (share - std::mem::replace(&mut last, share)).abs() <= 1e-9 {
-                    return Ok(share.max(0.0));
+            let mut shares = self.mean_amounts(&self.probabilities, |_, choice| f64::from(choice == wanted));
+            for runs in 1..=MOST_RUNS {
+                average(&mut shares)?;
+                let is_level = |class: &Vec<usize>| {
+                    let mut values = class.iter().flat_map(|&state| &shares[part(state, width)]);
+                    values.all(|value| (value - shares[class[0] * width]).abs() <= TOLERANCE)
+                };
+                // One more run takes the error far below its bound.
+                if runs >= least_runs && classes.iter().all(is_level) {
+                    return average(&mut shares).map(|()| from_start(&shares).max(0.0));
                 }
             }
-            Err(Error::NoLongRun { reason: "the states mix too slowly to find it" })
+            Err(too_slow.clone())
         };
         let others = (1..problem.choice_count()).map(share).collect::<Result<Vec<_>, _>>()?;
         Ok(std::iter::once((1.0 - others.iter().sum::<f64>()).max(0.0)).chain(others).collect())
@@ -69,7 +105,7 @@ impl SerialSolution {
     /// As [`Solution::expected_total`](crate::Solution::expected_total), for a person whose first row is in `start`.
     ///
     /// # Errors
-    /// As there.
+    /// As there. Its error is proved to be under 10⁻⁶ of the largest amount times the expected periods, or else it is [`Error::RareStop`].
     pub fn expected_total(
         &self,
         start: usize,
@@ -89,7 +125,7 @@ impl SerialSolution {
         };
         let mut ahead = vec![0.0; problem.state_count() * width];
         if problem.horizon() == Horizon::Infinite {
-            let averaged = self.policy().averaged(&self.grid.distribution(Law::stationary_sd));
+            let averaged = self.averaged_probabilities();
             let goes_on =
                 Flow { primitives: &self.primitives, probabilities: &averaged }.until(start, &stop)?;
             let mut probabilities = self.probabilities.clone();
@@ -101,7 +137,22 @@ impl SerialSolution {
             }
             let policy =
                 Policy { probabilities: &probabilities, discount: 1.0, goes_on: false, ..self.policy() };
-            GridSystem::new(problem)?.solve(policy, &mut ahead, 1e-10)?;
+            let (amounts, mut times, mut system) =
+                (ahead.clone(), vec![1.0; ahead.len()], GridSystem::new(problem)?);
+            system
+                .solve(policy, &mut ahead, 1e-10)
+                .and(system.solve(policy, &mut times, 1e-3))
+                .map_err(|_| Error::RareStop)?;
+            let mut stepper = Bellman::default();
+            stepper.start(&self.primitives, &self.support);
+            let step = |values: &[f64]| {
+                let mut stepped = vec![0.0; values.len()];
+                stepper.look_ahead(&self.primitives, &self.grid, values);
+                stepper.add_future(&self.primitives, &probabilities, 1.0, &mut stepped);
+                stepped
+            };
+            let error = error_by_time(step, &amounts, &ahead, &times, 1e-15);
+            error.filter(|&error| error <= TOLERANCE * max_abs(&amounts)).ok_or(Error::RareStop)?;
         }
         for period in (1..problem.layout().periods()).rev() {
             ahead = totals(&ahead, period);

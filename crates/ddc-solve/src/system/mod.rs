@@ -9,6 +9,7 @@ mod blocks;
 mod hubs;
 mod links;
 mod plan;
+mod reduction;
 mod sweep;
 
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use ddc_math::AlignedVec;
 pub(crate) use links::Links;
 use plan::{Plan, Plans};
 use rayon::prelude::*;
+pub(crate) use reduction::Reduction;
 
 use crate::{Error, Solution, SolverMethod, Work};
 

@@ -15,7 +15,7 @@ use crate::error::Error;
 use crate::estimators::Objective;
 use crate::fit::{Description, Fit, FittedModel, LogLikelihood};
 use crate::inference::{
-    Diagnosis, FEW_PEOPLE, Identification, Procedure, Sandwich, Units, check_gradient, infer,
+    Diagnosis, Identification, Procedure, Sandwich, Units, check_gradient, infer, people,
 };
 use crate::likelihood::Resample;
 use crate::search::{Found, SAME_MAXIMUM, scatter};
@@ -124,8 +124,9 @@ impl<'a, C: Criterion> Summed<'a, C> {
             total.refine(&at.point, tolerance)?;
             let mut optimiser =
                 self.settings.optimiser(if total.exact_scores.is_some() { 1e-6 } else { 1e-4 });
-            let limit =
-                optimiser.max_iterations.or((optimiser.method == SearchMethod::Scoring).then_some(500));
+            // The rough search has half of the steps. Without a cap, the others may be rescued.
+            let of_rough = (tolerance == ROUGH && optimiser.method == SearchMethod::Scoring).then_some(500);
+            let limit = optimiser.max_iterations.or(of_rough);
             optimiser.max_iterations =
                 limit.map(|limit| (limit - at.search.iterations) / if tolerance == ROUGH { 2 } else { 1 });
             optimiser = if tolerance == ROUGH { optimiser.tolerance(0.5) } else { optimiser.local() };
@@ -139,7 +140,12 @@ impl<'a, C: Criterion> Summed<'a, C> {
         at.value /= total.scale;
         let resolution = SAME_MAXIMUM / total.scale;
         let warning = (total.error > resolution).then_some(Warning::Quadrature { error: total.error });
-        Ok(Found { resolution, warnings: warning.into_iter().collect(), ..Found::at(&self.unknowns, at) })
+        Ok(Found {
+            resolution,
+            unit: total.scale.recip(),
+            warnings: warning.into_iter().collect(),
+            ..Found::at(&self.unknowns, at)
+        })
     }
 
     fn observations(&self) -> f64 {
@@ -207,13 +213,9 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     }
 
     fn report(&self, _: &mut Total<C>, found: &mut Found, _: StandardErrors) -> Result<Description, Error> {
-        let people = self.observations() as usize;
-        found.warnings.extend(
-            self.warnings
-                .iter()
-                .cloned()
-                .chain((people < FEW_PEOPLE).then_some(Warning::FewPeople { people })),
-        );
+        found
+            .warnings
+            .extend(self.warnings.iter().cloned().chain(people::too_few(self.observations() as usize)));
         let likelihood = LogLikelihood {
             value: found.last.maximum.value,
             digest: self.outcomes,

@@ -3,7 +3,7 @@
 use ddc_math::linalg::weighted_products;
 use ddc_math::slice::dot;
 use ddc_optim::{Domain, LogDensity, Secant, Trial, curvature_along};
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 
 use super::Criterion;
 use crate::error::Error;
@@ -74,8 +74,7 @@ impl<C: Criterion> Total<C> {
             return Ok(());
         }
         self.scale = self.spread().recip();
-        let basis =
-            Identification::of(&self.information(point)?, point, self.unknowns.bounds(), Vec::new())?.basis;
+        let basis = Identification::of(&self.information(point)?, point, self.unknowns.bounds())?.basis;
         let curvature = curvature_along(self, point, &basis.reversed_axes())?;
         self.scale *= curvature.diag().mapv(f64::abs).mean().filter(|ratio| ratio.is_normal()).unwrap_or(1.0);
         Ok(())
@@ -181,6 +180,25 @@ impl<C: Criterion> LogDensity for Total<C> {
     fn information(&mut self, point: &[f64]) -> Result<Array2<f64>, Error> {
         self.update_scores(point)?;
         Ok(weighted_products(&self.scores, &self.frequencies) * self.scale.powi(2))
+    }
+
+    fn information_along(
+        &mut self,
+        point: &[f64],
+        directions: &Array2<f64>,
+    ) -> Result<Option<Array2<f64>>, Error> {
+        self.update_scores(point)?;
+        let scores = ArrayView2::from_shape((directions.ncols(), self.terms.len()), &self.scores);
+        // Differences have too few digits to gain by it.
+        let scores = scores.ok().filter(|_| self.exact_scores.is_some() && self.error < 1e-12);
+        Ok(scores.map(|scores| {
+            let along: Vec<f64> = directions.dot(&scores).iter().copied().collect();
+            weighted_products(&along, &self.frequencies) * self.scale.powi(2)
+        }))
+    }
+
+    fn score_products(&mut self, point: &[f64]) -> Result<Option<Array2<f64>>, Error> {
+        self.information(point).map(Some)
     }
 
     fn domain(&self) -> Domain {

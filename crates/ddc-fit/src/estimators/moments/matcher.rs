@@ -1,7 +1,7 @@
 //! Matching moments, for the driver.
 
-use ddc_core::Parameters;
 use ddc_core::engine::Identity;
+use ddc_core::{Parameters, Role};
 use ddc_math::linalg::{solve_semidefinite, symmetric_eigen};
 use ddc_optim::{LogDensity, Optimiser};
 use ndarray::{Array1, Array2, Axis, aview1};
@@ -10,9 +10,9 @@ use super::gaps::{Covariance, Distance, Gaps};
 use super::{Matching, Moment, MomentWeights};
 use crate::error::Error;
 use crate::fit::{Description, FittedModel, MatchedMoment, MomentFit, Theory};
-use crate::inference::{FEW_PEOPLE, Identification, Procedure, Sandwich, Test, Units};
+use crate::inference::{Identification, Procedure, Sandwich, Test, Units, people};
 use crate::likelihood::{Resample, Structure};
-use crate::search::{Found, scatter};
+use crate::search::{Found, discounts, scatter};
 use crate::settings::StandardErrors;
 use crate::warning::Warning;
 
@@ -81,6 +81,24 @@ impl Procedure for Matcher<'_> {
         }
     }
 
+    fn default_starts(&self) -> usize {
+        if self.structure.is_some_and(|structure| structure.is_free_in(self.parameters(), Role::in_discount))
+        {
+            6
+        } else {
+            1
+        }
+    }
+
+    fn has_labels(&self) -> bool {
+        self.structure.is_some_and(|structure| structure.has_labels(self.parameters()))
+    }
+
+    /// Relabelled types have other draws, so their estimates are only alike.
+    fn is_same_model(&self, _: &[f64], _: &[f64]) -> bool {
+        self.has_labels()
+    }
+
     fn criterion(&self, _: Option<Resample>) -> Result<Distance, Error> {
         let weights = match self.matching.weights {
             MomentWeights::Identity => Array2::from_diag(&self.gaps.scales.mapv(|scale| scale * scale)),
@@ -94,7 +112,12 @@ impl Procedure for Matcher<'_> {
         let start = self.gaps.unknowns.start();
         let slopes = distance.squares.slopes(&start)?;
         let information = slopes.t().dot(&slopes) / self.gaps.model.people() as f64;
-        self.gaps.unknowns.values(&scatter(&mut distance, start, &information, self.gaps.seed, index))
+        let mut values =
+            self.gaps.unknowns.values(&scatter(&mut distance, start, &information, self.gaps.seed, index))?;
+        if let Some(structure) = self.structure {
+            discounts::spread(structure, self.parameters(), &mut values, index);
+        }
+        Ok(values)
     }
 
     fn search(&self, distance: &mut Distance, start: &[f64]) -> Result<Found, Error> {
@@ -102,10 +125,9 @@ impl Procedure for Matcher<'_> {
         let start = unknowns.point_of(start);
         let maximum = distance.squares.minimise(&self.optimiser(distance), start)?;
         let per_coordinate = if self.gaps.model.is_smooth() { 0.01 } else { 0.5 };
-        let resolution = distance.weights.diag().mean().unwrap_or(1.0)
-            * maximum.point.len().max(1) as f64
-            * per_coordinate;
-        Ok(Found { resolution, ..Found::at(unknowns, maximum) })
+        let unit = distance.weights.diag().mean().unwrap_or(1.0);
+        let resolution = unit * maximum.point.len().max(1) as f64 * per_coordinate;
+        Ok(Found { resolution, unit, ..Found::at(unknowns, maximum) })
     }
 
     fn retrace(&self, distance: &mut Distance, start: &[f64], _: Found) -> Result<Found, Error> {
@@ -155,9 +177,7 @@ impl Procedure for Matcher<'_> {
         found.details.insert(MomentFit { moments, criterion: -2.0 * found.last.maximum.value, j_test });
 
         found.warnings.extend(model.warnings());
-        found
-            .warnings
-            .extend((model.people() < FEW_PEOPLE).then(|| Warning::FewPeople { people: model.people() }));
+        found.warnings.extend(people::count(&model.weights()));
         if found.converged() {
             found.warnings.extend(
                 j_test
@@ -188,12 +208,7 @@ impl Procedure for Matcher<'_> {
 
     fn identify(&self, distance: &mut Distance, found: &Found) -> Result<Vec<Identification>, Error> {
         let point = &found.last.maximum.point;
-        Ok(vec![Identification::of(
-            &distance.information(point)?,
-            point,
-            self.gaps.unknowns.bounds(),
-            Vec::new(),
-        )?])
+        Ok(vec![Identification::of(&distance.information(point)?, point, self.gaps.unknowns.bounds())?])
     }
 
     fn sandwich(

@@ -42,6 +42,11 @@ pub trait Simulator: Send + Sync {
     /// How many real people there are.
     fn people(&self) -> usize;
 
+    /// Their sampling weights.
+    fn weights(&self) -> Vec<f64> {
+        vec![1.0; self.people()]
+    }
+
     /// Their copies at these values of all parameters.
     fn simulate(&self, all: &[f64]) -> Result<RecordTable, Error>;
 

@@ -192,6 +192,10 @@ impl Simulator for Panels {
         self.panel.person_count()
     }
 
+    fn weights(&self) -> Vec<f64> {
+        self.panel.people().map(|person| person.weight).collect()
+    }
+
     fn simulate(&self, all: &[f64]) -> Result<RecordTable, Error> {
         let structure = &self.structure;
         let log_shares = log_type_probabilities(structure.coefficients_in(all), &self.covariates);

@@ -34,7 +34,7 @@ use crate::likelihood::{LatentTypes, Population, Sample, Structure};
 /// | [`smoothing`](Self::smoothing) | off. It holds the simulated histories at a first estimate, and reweights them | separable, independent shocks and no gaps |
 /// | [`tolerance`](Self::tolerance) | 0.1 standard errors, or 0.5 once no step gains; smoothed, 0.01 | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 100 | |
-/// | [`shocks`](Self::shocks), [`estimate_shocks`](Self::estimate_shocks), [`start`](Self::start), [`fix`](Self::fix), [`starts`](Self::starts) and the like | as for [`Nfxp`](crate::Nfxp), with one start | |
+/// | [`shocks`](Self::shocks), [`estimate_shocks`](Self::estimate_shocks), [`start`](Self::start), [`fix`](Self::fix), [`starts`](Self::starts) and the like | as for [`Nfxp`](crate::Nfxp), with one start unless the discount is free | |
 ///
 /// ```
 /// use ddc_core::{Logit, Model};

@@ -16,7 +16,7 @@ use ddc_solve::Work;
 pub(super) use filtered::Filtered;
 pub use filtered::Grid;
 pub use observed::Observed;
-pub use on_cells::{Future, OnCells};
+pub use on_cells::{Aside, Future, OnCells};
 pub(crate) use prediction::FullSolution;
 pub use prediction::{Context, Outcomes, Prediction};
 pub(super) use solved::Solved;

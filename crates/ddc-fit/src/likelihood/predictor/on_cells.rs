@@ -1,5 +1,6 @@
 //! A likelihood that looks at the observed cells alone.
 
+use std::borrow::Cow;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -48,11 +49,34 @@ pub trait Future: Debug + Send + 'static {
         Ok(())
     }
 
+    /// The options whose values it cannot know, with the log probabilities that a first stage gives them.
+    fn set_aside(&self) -> Vec<Aside> {
+        Vec::new()
+    }
+
     /// The largest error in integrating the shocks behind the last values.
     fn integration_error(&self, shocks: &dyn Shocks) -> f64;
 
     /// All work of its solvers.
     fn work(&self) -> Work;
+}
+
+/// An option whose probability is taken as it is, whatever the parameters.
+#[derive(Clone, Copy, Debug)]
+pub struct Aside {
+    /// Among those of the observed cells.
+    pub option: usize,
+    /// The logarithm of its probability.
+    pub log_probability: f64,
+}
+
+/// The counts, less those of some options.
+fn without<'a>(counts: &'a [f64], aside: &[Aside]) -> Cow<'a, [f64]> {
+    let mut counts = Cow::Borrowed(counts);
+    for aside in aside {
+        counts.to_mut()[aside.option] = 0.0;
+    }
+    counts
 }
 
 /// The predictor of the [`Observed`] outcomes.
@@ -110,12 +134,20 @@ impl<F: Future> Predictor for OnCells<F> {
         if let Some(contributions) = &self.contributions {
             return contributions.value(&self.counts);
         }
-        tiles::finite_log_likelihood(self.choices.tiles(), &self.counts, shocks, |option| {
-            let (cell, choice) = self.observed.cells.layout().state_and_choice(option);
-            let (problem, state) =
-                (self.observed.cells.problem(), self.observed.cells.get(cell).unwrap_or_default().0);
-            (problem.state_name(state), problem.choice_name(choice))
-        })
+        let aside = self.future.set_aside();
+        let of_aside: f64 = aside.iter().map(|aside| self.counts[aside.option] * aside.log_probability).sum();
+        let value = tiles::finite_log_likelihood(
+            self.choices.tiles(),
+            &without(&self.counts, &aside),
+            shocks,
+            |option| {
+                let (cell, choice) = self.observed.cells.layout().state_and_choice(option);
+                let (problem, state) =
+                    (self.observed.cells.problem(), self.observed.cells.get(cell).unwrap_or_default().0);
+                (problem.state_name(state), problem.choice_name(choice))
+            },
+        )?;
+        Ok(value + of_aside)
     }
 
     fn log_probabilities(
@@ -130,13 +162,20 @@ impl<F: Future> Predictor for OnCells<F> {
             Some(contributions) => contributions.write_logs(logs),
             None => tiles::write_logs(self.choices.tiles(), observed, shocks, logs),
         }
+        for aside in self.future.set_aside() {
+            logs[aside.option] = aside.log_probability;
+        }
         Ok(())
     }
 
     fn gradient(&mut self, shocks: &dyn Shocks, wanted: &[bool]) -> Result<Vec<f64>, Error> {
         let (in_values, direct) = match &mut self.contributions {
             Some(contributions) => contributions.differentiate(&self.choices, &self.counts)?,
-            None => tiles::differentiate(self.choices.tiles(), &self.counts, shocks),
+            None => tiles::differentiate(
+                self.choices.tiles(),
+                &without(&self.counts, &self.future.set_aside()),
+                shocks,
+            ),
         };
         let mut gradient = [vec![0.0; wanted.len() - direct.len()], direct].concat();
         self.future.add_gradient(shocks, &in_values, wanted, &mut gradient)?;
@@ -158,7 +197,10 @@ impl<F: Future> Predictor for OnCells<F> {
         match self.contributions {
             // Wages have no table of expected counts, so the scores' own products stand for the information.
             Some(_) => self.scores.expect(&self.counts),
-            None => self.scores.of_value_changes(self.choices.tiles(), &self.counts, shocks, directions),
+            None => {
+                let counts = without(&self.counts, &self.future.set_aside());
+                self.scores.of_value_changes(self.choices.tiles(), &counts, shocks, directions);
+            }
         }
         Ok(())
     }
@@ -197,6 +239,9 @@ impl<F: Future> Predictor for OnCells<F> {
             &self.observed.choice_counts(&self.counts),
             &mut by_cell,
         );
+        for aside in self.future.set_aside() {
+            by_cell[aside.option] = self.counts[aside.option];
+        }
         for (here, there) in self.observed.cells.options() {
             fitted[there] += by_cell[here];
         }
