@@ -5,10 +5,11 @@ use std::hint::black_box;
 use criterion::Criterion;
 use ddc_benches::jobs::{self, MixtureJob};
 use ddc_core::engine::{Purpose, stream};
-use ddc_core::{Integration, Model, NonSeparableModel, Shocks};
+use ddc_core::{Compiler, Integration, Logit, Model, NonSeparableModel, Problem, Shocks};
 use ddc_fit::{Likelihood, Nfxp, SearchMethod, StandardErrors};
 use ddc_models::{Bus, Career};
-use ddc_solve::Induction;
+use ddc_solve::{Induction, Solver, SolverSettings};
+use ddc_testkit::{Firm, Markets, Processes};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -69,10 +70,28 @@ fn main() -> Outcome {
     group.sample_size(30).bench_function("career_one", |bencher| {
         bencher.iter(|| Induction::new().run(&career, black_box(&theta), &draws).expect("the model solves"));
     });
+    let cold = |problem: &Problem| {
+        let mut solver =
+            Solver::new(problem, SolverSettings::new().tolerance(1e-11)).expect("the settings are valid");
+        solver.solve(black_box(&problem.parameters().values()), &Logit).expect("the model solves").values()
+    };
+    // The tolerance is relative to values of about 10. Each must give the baseline's value before it is timed.
+    for (name, model, market, value) in [
+        ("markets", Markets::new(1000).compile()?, 999, 9.835188332),
+        ("three_processes", Processes { count: 3, levels: 20 }.compile()?, 0, 4.575090834),
+    ] {
+        assert!((cold(&model)[model.state_index(&Firm { market, ..Firm::default() })?] - value).abs() < 2e-9);
+        group.bench_function(name, |bencher| bencher.iter(|| cold(&model)));
+    }
     group.finish();
     let mut group = criterion.benchmark_group("compile");
     group.sample_size(10).bench_function("career", |bencher| {
         bencher.iter(|| Career::set_one().compile().expect("the model is valid"))
+    });
+    group.bench_function("career_parallel", |bencher| {
+        bencher.iter(|| {
+            Compiler::new().compile_non_separable_parallel(&Career::set_one()).expect("the model is valid")
+        })
     });
     group.finish();
     criterion.final_summary();

@@ -188,13 +188,8 @@ fn reachable(cells: &Cells) -> Vec<bool> {
         own.chain((0..states).filter(|state| reached[period * states + state]))
             .flat_map(rows)
             .for_each(|row| used[row] = true);
-        for row in (0..used.len()).filter(|&row| used[row]) {
-            problem
-                .transitions()
-                .next_states_of(row)
-                .iter()
-                .for_each(|&state| reached[(period + 1) * states + state as usize] = true);
-        }
+        let later = problem.transitions().reached_by((0..used.len()).filter(|&row| used[row]), states);
+        reached[(period + 1) * states..][..states].copy_from_slice(&later);
     }
     reached
 }

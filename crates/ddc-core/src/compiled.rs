@@ -20,12 +20,13 @@ pub(crate) struct Space<S, C> {
     index: HashTable<u32>,
     /// By hash: states interned lately. A model mostly names neighbours, and this stays in cache.
     recent: Vec<u32>,
-    initial_states: usize,
+    pub(crate) initial_states: Vec<u32>,
 }
 
 impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
-    pub(crate) fn new(choices: Vec<C>, initial_states: Vec<S>) -> Result<Self, Error> {
-        if choices.is_empty() || initial_states.is_empty() {
+    /// With no states yet, and room for so many initial ones.
+    pub(crate) fn new(choices: Vec<C>, initial_states: usize) -> Result<Self, Error> {
+        if choices.is_empty() || initial_states == 0 {
             return Err(Error::EmptyModel {
                 what: if choices.is_empty() { "choices" } else { "initial states" },
             });
@@ -33,19 +34,19 @@ impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
         if let Some(i) = (1..choices.len()).find(|&i| choices[..i].contains(&choices[i])) {
             return Err(Error::RepeatedChoice { choice: format!("{:?}", choices[i]) });
         }
-        let mut space = Self {
+        Ok(Self {
             choices,
             states: Vec::new(),
-            index: HashTable::new(),
+            index: HashTable::with_capacity(initial_states),
             recent: vec![u32::MAX; RECENT],
-            initial_states: 0,
-        };
-        space.index = HashTable::with_capacity(initial_states.len());
-        for state in initial_states {
-            space.intern(state);
-        }
-        space.initial_states = space.states.len();
-        Ok(space)
+            initial_states: Vec::new(),
+        })
+    }
+
+    /// Makes room for so many more states.
+    pub(crate) fn reserve(&mut self, more: usize) {
+        self.states.reserve(more);
+        self.index.reserve(more, |&i| FxBuildHasher.hash_one(&self.states[i as usize]));
     }
 
     pub(crate) fn states(&self) -> &[S] {
@@ -57,7 +58,7 @@ impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
     }
 
     #[inline]
-    fn find(&self, state: &S) -> Option<u32> {
+    pub(crate) fn find(&self, state: &S) -> Option<u32> {
         self.index.find(FxBuildHasher.hash_one(state), |&i| self.states[i as usize] == *state).copied()
     }
 
@@ -88,8 +89,8 @@ impl<S: Debug + Hash + Send + Sync, C: Debug + Send + Sync> Names for Space<S, C
         self.choices.get(choice).map_or_else(|| format!("number {choice}"), |choice| format!("{choice:?}"))
     }
 
-    fn initial_states(&self) -> usize {
-        self.initial_states
+    fn initial_states(&self) -> &[u32] {
+        &self.initial_states
     }
 
     fn fingerprint(&self) -> u64 {
@@ -110,7 +111,8 @@ impl<S: Eq + Hash + Debug, C: Copy + Eq + Debug> Compiled<S, C> {
         Self { problem, space }
     }
 
-    /// The states, in the order of their numbers: the initial ones, then the others as they were reached.
+    /// The states, in the order of their numbers: the initial ones, then the others as they were reached. A state
+    /// stands among all that differ from it only in [exogenous parts](crate::Exogenous) that move, with the last part changing fastest.
     pub fn states(&self) -> &[S] {
         &self.space.states
     }

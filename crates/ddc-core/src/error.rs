@@ -35,6 +35,12 @@ pub enum Error {
     /// A persistent shock is not valid.
     #[error("the persistent shock {name} is invalid: {reason}")]
     InvalidPersistentShock { name: String, reason: String },
+    /// An exogenous part of the state is wrongly declared, or its moves are no distribution.
+    #[error("the exogenous part {name} is invalid: {reason}")]
+    InvalidExogenous { name: String, reason: String },
+    /// A covariate of the people is missing or unfit, or the method takes none.
+    #[error("covariate {name}: {reason}")]
+    InvalidCovariate { name: String, reason: String },
     /// A method for shocks that are independent over time was given a model with persistent ones.
     #[error(
         "{method} cannot take a model with persistent shocks; use the serial solver or sampler, or full-solution maximum likelihood"

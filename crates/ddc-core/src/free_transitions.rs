@@ -1,7 +1,7 @@
 //! Transitions that are estimated by their frequencies.
 
 use crate::engine::Primitives;
-use crate::{Compiled, Error, Exposure, Horizon, Model, Next, Parameters, PersistentShock, Real};
+use crate::{Compiled, Error, Exogenous, Exposure, Horizon, Model, Next, Parameters, PersistentShock, Real};
 
 /// A model with every transition probability free: each choice in each state has a
 /// [simplex](Parameters::simplex) of its own over the next states that the model allows.
@@ -27,7 +27,8 @@ pub struct FreeTransitions<M: Model> {
 }
 
 impl<M: Model> FreeTransitions<M> {
-    /// Frees the transitions of `model`. Its parameters that enter only the transitions become fixed.
+    /// Frees the transitions of `model`. Its parameters that enter only the transitions become fixed. Its
+    /// [exogenous parts](Exogenous) move as before, and their parameters stay free.
     ///
     /// # Errors
     /// If the model does not compile.
@@ -35,8 +36,10 @@ impl<M: Model> FreeTransitions<M> {
         let compiled = model.compile()?;
         let (mut parameters, mut primitives) = (compiled.parameters().clone(), Primitives::new(&compiled));
         primitives.update(&parameters.values())?;
-        for (parameter, role) in compiled.parameters().iter().zip(compiled.roles()) {
-            if role.in_transitions() && !role.in_utility() && !role.in_discount() {
+        for ((parameter, role), in_axes) in
+            compiled.parameters().iter().zip(compiled.roles()).zip(compiled.in_axes())
+        {
+            if role.in_transitions() && !in_axes && !role.in_utility() && !role.in_discount() {
                 parameters.set_fixed(parameter.name(), true)?;
             }
         }
@@ -69,7 +72,10 @@ impl<M: Model> Model for FreeTransitions<M> {
     }
 
     fn initial_states(&self) -> Vec<M::State> {
-        self.model.initial_states()
+        if !self.compiled.is_serial() {
+            return self.model.initial_states();
+        }
+        self.compiled.initial_state_indices().map(|state| self.compiled.states()[state].clone()).collect()
     }
 
     fn parameters(&self) -> Parameters {
@@ -97,6 +103,11 @@ impl<M: Model> Model for FreeTransitions<M> {
 
     fn is_available(&self, state: &M::State, choice: M::Choice) -> bool {
         self.model.is_available(state, choice)
+    }
+
+    fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<M::State>> {
+        // A model whose moves were listed whole has them all in its rows.
+        if self.compiled.is_serial() { Vec::new() } else { self.model.exogenous(self.own(theta)) }
     }
 
     fn persistent_shocks(&self, theta: &[Real]) -> Vec<PersistentShock> {

@@ -14,6 +14,7 @@ mod data;
 #[doc(hidden)]
 pub mod engine;
 mod error;
+mod exogenous;
 mod formula;
 mod free_transitions;
 mod job;
@@ -32,6 +33,7 @@ pub use compiled::Compiled;
 pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
 pub use ddc_math::SimdLevel;
 pub use error::Error;
+pub use exogenous::{Exogenous, ObservedChain, Process};
 pub use formula::Real;
 pub use free_transitions::FreeTransitions;
 pub use job::{Checkpoint, Job, Observer, Progress, Shard};

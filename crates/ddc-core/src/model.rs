@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use crate::{Compiled, Compiler, Error, Exposure, Parameters, PersistentShock, Real};
+use crate::{Compiled, Compiler, Error, Exogenous, Exposure, Parameters, PersistentShock, Real};
 
 /// A dynamic discrete choice model, told one state at a time.
 ///
@@ -57,7 +57,7 @@ pub trait Model {
     /// All choices. The first is the reference choice, which has no shock under a Gumbel mixture.
     fn choices(&self) -> Vec<Self::Choice>;
 
-    /// The states to start from. All that can be reached from them are listed, these first.
+    /// The states to start from. All that can be reached from them are listed, these first unless [exogenous parts](Exogenous) move.
     fn initial_states(&self) -> Vec<Self::State>;
 
     /// The names and starting values of the parameters.
@@ -87,6 +87,13 @@ pub trait Model {
     /// How long the agent goes on.
     fn horizon(&self) -> Horizon {
         Horizon::Infinite
+    }
+
+    /// The parts of the state that move by themselves, or never; by default none. [`transition`](Self::transition) leaves them as they
+    /// are, and they move after it. [`Exogenous`] has an example.
+    fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<Self::State>> {
+        let _ = theta;
+        Vec::new()
     }
 
     /// The unobserved states that last from one period to the next; by default none. Up to 16 may

@@ -5,10 +5,9 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use ddc_math::graph::Graph;
 use rustc_hash::FxHasher;
 
-use crate::engine::{Layout, Transitions};
+use crate::engine::{Layout, Transitions, state_graph};
 use crate::formula::{Atoms, LinearMap};
 use crate::non_separable::PayoffTable;
 use crate::persistent::PersistentTable;
@@ -18,7 +17,7 @@ use crate::{Error, Horizon, Integration, Parameters, Shocks};
 pub(crate) trait Names: Send + Sync {
     fn state(&self, state: usize) -> String;
     fn choice(&self, choice: usize) -> String;
-    fn initial_states(&self) -> usize;
+    fn initial_states(&self) -> &[u32];
     fn fingerprint(&self) -> u64;
 }
 
@@ -196,9 +195,14 @@ impl Problem {
         self.0.layout.states()
     }
 
-    /// The number of distinct initial states. They are the first states.
+    /// The number of distinct initial states. They are the first states, unless the model has [exogenous parts](crate::Exogenous) that move.
     pub fn initial_state_count(&self) -> usize {
-        self.0.names.initial_states()
+        self.0.names.initial_states().len()
+    }
+
+    /// The numbers of the distinct initial states, in rising order.
+    pub fn initial_state_indices(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.0.names.initial_states().iter().map(|&state| state as usize)
     }
 
     /// The number of choices.
@@ -305,18 +309,27 @@ impl Problem {
         Err(Error::UnavailableChoice { state: self.state_name(state), choice: self.choice_name(choice) })
     }
 
-    /// The entry of the transitions for a move.
-    pub(crate) fn entry(&self, state: usize, choice: usize, next: usize) -> Result<usize, Error> {
+    /// The entries of the transitions whose product is a move's probability.
+    pub(crate) fn entries(
+        &self,
+        state: usize,
+        choice: usize,
+        next: usize,
+    ) -> Result<impl Iterator<Item = usize>, Error> {
         self.check_available(state, choice)?;
         let row = self.transitions().row_of_option()[self.0.layout.option(state, choice)] as usize;
-        match self.transitions().next_states_of(row).binary_search_by_key(&next, |&state| state as usize) {
-            Ok(place) => Ok(self.transitions().entries(row).start + place),
-            Err(_) => Err(Error::ImpossibleTransition {
-                state: self.state_name(state),
-                choice: self.choice_name(choice),
-                next: self.state_name(next),
-            }),
-        }
+        self.transitions().entries_to(row, next).ok_or_else(|| Error::ImpossibleTransition {
+            state: self.state_name(state),
+            choice: self.choice_name(choice),
+            next: self.state_name(next),
+        })
+    }
+
+    /// For each parameter, whether the move of an exogenous part depends on it.
+    pub(crate) fn in_axes(&self) -> Vec<bool> {
+        let first = self.transitions().next_states().len();
+        let runs = self.0.probabilities.runs().filter(|&(_, output, weights)| output + weights.len() > first);
+        self.0.atoms.parameters_behind(runs.map(|(atom, ..)| atom))
     }
 
     /// The available choices of a state, each with its transition row.
@@ -479,20 +492,6 @@ pub fn memo_rows(problem: &Problem, shocks: &dyn Shocks) -> usize {
         .payoffs
         .as_ref()
         .map_or_else(|| shocks.memo_rows(problem.choice_count()), |table| 1 + table.emax_len())
-}
-
-/// The graph in which each state leads to the states that can follow it.
-///
-/// It has a node for each state, and after those one for each transition row, through which
-/// every path goes.
-pub fn state_graph(problem: &Problem) -> Graph {
-    let states = problem.state_count();
-    Graph::build(states + problem.transitions().row_count(), |node, successors| {
-        match node.checked_sub(states) {
-            None => successors.extend(problem.rows_of_state(node).map(|(_, row)| (states + row) as u32)),
-            Some(row) => successors.extend(problem.transitions().next_states_of(row)),
-        }
-    })
 }
 
 /// The names of the state and the choice at a position of an array by option.

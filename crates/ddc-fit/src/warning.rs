@@ -104,6 +104,8 @@ pub enum Warning {
     },
     /// These long-run quantities depend on where agents start.
     LongRunDependsOnStart { quantities: Vec<String> },
+    /// The quantities are those of one person, who has these values of the covariates unless a scenario sets them.
+    ReferencePerson { covariates: Vec<String> },
 }
 
 impl fmt::Display for Warning {
@@ -181,6 +183,11 @@ impl fmt::Display for Warning {
             Self::WideKernel { distance } => write!(
                 f,
                 "Half the kernel's bandwidths would move the estimates by {distance:.1} standard errors, so its smoothing may bias them. Narrow it, or take more `steps`."
+            ),
+            Self::ReferencePerson { covariates } => write!(
+                f,
+                "The quantities are those of a person with {}, unless a scenario sets other values. They are no means over the sample.",
+                list(covariates)
             ),
             Self::LongRunDependsOnStart { quantities } => write!(
                 f,

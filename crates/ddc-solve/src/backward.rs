@@ -1,6 +1,6 @@
 //! Backward induction on a graph in which no state can recur.
 
-use ddc_core::engine::{Evaluation, Primitives, Tile};
+use ddc_core::engine::{Evaluation, Primitives, Skeleton, Tile};
 use ddc_core::{Integration, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
@@ -10,22 +10,42 @@ use rayon::prelude::*;
 use crate::Error;
 use crate::bellman::Expectation;
 
-/// The nodes of [`Problem::graph`] by their longest distance from the end.
+/// The states, and after them the rows, by their longest distance from the end.
 #[derive(Debug)]
 pub(crate) struct Layers(Graph);
 
+/// Rows lie at even depths and states at odd ones, since every path alternates. The states of a block share their depth.
+fn depths(problem: &Problem) -> Vec<u32> {
+    let transitions = problem.transitions();
+    if transitions.is_product() {
+        let of_blocks = depths(&Skeleton::of(problem).problem);
+        let of_state = |state: usize| of_blocks[state / transitions.block_len()];
+        let of_row = |row| {
+            transitions
+                .next_states_of(row)
+                .iter()
+                .map(|&state| of_state(state as usize) + 1)
+                .max()
+                .unwrap_or(0)
+        };
+        return (0..problem.state_count())
+            .map(of_state)
+            .chain((0..transitions.row_count()).map(of_row))
+            .collect();
+    }
+    let graph = ddc_core::engine::state_graph(problem);
+    let components = graph.components();
+    let mut depth = vec![0u32; graph.node_count()];
+    for node in (0..components.node_count()).map(|i| components.successors(i)[0] as usize) {
+        depth[node] = graph.successors(node).iter().map(|&next| depth[next as usize] + 1).max().unwrap_or(0);
+    }
+    depth
+}
+
 impl Layers {
     pub(crate) fn of(problem: &Problem) -> Self {
-        let graph = ddc_core::engine::state_graph(problem);
-        let components = graph.components();
-        let mut depth = vec![0u32; graph.node_count()];
-        for node in (0..components.node_count()).map(|i| components.successors(i)[0] as usize) {
-            // Rows lie at even depths and states at odd ones, since every path alternates.
-            depth[node] =
-                graph.successors(node).iter().map(|&next| depth[next as usize] + 1).max().unwrap_or(0);
-        }
         // The graph from node to depth, reversed, lists the nodes of each depth.
-        Self(Graph::from_successors(depth.into_iter().map(Some)).reversed())
+        Self(Graph::from_successors(depths(problem).into_iter().map(Some)).reversed())
     }
 
     fn iter(&self) -> impl Iterator<Item = &[u32]> {
@@ -47,14 +67,21 @@ impl Layers {
         mut solve: impl FnMut(&[u32], &[f64], &mut [f64]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (states, expectation) = (primitives.problem().state_count(), Expectation::of(primitives));
+        let is_product = expectation.transitions.is_product();
+        let mut moved = vec![0.0; if is_product { states } else { 0 }];
         for (depth, nodes) in self.iter().enumerate() {
-            if depth % 2 == 1 {
-                solve(nodes, continuation, values)?;
-            } else {
-                nodes
-                    .iter()
-                    .map(|&node| node as usize - states)
-                    .for_each(|row| continuation[row] = expectation.of_row(row, values));
+            if depth % 2 == 0 {
+                for row in nodes.iter().map(|&node| node as usize - states) {
+                    continuation[row] = expectation.of_row(row, if is_product { &moved } else { values });
+                }
+                continue;
+            }
+            solve(nodes, continuation, values)?;
+            if is_product {
+                for run in nodes.chunk_by(|a, b| a + 1 == *b) {
+                    let blocks = run[0] as usize..run[0] as usize + run.len();
+                    expectation.parts().write_means(&values[blocks.clone()], &mut moved[blocks]);
+                }
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! The linear half of the Bellman operator, and its transpose.
+//! The linear half of the Bellman operator, and its transpose: products with the [`Transitions`] Q = R·K.
 
 use std::ops::Range;
 
@@ -7,9 +7,12 @@ use ddc_math::slice::{add_scaled, dot, sum};
 use rayon::prelude::*;
 
 use crate::levels::Groups;
+use crate::parts::{Parts, with_scratch};
 
 /// With fewer transition probabilities than this, threads cost more than they save.
 const PARALLEL_ENTRIES: usize = 1 << 17;
+/// One thread's task has about this many.
+const ENTRIES_BY_TASK: usize = 1 << 14;
 
 /// The states of a row, if they are many and have consecutive numbers, so that vectors can read them.
 #[inline]
@@ -18,7 +21,7 @@ fn consecutive(states: &[u32]) -> Option<Range<usize>> {
     (states[states.len() - 1] as usize + 1 == first + states.len()).then(|| first..first + states.len())
 }
 
-/// Products with the transition rows at given probabilities.
+/// Products with the transitions at given probabilities.
 #[derive(Clone, Copy)]
 pub(crate) struct Expectation<'a> {
     pub(crate) transitions: &'a Transitions,
@@ -30,7 +33,11 @@ impl<'a> Expectation<'a> {
         Self { transitions: primitives.problem().transitions(), probabilities: primitives.probabilities() }
     }
 
-    /// The mean of `values` over one row.
+    pub(crate) fn parts(&self) -> Parts<'a> {
+        Parts { transitions: self.transitions, probabilities: self.probabilities }
+    }
+
+    /// The mean of `values` over one row of R.
     #[inline]
     pub(crate) fn of_row(&self, row: usize, values: &[f64]) -> f64 {
         let entries = self.transitions.entries(row);
@@ -61,26 +68,86 @@ impl<'a> Expectation<'a> {
             .zip(self.probabilities[entries].as_chunks().0)
     }
 
-    fn by_short_row<const LEN: usize>(&self, run: &Range<usize>, values: &[f64], rows: &mut [f64]) {
-        for (mean, (states, probabilities)) in rows[run.clone()].iter_mut().zip(self.short_rows::<LEN>(run)) {
+    fn by_short_row<const LEN: usize>(&self, run: &Range<usize>, values: &[f64], means: &mut [f64]) {
+        for (mean, (states, probabilities)) in means.iter_mut().zip(self.short_rows::<LEN>(run)) {
             *mean = (0..LEN).map(|i| probabilities[i] * values[states[i] as usize]).sum();
         }
     }
 
-    /// Writes the mean of `values` over each row.
-    pub(crate) fn by_row(&self, values: &[f64], rows: &mut [f64]) {
-        if self.probabilities.len() > PARALLEL_ENTRIES {
-            let rows = rows.par_iter_mut().enumerate().with_min_len(256);
-            return rows.for_each(|(row, mean)| *mean = self.of_row(row, values));
-        }
-        for run in self.transitions.runs() {
-            match self.transitions.entries(run.start).len() {
-                1 => self.by_short_row::<1>(run, values, rows),
-                2 => self.by_short_row::<2>(run, values, rows),
-                3 => self.by_short_row::<3>(run, values, rows),
-                4 => self.by_short_row::<4>(run, values, rows),
-                _ => run.clone().for_each(|row| rows[row] = self.of_row(row, values)),
+    /// Writes the means over some consecutive rows of one length.
+    #[inline(always)]
+    fn by_run(&self, run: &Range<usize>, values: &[f64], means: &mut [f64]) {
+        match self.transitions.entries(run.start).len() {
+            1 => self.by_short_row::<1>(run, values, means),
+            2 => self.by_short_row::<2>(run, values, means),
+            3 => self.by_short_row::<3>(run, values, means),
+            4 => self.by_short_row::<4>(run, values, means),
+            _ => {
+                for (mean, row) in means.iter_mut().zip(run.clone()) {
+                    *mean = self.of_row(row, values);
+                }
             }
+        }
+    }
+
+    /// Writes R·values.
+    pub(crate) fn of_rows(&self, values: &[f64], rows: &mut [f64]) {
+        let (runs, entries) = (self.transitions.runs(), self.transitions.next_states().len());
+        if entries <= PARALLEL_ENTRIES {
+            for run in runs {
+                self.by_run(run, values, &mut rows[run.clone()]);
+            }
+            return;
+        }
+        let len = (ENTRIES_BY_TASK * rows.len()).div_ceil(entries);
+        rows.par_chunks_mut(len).enumerate().for_each(|(task, means)| {
+            let (first, end) = (task * len, task * len + means.len());
+            for run in
+                runs[runs.partition_point(|run| run.end <= first)..].iter().take_while(|run| run.start < end)
+            {
+                let run = run.start.max(first)..run.end.min(end);
+                self.by_run(&run, values, &mut means[run.start - first..run.end - first]);
+            }
+        });
+    }
+
+    /// Writes the mean of `values` over the states that follow each row.
+    pub(crate) fn by_row(&self, values: &[f64], rows: &mut [f64]) {
+        self.parts().with_means(values, |means| self.of_rows(means, rows));
+    }
+
+    /// Writes how the [relative means](Self::relative_by_row) change with the probabilities.
+    pub(crate) fn write_change(
+        &self,
+        change: &[f64],
+        relative: &[f64],
+        groups: &Groups,
+        levels: &[f64],
+        rows: &mut [f64],
+    ) {
+        let of_change = Expectation { probabilities: change, ..*self };
+        self.parts().with_means(relative, |means| of_change.of_rows(means, rows));
+        of_change.add_rises(groups, levels, rows);
+        if let Some(changes) = self.parts().change(change, relative) {
+            let mut through_parts = vec![0.0; rows.len()];
+            self.of_rows(&changes, &mut through_parts);
+            add_scaled(rows, 1.0, &through_parts);
+        }
+    }
+
+    /// Adds `factor` times the derivatives of Σ rows·(their means of `values`) in all probabilities.
+    pub(crate) fn add_slopes(&self, rows: &[f64], factor: f64, values: &[f64], slopes: &mut [f64]) {
+        self.parts().with_means(values, |means| {
+            for (row, weight) in rows.iter().enumerate() {
+                for entry in self.transitions.entries(row) {
+                    slopes[entry] += factor * weight * means[self.transitions.next_states()[entry] as usize];
+                }
+            }
+        });
+        if self.transitions.is_product() {
+            let mut weights = vec![0.0; values.len()];
+            self.add_from_rows(rows, factor, &mut weights);
+            self.parts().add_slopes(&weights, values, slopes);
         }
     }
 
@@ -93,6 +160,10 @@ impl<'a> Expectation<'a> {
         rows: &mut [f64],
     ) {
         self.by_row(relative, rows);
+        self.add_rises(groups, levels, rows);
+    }
+
+    fn add_rises(&self, groups: &Groups, levels: &[f64], rows: &mut [f64]) {
         for (row, crossing) in &groups.entries {
             rows[*row as usize] += self.probabilities[crossing.at as usize] * crossing.rise(levels);
         }
@@ -112,8 +183,21 @@ impl<'a> Expectation<'a> {
 
     /// Adds to each state what flows into it from `factor` times the rows' weights.
     pub(crate) fn add_inflow(&self, rows: &[f64], factor: f64, states: &mut [f64]) {
+        if !self.transitions.is_product() {
+            return self.add_from_rows(rows, factor, states);
+        }
+        with_scratch(states.len(), |unmoved| {
+            unmoved.fill(0.0);
+            self.add_from_rows(rows, factor, unmoved);
+            self.parts().with_flows(unmoved, |moved| add_scaled(states, 1.0, moved));
+        });
+    }
+
+    /// Adds `factor`·Rᵀ·rows.
+    fn add_from_rows(&self, rows: &[f64], factor: f64, states: &mut [f64]) {
         for run in self.transitions.runs() {
             match self.transitions.entries(run.start).len() {
+                1 => self.add_short_inflow::<1>(run, rows, factor, states),
                 2 => self.add_short_inflow::<2>(run, rows, factor, states),
                 3 => self.add_short_inflow::<3>(run, rows, factor, states),
                 _ => {

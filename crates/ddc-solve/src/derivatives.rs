@@ -21,7 +21,7 @@ use ddc_core::engine::Sensitivities;
 use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, dot, max_abs, sum};
 
-use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rises, add_rows, sum_by_row};
+use crate::bellman::{add_choice_flows, add_choice_means, add_rises, add_rows, sum_by_row};
 use crate::solution::part;
 use crate::system::Direction;
 use crate::{Error, Solution, Solver};
@@ -168,12 +168,7 @@ impl Adjoint {
                 primitives.discount += dot(rows, means);
             }
             if !primitives.probabilities.is_empty() {
-                for (row, weight) in rows.iter().enumerate() {
-                    for entry in transitions.entries(row) {
-                        primitives.probabilities[entry] +=
-                            discount * weight * next[transitions.next_states()[entry] as usize];
-                    }
-                }
+                solution.expectation().add_slopes(rows, discount, next, &mut primitives.probabilities);
                 for (row, crossing) in &groups.entries {
                     primitives.probabilities[crossing.at as usize] +=
                         discount * rows[*row as usize] * crossing.rise(levels);
@@ -357,8 +352,13 @@ fn direct_change(
         add_rises(groups, levels, change.discount, options);
     }
     if dot(&change.probabilities, &change.probabilities) != 0.0 {
-        let expectation = Expectation { transitions, probabilities: &change.probabilities };
-        expectation.relative_by_row(solution.next_values(period), groups, levels, rows);
+        solution.expectation().write_change(
+            &change.probabilities,
+            solution.next_values(period),
+            groups,
+            levels,
+            rows,
+        );
         add_rows(transitions, rows, solution.primitives.discount(), options);
     }
 }

@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+use ddc_core::engine::Skeleton;
 use ddc_core::{Horizon, Problem};
 
 use crate::system::Links;
@@ -42,36 +43,58 @@ pub(crate) struct Groups {
     pub(crate) acyclic: bool,
 }
 
+/// The group of each state.
+struct Partition {
+    group_of: Vec<u32>,
+    pins: Vec<usize>,
+    acyclic: bool,
+}
+
+impl Partition {
+    fn of(problem: &Problem) -> Self {
+        let states = problem.state_count();
+        let (mut group_of, mut pins, mut acyclic) = (vec![0u32; states], Vec::new(), true);
+        if problem.horizon() != Horizon::Infinite {
+            return Self { group_of, pins, acyclic };
+        }
+        if problem.transitions().is_product() {
+            // A block shares its level, so the exogenous parts never cross.
+            let (blocks, len) = (Self::of(&Skeleton::of(problem).problem), problem.transitions().block_len());
+            for (states, &group) in group_of.chunks_exact_mut(len).zip(&blocks.group_of) {
+                states.fill(group);
+            }
+            return Self { group_of, pins: blocks.pins.iter().map(|block| block * len).collect(), ..blocks };
+        }
+        let links = Links::of(problem);
+        group_of.resize(links.node_count(), 0);
+        for members in links.classes(problem).filter(|members| !links.is_padding(problem, members[0])) {
+            let mut own_states = members.iter().filter(|&&node| (node as usize) < states);
+            let (first, mut exit) = (own_states.next().map(|&state| state as usize), None);
+            acyclic &= members.len() == 1;
+            // A single state with a self-loop needs a level only if it cannot be left.
+            if own_states.next().is_none() {
+                for &node in members {
+                    links.for_each(problem, node as usize, |link| {
+                        acyclic &= link.to != node;
+                        exit = exit.or((!members.contains(&link.to)).then(|| group_of[link.to as usize]));
+                    });
+                }
+                exit = exit.or_else(|| problem.rows_of_state(first?).any(|(_, row)| row == 0).then_some(0));
+            }
+            let group = exit.unwrap_or_else(|| {
+                pins.extend(first);
+                pins.len() as u32
+            });
+            members.iter().for_each(|&node| group_of[node as usize] = group);
+        }
+        Self { group_of, pins, acyclic }
+    }
+}
+
 impl Groups {
     pub(crate) fn of(problem: &Problem) -> Self {
         let (states, transitions) = (problem.state_count(), problem.transitions());
-        let (mut group_of, mut pins, mut acyclic) = (vec![0u32; states], Vec::new(), true);
-        if problem.horizon() == Horizon::Infinite {
-            let links = Links::of(problem);
-            group_of.resize(links.node_count(), 0);
-            for members in links.classes(problem).filter(|members| !links.is_padding(problem, members[0])) {
-                let mut own_states = members.iter().filter(|&&node| (node as usize) < states);
-                let (first, mut exit) = (own_states.next().map(|&state| state as usize), None);
-                acyclic &= members.len() == 1;
-                // A single state with a self-loop needs a level only if it cannot be left.
-                if own_states.next().is_none() {
-                    for &node in members {
-                        links.for_each(problem, node as usize, |link| {
-                            acyclic &= link.to != node;
-                            exit = exit.or((!members.contains(&link.to)).then(|| group_of[link.to as usize]));
-                        });
-                    }
-                    exit =
-                        exit.or_else(|| problem.rows_of_state(first?).any(|(_, row)| row == 0).then_some(0));
-                }
-                let group = exit.unwrap_or_else(|| {
-                    pins.extend(first);
-                    pins.len() as u32
-                });
-                members.iter().for_each(|&node| group_of[node as usize] = group);
-            }
-        }
-
+        let Partition { group_of, pins, acyclic } = Partition::of(problem);
         let group_of_row =
             |row| transitions.next_states_of(row).first().map_or(0, |&state| group_of[state as usize]);
         let crossing = |at: usize, from, to| (from != to).then_some(Crossing { at: at as u32, from, to });

@@ -36,6 +36,7 @@ mod induction;
 mod interpolation;
 mod levels;
 mod outcomes;
+mod parts;
 #[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
 mod serial;
 mod settings;

@@ -2,6 +2,7 @@
 
 mod brute_force;
 mod checks;
+mod entry;
 mod farm;
 mod gigs;
 mod large;
@@ -15,6 +16,7 @@ mod zoo;
 
 pub use brute_force::{BruteForce, Process};
 pub use checks::{assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows};
+pub use entry::{Brands, Firm, Markets, Processes, Shopper};
 pub use farm::Farm;
 pub use gigs::Gigs;
 pub use large::{Grid, Renewal, Scatter};

@@ -3,9 +3,9 @@
 #[cfg(feature = "ccp")]
 pub use ddc_ccp::{Ccp, FirstStage, Representation, Steps};
 pub use ddc_core::{
-    Compiled, Counts, CustomShocks, Exposure, Horizon, IndependentNormal, Integration, Job, Logit, Model,
-    NestedLogit, Next, NonSeparableModel, Normal, Panel, Parameters, Payoff, PersistentShock, Problem, Real,
-    ShockFamily, Shocks,
+    Compiled, Counts, CustomShocks, Exogenous, Exposure, Horizon, IndependentNormal, Integration, Job, Logit,
+    Model, NestedLogit, Next, NonSeparableModel, Normal, Panel, Parameters, Payoff, PersistentShock, Problem,
+    Process, Real, ShockFamily, Shocks,
 };
 #[cfg(feature = "data")]
 pub use ddc_data::{Bins, DataFile};

@@ -11,6 +11,8 @@ use crate::representation::Sequences;
 /// Distributions that differ by less than this are the same.
 const SAME: f64 = 1e-11;
 const LONGEST: usize = 1000;
+/// A path lists every combination of the exogenous parts' levels. So many take about 2 GB.
+const MOST_WEIGHTS: usize = 60_000_000;
 
 /// States or transition rows in rising order, each with its probability and a change in that.
 type Spread = Vec<(u32, f64, f64)>;
@@ -35,20 +37,31 @@ struct Motion<'a> {
 }
 
 impl Motion<'_> {
+    /// Where a weight and its change go by one entry of the transitions.
+    fn along(&self, entry: usize, state: u32, weight: f64, slope: f64) -> (u32, f64, f64) {
+        let (probability, change) =
+            (self.probabilities[entry], self.change.map_or(0.0, |change| change[entry]));
+        (state, weight * probability, slope * probability + weight * change)
+    }
+
     fn states(&self, rows: &Spread) -> Spread {
         let (transitions, mut states) = (self.problem.transitions(), Spread::new());
         for &(row, weight, slope) in rows {
-            states.extend(transitions.entries(row as usize).map(|entry| {
-                let (probability, change) =
-                    (self.probabilities[entry], self.change.map_or(0.0, |change| change[entry]));
-                (
-                    transitions.next_states()[entry],
-                    weight * probability,
-                    slope * probability + weight * change,
-                )
-            }));
+            let entries = transitions.entries(row as usize);
+            states.extend(
+                entries.map(|entry| self.along(entry, transitions.next_states()[entry], weight, slope)),
+            );
         }
         if rows.len() > 1 {
+            merge(&mut states);
+        }
+        for axis in transitions.axes() {
+            for (state, weight, slope) in std::mem::take(&mut states) {
+                states.extend(
+                    axis.steps(state as usize)
+                        .map(|step| self.along(step.entry, step.state as u32, weight, slope)),
+                );
+            }
             merge(&mut states);
         }
         states
@@ -124,6 +137,14 @@ impl Dependence {
         primitives: &Primitives,
     ) -> Result<(Self, Paths), Error> {
         let (problem, layout) = (primitives.problem(), cells.layout());
+        let paths = (cells.iter().count() * layout.choices()).min(problem.transitions().row_count());
+        if problem.transitions().is_product()
+            && paths.saturating_mul(problem.transitions().block_len()) > MOST_WEIGHTS
+        {
+            return Err(Error::cannot(format!(
+                "finite dependence lists where the exogenous parts can go from each observed state, and here that is over {MOST_WEIGHTS} moves; use a policy valuation, which lists none"
+            )));
+        }
         let mut sequence_of = vec![0; layout.periods() * layout.option_len()];
         let Sequences::Given(model, after) = sequences else {
             return Self::detect(sequence_of, cells, primitives);

@@ -86,7 +86,7 @@ impl Simulator {
         let (mut random, mut visits, mut remainder) =
             (stream(self.seed, Purpose::Paths, index), Visits::default(), 0.0);
         let policy_at = |lag: usize| finite.map_or(0, |_| (period + lag) * layout.option_len());
-        let mut rows = Vec::new();
+        let (mut rows, mut for_axes) = (Vec::new(), vec![0.0; transitions.axes().len()]);
         for _ in 0..if problem.rows_of_state(origin).nth(1).is_some() { self.paths } else { 0 } {
             rows.clear();
             rows.extend(problem.rows_of_state(origin));
@@ -102,9 +102,11 @@ impl Simulator {
                     break;
                 }
                 let (for_state, for_choice) = (random.random::<f64>(), random.random::<f64>());
+                for_axes.fill_with(|| random.random());
                 for (first, row) in rows.iter_mut().filter(|row| row.1 != 0) {
-                    let entries = primitives.probabilities()[transitions.entries(*row)].iter().copied();
-                    let state = transitions.next_states_of(*row)[pick(entries, for_state)] as usize;
+                    let mut uniforms = std::iter::once(for_state).chain(for_axes.iter().copied());
+                    let state =
+                        transitions.draw(*row, primitives.probabilities(), || uniforms.next().unwrap_or(0.0));
                     let (prescribed, next) = match guide {
                         Guide::Policy(policy) => {
                             let probabilities = (0..layout.choices())

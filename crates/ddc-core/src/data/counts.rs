@@ -28,6 +28,13 @@ pub struct Counts {
     problem: Problem,
     by_option: AlignedVec,
     weighted: bool,
+    /// A covariate of the people, which these counts have lost.
+    covariate: Option<String>,
+}
+
+/// A panel's counts, for an estimator that takes care of its covariates.
+pub fn pooled_counts(panel: &Panel) -> Counts {
+    Counts { covariate: None, ..panel.counts() }
 }
 
 impl Counts {
@@ -38,6 +45,7 @@ impl Counts {
             problem: problem.clone(),
             by_option: AlignedVec::zeros(layout.periods() * layout.option_len()),
             weighted: false,
+            covariate: None,
         }
     }
 
@@ -60,7 +68,8 @@ impl Counts {
 
     /// The counts of a panel, with its people's weights.
     pub(super) fn of_panel(panel: &Panel) -> Self {
-        let mut counts = Self { weighted: panel.is_weighted(), ..Self::none(panel.problem()) };
+        let covariate = panel.covariates.first().map(|covariate| covariate.name.clone());
+        let mut counts = Self { weighted: panel.is_weighted(), covariate, ..Self::none(panel.problem()) };
         for person in panel.people() {
             for &row in person.observations {
                 counts.by_option[panel.problem().layout().observed(row)] += person.weight;
@@ -97,9 +106,13 @@ impl Counts {
     /// Checks that these are counts of the states and choices of `problem`.
     ///
     /// # Errors
-    /// [`Error::OtherModel`].
+    /// [`Error::OtherModel`]; or [`Error::InvalidCovariate`] if they are of people with covariates.
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
-        self.problem.check_same_states(problem)
+        self.problem.check_same_states(problem)?;
+        let reason = "this method would treat all people alike; give the panel itself to `Nfxp`, or make the covariate a part of the state";
+        self.covariate
+            .clone()
+            .map_or(Ok(()), |name| Err(Error::InvalidCovariate { name, reason: reason.into() }))
     }
 }
 

@@ -5,9 +5,9 @@ mod moves;
 mod panel;
 mod transition_counts;
 
-pub use counts::{Counts, CountsBuilder};
+pub use counts::{Counts, CountsBuilder, pooled_counts};
 pub use moves::Moves;
-pub use panel::{Observation, Panel, PanelBuilder, Person};
+pub use panel::{Covariate, Observation, Panel, PanelBuilder, Person, covariates, numbered_panel};
 pub use transition_counts::{TransitionCounts, by_event};
 
 use crate::{Error, Horizon, Problem};

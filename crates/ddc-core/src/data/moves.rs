@@ -9,7 +9,7 @@ const IMPOSSIBLE: u32 = u32::MAX - 1;
 
 /// The transitions of a panel as *events* of a model. The events are the entries of its
 /// [`Transitions`](crate::engine::Transitions), and then its parameters, for recorded outcomes of a
-/// simplex. An event belongs to the observation that it leads to.
+/// simplex. A move is one event of its row, and one of each axis. An event belongs to the observation that it leads to.
 #[derive(Clone, Debug)]
 pub struct Moves {
     per_observation: usize,
@@ -24,7 +24,11 @@ impl Moves {
     /// If the model has other states, or lacks a recorded simplex or one of its outcomes.
     pub fn new(panel: &Panel, problem: &Problem) -> Result<Self, Error> {
         panel.problem().check_same_states(problem)?;
-        let per_observation = panel.outcomes.len().max(1);
+        let per_observation = if panel.outcomes.is_empty() {
+            1 + problem.transitions().axes().len()
+        } else {
+            panel.outcomes.len()
+        };
         let mut moves = Self {
             per_observation,
             events: vec![NOTHING; per_observation * panel.observations().len()],
@@ -42,7 +46,7 @@ impl Moves {
                 let parameter = parameter
                     .ok_or_else(|| person.fault(i, invalid(format!("it has no outcome {outcome}"))))?;
                 moves.events[(person.first + i) * per_observation + k] =
-                    (problem.transitions().next_states().len() + parameter) as u32;
+                    (problem.transitions().entry_count() + parameter) as u32;
             }
         }
         for person in panel.people().filter(|_| panel.outcomes.is_empty()) {
@@ -52,12 +56,18 @@ impl Moves {
                 .enumerate()
                 .filter(|(_, pair)| pair[0].period() + 1 == pair[1].period())
             {
-                let entry = problem.entry(pair[0].state(), pair[0].choice(), pair[1].state());
-                moves.events[person.first + i + 1] =
-                    entry.map(|entry| entry as u32).unwrap_or_else(|cause| {
+                let events = &mut moves.events[(person.first + i + 1) * per_observation..];
+                match problem.entries(pair[0].state(), pair[0].choice(), pair[1].state()) {
+                    Ok(entries) => {
+                        for (event, entry) in events.iter_mut().zip(entries) {
+                            *event = entry as u32;
+                        }
+                    }
+                    Err(cause) => {
+                        events[0] = IMPOSSIBLE;
                         moves.first_impossible.get_or_insert_with(|| person.fault(i, cause));
-                        IMPOSSIBLE
-                    });
+                    }
+                }
             }
         }
         Ok(moves)
@@ -68,13 +78,18 @@ impl Moves {
     pub fn ruled_out(panel: &Panel, problems: &[Problem]) -> Option<(usize, Error)> {
         let mut is_reached = vec![false; panel.problem().state_count()];
         for problem in problems {
-            problem.transitions().next_states().iter().for_each(|&next| is_reached[next as usize] = true);
+            let block_len = problem.transitions().block_len();
+            for &next in problem.transitions().next_states() {
+                let first = next as usize / block_len * block_len;
+                if block_len == 1 || !is_reached[first] {
+                    is_reached[first..first + block_len].fill(true);
+                }
+            }
         }
         let allows = |problem: &Problem, from: Observation, to: usize| {
             let row =
                 problem.transitions().row_of_option()[problem.layout().option(from.state(), from.choice())];
-            let next = problem.transitions().next_states_of(row as usize);
-            !next.is_empty() && !is_reached[to] || next.binary_search(&(to as u32)).is_ok()
+            row != 0 && !is_reached[to] || problem.transitions().entries_to(row as usize, to).is_some()
         };
         let mut faults = panel.people().flat_map(|person| {
             let allows = &allows;
@@ -86,7 +101,7 @@ impl Moves {
         });
         let (person, i) = faults.next()?;
         let (from, to) = (person.observations[i], person.observations[i + 1]);
-        let cause = problems.first()?.entry(from.state(), from.choice(), to.state()).err()?;
+        let cause = problems.first()?.entries(from.state(), from.choice(), to.state()).err()?;
         Some((1 + faults.count(), person.fault(i, cause)))
     }
 

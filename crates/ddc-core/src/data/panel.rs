@@ -113,9 +113,49 @@ pub struct Panel {
     pub(crate) wages: Arc<Vec<Option<f64>>>,
     /// For each recorded simplex, by observation: its outcome, if that is known.
     pub(crate) outcomes: Vec<(String, Arc<Vec<Option<u32>>>)>,
+    pub(crate) covariates: Vec<Covariate>,
+}
+
+/// A parameter of which each person has their own value.
+#[derive(Clone, Debug)]
+pub struct Covariate {
+    /// That of the parameter.
+    pub name: String,
+    /// By person.
+    pub values: Arc<Vec<f64>>,
+}
+
+/// Those of a panel.
+pub fn covariates(panel: &Panel) -> &[Covariate] {
+    &panel.covariates
+}
+
+/// The panel of people whose ids are their numbers, and whose histories are valid and in order. An empty history is left out.
+pub fn numbered_panel(problem: &Problem, histories: Vec<Vec<Observation>>) -> Panel {
+    let (mut ids, mut starts) = (Vec::new(), vec![0]);
+    let mut observations = Vec::with_capacity(histories.iter().map(Vec::len).sum());
+    for (id, history) in histories.into_iter().enumerate().filter(|(_, history)| !history.is_empty()) {
+        observations.extend(history);
+        ids.push(id.to_string());
+        starts.push(observations.len());
+    }
+    Panel::new(problem, ids, starts, observations)
 }
 
 impl Panel {
+    fn new(problem: &Problem, ids: Vec<String>, starts: Vec<usize>, observations: Vec<Observation>) -> Self {
+        Self {
+            problem: problem.clone(),
+            ids: Arc::new(ids),
+            starts: Arc::new(starts),
+            observations: Arc::new(observations),
+            weights: Arc::default(),
+            wages: Arc::default(),
+            outcomes: Vec::new(),
+            covariates: Vec::new(),
+        }
+    }
+
     /// A panel from each person's identifier and observations. A person without any is left out.
     ///
     /// # Errors
@@ -178,6 +218,47 @@ impl Panel {
         let mean: f64 = weights.iter().map(|weight| weight / weights.len() as f64).sum();
         self.weights = Arc::new(weights.iter().map(|weight| weight / mean).collect());
         Ok(self)
+    }
+
+    /// Gives each person their own value of a fixed parameter of the model: a *covariate*, such as income, which may be continuous and may
+    /// enter the utility and the discount in any way. `value` takes a person's id.
+    ///
+    /// Full-solution maximum likelihood then solves the model at each distinct set of values, a few at a time. Other estimators refuse such a panel.
+    ///
+    /// ```
+    /// use ddc_core::{Error, Panel};
+    /// use std::collections::HashMap;
+    ///
+    /// // The model declares `Parameters::new().free("taste", 1.0).fixed("income", 0.0)`, and its utility has `theta[0] * theta[1]`.
+    /// fn with_incomes(panel: Panel, incomes: &HashMap<String, f64>) -> Result<Panel, Error> {
+    ///     panel.with_covariate("income", |id| incomes.get(id).copied())
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Person`] for a value that is missing or not finite.
+    pub fn with_covariate(
+        mut self,
+        name: &str,
+        mut value: impl FnMut(&str) -> Option<f64>,
+    ) -> Result<Self, Error> {
+        let of_person = |person: Person<'_>| match value(person.id) {
+            Some(value) if value.is_finite() => Ok(value),
+            value => {
+                let reason =
+                    format!("its value is {}", value.map_or("missing".into(), |value| value.to_string()));
+                Err(person.fault(0, Error::InvalidCovariate { name: name.into(), reason }))
+            }
+        };
+        let values = Arc::new(self.people().map(of_person).collect::<Result<_, _>>()?);
+        self.covariates.retain(|known| known.name != name);
+        self.covariates.push(Covariate { name: name.into(), values });
+        Ok(self)
+    }
+
+    /// Each person's value of a covariate, if the panel has it.
+    pub fn covariate(&self, name: &str) -> Option<&[f64]> {
+        Some(&self.covariates.iter().find(|covariate| covariate.name == name)?.values)
     }
 
     /// Whether the people have different weights.
@@ -291,16 +372,7 @@ impl Rows {
                 second_row: pair[1] + 1,
             });
         }
-        let observations = Arc::new(order.iter().map(|&row| self.list[row].1).collect());
-        Ok(Panel {
-            problem: problem.clone(),
-            ids: Arc::new(self.ids),
-            starts: Arc::new(starts),
-            observations,
-            weights: Arc::default(),
-            wages: Arc::default(),
-            outcomes: Vec::new(),
-        })
+        Ok(Panel::new(problem, self.ids, starts, order.iter().map(|&row| self.list[row].1).collect()))
     }
 }
 

@@ -28,7 +28,7 @@ pub struct TransitionCounts {
 impl TransitionCounts {
     /// No observed transitions.
     pub fn none(problem: &Problem) -> Self {
-        let events = problem.transitions().next_states().len() + problem.parameters().len();
+        let events = problem.transitions().entry_count() + problem.parameters().len();
         Self { problem: problem.clone(), by_event: vec![0.0; events] }
     }
 
@@ -38,7 +38,9 @@ impl TransitionCounts {
     /// If the choice is unavailable, the model rules the move out, or the count is negative or not finite.
     pub fn add(&mut self, state: usize, choice: usize, next: usize, count: f64) -> Result<(), Error> {
         check_count("count", count)?;
-        self.by_event[self.problem.entry(state, choice, next)?] += count;
+        for entry in self.problem.entries(state, choice, next)? {
+            self.by_event[entry] += count;
+        }
         Ok(())
     }
 
@@ -49,14 +51,16 @@ impl TransitionCounts {
     pub fn add_outcomes(&mut self, simplex: &str, counts: &[f64]) -> Result<(), Error> {
         let range = self.problem.parameters().simplex_positions(simplex, counts.len())?;
         counts.iter().try_for_each(|&count| check_count("count", count))?;
-        let first = self.problem.transitions().next_states().len() + range.start;
+        let first = self.problem.transitions().entry_count() + range.start;
         self.by_event[first..].iter_mut().zip(counts).for_each(|(total, count)| *total += count);
         Ok(())
     }
 
     /// The number of observed transitions.
     pub fn total(&self) -> f64 {
-        self.by_event.iter().sum()
+        // The events of the axes belong to moves that their rows have counted.
+        let (of_entries, of_outcomes) = self.by_event.split_at(self.problem.transitions().entry_count());
+        of_entries[..self.problem.transitions().next_states().len()].iter().chain(of_outcomes).sum()
     }
 
     /// Checks that these were counted for this very compilation, whose rows they refer to.

@@ -134,6 +134,9 @@ impl Primitives {
             let option = transitions.row_of_option().iter().position(|&used| used as usize == row);
             crate::engine::option_names(&self.problem, option.unwrap_or(0))
         };
+        for axis in transitions.axes() {
+            crate::exogenous::check_moves(&axis.name, axis.levels, &self.probabilities[axis.entries()])?;
+        }
         for row in 1..transitions.row_count() {
             let probabilities = &self.probabilities[transitions.entries(row)];
             if let Some(i) = probabilities.iter().position(|probability| !(*probability >= 0.0)) {

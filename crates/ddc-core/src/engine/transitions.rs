@@ -1,15 +1,13 @@
-//! The transition rows, each stored once.
+//! The transitions: Q = R·K.
+//!
+//! R takes an option along its *row*, to states whose exogenous parts have not moved yet. K then moves those parts, each by its own
+//! [`Axis`]. It is their Kronecker product, and is never formed. In a model that declares no such part, K is the identity.
+//!
+//! States that differ only in those parts have consecutive numbers, and form a *block*.
 
-use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
-use ddc_math::AlignedVec;
-use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
-
-use super::Layout;
-use crate::Real;
-use crate::formula::{LinearMap, Recording, Term};
+use super::{Axis, pick};
 
 /// Consecutive options whose rows follow a pattern that vector instructions can use.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,9 +50,91 @@ pub struct Transitions {
     next_states: Vec<u32>,
     runs: Vec<Range<usize>>,
     stretches: Vec<Stretch>,
+    axes: Vec<Axis>,
 }
 
 impl Transitions {
+    /// `starts` has the first entry of each row, and then their number. The axes' entries follow those.
+    pub(crate) fn new(
+        row_of_option: Vec<u32>,
+        starts: Vec<u32>,
+        next_states: Vec<u32>,
+        axes: Vec<Axis>,
+    ) -> Self {
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for row in 0..starts.len() - 1 {
+            match runs.last_mut() {
+                Some(run) if starts[row + 1] - starts[row] == starts[row] - starts[row - 1] => run.end += 1,
+                _ => runs.push(row..row + 1),
+            }
+        }
+        Self { stretches: stretches(&row_of_option), row_of_option, starts, next_states, runs, axes }
+    }
+
+    /// The exogenous parts that move, from the one whose levels are farthest apart.
+    #[inline]
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// Whether there are any.
+    #[inline]
+    pub fn is_product(&self) -> bool {
+        !self.axes.is_empty()
+    }
+
+    /// The number of states in a block.
+    #[inline]
+    pub fn block_len(&self) -> usize {
+        self.axes.first().map_or(1, |axis| axis.levels() * axis.stride())
+    }
+
+    /// The number of entries: those of the rows, and then those of the axes.
+    #[inline]
+    pub fn entry_count(&self) -> usize {
+        self.axes.last().map_or(self.next_states.len(), |axis| axis.entries().end)
+    }
+
+    /// A next state after a row that is not empty. It takes one uniform number, and one more for each axis.
+    #[inline]
+    pub fn draw(&self, row: usize, probabilities: &[f64], mut uniform: impl FnMut() -> f64) -> usize {
+        let mut choose = |entries: Range<usize>| pick(probabilities[entries].iter().copied(), uniform());
+        let mut state = self.next_states_of(row)[choose(self.entries(row))] as usize;
+        for axis in &self.axes {
+            state = axis.with_level(state, choose(axis.entries_from(axis.level(state))));
+        }
+        state
+    }
+
+    /// The entries whose product is the probability that a row leads to a state: one of the row, and one of each axis. There are none
+    /// if the model rules that out.
+    #[inline]
+    pub fn entries_to(&self, row: usize, next: usize) -> Option<impl Iterator<Item = usize> + Clone> {
+        let (states, block_len) = (self.next_states_of(row), self.block_len());
+        // A row keeps the levels, so all its states have the same.
+        let unmoved = next / block_len * block_len + *states.first()? as usize % block_len;
+        let place = states.binary_search_by_key(&unmoved, |&state| state as usize).ok()?;
+        let entry = move |axis: &Axis| axis.entries_from(axis.level(unmoved)).start + axis.level(next);
+        let is_possible = self.axes.iter().all(|axis| axis.is_possible(entry(axis)));
+        is_possible
+            .then(|| std::iter::once(self.entries(row).start + place).chain(self.axes.iter().map(entry)))
+    }
+
+    /// For each of so many states, whether one of these rows can lead to it.
+    pub fn reached_by(&self, rows: impl Iterator<Item = usize>, states: usize) -> Vec<bool> {
+        let mut is_reached = vec![false; states];
+        for &state in rows.flat_map(|row| self.next_states_of(row)) {
+            is_reached[state as usize] = true;
+        }
+        for axis in &self.axes {
+            let before = std::mem::replace(&mut is_reached, vec![false; states]);
+            for step in (0..states).filter(|&state| before[state]).flat_map(|state| axis.steps(state)) {
+                is_reached[step.state] = true;
+            }
+        }
+        is_reached
+    }
+
     /// [`row_of_option`](Self::row_of_option) in patterns.
     #[inline]
     pub fn stretches(&self) -> &[Stretch] {
@@ -85,133 +165,15 @@ impl Transitions {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
-    /// The state of each entry.
+    /// The state of each entry of the rows, before any axis has moved.
     #[inline]
     pub fn next_states(&self) -> &[u32] {
         &self.next_states
     }
 
-    /// The states that a row leads to.
+    /// Those of one row.
     #[inline]
     pub fn next_states_of(&self, row: usize) -> &[u32] {
         &self.next_states[self.entries(row)]
-    }
-}
-
-/// Collects rows while a model is compiled.
-pub(crate) struct TransitionsBuilder {
-    rows: Rows,
-    /// By state: the first few rows that end in it, each with its hash. Most models fill these in
-    /// order, which a hash table of a million rows would turn into as many cache misses.
-    by_last_state: Vec<[(u32, u32); 3]>,
-    /// The other rows.
-    index: HashTable<(u32, u32)>,
-    /// The row of every choice of one state after another.
-    row_of: Vec<u32>,
-}
-
-struct Rows {
-    starts: Vec<u32>,
-    next_states: Vec<u32>,
-    constants: Vec<f64>,
-    term_starts: Vec<u32>,
-    /// Each with the place of its entry within the row.
-    terms: Vec<(u32, Term)>,
-}
-
-impl Rows {
-    fn get(&self, row: u32) -> (&[u32], &[f64], &[(u32, Term)]) {
-        let range = |starts: &[u32]| starts[row as usize] as usize..starts[row as usize + 1] as usize;
-        let entries = range(&self.starts);
-        (&self.next_states[entries.clone()], &self.constants[entries], &self.terms[range(&self.term_starts)])
-    }
-
-    fn hash(&self, row: u32) -> u32 {
-        let (next_states, constants, terms) = self.get(row);
-        let mut hasher = FxBuildHasher.build_hasher();
-        (next_states, terms).hash(&mut hasher);
-        constants.iter().for_each(|constant| hasher.write_u64(constant.to_bits()));
-        hasher.finish() as u32
-    }
-}
-
-impl TransitionsBuilder {
-    pub(crate) fn new() -> Self {
-        let rows = Rows {
-            starts: vec![0, 0],
-            next_states: Vec::new(),
-            constants: Vec::new(),
-            term_starts: vec![0, 0],
-            terms: Vec::new(),
-        };
-        Self { rows, by_last_state: Vec::new(), index: HashTable::new(), row_of: Vec::new() }
-    }
-
-    pub(crate) fn entry_count(&self) -> usize {
-        self.rows.next_states.len()
-    }
-
-    /// Adds the next option. It sorts `outcomes`, and sums those of one state.
-    pub(crate) fn push(&mut self, outcomes: &mut [(u32, Real)], recording: &Recording) {
-        if outcomes.is_empty() {
-            return self.row_of.push(0);
-        }
-        outcomes.sort_by_key(|outcome| outcome.0);
-        let rows = &mut self.rows;
-        let (first_entry, first_term) = (rows.next_states.len(), rows.terms.len());
-        for (place, same) in outcomes.chunk_by(|a, b| a.0 == b.0).enumerate() {
-            let probability = same.iter().map(|outcome| outcome.1).sum();
-            rows.next_states.push(same[0].0);
-            rows.constants.push(recording.read(probability, |term| rows.terms.push((place as u32, term))));
-        }
-        rows.starts.push(rows.next_states.len() as u32);
-        rows.term_starts.push(rows.terms.len() as u32);
-
-        let new = rows.starts.len() as u32 - 2;
-        let (hash, last_state) = (rows.hash(new), outcomes[outcomes.len() - 1].0 as usize);
-        self.by_last_state.resize(self.by_last_state.len().max(last_state + 1), Default::default());
-        let is_same =
-            |&(row, other): &(u32, u32)| row != 0 && other == hash && rows.get(row) == rows.get(new);
-        let spread = |&(_, hash): &(u32, u32)| FxBuildHasher.hash_one(hash);
-        let known = match self.by_last_state[last_state].iter_mut().find(|slot| slot.0 == 0 || is_same(slot))
-        {
-            Some(slot) if slot.0 == 0 => {
-                *slot = (new, hash);
-                new
-            }
-            Some(slot) => slot.0,
-            None => self.index.entry(spread(&(new, hash)), is_same, spread).or_insert((new, hash)).get().0,
-        };
-        self.row_of.push(known);
-        if known != new {
-            rows.starts.pop();
-            rows.term_starts.pop();
-            rows.next_states.truncate(first_entry);
-            rows.constants.truncate(first_entry);
-            rows.terms.truncate(first_term);
-        }
-    }
-
-    pub(crate) fn finish(self, layout: &Layout) -> (Transitions, LinearMap) {
-        let Rows { starts, next_states, constants, term_starts, mut terms } = self.rows;
-        let mut row_of_option = vec![0; layout.option_len()];
-        for (i, row) in self.row_of.into_iter().enumerate() {
-            row_of_option[layout.option(i / layout.choices(), i % layout.choices())] = row;
-        }
-        for (range, first_entry) in term_starts.windows(2).zip(&starts) {
-            terms[range[0] as usize..range[1] as usize].iter_mut().for_each(|term| term.0 += first_entry);
-        }
-        let probabilities = LinearMap::new(AlignedVec::from(&constants[..]), terms);
-        let mut runs: Vec<Range<usize>> = Vec::new();
-        for row in 0..starts.len() - 1 {
-            match runs.last_mut() {
-                Some(run) if starts[row + 1] - starts[row] == starts[row] - starts[row - 1] => run.end += 1,
-                _ => runs.push(row..row + 1),
-            }
-        }
-        (
-            Transitions { stretches: stretches(&row_of_option), row_of_option, starts, next_states, runs },
-            probabilities,
-        )
     }
 }

@@ -31,6 +31,8 @@ pub(super) enum Operation {
     Ln1p,
     Logistic,
     NormalCdf,
+    /// The standard normal probability between the two arguments.
+    NormalInterval,
 }
 
 impl Operation {
@@ -50,6 +52,9 @@ impl Operation {
             Self::Ln1p => a.ln_1p(),
             Self::Logistic => logistic(a),
             Self::NormalCdf => normal_cdf(a),
+            // The lower tail has all its digits, and the upper none.
+            Self::NormalInterval if a + b > 0.0 => normal_cdf(-a) - normal_cdf(-b),
+            Self::NormalInterval => normal_cdf(b) - normal_cdf(a),
         }
     }
 
@@ -69,6 +74,7 @@ impl Operation {
             Self::Ln1p => [1.0 / (1.0 + a), 0.0],
             Self::Logistic => [result * logistic(-a), 0.0],
             Self::NormalCdf => [normal_density(a), 0.0],
+            Self::NormalInterval => [-normal_density(a), normal_density(b)],
         }
     }
 }
@@ -96,6 +102,26 @@ impl Atoms {
 
     pub(crate) fn len(&self) -> usize {
         self.parameters + self.nodes.len()
+    }
+
+    /// The memory that they take, with their index and their values.
+    pub(super) fn bytes(&self) -> usize {
+        self.nodes.len() * (size_of::<Node>() + 24) + self.terms.len() * size_of::<Term>()
+    }
+
+    /// Takes in those of another recording of the same parameters, and returns the number that each has here.
+    pub(super) fn import(&mut self, index: &mut HashTable<u32>, other: &Self) -> Vec<u32> {
+        let mut numbers: Vec<u32> = (0..self.parameters as u32).collect();
+        for node in &other.nodes {
+            let number = self.intern(index, node.operation, node.constants, |i, terms| {
+                let first = terms.len();
+                let renumbered = |term: &Term| Term { atom: numbers[term.atom as usize], ..*term };
+                terms.extend(other.argument(node, i).iter().map(renumbered));
+                terms[first..].sort_unstable_by_key(|term| term.atom);
+            });
+            numbers.push(number);
+        }
+        numbers
     }
 
     fn argument(&self, node: &Node, i: usize) -> &[Term] {

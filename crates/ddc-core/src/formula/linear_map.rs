@@ -3,10 +3,10 @@
 use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, dot};
 
-use super::Term;
+use super::FormulaList;
 
 /// Consecutive outputs in which one atom has a weight.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 struct Run {
     atom: u32,
     first_output: u32,
@@ -14,7 +14,7 @@ struct Run {
 }
 
 /// output = offset + matrix·atoms.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct LinearMap {
     offset: AlignedVec,
     runs: Vec<Run>,
@@ -22,19 +22,70 @@ pub(crate) struct LinearMap {
     weights: Vec<f64>,
 }
 
+/// Where the next run and the next weight of one atom go.
+#[derive(Clone, Copy, Default)]
+struct Column {
+    run: u32,
+    weight: u32,
+    /// One more than the output that would continue its last run; 0 before the first.
+    continued_by: u32,
+}
+
+impl Column {
+    /// Notes a weight in this output, and returns whether it starts a run.
+    #[inline]
+    fn take(&mut self, output: u32) -> bool {
+        let starts_run = std::mem::replace(&mut self.continued_by, output + 2) != output + 1;
+        self.run += u32::from(starts_run);
+        self.weight += 1;
+        starts_run
+    }
+}
+
 impl LinearMap {
-    /// `entries` are pairs of an output and one of its terms, in any order.
-    pub(crate) fn new(offset: AlignedVec, mut entries: Vec<(u32, Term)>) -> Self {
-        // They come in long sorted stretches, which a merge sort uses.
-        entries.sort_by_key(|(output, term)| u64::from(term.atom) << 32 | u64::from(*output));
-        let runs = entries.chunk_by(|a, b| a.1.atom == b.1.atom && a.0 + 1 == b.0);
-        Self {
-            offset,
-            runs: runs
-                .map(|run| Run { atom: run[0].1.atom, first_output: run[0].0, len: run.len() as u32 })
-                .collect(),
-            weights: entries.iter().map(|(_, term)| term.weight).collect(),
+    /// With an output for each formula.
+    pub(crate) fn new(list: &FormulaList) -> Self {
+        Self::in_order(list, 0..list.len())
+    }
+
+    /// With these formulas as its outputs.
+    pub(crate) fn in_order(list: &FormulaList, formulas: impl Iterator<Item = usize> + Clone) -> Self {
+        let (mut columns, mut outputs) = (Vec::<Column>::new(), 0);
+        for formula in formulas.clone() {
+            for term in list.terms(formula) {
+                columns.resize(columns.len().max(term.atom as usize + 1), Column::default());
+                columns[term.atom as usize].take(outputs);
+            }
+            outputs += 1;
         }
+        let mut total = Column::default();
+        for column in &mut columns {
+            let counts = std::mem::replace(column, total);
+            total.run += counts.run;
+            total.weight += counts.weight;
+        }
+        let mut map = Self {
+            offset: AlignedVec::zeros(outputs as usize),
+            runs: vec![Run::default(); total.run as usize],
+            weights: vec![0.0; total.weight as usize],
+        };
+        for (output, formula) in (0..).zip(formulas) {
+            map.offset[output as usize] = list.constant(formula);
+            for term in list.terms(formula) {
+                let column = &mut columns[term.atom as usize];
+                if column.take(output) {
+                    map.runs[column.run as usize - 1] = Run { atom: term.atom, first_output: output, len: 0 };
+                }
+                map.runs[column.run as usize - 1].len += 1;
+                map.weights[column.weight as usize - 1] = term.weight;
+            }
+        }
+        map
+    }
+
+    /// One whose outputs are these numbers.
+    pub(crate) fn constant(offset: AlignedVec) -> Self {
+        Self { offset, ..Self::default() }
     }
 
     #[inline]

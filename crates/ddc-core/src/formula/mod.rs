@@ -7,10 +7,12 @@
 
 mod atoms;
 mod linear_map;
+mod list;
 mod real;
 mod recorder;
 
 pub(crate) use atoms::{Atoms, Term};
 pub(crate) use linear_map::LinearMap;
+pub(crate) use list::FormulaList;
 pub use real::Real;
 pub(crate) use recorder::Recording;

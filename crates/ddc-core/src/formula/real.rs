@@ -11,8 +11,20 @@ use super::recorder;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Source {
     Constant,
-    Atom { atom: u32, stamp: u64 },
-    Sum { start: u32, len: u32, stamp: u64 },
+    Atom {
+        atom: u32,
+        stamp: u64,
+    },
+    Sum {
+        start: u32,
+        len: u32,
+        stamp: u64,
+    },
+    /// A long sum with additions that are not yet merged.
+    Chain {
+        link: u32,
+        stamp: u64,
+    },
 }
 
 /// A number that may depend on the parameters. It mixes freely with `f64`.
@@ -151,6 +163,13 @@ impl Real {
     #[must_use]
     pub fn abs(self) -> Self {
         self.max(-self)
+    }
+}
+
+impl Real {
+    /// The probability that a standard normal variable lies between two limits.
+    pub(crate) fn normal_interval(lower: Self, upper: Self) -> Self {
+        lower.operate(Operation::NormalInterval, upper)
     }
 }
 

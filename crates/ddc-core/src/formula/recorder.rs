@@ -1,6 +1,9 @@
 //! The record that [`Real`]s write to while a model is compiled.
 //!
 //! It is kept per thread so that a `Real` can be a small `Copy` value without a lifetime.
+//!
+//! Adding two sums merges their terms. A long sum that grows a term at a time would so be copied each time, so it becomes a
+//! *chain*: a list of additions that are not yet merged. A chain is merged once it has doubled, and whenever it is read.
 
 use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
@@ -10,12 +13,25 @@ use hashbrown::HashTable;
 use super::atoms::{Atoms, Operation, Term};
 use super::real::{Real, Source};
 
+/// A sum with fewer terms is merged at once.
+const LONG: u32 = 32;
+
+/// The sum of two `Real`s, of which the second is no chain.
+#[derive(Clone, Copy)]
+struct Link {
+    long: Real,
+    short: Real,
+    /// How many terms the first sum of the chain has beyond all that were added. So many cannot have cancelled.
+    surplus: u32,
+}
+
 #[derive(Default)]
 struct Recorder {
     atoms: Atoms,
     index: HashTable<u32>,
     /// Sums of several atoms, each sorted by atom. They last for one state.
     sums: Vec<Term>,
+    links: Vec<Link>,
     /// Stamps tell a live `Real` from one kept since an earlier compilation or state.
     compilation_stamp: u64,
     state_stamp: u64,
@@ -37,14 +53,72 @@ impl Recorder {
         let is_live = match real.source {
             Source::Constant => true,
             Source::Atom { stamp, .. } => stamp == self.compilation_stamp,
-            Source::Sum { stamp, .. } => stamp == self.state_stamp,
+            Source::Sum { stamp, .. } | Source::Chain { stamp, .. } => stamp == self.state_stamp,
         };
         self.has_met_stale.set(self.has_met_stale.get() || !is_live);
         is_live
     }
+
+    /// The fewest terms that a live `Real` can have.
+    #[inline]
+    fn least_terms(&self, real: Real) -> u32 {
+        match real.source {
+            Source::Constant => 0,
+            Source::Atom { .. } => 1,
+            Source::Sum { len, .. } => len,
+            Source::Chain { link, .. } => self.links[link as usize].surplus,
+        }
+    }
+
+    /// The same live number, as no chain.
+    #[inline]
+    fn merged(&mut self, real: Real) -> Real {
+        if let Source::Chain { .. } = real.source { self.merge_chain(real) } else { real }
+    }
+
+    fn merge_chain(&mut self, chain: Real) -> Real {
+        let (mut all, mut rest) = (Vec::new(), chain);
+        while let Source::Chain { link, .. } = rest.source {
+            let Link { long, short, .. } = self.links[link as usize];
+            all.extend(terms(&self.sums, short * rest.slope));
+            rest = long * rest.slope;
+        }
+        all.extend(terms(&self.sums, rest));
+        all.reverse();
+        all.sort_by_key(|term| term.atom);
+        let start = self.sums.len() as u32;
+        for same in all.chunk_by(|a, b| a.atom == b.atom) {
+            let weight: f64 = same.iter().map(|term| term.weight).sum();
+            self.sums.extend((weight != 0.0).then_some(Term { atom: same[0].atom, weight }));
+        }
+        self.sum_from(start, chain.constant)
+    }
+
+    /// The sum of the last terms.
+    fn sum_from(&self, start: u32, constant: f64) -> Real {
+        let len = self.sums.len() as u32 - start;
+        let source =
+            if len == 0 { Source::Constant } else { Source::Sum { start, len, stamp: self.state_stamp } };
+        Real::new(constant, 1.0, source)
+    }
+
+    /// The sum of two live numbers as a chain, if one is far the longer.
+    fn chained(&mut self, a: Real, b: Real) -> Option<Real> {
+        let (long, short) = if self.least_terms(a) >= self.least_terms(b) { (a, b) } else { (b, a) };
+        let is_chain = |real: Real| matches!(real.source, Source::Chain { .. });
+        if is_chain(short) || !is_chain(long) && self.least_terms(long) < LONG {
+            return None;
+        }
+        let surplus = self.least_terms(long) - self.least_terms(short);
+        (surplus > 0).then(|| {
+            self.links.push(Link { long, short, surplus });
+            let source = Source::Chain { link: self.links.len() as u32 - 1, stamp: self.state_stamp };
+            Real::new(a.constant + b.constant, 1.0, source)
+        })
+    }
 }
 
-/// Term `i` of a live `Real`.
+/// Term `i` of a live `Real` that is no chain.
 #[inline]
 fn term(sums: &[Term], real: Real, i: u32) -> Option<Term> {
     let Term { atom, weight } = match real.source {
@@ -65,6 +139,10 @@ pub(super) fn add(a: Real, b: Real) -> Real {
         if !(recorder.is_live(a) && recorder.is_live(b)) {
             return f64::NAN.into();
         }
+        if let Some(chain) = recorder.chained(a, b) {
+            return chain;
+        }
+        let (a, b) = (recorder.merged(a), recorder.merged(b));
         let (sums, mut i, mut j) = (&mut recorder.sums, 0, 0);
         let start = sums.len() as u32;
         loop {
@@ -83,10 +161,7 @@ pub(super) fn add(a: Real, b: Real) -> Real {
                 sums.push(next);
             }
         }
-        let len = sums.len() as u32 - start;
-        let source =
-            if len == 0 { Source::Constant } else { Source::Sum { start, len, stamp: recorder.state_stamp } };
-        Real::new(a.constant + b.constant, 1.0, source)
+        recorder.sum_from(start, a.constant + b.constant)
     })
 }
 
@@ -96,6 +171,7 @@ pub(super) fn operate(operation: Operation, arguments: [Real; 2]) -> Real {
         if !arguments.iter().all(|&real| recorder.is_live(real)) {
             return f64::NAN.into();
         }
+        let arguments = arguments.map(|real| recorder.merged(real));
         let Recorder { atoms, index, sums, compilation_stamp, .. } = recorder;
         let constants = arguments.map(|real| real.constant);
         let atom = atoms.intern(index, operation, constants, |i, to| to.extend(terms(sums, arguments[i])));
@@ -126,6 +202,7 @@ impl Recording {
     pub(crate) fn next_state(&self) {
         RECORDER.with_borrow_mut(|recorder| {
             recorder.sums.clear();
+            recorder.links.clear();
             recorder.state_stamp = new_stamp();
         });
     }
@@ -136,13 +213,33 @@ impl Recording {
         if real.source == Source::Constant {
             return real.constant;
         }
-        RECORDER.with_borrow(|recorder| {
+        RECORDER.with_borrow_mut(|recorder| {
             if !recorder.is_live(real) {
                 return f64::NAN;
             }
+            let real = recorder.merged(real);
             terms(&recorder.sums, real).for_each(each);
             real.constant
         })
+    }
+
+    /// A number that was [read](Self::read) in an earlier state, alive again.
+    pub(crate) fn revive(&self, constant: f64, terms: impl Iterator<Item = Term>) -> Real {
+        RECORDER.with_borrow_mut(|recorder| {
+            let start = recorder.sums.len() as u32;
+            recorder.sums.extend(terms);
+            recorder.sum_from(start, constant)
+        })
+    }
+
+    /// As [`Atoms::import`].
+    pub(crate) fn import(&self, other: &Atoms) -> Vec<u32> {
+        RECORDER.with_borrow_mut(|recorder| recorder.atoms.import(&mut recorder.index, other))
+    }
+
+    /// The memory that its atoms take.
+    pub(crate) fn bytes(&self) -> usize {
+        RECORDER.with_borrow(|recorder| recorder.atoms.bytes())
     }
 
     /// Whether a `Real` of an earlier compilation or state has been used, and so has become NaN.

@@ -124,6 +124,10 @@ impl Digest {
             }
         }
         let transitions = problem.transitions();
+        for entry in transitions.next_states().len()..transitions.entry_count() {
+            self.add_computed(primitives.probabilities()[entry]);
+            self.add_computed(slopes.probabilities.get(entry).copied().unwrap_or(0.0));
+        }
         for state in 0..problem.state_count() {
             for (choice, row) in problem.rows_of_state(state) {
                 if let Some(persistent) = primitives.persistent() {
@@ -210,6 +214,9 @@ impl Digest {
         }
         for wage in panel.wages.iter() {
             self.add(wage);
+        }
+        for covariate in &panel.covariates {
+            self.add(&covariate.name).add(&covariate.values);
         }
         self.add(&panel.outcomes)
     }

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use crate::{Compiled, Compiler, Error, Horizon, Model, Next, Parameters, Real};
+use crate::{Compiled, Compiler, Error, Exogenous, Horizon, Model, Next, Parameters, Real};
 
 /// A choice's payoff in one period, which rises with a standard normal shock z of its own.
 /// [`NonSeparableModel`] has an example.
@@ -166,6 +166,12 @@ pub trait NonSeparableModel {
         true
     }
 
+    /// As [`Model::exogenous`].
+    fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<Self::State>> {
+        let _ = theta;
+        Vec::new()
+    }
+
     /// As [`Model::horizon`].
     fn horizon(&self) -> Horizon {
         Horizon::Infinite
@@ -213,6 +219,10 @@ impl<M: NonSeparableModel + ?Sized> Model for Separated<'_, M> {
 
     fn is_available(&self, state: &M::State, choice: M::Choice) -> bool {
         self.0.is_available(state, choice)
+    }
+
+    fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<M::State>> {
+        self.0.exogenous(theta)
     }
 
     fn horizon(&self) -> Horizon {

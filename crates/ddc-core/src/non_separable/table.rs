@@ -1,18 +1,9 @@
 //! The payoffs of a compiled model, each stored once.
 
-use std::hash::BuildHasher;
-
-use ddc_math::AlignedVec;
-use ddc_math::special::normal_quantile;
-use hashbrown::HashTable;
-use rand::Rng;
-use rustc_hash::FxBuildHasher;
-
-use super::Payoff;
-use super::contest::{MOST_CHOICES, Square, cholesky, pair};
-use crate::engine::{Primitives, Purpose, stream};
-use crate::formula::{LinearMap, Recording, Term};
-use crate::{Error, Problem, Real};
+use super::contest::{Square, cholesky, pair};
+use crate::engine::Primitives;
+use crate::formula::LinearMap;
+use crate::{Error, Problem};
 
 /// The numbers of one payoff. The agent's choice depends on the first [`CHOICE_FIELDS`].
 pub(super) const FIELDS: usize = 6;
@@ -55,12 +46,12 @@ pub(crate) struct PayoffTable {
     /// The correlations if there are any, and then the fields of one payoff after another.
     pub(crate) formulas: LinearMap,
     pub(crate) pairs: usize,
-    choices: usize,
+    pub(super) choices: usize,
     /// By state, choice and point: its payoff's number. Payoff 0 marks an unavailable choice.
-    numbers: Vec<u32>,
-    is_wage: Vec<bool>,
+    pub(super) numbers: Vec<u32>,
+    pub(super) is_wage: Vec<bool>,
     /// By state: the fewest steps from an initial state.
-    depths: Vec<u32>,
+    pub(super) depths: Vec<u32>,
     /// 0, 1, 2, …, for tiles of consecutive states.
     pub(crate) states: Vec<u32>,
 }
@@ -214,159 +205,5 @@ impl<'a> StatePayoffs<'a> {
         self.for_each_stretch(slopes, |slopes, first| {
             all[first..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope)
         });
-    }
-}
-
-type Write<'a, S, C> = &'a dyn Fn(&S, C, &[Real], &[f64]) -> Payoff;
-
-/// Collects payoffs while a model is compiled.
-pub(crate) struct PayoffWriter<'a, S, C> {
-    payoff: Write<'a, S, C>,
-    correlation: &'a dyn Fn(C, C, &[Real]) -> Real,
-    points: Vec<Vec<f64>>,
-    numbers: Vec<u32>,
-    is_wage: Vec<bool>,
-    depths: Vec<u32>,
-    constants: Vec<f64>,
-    terms: Vec<(u32, Term)>,
-    /// What tells the payoffs apart, one after another; and for each its stretch of that and its number.
-    keys: Vec<u64>,
-    index: HashTable<(usize, usize, u32)>,
-}
-
-impl<'a, S: std::fmt::Debug, C: Copy + std::fmt::Debug> PayoffWriter<'a, S, C> {
-    /// With so many points of so many common shocks.
-    pub(crate) fn new(
-        payoff: Write<'a, S, C>,
-        correlation: &'a dyn Fn(C, C, &[Real]) -> Real,
-        choices: usize,
-        common: usize,
-        points: usize,
-    ) -> Result<Self, Error> {
-        Error::check_setting(
-            "choices",
-            choices as f64,
-            choices <= MOST_CHOICES,
-            "at most 12 in a non-separable model",
-        )?;
-        Error::check_setting(
-            "common_shocks",
-            common as f64,
-            common <= ddc_math::sobol::MOST_DIMENSIONS,
-            "at most 20",
-        )?;
-        Error::check_setting(
-            "common_points",
-            points as f64,
-            (2..=65_536).contains(&points),
-            "from 2 to 65536",
-        )?;
-        let (mut random, points) =
-            (stream(0, Purpose::Integration, u64::MAX), if common == 0 { 1 } else { points });
-        let mut shocks = ddc_math::sobol::scrambled(common, points, || random.random());
-        for own in &mut shocks {
-            // With their exact mean and variance, the points integrate any quadratic in one shock.
-            own.iter_mut().for_each(|shock| *shock = normal_quantile(*shock));
-            let mean = own.iter().sum::<f64>() / points as f64;
-            let sd = (own.iter().map(|shock| (shock - mean).powi(2)).sum::<f64>() / points as f64).sqrt();
-            own.iter_mut().for_each(|shock| *shock = (*shock - mean) / sd);
-        }
-        Ok(Self {
-            payoff,
-            correlation,
-            points: (0..points).map(|point| shocks.iter().map(|own| own[point]).collect()).collect(),
-            numbers: Vec::new(),
-            is_wage: vec![false],
-            depths: Vec::new(),
-            constants: vec![0.0; FIELDS],
-            terms: Vec::new(),
-            keys: Vec::new(),
-            index: HashTable::new(),
-        })
-    }
-
-    /// A measure of the memory so far.
-    pub(crate) fn entry_count(&self) -> usize {
-        self.numbers.len() + self.keys.len() + 2 * self.terms.len()
-    }
-
-    /// Notes that the states up to `known` were found from the state `from`, or are the initial ones.
-    pub(crate) fn reached(&mut self, from: Option<usize>, known: usize) {
-        self.depths.resize(known, from.map_or(0, |state| self.depths[state] + 1));
-    }
-
-    pub(crate) fn skip(&mut self) {
-        self.numbers.resize(self.numbers.len() + self.points.len(), 0);
-    }
-
-    pub(crate) fn push(
-        &mut self,
-        state: &S,
-        choice: C,
-        theta: &[Real],
-        recording: &Recording,
-    ) -> Result<(), Error> {
-        for common in &self.points {
-            let (payoff, keys) = ((self.payoff)(state, choice, theta, common), &mut self.keys);
-            if !payoff.is_wage
-                && (payoff.power.constant() != Some(1.0) || payoff.error.constant() != Some(0.0))
-            {
-                let reason = "only a wage has a risk aversion or a measurement error".into();
-                return Err(Error::InvalidPayoff {
-                    state: format!("{state:?}"),
-                    choice: format!("{choice:?}"),
-                    reason,
-                });
-            }
-            let first = keys.len();
-            keys.push(payoff.is_wage.into());
-            for part in [payoff.base, payoff.weight, payoff.mean, payoff.sd, payoff.power, payoff.error] {
-                let constant =
-                    recording.read(part, |term| keys.extend([u64::from(term.atom), term.weight.to_bits()]));
-                keys.extend([u64::MAX, constant.to_bits()]);
-            }
-            let hash = |own: &(usize, usize, u32)| FxBuildHasher.hash_one(&keys[own.0..own.1]);
-            let new = (first, keys.len(), self.is_wage.len() as u32);
-            let number = self
-                .index
-                .entry(hash(&new), |own| keys[own.0..own.1] == keys[first..], hash)
-                .or_insert(new)
-                .get()
-                .2;
-            self.numbers.push(number);
-            if number != new.2 {
-                keys.truncate(first);
-                continue;
-            }
-            self.is_wage.push(payoff.is_wage);
-            for field in payoff.fields() {
-                let output = self.constants.len() as u32;
-                self.constants.push(recording.read(field, |term| self.terms.push((output, term))));
-            }
-        }
-        Ok(())
-    }
-
-    pub(crate) fn finish(mut self, choices: &[C], theta: &[Real], recording: &Recording) -> PayoffTable {
-        let pairs = (0..choices.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
-        let mut correlations: Vec<Real> =
-            pairs.map(|(a, b)| (self.correlation)(choices[a], choices[b], theta)).collect();
-        if correlations.iter().all(|correlation| correlation.constant() == Some(0.0)) {
-            correlations.clear();
-        }
-        self.terms.iter_mut().for_each(|term| term.0 += correlations.len() as u32);
-        let read =
-            |(output, &correlation)| recording.read(correlation, |term| self.terms.push((output, term)));
-        let constants = [(0..).zip(&correlations).map(read).collect(), self.constants].concat();
-        PayoffTable {
-            points: self.points.len(),
-            formulas: LinearMap::new(AlignedVec::from(&constants[..]), self.terms),
-            pairs: correlations.len(),
-            choices: choices.len(),
-            numbers: self.numbers,
-            is_wage: self.is_wage,
-            states: (0..self.depths.len() as u32).collect(),
-            depths: self.depths,
-        }
     }
 }

@@ -1,9 +1,7 @@
 //! A compiled model's persistent shocks.
 
-use ddc_math::AlignedVec;
-
 use super::{Exposure, Form, Law, PersistentShock};
-use crate::formula::{Atoms, LinearMap, Recording, Term};
+use crate::formula::{Atoms, FormulaList, LinearMap, Recording};
 use crate::{Error, Problem};
 
 /// One bit for each must fit the mask of resets.
@@ -23,8 +21,7 @@ pub(crate) struct PersistentTable {
 
 pub(crate) struct PersistentWriter {
     table: PersistentTable,
-    offsets: Vec<f64>,
-    terms: Vec<(u32, Term)>,
+    formulas: FormulaList,
     is_used: Vec<bool>,
 }
 
@@ -45,15 +42,14 @@ impl PersistentWriter {
             "at most 16",
         )?;
         let table = PersistentTable {
-            formulas: LinearMap::new(AlignedVec::default(), Vec::new()),
+            formulas: LinearMap::default(),
             names: Vec::new(),
             forms: Vec::new(),
             choices,
             pattern_of: Vec::new(),
             patterns: Vec::new(),
         };
-        let mut writer =
-            Self { table, offsets: Vec::new(), terms: Vec::new(), is_used: vec![false; shocks.len()] };
+        let mut writer = Self { table, formulas: FormulaList::default(), is_used: vec![false; shocks.len()] };
         for PersistentShock { name, persistence, sd, form } in shocks {
             if writer.table.names.contains(&name) {
                 return Err(invalid(&name, "the name is used twice".into()));
@@ -61,16 +57,17 @@ impl PersistentWriter {
             if !(form.bound > 0.0) {
                 return Err(invalid(&name, format!("its bound is {}, but must be positive", form.bound)));
             }
-            [persistence, sd].into_iter().for_each(|number| writer.record(number, recording));
+            writer.formulas.push(persistence, recording);
+            writer.formulas.push(sd, recording);
             writer.table.names.push(name);
             writer.table.forms.push(form);
         }
         Ok((!writer.is_used.is_empty()).then_some(writer))
     }
 
-    fn record(&mut self, number: crate::Real, recording: &Recording) {
-        let output = self.offsets.len() as u32;
-        self.offsets.push(recording.read(number, |term| self.terms.push((output, term))));
+    /// The most memory that it will take.
+    pub(crate) fn bytes(&self) -> usize {
+        self.formulas.peak_bytes() + 2 * self.table.pattern_of.len()
     }
 
     /// Adds the next option.
@@ -78,7 +75,7 @@ impl PersistentWriter {
         let mut pattern = 0;
         for shock in 0..self.is_used.len() {
             let Exposure { loading, resets } = exposure(shock);
-            self.record(loading, recording);
+            self.formulas.push(loading, recording);
             self.is_used[shock] |= loading.constant() != Some(0.0);
             pattern |= u16::from(resets) << shock;
         }
@@ -95,10 +92,7 @@ impl PersistentWriter {
                 "it enters no utility; give it a loading in `exposure`".into(),
             ));
         }
-        Ok(PersistentTable {
-            formulas: LinearMap::new(AlignedVec::from(&self.offsets[..]), self.terms),
-            ..self.table
-        })
+        Ok(PersistentTable { formulas: LinearMap::new(&self.formulas), ..self.table })
     }
 }
 

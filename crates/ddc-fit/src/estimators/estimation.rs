@@ -242,8 +242,10 @@ impl Procedure for Prepared<'_> {
             .warnings
             .splice(0..0, data_warnings(&self.setup, are_beliefs, kind).into_iter().chain(of_integration));
         let mut method = self.method.name();
-        let mut wages = Wages::default();
+        let (mut wages, mut model) = (Wages::default(), FittedModel::new(structure, &found.values())?);
         if let Some(panel) = panel {
+            model.covariates =
+                ddc_core::engine::covariates(panel).iter().map(|covariate| covariate.name.clone()).collect();
             for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }
@@ -266,7 +268,7 @@ impl Procedure for Prepared<'_> {
                 wages,
                 digest: 0,
             }),
-            model: Some(FittedModel::new(structure, &found.values())?),
+            model: Some(model),
             choices: Some(ChoiceTable::new(structure.models.first(), counts, &expected)),
         })
     }

@@ -52,6 +52,11 @@ impl Fit {
         if !dependent.is_empty() {
             self.common.warnings.push(Warning::LongRunDependsOnStart { quantities: dependent });
         }
+        if !model.covariates.is_empty() && self.common.quantities == 0 {
+            let with_value = |name: &String| Ok(format!("{name} = {}", all[model.declared.position(name)?]));
+            let covariates = model.covariates.iter().map(with_value).collect::<Result<_, Error>>()?;
+            self.common.warnings.push(Warning::ReferencePerson { covariates });
+        }
         self.common.quantities += quantities.len();
         Ok(self)
     }

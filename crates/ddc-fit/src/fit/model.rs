@@ -29,6 +29,9 @@ pub(crate) struct FittedModel {
     /// How many parameters of the shocks follow those of the models.
     shock_parameters: usize,
     choices: usize,
+    /// The parameters of which each person had their own value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) covariates: Vec<String>,
     /// At the estimates. A user's family is missing from a saved fit until it is given again.
     #[serde(skip)]
     pub(super) shocks: Option<Box<dyn Shocks>>,
@@ -81,6 +84,7 @@ impl FittedModel {
             } else {
                 structure.shocks_at(all)?
             }),
+            covariates: Vec::new(),
             saved_shocks: None,
         })
     }

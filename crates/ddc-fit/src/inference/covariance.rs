@@ -82,12 +82,15 @@ fn curvature(
     steps: &Array2<f64>,
 ) -> Result<Array2<f64>, Error> {
     let bounds = crate::unknowns::bounds_of(&likelihood.setup.parameters);
+    let is_moved: Vec<bool> =
+        rows.columns().into_iter().map(|changes| changes.iter().any(|&change| change != 0.0)).collect();
     let gradient = |all: &[f64]| {
         likelihood.evaluate(all, terms)?;
         let gradient = likelihood.gradient_in_all(all.len(), terms)?;
         // A fixed parameter's derivative may be infinite.
-        let term = |(change, slope): (&f64, &f64)| if *change == 0.0 { 0.0 } else { change * slope };
-        Ok(rows.outer_iter().map(|row| row.iter().zip(&gradient).map(term).sum()).collect())
+        let moved =
+            gradient.iter().zip(&is_moved).map(|(&slope, &is_moved)| if is_moved { slope } else { 0.0 });
+        Ok(rows.dot(&ndarray::Array1::from_iter(moved)).to_vec())
     };
     if steps.is_empty() {
         Ok(Array2::zeros((rows.nrows(), 0)))

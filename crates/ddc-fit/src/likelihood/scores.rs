@@ -12,6 +12,10 @@ use super::tiles;
 
 /// A score that is this small a part of the change in the values is only their rounding.
 const ROUNDING: f64 = 1e-11;
+/// With more choices than this, scores come [from symmetry](by_symmetry).
+const MANY_CHOICES: usize = 16;
+/// That divides by the probability, so it is not used for a smaller one.
+const LEAST_PROBABILITY: f64 = 1e-9;
 
 /// The derivatives of each outcome's log probability along some directions.
 #[derive(Debug, Default)]
@@ -81,12 +85,36 @@ impl Scores {
             copy.copy_from_slice(scores);
             scores.fill(0.0);
         }
+        let is_symmetric = at.tile.choices() > MANY_CHOICES && shocks.integration_error(at) == 0.0;
+        if is_symmetric {
+            for (changes, scores) in
+                value_changes.chunks_exact(tile_len).zip(self.scores.chunks_exact_mut(len))
+            {
+                let in_values = &mut scores[start..][..tile_len];
+                by_symmetry(
+                    at,
+                    shocks,
+                    changes,
+                    ones,
+                    Derivatives { in_values, in_parameters, emax_in_parameters },
+                );
+            }
+        }
+        let moves_shocks =
+            directions.iter().any(|direction| max_abs(&direction[direction.len() - of_shocks..]) > 0.0);
         for choice in 0..at.tile.choices() {
             let (row, first) = (choice * width..(choice + 1) * width, start + choice * width);
             let (counts, expected) = (&counts[row.clone()], &self.expected_counts[first..][..width]);
+            let is_wanted = |lane: usize| (counts[lane] > 0.0) | (expected[lane] >= TINY);
+            let is_done = is_symmetric
+                && (0..width)
+                    .all(|lane| !is_wanted(lane) || at.probabilities[row.start + lane] >= LEAST_PROBABILITY);
+            if is_done && !moves_shocks {
+                continue;
+            }
             ones.fill(0.0);
             for (lane, one) in ones[row].iter_mut().enumerate() {
-                *one = f64::from((counts[lane] > 0.0) | (expected[lane] >= TINY));
+                *one = f64::from(is_wanted(lane));
             }
             shocks.differentiate(at, ones, Derivatives { in_values, in_parameters, emax_in_parameters });
             let each = directions
@@ -95,7 +123,10 @@ impl Scores {
                 .zip(self.scores.chunks_exact_mut(len));
             for ((direction, changes), scores) in each {
                 let scores = &mut scores[first..][..width];
-                dispatch!(add_products(scores, in_values, changes));
+                if !is_done {
+                    scores.fill(0.0);
+                    dispatch!(add_products(scores, in_values, changes));
+                }
                 add_combination(scores, &direction[direction.len() - of_shocks..], in_parameters);
             }
         }
@@ -125,6 +156,41 @@ impl Scores {
     /// Σ weight·score·scoreᵀ over the options.
     pub(crate) fn outer_product(&self, weights: &[f64]) -> Array2<f64> {
         weighted_products(&self.scores, weights)
+    }
+}
+
+/// Writes the scores of all choices along a change d in their values, for the cost of one. The probabilities are the gradient of the Emax,
+/// so ∂pⱼ/∂vₖ = ∂pₖ/∂vⱼ, and dpⱼ is the derivative in vⱼ of Σₖ pₖ·dₖ·ln pₖ with the weights held.
+fn by_symmetry(
+    at: Evaluated<'_>,
+    shocks: &dyn Shocks,
+    changes: &[f64],
+    weights: &mut [f64],
+    out: Derivatives<'_>,
+) {
+    let width = at.tile.width();
+    // A shift leaves the scores as they are, and no weight negative.
+    let mut least = vec![f64::INFINITY; width];
+    for (changes, probabilities) in changes.chunks_exact(width).zip(at.probabilities.chunks_exact(width)) {
+        for ((least, &change), &probability) in least.iter_mut().zip(changes).zip(probabilities) {
+            *least = least.min(if probability >= TINY { change } else { f64::INFINITY });
+        }
+    }
+    let rows = weights
+        .chunks_exact_mut(width)
+        .zip(changes.chunks_exact(width))
+        .zip(at.probabilities.chunks_exact(width));
+    for ((weights, changes), probabilities) in rows {
+        for ((weight, least), (change, &probability)) in
+            weights.iter_mut().zip(&least).zip(changes.iter().zip(probabilities))
+        {
+            *weight = if probability >= TINY { probability * (change - least) } else { 0.0 };
+        }
+    }
+    let Derivatives { in_values, in_parameters, emax_in_parameters } = out;
+    shocks.differentiate(at, weights, Derivatives { in_values, in_parameters, emax_in_parameters });
+    for (score, &probability) in in_values.iter_mut().zip(at.probabilities) {
+        *score = if probability >= LEAST_PROBABILITY { *score / probability } else { 0.0 };
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Models, Moves};
+use ddc_core::engine::{Models, Moves, covariates, pooled_counts};
 use ddc_core::{Counts, Panel, Parameters, Problem, Role, Shocks, TransitionCounts};
 use ndarray::Array2;
 
@@ -83,8 +83,15 @@ impl Setup {
     ) -> Result<Arc<Self>, Error> {
         let structure = Structure::new(&given.population, &*given.shocks)?;
         let parameters = settings.apply(structure.parameters(&given.population, given.estimate_shocks)?)?;
-        let counts = given.sample.counts_for(structure.models.first())?;
         let panel = given.sample.panel();
+        let personal = panel.filter(|panel| !covariates(panel).is_empty());
+        let counts = match personal {
+            Some(panel) => {
+                check_covariates(panel, &structure.models, &parameters)?;
+                Sample::Counts(Arc::new(pooled_counts(panel))).counts_for(structure.models.first())?
+            }
+            None => given.sample.counts_for(structure.models.first())?,
+        };
         if let Some(panel) = panel {
             check_wages(panel, &structure.models.problems)?;
         }
@@ -106,6 +113,9 @@ impl Setup {
             seed: settings.seed,
         };
         let prediction = prepare(&context)?;
+        if personal.is_some() && !prediction.takes_covariates() {
+            given.sample.counts_for(structure.models.first())?;
+        }
         let typed = panel.filter(|_| structure.models.count() > 1);
         Ok(Arc::new(Self {
             outcomes: prediction.outcomes(&context),
@@ -141,6 +151,23 @@ impl Setup {
 pub(crate) fn impossible_moves(panel: &Panel, problems: &[Problem]) -> Option<Warning> {
     let (moves, first) = Moves::ruled_out(panel, problems)?;
     Some(Warning::ImpossibleMoves { moves, first: first.to_string() })
+}
+
+fn check_covariates(panel: &Panel, models: &Models, parameters: &Parameters) -> Result<(), Error> {
+    for name in covariates(panel).iter().map(|covariate| &covariate.name) {
+        let position = models.declared.position(name)?;
+        let reason = if !parameters[position].is_fixed() {
+            "its parameter must be fixed, since each person has their own value"
+        } else if models.roles[position].in_transitions() {
+            "it enters the transitions; make it a part of the state"
+        } else if models.problems.iter().any(|problem| problem.is_serial() || problem.is_non_separable()) {
+            "a model with persistent or non-separable shocks takes none; make it a part of the state"
+        } else {
+            continue;
+        };
+        return Err(ddc_core::Error::InvalidCovariate { name: name.clone(), reason: reason.into() }.into());
+    }
+    Ok(())
 }
 
 /// A panel's wages were checked against its own model, which need not be these.

@@ -12,12 +12,14 @@
 #[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 mod backend;
+mod kronecker;
 mod products;
 mod small;
 mod symmetric;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
+pub use self::kronecker::Factor;
 pub use self::products::add_outer_products;
 pub use self::symmetric::{solve_semidefinite, square_root, symmetric_part, weighted_products};
 use crate::Error;

@@ -6,6 +6,10 @@ use super::{Cholesky, symmetric_eigen};
 use crate::slice::dot;
 use crate::{AlignedVec, Error};
 
+/// From so many rows on, their products are one product of matrices.
+const MANY_ROWS: usize = 48;
+const BATCH: usize = 256;
+
 /// (A + Aᵀ)/2.
 pub fn symmetric_part(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
     (&matrix + &matrix.t()) * 0.5
@@ -13,6 +17,10 @@ pub fn symmetric_part(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
 
 /// Σₖ weightₖ·xᵢₖ·xⱼₖ, for `rows` xᵢ that follow one another and have an entry for each weight.
 pub fn weighted_products(rows: &[f64], weights: &[f64]) -> Array2<f64> {
+    let count = rows.len() / weights.len().max(1);
+    if count >= MANY_ROWS && weights.iter().all(|&weight| weight >= 0.0) {
+        return by_outer_products(rows, weights, count);
+    }
     let rows = rows.chunks_exact(weights.len());
     let mut product = Array2::zeros((rows.len(), rows.len()));
     let mut weighted = AlignedVec::zeros(weights.len());
@@ -26,6 +34,23 @@ pub fn weighted_products(rows: &[f64], weights: &[f64]) -> Array2<f64> {
         }
     }
     product
+}
+
+/// The same in batches of columns that stay in cache, without those of weight zero.
+fn by_outer_products(rows: &[f64], weights: &[f64], count: usize) -> Array2<f64> {
+    let (mut lower, mut batch) = (vec![0.0; count * count], Vec::new());
+    let columns: Vec<usize> = (0..weights.len()).filter(|&column| weights[column] > 0.0).collect();
+    for columns in columns.chunks(BATCH) {
+        batch.resize(columns.len() * count, 0.0);
+        let roots: Vec<f64> = columns.iter().map(|&column| weights[column].sqrt()).collect();
+        for (i, row) in rows.chunks_exact(weights.len()).enumerate() {
+            for (place, (&column, root)) in columns.iter().zip(&roots).enumerate() {
+                batch[place * count + i] = root * row[column];
+            }
+        }
+        super::add_outer_products(&mut lower, &batch, count);
+    }
+    Array2::from_shape_fn((count, count), |(i, j)| lower[i.max(j) * count + i.min(j)])
 }
 
 /// Columns whose outer products sum to a positive semi-definite matrix.

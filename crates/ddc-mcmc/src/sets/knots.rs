@@ -17,8 +17,11 @@ pub(super) struct Node {
 /// Those of all states; with a finite horizon, of the states that each period can reach.
 pub(super) fn nodes(problem: &Problem) -> Vec<Node> {
     let (layout, is_finite) = (problem.layout(), problem.horizon() != Horizon::Infinite);
-    let mut states: Vec<usize> =
-        (0..if is_finite { problem.initial_state_count() } else { problem.state_count() }).collect();
+    let mut states: Vec<usize> = if is_finite {
+        problem.initial_state_indices().collect()
+    } else {
+        (0..problem.state_count()).collect()
+    };
     let mut nodes = Vec::new();
     for period in 0..layout.periods() {
         for &state in states.iter().filter(|&&state| problem.rows_of_state(state).count() == 2) {
@@ -26,12 +29,8 @@ pub(super) fn nodes(problem: &Problem) -> Vec<Node> {
             nodes.push(Node { state, options: [0, 1].map(|choice| layout.option(state, choice)) });
         }
         let rows = states.iter().flat_map(|&state| problem.rows_of_state(state));
-        states = rows
-            .flat_map(|(_, row)| problem.transitions().next_states_of(row))
-            .map(|&next| next as usize)
-            .collect();
-        states.sort_unstable();
-        states.dedup();
+        let is_reached = problem.transitions().reached_by(rows.map(|(_, row)| row), problem.state_count());
+        states = (0..problem.state_count()).filter(|&state| is_reached[state]).collect();
     }
     nodes
 }

@@ -1,7 +1,7 @@
 //! Where an agent can come to.
 
 use ddc_core::Horizon;
-use ddc_core::engine::Primitives;
+use ddc_core::engine::{Primitives, move_graph};
 use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
 
@@ -117,20 +117,11 @@ impl Flow<'_> {
         Err(Error::NoLongRun { reason })
     }
 
-    /// As [`Problem::graph`](ddc_core::Problem::graph), with no move from a state where `stop` holds.
-    /// The node after the states is the end.
+    /// As [`move_graph`], with no move from a state where `stop` holds. The node after the states is the end.
     fn graph(&self, stop: impl Fn(usize) -> bool) -> Graph {
-        let (states, transitions) =
-            (self.primitives.problem().state_count(), self.primitives.problem().transitions());
-        Graph::build(states + transitions.row_count(), |node, successors| match node.checked_sub(states) {
-            None if stop(node) => {}
-            None => self.append_successors(node, successors),
-            Some(row) => {
-                let entries =
-                    transitions.entries(row).filter(|&entry| self.primitives.probabilities()[entry] > 0.0);
-                successors.extend(entries.map(|entry| transitions.next_states()[entry]));
-            }
-        })
+        let (problem, layout) = (self.primitives.problem(), self.primitives.problem().layout());
+        let is_taken = |state, choice| self.probabilities[layout.option(state, choice)] > 0.0 && !stop(state);
+        move_graph(problem, is_taken, |entry| self.primitives.probabilities()[entry] > 0.0)
     }
 
     fn append_successors(&self, state: usize, successors: &mut Vec<u32>) {

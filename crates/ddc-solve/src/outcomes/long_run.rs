@@ -51,7 +51,7 @@ impl Solution {
         let (problem, flow) = (self.problem(), self.flow());
         check_distribution(problem, start)?;
         flow.check_long_run(start)?;
-        let reduction = Reduction::of(problem)?;
+        let reduction = Reduction::of(problem);
         let reduced =
             || reduction.chain(problem, self.primitives.probabilities(), flow.probabilities)?.long_run(start);
         let shares = if reduction.is_cheap {

@@ -22,8 +22,9 @@ use crate::Error;
 /// Equal weights on the model's initial states.
 pub(crate) fn initial_distribution(problem: &Problem) -> Vec<f64> {
     let mut distribution = vec![0.0; problem.state_count()];
-    let count = problem.initial_state_count();
-    distribution[..count].fill(1.0 / count as f64);
+    for state in problem.initial_state_indices() {
+        distribution[state] = 1.0 / problem.initial_state_count() as f64;
+    }
     distribution
 }
 

@@ -3,17 +3,21 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ddc_core::engine::{Primitives, Purpose, Random, categorical, stream};
-use ddc_core::{Horizon, Observation, Panel, Policy, Problem};
+use ddc_core::engine::{
+    Covariate, Primitives, Purpose, Random, categorical, covariates, numbered_panel, stream,
+};
+use ddc_core::{Horizon, Observation, Panel, Policy, Problem, Shocks};
 use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::{check_distribution, initial_distribution};
-use crate::{Error, SerialSolution, Solution, ValueFunction};
+use crate::{Error, SerialSolution, Solution, Solver, SolverSettings, ValueFunction};
 
 /// The most observations in one simulated panel, which take 16 GB.
 const MOST_OBSERVATIONS: f64 = 1e9;
+/// So many people with covariates share a solver.
+const PEOPLE_BY_SOLVER: usize = 256;
 
 /// Draws a panel from a solved model, with wages if that has any. The [crate](crate) has an example.
 ///
@@ -40,7 +44,22 @@ enum Start {
     Initial,
     State(usize),
     Distribution(Vec<f64>),
-    Like(Problem, Arc<[Span]>),
+    Like(Original),
+}
+
+/// A panel that is copied.
+#[derive(Clone, Debug)]
+struct Original {
+    problem: Problem,
+    spans: Arc<[Span]>,
+    covariates: Vec<Covariate>,
+}
+
+/// What one person did.
+#[derive(Default)]
+struct History {
+    observations: Vec<Observation>,
+    wages: Vec<Option<f64>>,
 }
 
 /// Where a person starts, and when they are seen.
@@ -82,8 +101,11 @@ impl Simulation {
             let periods = if has_ended { own.start..own.start.saturating_add(longest).min(end) } else { own };
             Span { state: rows[0].state(), periods, hidden: gaps.collect() }
         };
-        let start =
-            Start::Like(problem.clone(), panel.people().map(|person| span(person.observations)).collect());
+        let start = Start::Like(Original {
+            problem: problem.clone(),
+            spans: panel.people().map(|person| span(person.observations)).collect(),
+            covariates: covariates(panel).to_vec(),
+        });
         Self { start, ..Self::new(panel.person_count().saturating_mul(copies), longest as usize) }
     }
 
@@ -148,8 +170,108 @@ impl Simulation {
         self.follow(Agent::Policy(ddc_core::engine::policy_by_option(policy)), &primitives)
     }
 
+    /// Simulates people who each have their own values of some parameters, and so their own solution. Each of the `covariates` is a parameter's name
+    /// and a value for each person. The panel keeps them as its [covariates](Panel::with_covariate). Copies [`like`](Self::like) a panel
+    /// have their originals' too.
+    ///
+    /// ```
+    /// use ddc_core::{Logit, Model};
+    /// use ddc_solve::Simulation;
+    ///
+    /// let bus = ddc_models::Bus::group4().compile()?;
+    /// let costs = [("RC", &[8.0, 9.5, 11.0][..])];
+    /// let panel = Simulation::new(3, 100).run_with_covariates(&bus, &[10.0, 2.0], &Logit, &costs)?;
+    /// assert_eq!(panel.covariate("RC"), Some(costs[0].1));
+    /// # Ok::<(), ddc_solve::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run) and [`solve`](crate::solve); or if a name is unknown, the values are not one for each person, or the model is non-separable.
+    pub fn run_with_covariates(
+        &self,
+        model: &Problem,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        covariates: &[(&str, &[f64])],
+    ) -> Result<Panel, Error> {
+        let copied = self
+            .copied_covariates()
+            .iter()
+            .filter(|copied| covariates.iter().all(|(name, _)| *name != copied.name));
+        let all: Vec<(&str, &[f64])> = copied
+            .map(|copied| (&*copied.name, &copied.values[..]))
+            .chain(covariates.iter().copied())
+            .collect();
+        for &(name, values) in covariates.iter().filter(|(_, values)| values.len() != self.people) {
+            refuse_covariate(
+                name,
+                format!("it has {} values, but there are {} people", values.len(), self.people),
+            )?;
+        }
+        if model.is_non_separable() {
+            refuse_covariate(
+                all.first().map_or("", |(name, _)| name),
+                "a non-separable model takes none".into(),
+            )?;
+        }
+        let positions =
+            all.iter().map(|(name, _)| model.parameters().position(name)).collect::<Result<Vec<_>, _>>()?;
+        let cumulative = self.cumulative_start(model)?;
+        let some_people = |first: usize| -> Result<Vec<Vec<Observation>>, Error> {
+            let (mut solver, mut theta) = (Solver::new(model, SolverSettings::new())?, theta.to_vec());
+            solver.solve(&theta, shocks)?;
+            let mut histories = Vec::new();
+            for person in first..self.people.min(first + PEOPLE_BY_SOLVER) {
+                for (&position, (_, values)) in positions.iter().zip(&all) {
+                    theta[position] = values[person % values.len()];
+                }
+                let solution = solver.solve(&theta, shocks)?;
+                let agent = Agent::Policy(solution.probabilities_by_option());
+                histories.push(self.person(person, &cumulative, agent, &solution.primitives)?.observations);
+            }
+            Ok(histories)
+        };
+        let batches: Vec<_> =
+            (0..self.people).into_par_iter().step_by(PEOPLE_BY_SOLVER).map(some_people).collect();
+        let histories = batches.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
+        let mut panel = numbered_panel(model, histories);
+        for (name, values) in all {
+            panel =
+                panel.with_covariate(name, |id| Some(values[id.parse::<usize>().ok()? % values.len()]))?;
+        }
+        Ok(panel)
+    }
+
+    fn copied_covariates(&self) -> &[Covariate] {
+        if let Start::Like(original) = &self.start { &original.covariates } else { &[] }
+    }
+
     fn follow(&self, agent: Agent<'_>, primitives: &Primitives) -> Result<Panel, Error> {
-        let problem = primitives.problem();
+        if let Some(covariate) = self.copied_covariates().first() {
+            refuse_covariate(
+                &covariate.name,
+                "one solution would treat all copies alike; use `run_with_covariates`".into(),
+            )?;
+        }
+        let cumulative = self.cumulative_start(primitives.problem())?;
+        let people = (0..self.people)
+            .into_par_iter()
+            .map(|person| self.person(person, &cumulative, agent, primitives));
+        let (mut histories, mut wages) = (Vec::with_capacity(self.people), Vec::new());
+        for history in people.collect::<Result<Vec<_>, _>>()? {
+            histories.push(history.observations);
+            wages.extend(history.wages);
+        }
+        let (panel, mut wages) = (numbered_panel(primitives.problem(), histories), wages.into_iter());
+        Ok(if let Agent::Values(_) = agent {
+            panel.with_wages(|_, _| wages.next().flatten())?
+        } else {
+            panel
+        })
+    }
+
+    /// The cumulative distribution of the first state, once the settings are checked.
+    fn cumulative_start(&self, problem: &Problem) -> Result<Vec<f64>, Error> {
         let size = self.people as f64 * self.periods.max(1) as f64;
         ddc_core::Error::check_setting(
             "people times periods",
@@ -158,8 +280,8 @@ impl Simulation {
             "at most 1e9",
         )?;
         let mut cumulative = match &self.start {
-            Start::Like(model, _) => {
-                model.check_same_states(problem).map(|()| initial_distribution(problem))?
+            Start::Like(original) => {
+                original.problem.check_same_states(problem).map(|()| initial_distribution(problem))?
             }
             Start::Initial => initial_distribution(problem),
             Start::State(start) => {
@@ -170,30 +292,29 @@ impl Simulation {
         };
         check_distribution(problem, &cumulative)?;
         (1..cumulative.len()).for_each(|state| cumulative[state] += cumulative[state - 1]);
+        Ok(cumulative)
+    }
 
-        let histories = (0..self.people).into_par_iter().map(|person| {
-            if let Start::Like(_, spans) = &self.start {
-                let mut random = stream(self.seed, Purpose::Copies, person as u64);
-                return self.history(agent, primitives, &spans[person % spans.len()], &mut random);
-            }
-            let mut random = stream(self.seed, Purpose::Simulation, person as u64);
-            let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
-            let state = cumulative.partition_point(|&below| below <= drawn);
-            self.history(
-                agent,
-                primitives,
-                &Span { state, periods: 0..self.periods as i64, hidden: Vec::new() },
-                &mut random,
-            )
-        });
-        let (histories, wages): (Vec<_>, Vec<_>) = histories.collect::<Result<_, _>>()?;
-        let (panel, mut wages) =
-            (Panel::from_histories(problem, histories.into_iter().enumerate())?, wages.into_iter().flatten());
-        Ok(if let Agent::Values(_) = agent {
-            panel.with_wages(|_, _| wages.next().flatten())?
-        } else {
-            panel
-        })
+    fn person(
+        &self,
+        person: usize,
+        cumulative: &[f64],
+        agent: Agent<'_>,
+        primitives: &Primitives,
+    ) -> Result<History, Error> {
+        if let Start::Like(Original { spans, .. }) = &self.start {
+            let mut random = stream(self.seed, Purpose::Copies, person as u64);
+            return self.history(agent, primitives, &spans[person % spans.len()], &mut random);
+        }
+        let mut random = stream(self.seed, Purpose::Simulation, person as u64);
+        let drawn = random.random::<f64>() * cumulative[cumulative.len() - 1];
+        let state = cumulative.partition_point(|&below| below <= drawn);
+        self.history(
+            agent,
+            primitives,
+            &Span { state, periods: 0..self.periods as i64, hidden: Vec::new() },
+            &mut random,
+        )
     }
 
     fn history(
@@ -202,10 +323,11 @@ impl Simulation {
         primitives: &Primitives,
         span: &Span,
         random: &mut Random,
-    ) -> Result<(Vec<Observation>, Vec<Option<f64>>), Error> {
+    ) -> Result<History, Error> {
         let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
         let finite = primitives.problem().horizon() != Horizon::Infinite;
-        let (mut history, mut wages, mut carried) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut history, mut carried) = (History::default(), Vec::new());
+        history.observations.reserve(self.periods.saturating_sub(self.first_observed).min(32));
         let mut state = span.state;
         for period in span.periods.clone().take_while(|&period| !finite || period < layout.periods() as i64) {
             let (choice, wage) = agent.choose(
@@ -218,18 +340,21 @@ impl Simulation {
             if (period - span.periods.start) as usize >= self.first_observed
                 && !span.hidden.iter().any(|gap| gap.contains(&period))
             {
-                history.push(Observation::new(period, state, choice));
-                wages.extend(matches!(agent, Agent::Values(_)).then_some(wage));
+                history.observations.push(Observation::new(period, state, choice));
+                history.wages.extend(matches!(agent, Agent::Values(_)).then_some(wage));
             }
             let row = transitions.row_of_option()[layout.option(state, choice)] as usize;
             if row == 0 {
                 break;
             }
-            let entries = primitives.probabilities()[transitions.entries(row)].iter().copied();
-            state = transitions.next_states_of(row)[categorical(entries, random)] as usize;
+            state = transitions.draw(row, primitives.probabilities(), || random.random());
         }
-        Ok((history, wages))
+        Ok(history)
     }
+}
+
+fn refuse_covariate(name: &str, reason: String) -> Result<(), Error> {
+    Err(ddc_core::Error::InvalidCovariate { name: name.into(), reason }.into())
 }
 
 /// A solved model that a [`Simulation`] can follow: a [`Solution`], a [`SerialSolution`] or a [`ValueFunction`]. Only the library implements it.

@@ -3,6 +3,9 @@
 //! N = (I − Q)⁻¹ counts visits, so it has no negative entry. If some t has (I − Q)·t ≥ ½ everywhere, the expected *times* N·1 are at most 2·t.
 //! Then a solution whose residual is r is off by at most 2·t·max |r|, and a solution of the transpose by 2·Σ |r|·t in all.
 
+use std::ops::Range;
+
+use ddc_core::engine::Axis;
 use ddc_math::AlignedVec;
 use ddc_math::slice::{dot, max_abs, sum};
 
@@ -53,9 +56,14 @@ impl<'a> Stopped<'a> {
         let mut system = PolicySystem::new(problem, None).ok()?;
         system.set_dynamics(probabilities, 1.0);
         system.factor(flow.probabilities).ok()?;
-        let rows = 1..problem.transitions().row_count();
-        let defects = rows.map(|row| (sum(&probabilities[problem.transitions().entries(row)]) - 1.0).abs());
-        let rounding = 2.0 * f64::EPSILON + defects.fold(0.0, f64::max);
+        let transitions = problem.transitions();
+        let defect = |entries: Range<usize>| (sum(&probabilities[entries]) - 1.0).abs();
+        let of_rows =
+            (1..transitions.row_count()).map(|row| defect(transitions.entries(row))).fold(0.0, f64::max);
+        let of_axis = |axis: &Axis| {
+            (0..axis.levels()).map(|level| defect(axis.entries_from(level))).fold(f64::EPSILON, f64::max)
+        };
+        let rounding = 2.0 * f64::EPSILON + of_rows + transitions.axes().iter().map(of_axis).sum::<f64>();
         let mut stopped = Self { flow, system, rounding, times: Vec::new() };
         stopped.times = stopped.solve(&vec![1.0; problem.layout().state_len()], Direction::Forward)?;
         Some(stopped)

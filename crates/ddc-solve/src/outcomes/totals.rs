@@ -60,7 +60,7 @@ const TOLERANCE: f64 = 1e-8;
 
 /// By state, with padding: the totals of these `amounts` along a flow that stops. They matter as they are seen from `entering`, a distribution.
 fn totals(flow: Flow<'_>, amounts: &[f64], entering: &[f64]) -> Result<Vec<f64>, Error> {
-    let (problem, reduction) = (flow.primitives.problem(), Reduction::of(flow.primitives.problem())?);
+    let (problem, reduction) = (flow.primitives.problem(), Reduction::of(flow.primitives.problem()));
     let reduced = || {
         let mut totals =
             reduction.chain(problem, flow.primitives.probabilities(), flow.probabilities)?.totals(amounts)?;

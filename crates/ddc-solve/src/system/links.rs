@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ddc_core::Problem;
+use ddc_core::engine::Stages;
 use ddc_math::graph::Graph;
 
 /// The weights of the two entries after the transitions' own: [`Links::unit`] and [`Links::zero`].
@@ -18,13 +19,14 @@ pub(crate) struct Link {
 
 /// The nodes of the system are the states, padding included, and then the rows that many options
 /// share. Such a row's expected value is an unknown of its own: its entries are then stored once,
-/// and one hub cuts all cycles through it.
+/// and one hub cuts all cycles through it. Last come the [`Stages`] of any exogenous parts.
 #[derive(Debug)]
 pub(crate) struct Links {
     first_row_node: usize,
     shared_rows: Vec<u32>,
     /// 0 for a row that is no node.
     node_of_row: Vec<u32>,
+    stages: Stages,
     entries: u32,
     /// The strongly connected components of the [`graph`](Self::graph), each after all that it leads to.
     components: OnceLock<Graph>,
@@ -49,16 +51,22 @@ impl Links {
             }
         }
         Self {
+            stages: Stages::by_entries(problem, first_row_node + shared_rows.len()),
             first_row_node,
             shared_rows,
             node_of_row,
-            entries: transitions.next_states().len() as u32,
+            entries: transitions.entry_count() as u32,
             components: OnceLock::new(),
         }
     }
 
     pub(crate) fn node_count(&self) -> usize {
-        self.first_row_node + self.shared_rows.len()
+        self.stages.end()
+    }
+
+    /// About how many links the exogenous parts add.
+    pub(super) fn of_parts(&self) -> usize {
+        self.stages.edge_count()
     }
 
     /// The entry of weight 1.
@@ -81,9 +89,21 @@ impl Links {
         let (layout, transitions) = (problem.layout(), problem.transitions());
         let entries = |row: usize, option: usize| {
             let entries = transitions.entries(row).zip(transitions.next_states_of(row));
-            entries.map(move |(entry, &to)| Link { to, option: option as u32, entry: entry as u32 })
+            entries.map(move |(entry, &to)| Link {
+                to: self.stages.entrance(to),
+                option: option as u32,
+                entry: entry as u32,
+            })
         };
-        if node >= self.first_row_node {
+        if node >= self.first_row_node + self.shared_rows.len() {
+            for step in self.stages.steps(node) {
+                visit(Link {
+                    to: step.state as u32,
+                    option: layout.option_len() as u32,
+                    entry: step.entry as u32,
+                });
+            }
+        } else if node >= self.first_row_node {
             entries(self.shared_rows[node - self.first_row_node] as usize, layout.option_len())
                 .for_each(visit);
         } else if node < layout.states() {

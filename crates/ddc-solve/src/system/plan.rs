@@ -16,6 +16,8 @@ pub(super) const MOST_LANES: usize = 48;
 /// The most hubs, but in a small problem. There more still beat a factorisation, as long as they are a small part of a block.
 const MOST_HUBS: usize = 31;
 const SMALL_PROBLEM: usize = 2000;
+/// The most links that exogenous parts may add, which take about 1 GB.
+const MOST_LINKS_OF_PARTS: usize = 25_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -93,6 +95,13 @@ impl Plans {
 impl Plan {
     fn new(problem: &Problem, wanted: Option<SolverMethod>) -> Result<Self, Error> {
         let links = Links::of(problem);
+        if links.of_parts() > MOST_LINKS_OF_PARTS {
+            let reason = "its exogenous parts have too many moves to list";
+            return Err(Error::MethodDoesNotApply {
+                method: wanted.unwrap_or(SolverMethod::NewtonSparse),
+                reason,
+            });
+        }
         let graph = links.graph(problem);
 
         let (mut ids, mut blocks): (Vec<u32>, Vec<Block>) = Default::default();

@@ -8,7 +8,6 @@ use ddc_math::sparse::{Chain, Dissection, MOST_OPERATIONS};
 use super::blocks::Strategy;
 use super::links::Links;
 use super::plan::{Kind, Plan, Plans};
-use crate::Error;
 
 /// A reduction of so many operations, and so many more for each link, costs no more than the solves that a checked bound needs.
 const CHEAP: f64 = 1e5;
@@ -16,47 +15,55 @@ const CHEAP_BY_LINK: f64 = 30.0;
 
 /// How the chains of one problem are reduced.
 pub(crate) struct Reduction {
-    plan: Arc<Plan>,
     /// Made when it is first needed; none if it would be too dear.
     order: OnceLock<Option<Order>>,
     pub(crate) is_cheap: bool,
 }
 
 struct Order {
+    plan: Arc<Plan>,
     /// The node of the links at each place.
     nodes: Vec<u32>,
     places: Vec<u32>,
 }
 
-/// A chain, whose nodes are the states and the shared rows.
+/// A chain, whose nodes are those of the links.
 pub(crate) struct Listed<'a> {
     chain: Chain,
     order: &'a Order,
     states: usize,
 }
 
+fn plan_of(problem: &Problem) -> Option<Arc<Plan>> {
+    problem.analysis(Plans::default).get(problem, None).ok()
+}
+
 impl Reduction {
-    pub(crate) fn of(problem: &Problem) -> Result<Arc<Self>, Error> {
-        let plan = problem.analysis(Plans::default).get(problem, None)?;
-        Ok(problem.analysis(|| {
+    pub(crate) fn of(problem: &Problem) -> Arc<Self> {
+        let is_cheap = |plan: Arc<Plan>| {
             let of_block = |(block, strategy): (&super::plan::Block, &Strategy)| match strategy {
                 Strategy::Dense => (block.positions.len() as f64).powi(3) / 3.0,
                 Strategy::Sparse(dissection) => 0.5 * dissection.operations(),
                 Strategy::Krylov(_) => f64::INFINITY,
             };
             let operations: f64 = plan.factored_blocks().zip(&plan.strategies).map(of_block).sum();
-            let is_cheap = operations <= CHEAP + CHEAP_BY_LINK * plan.forward.edges.len() as f64;
-            Self { plan, order: OnceLock::new(), is_cheap }
-        }))
+            operations <= CHEAP + CHEAP_BY_LINK * plan.forward.edges.len() as f64
+        };
+        problem.analysis(|| {
+            // A solver lists no exogenous moves, so many would be listed for this alone.
+            let is_listed = (Links::of(problem).of_parts() as f64) < CHEAP;
+            Self { order: OnceLock::new(), is_cheap: is_listed && plan_of(problem).is_some_and(is_cheap) }
+        })
     }
 
-    fn find_order(&self) -> Option<Order> {
-        let (forward, mut nodes) = (&self.plan.forward, Vec::new());
+    fn find_order(problem: &Problem) -> Option<Order> {
+        let plan = plan_of(problem)?;
+        let (forward, mut nodes) = (&plan.forward, Vec::new());
         for block in &forward.blocks {
             let members = &forward.nodes[block.positions.clone()];
             let dissection = match block.kind {
                 Kind::Sweep { .. } => None,
-                Kind::Factored(number) => match &self.plan.strategies[number] {
+                Kind::Factored(number) => match &plan.strategies[number] {
                     Strategy::Dense => None,
                     Strategy::Sparse(dissection) => Some(dissection.clone()),
                     Strategy::Krylov(splitting) => {
@@ -70,11 +77,11 @@ impl Reduction {
                 None => nodes.extend(members.iter().map(|node| node.id)),
             }
         }
-        let mut places = vec![0; self.plan.links.node_count()];
+        let mut places = vec![0; plan.links.node_count()];
         for (place, &node) in (0..).zip(&nodes) {
             places[node as usize] = place;
         }
-        Some(Order { nodes, places })
+        Some(Order { plan, nodes, places })
     }
 
     /// That of these choice probabilities, by option and followed by a 1. A state whose probabilities are all zero leaves the chain.
@@ -84,9 +91,9 @@ impl Reduction {
         transitions: &[f64],
         probabilities: &[f64],
     ) -> Option<Listed<'_>> {
-        let (order, links): (_, &Links) =
-            (self.order.get_or_init(|| self.find_order()).as_ref()?, &self.plan.links);
-        let mut chain = Chain::with_room(order.nodes.len(), self.plan.forward.edges.len());
+        let order = self.order.get_or_init(|| Self::find_order(problem)).as_ref()?;
+        let (links, mut chain) =
+            (&order.plan.links, Chain::with_room(order.nodes.len(), order.plan.forward.edges.len()));
         for node in order.nodes.iter().map(|&node| node as usize) {
             links.for_each(problem, node, |link| {
                 let weight = transitions.get(link.entry as usize).copied().unwrap_or(1.0);

@@ -6,6 +6,7 @@ use ddc_optim::{Domain, LeastSquares, LogDensity};
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
+use super::records::SumsByPerson;
 use super::{Moment, RecordTable, Records, Simulator};
 use crate::error::Error;
 use crate::inference::{centred, resample};
@@ -17,6 +18,25 @@ pub(super) fn compute(
     frequencies: Option<&[f64]>,
 ) -> Result<Array1<f64>, Error> {
     Moment::compute_all(moments, &Records { table, frequencies }).map(Array1::from)
+}
+
+/// A table of which many bootstrap samples are taken.
+struct Resampled<'a> {
+    table: &'a RecordTable,
+    by_person: Option<SumsByPerson>,
+}
+
+impl<'a> Resampled<'a> {
+    fn new(moments: &[Moment], table: &'a RecordTable, people: usize) -> Result<Self, Error> {
+        let empty = Moment::empty_sums(moments, &Records { table, frequencies: None })?;
+        Ok(Self { table, by_person: SumsByPerson::new(table, empty, people) })
+    }
+
+    fn compute(&self, moments: &[Moment], frequencies: &[f64]) -> Result<Array1<f64>, Error> {
+        let Some(by_person) = &self.by_person else { return compute(moments, self.table, Some(frequencies)) };
+        let records = Records { table: self.table, frequencies: Some(frequencies) };
+        Moment::finish_all(moments, &records, by_person.in_sample(frequencies)).map(Array1::from)
+    }
 }
 
 pub(super) fn in_sample(sample: &'static str) -> impl Fn(Error) -> Error {
@@ -57,12 +77,15 @@ impl Gaps {
     /// From the bootstrap samples of one round. Without values to simulate at, it is that of the data's moments.
     pub(super) fn covariance(&self, values: Option<&[f64]>, round: usize) -> Result<Covariance, Error> {
         let simulated = values.map(|values| self.model.simulate(values)).transpose()?;
+        let resampled = |table| Resampled::new(&self.moments, table, self.model.people());
+        let (observed, simulated) =
+            (resampled(self.model.observed())?, simulated.as_ref().map(resampled).transpose()?);
         let gaps = |sample: usize| {
             let frequencies =
                 resample(&vec![1.0; self.model.people()], self.seed, round * self.samples + sample);
-            let of = |table| compute(&self.moments, table, Some(&frequencies));
+            let of = |table: &Resampled<'_>| table.compute(&self.moments, &frequencies);
             let simulated = simulated.as_ref().map_or(Ok(Array1::zeros(self.scales.len())), of)?;
-            Ok::<_, Error>((simulated - of(self.model.observed())?) / &self.scales)
+            Ok::<_, Error>((simulated - of(&observed)?) / &self.scales)
         };
         let all: Vec<_> = (0..self.samples).into_par_iter().map(gaps).collect();
         let draws: Vec<&Array1<f64>> = all.iter().flatten().collect();

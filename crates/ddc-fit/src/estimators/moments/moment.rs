@@ -137,8 +137,8 @@ impl Moment {
         }
     }
 
-    /// The values of some moments, which are finite.
-    pub(super) fn compute_all(moments: &[Self], records: &Records<'_>) -> Result<Vec<f64>, Error> {
+    /// What each of some moments adds up, at zero.
+    pub(super) fn empty_sums(moments: &[Self], records: &Records<'_>) -> Result<Vec<Sums>, Error> {
         let position = |name: &String| records.position(name);
         let start = |moment: &Self| {
             Ok(Sums::new(
@@ -146,9 +146,23 @@ impl Moment {
                 moment.given.as_ref().map(position).transpose()?,
             ))
         };
-        let (mut all, mut values) =
-            (moments.iter().map(start).collect::<Result<Vec<_>, Error>>()?, Vec::new());
+        moments.iter().map(start).collect()
+    }
+
+    /// The values of some moments, which are finite.
+    pub(super) fn compute_all(moments: &[Self], records: &Records<'_>) -> Result<Vec<f64>, Error> {
+        let mut all = Self::empty_sums(moments, records)?;
         records.add_to(&mut all);
+        Self::finish_all(moments, records, all)
+    }
+
+    /// The same from their sums over those records.
+    pub(super) fn finish_all(
+        moments: &[Self],
+        records: &Records<'_>,
+        all: Vec<Sums>,
+    ) -> Result<Vec<f64>, Error> {
+        let mut values = Vec::new();
         for (moment, sums) in moments.iter().zip(all) {
             moment.finish(records, sums, &mut values)?;
         }

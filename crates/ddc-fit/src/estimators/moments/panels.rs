@@ -59,11 +59,9 @@ fn log_probabilities(panel: &Panel, solution: &Solution) -> Result<Vec<f64>, Err
             let option = layout.option(row.state(), row.choice());
             let state = row.state();
             let of_move = last_row.replace(transitions.row_of_option()[option] as usize).map_or(1.0, |row| {
-                let entries = transitions
-                    .next_states_of(row)
-                    .iter()
-                    .zip(&primitives.probabilities()[transitions.entries(row)]);
-                entries.filter(|entry| *entry.0 as usize == state).map(|entry| entry.1).sum()
+                let entries = transitions.entries_to(row, state);
+                entries
+                    .map_or(0.0, |entries| entries.map(|entry| primitives.probabilities()[entry]).product())
             });
             total +=
                 (of_move * solution.probabilities_by_option()[period * layout.option_len() + option]).ln();

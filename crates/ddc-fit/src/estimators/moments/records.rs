@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ddc_math::dispatch;
 use ddc_math::simd::Vector;
-use ddc_math::slice::{dot, sum};
+use ddc_math::slice::{add_scaled, dot, sum};
 use ndarray::Array2;
 
 use crate::error::Error;
@@ -152,7 +152,7 @@ impl<'a> Records<'a> {
 }
 
 /// Weighted sums of some columns and of their products. They are measured from one row's own values, so that a large mean costs no digits.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Sums {
     columns: Vec<usize>,
     given: Option<usize>,
@@ -175,6 +175,50 @@ impl Sums {
         }
     }
 
+    /// How many numbers one person adds: the total, the sums, and the lower triangle of the products.
+    fn len(&self) -> usize {
+        (self.columns.len() + 1) * (self.columns.len() + 2) / 2
+    }
+
+    /// Adds each row of a block to its person's numbers, which start at `first` in their row of `by_person`.
+    fn add_by_person(
+        &mut self,
+        block: &RecordBlock,
+        weights: &[f64],
+        by_person: &mut Array2<f64>,
+        first: usize,
+    ) {
+        let mut centred = vec![1.0; self.columns.len() + 1];
+        for (row, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            if self.origin.is_empty() {
+                self.origin = self.columns.iter().map(|&column| block.column(column)[row]).collect();
+            }
+            for ((centred, &column), origin) in centred[1..].iter_mut().zip(&self.columns).zip(&self.origin) {
+                *centred = block.column(column)[row] - origin;
+            }
+            let (person, mut place) = (block.people[row] as usize, first);
+            for (j, later) in centred.iter().enumerate() {
+                for earlier in &centred[..=j] {
+                    by_person[[person, place]] += weight * later * earlier;
+                    place += 1;
+                }
+            }
+        }
+    }
+
+    /// With totals of those numbers.
+    fn with_totals(&self, totals: &[f64]) -> Self {
+        let mut sums = Self { total: totals[0], ..self.clone() };
+        for j in 0..self.columns.len() {
+            let row = &totals[(j + 1) * (j + 2) / 2..];
+            sums.sums[j] = row[0];
+            for k in 0..=j {
+                sums.products[[j, k]] = row[k + 1];
+            }
+        }
+        sums
+    }
+
     /// The means and the covariances, unless no row had all the columns.
     pub(super) fn covariances(self) -> Option<(Vec<f64>, Array2<f64>)> {
         let Self { origin, total, sums, products, .. } = self;
@@ -184,6 +228,48 @@ impl Sums {
         (total > 0.0).then(|| {
             (origin.iter().zip(&sums).map(|(origin, sum)| origin + sum / total).collect(), covariances)
         })
+    }
+}
+
+/// Each person's part in some [`Sums`], so that a bootstrap sample need not read the rows.
+pub(super) struct SumsByPerson {
+    empty: Vec<Sums>,
+    by_person: Array2<f64>,
+}
+
+impl SumsByPerson {
+    /// There are none if they would take more memory than the rows.
+    pub(super) fn new(table: &RecordTable, mut empty: Vec<Sums>, people: usize) -> Option<Self> {
+        let width: usize = empty.iter().map(Sums::len).sum();
+        if people * width > table.blocks.iter().map(|block| block.values.len()).sum() {
+            return None;
+        }
+        let (mut by_person, mut weights) = (Array2::zeros((people, width)), Vec::new());
+        for block in &table.blocks {
+            let mut first = 0;
+            for sums in &mut empty {
+                Records { table, frequencies: None }.weigh(block, &sums.columns, sums.given, &mut weights);
+                sums.add_by_person(block, &weights, &mut by_person, first);
+                first += sums.len();
+            }
+        }
+        Some(Self { empty, by_person })
+    }
+
+    /// Those of a sample that holds each person so often.
+    pub(super) fn in_sample(&self, frequencies: &[f64]) -> Vec<Sums> {
+        let mut totals = vec![0.0; self.by_person.ncols()];
+        for (person, &frequency) in
+            self.by_person.outer_iter().zip(frequencies).filter(|(_, frequency)| **frequency > 0.0)
+        {
+            add_scaled(&mut totals, frequency, person.as_slice().unwrap_or_default());
+        }
+        let (mut all, mut first) = (Vec::new(), 0);
+        for sums in &self.empty {
+            all.push(sums.with_totals(&totals[first..]));
+            first += sums.len();
+        }
+        all
     }
 }
 

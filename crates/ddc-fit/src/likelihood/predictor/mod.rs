@@ -1,6 +1,7 @@
 //! What gives the probabilities of the observations, for one type of person.
 
 mod contributions;
+mod covariates;
 mod filtered;
 mod non_separable;
 mod observed;

@@ -3,10 +3,12 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use ddc_core::engine::covariates;
 use ddc_core::{Counts, Observation, Panel, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_solve::SolverSettings;
 
+use super::covariates::{ByGroup, Groups};
 use super::filtered::{Filtered, Grid};
 use super::{Observed, Predictor, Solved, non_separable};
 use crate::error::Error;
@@ -80,6 +82,11 @@ pub trait Prediction: Debug + Send + Sync {
         counts: AlignedVec,
         sample: Option<usize>,
     ) -> Result<Box<dyn Predictor>, Error>;
+
+    /// Whether it gives people with covariates their own solutions.
+    fn takes_covariates(&self) -> bool {
+        false
+    }
 }
 
 /// What is observed of a kind of model.
@@ -87,6 +94,7 @@ pub trait Prediction: Debug + Send + Sync {
 enum Kind {
     /// Its options.
     Separable,
+    Covariates(Arc<Groups>),
     /// The options of the observed cells, and wages.
     NonSeparable(Arc<Observed>),
     /// Each observation, given the person's earlier ones.
@@ -120,6 +128,8 @@ impl FullSolution {
             Kind::Serial(Arc::new(histories), Grid { level: 0, tolerance: 1e-13 })
         } else if context.problems[0].is_non_separable() {
             Kind::NonSeparable(Arc::new(Observed::new(context)))
+        } else if let Some(panel) = context.panel.filter(|panel| !covariates(panel).is_empty()) {
+            Kind::Covariates(Arc::new(Groups::new(panel)))
         } else {
             Kind::Separable
         };
@@ -132,12 +142,17 @@ impl FullSolution {
 }
 
 impl Prediction for FullSolution {
+    fn takes_covariates(&self) -> bool {
+        matches!(self.kind, Kind::Covariates(_))
+    }
+
     fn outcomes(&self, context: &Context<'_>) -> Outcomes {
         let layout = self.problems[0].layout();
         match &self.kind {
             Kind::Separable => {
                 Outcomes::new(context, context.counts.by_option().into(), |_, row| layout.observed(row))
             }
+            Kind::Covariates(groups) => groups.outcomes(),
             Kind::NonSeparable(observed) => observed.outcomes(context),
             Kind::Serial(histories, _) => Outcomes::new(context, histories.weights().into(), |at, _| at),
         }
@@ -152,6 +167,7 @@ impl Prediction for FullSolution {
         let problem = &self.problems[of_type];
         Ok(match &self.kind {
             Kind::Separable => Box::new(Solved::new(problem, self.solver, counts)?),
+            Kind::Covariates(groups) => Box::new(ByGroup::new(problem, self.solver, groups, counts)),
             Kind::NonSeparable(observed) => non_separable::predictor(problem, self.solver, observed, counts)?,
             Kind::Serial(histories, grid) => Box::new(Filtered::new(problem, histories, *grid, counts)?),
         })
