@@ -43,7 +43,9 @@ impl Subject {
         for problem in &models.problems {
             problem.refuse_serial(if used_for == Use::Likelihood { "`Profile`" } else { "`Sampler`" })?;
         }
-        if models.count() > 1 {
+        if models.count() > 1
+            || self.sample.panel().is_some_and(|panel| !ddc_core::engine::covariates(panel).is_empty())
+        {
             self.sample.counts_for(models.first())?;
         }
         let request = Request {

@@ -220,8 +220,9 @@ fn refine_adjoint(solver: &mut Solver, in_values: &[f64], in_emax: &mut [f64]) -
         add_scaled(in_emax, 1.0, &residuals);
         let last = std::mem::replace(&mut change, max_abs(&residuals));
         target = 1e-13 * max_abs(in_emax);
-        // States that mix slowly within a group leave a floor.
-        if change <= target || change > 0.5 * last && change <= 1e4 * target {
+        // States that mix slowly within a group leave a floor. So does g, where choices have no future and λ is only its rounding.
+        let floor = (1e4 * target).max(1e-14 * max_abs(in_values));
+        if change <= target || change > 0.5 * last && change <= floor {
             return Ok(());
         }
     }

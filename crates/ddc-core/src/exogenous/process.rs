@@ -124,6 +124,10 @@ impl Process {
             Law::Tauchen { width, .. } if !(*width > 0.0 && width.is_finite()) => {
                 Some(format!("its width is {width}, but must be positive and finite"))
             }
+            Law::Tauchen { persistence, .. } | Law::Rouwenhorst { persistence, .. } => {
+                let persistence = persistence.constant().filter(|persistence| !(persistence.abs() < 1.0))?;
+                Some(format!("its persistence is {persistence}, but must lie strictly between -1 and 1"))
+            }
             Law::OnGrid { grid, .. } => {
                 let fall =
                     grid.windows(2).find(|pair| !(pair[0] < pair[1] && (pair[1] - pair[0]).is_finite()))?;

@@ -101,6 +101,10 @@ impl Bicgstab {
                     *direction = residual + beta * (*direction - omega * image);
                 }
             }
+            // The recursion's own residual is right to far more digits than a loose tolerance asks.
+            if tolerance * size >= 1e-7 * peak && max_abs(residual) <= tolerance * size {
+                return Ok(iterations);
+            }
             apply(y, residual);
             update_residual(residual);
         }

@@ -137,7 +137,7 @@ fn a_wrong_declaration_is_refused_with_its_name_and_its_cause() {
         (|_| vec![at(0, "z", Process::markov(2, |_, _| 0.4))], "after level 0, its probabilities sum to 0.8"),
         (|theta| vec![at(0, "z", Process::independent([theta[0], theta[0] + 0.1]))], "sum to 1.1"),
         (|theta| vec![at(0, "z", Process::independent([theta[0] + 1.0, -theta[0]]))], "level 1 is -0.5"),
-        (|_| vec![at(0, "z", Process::tauchen(5, 1.0, 1.0, 3.0))], "NaN"),
+        (|_| vec![at(0, "z", Process::tauchen(5, 1.0, 1.0, 3.0))], "persistence is 1"),
         (|_| vec![at(0, "z", Process::rouwenhorst(1, 0.5, 1.0))], "2 to 200"),
         (|_| vec![at(0, "z", Process::markov(1_000_000, |_, _| 1e-6))], "1 to 2000"),
         (|_| vec![at(0, "z", Process::tauchen_on(&[0.0, 1.0, 1.0], 0.0, 0.5, 1.0))], "must rise"),
