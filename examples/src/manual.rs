@@ -10,6 +10,7 @@ macro_rules! pages {
 pages! {
     readme = "../../README.md",
     models = "../../docs/models.md",
+    exogenous = "../../docs/exogenous.md",
     bayes = "../../docs/bayes.md",
     sets = "../../docs/sets.md",
     ccp = "../../docs/ccp.md",

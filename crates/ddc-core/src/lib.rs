@@ -6,7 +6,7 @@
 //! argument, [`Shocks`]. Observations are a [`Panel`], or its [`Counts`].
 //!
 //! [`Model`] has a whole example. If the shocks sit inside the utility, write a [`NonSeparableModel`];
-//! if the state is continuous, use a [`Sieve`]; if unobserved states last, declare [`PersistentShock`]s.
+//! if parts of the state move by themselves, declare them [`Exogenous`]; if the state is continuous, use a [`Sieve`]; if unobserved states last, declare [`PersistentShock`]s.
 
 mod compile;
 mod compiled;
