@@ -7,12 +7,17 @@ use std::process::Command;
 use std::time::Instant;
 
 use ddc_core::engine::{Purpose, stream};
-use ddc_core::{Compiler, Logit, Model, NonSeparableModel, Problem, Real};
+use ddc_core::{Compiler, Integration, Logit, Model, NonSeparableModel, Problem, Real};
 use ddc_fit::text::Table;
 use ddc_fit::{Nfxp, Smm};
+use ddc_math::graph::Graph;
+use ddc_math::sparse::{Dissection, SparseLu};
 use ddc_models::{Bus, YoungMen};
 use ddc_solve::{Simulation, SolverMethod, SolverSettings, solve};
 use ddc_testkit::{Brands, Markets, Processes, Sketch};
+use faer::linalg::solvers::Solve;
+use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
+use faer::sparse::{SparseColMat, Triplet};
 use rand::Rng;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -25,7 +30,9 @@ struct Job {
     run: fn(usize, &mut Clock) -> Outcome<String>,
 }
 
-const JOBS: [Job; 12] = [
+const JOBS: [Job; 14] = [
+    Job { name: "layers", unit: "years", sizes: &[20], run: whole_career },
+    Job { name: "lu", unit: "on a side", sizes: &[100, 500], run: sparse_lu },
     Job {
         name: "markets",
         unit: "markets",
@@ -56,8 +63,8 @@ const JOBS: [Job; 12] = [
     Job { name: "parameters", unit: "parameters", sizes: &[30, 300], run: parameters },
     Job { name: "covariates", unit: "people", sizes: &[10_000, 100_000], run: covariates },
     Job { name: "moments", unit: "rows", sizes: &[10_000, 100_000], run: moments },
-    Job { name: "career", unit: "years", sizes: &[20, 50], run: |years, clock| career(years, false, clock) },
-    Job { name: "parallel", unit: "years", sizes: &[20, 50], run: |years, clock| career(years, true, clock) },
+    Job { name: "career", unit: "years", sizes: &[20, 43], run: |years, clock| career(years, false, clock) },
+    Job { name: "parallel", unit: "years", sizes: &[20, 43], run: |years, clock| career(years, true, clock) },
 ];
 
 /// The seconds of the two stages of a job.
@@ -200,6 +207,58 @@ fn career(years: usize, in_parallel: bool, clock: &mut Clock) -> Outcome<String>
     let compile =
         || if in_parallel { Compiler::new().compile_non_separable_parallel(&model) } else { model.compile() };
     Ok(format!("{} states", timed(&mut clock.compile, compile)?.state_count()))
+}
+
+/// With the choice probabilities and all that derivatives need.
+fn whole_career(years: usize, clock: &mut Clock) -> Outcome<String> {
+    let model = timed(&mut clock.compile, || YoungMen::of_type(0, years as u8).compile())?;
+    let solution =
+        timed(&mut clock.work, || solve(&model, &model.parameters().values(), &Integration::new()))?;
+    Ok(format!("{} Bellman steps", solution.report().work.bellman_steps))
+}
+
+/// Ten factorisations and solves of a walk on a square, after one analysis: ours, and faer's on one thread.
+fn sparse_lu(side: usize, clock: &mut Clock) -> Outcome<String> {
+    let (order, step) = (side * side, -0.999 / 4.0);
+    let pattern = Graph::build(order, |node, neighbours| {
+        let (row, column) = (node / side, node % side);
+        let steps = [
+            (row > 0, -(side as i32)),
+            (column > 0, -1),
+            (column + 1 < side, 1),
+            (row + 1 < side, side as i32),
+        ];
+        neighbours.extend(
+            steps.iter().filter(|(is_inside, _)| *is_inside).map(|(_, step)| (node as i32 + step) as u32),
+        );
+    });
+    let (diagonal, others, mut ours) = (vec![1.0; order], vec![step; pattern.edge_count()], vec![1.0; order]);
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    let plan =
+        timed(&mut clock.compile, || one_thread.install(|| Dissection::new(&pattern, |_| f64::INFINITY)));
+    let mut lu = SparseLu::new(plan.ok_or("too large")?.into());
+    for _ in 0..10 {
+        ours.fill(1.0);
+        timed(&mut clock.work, || {
+            one_thread.install(|| lu.factor(&diagonal, &others).map(|()| lu.solve(&mut ours)))
+        })?;
+    }
+
+    let entries = (0..order)
+        .map(|i| Triplet::new(i, i, 1.0))
+        .chain(pattern.edges().map(|(i, j)| Triplet::new(i, j, step)));
+    let matrix =
+        SparseColMat::<usize, f64>::try_new_from_triplets(order, order, &entries.collect::<Vec<_>>());
+    let (matrix, mut of_faer) = (matrix.map_err(|_| "no matrix")?, Clock::default());
+    let symbolic =
+        timed(&mut of_faer.compile, || SymbolicLu::try_new(matrix.symbolic())).map_err(|_| "no analysis")?;
+    for _ in 0..10 {
+        let factor = || Lu::try_new_with_symbolic(symbolic.clone(), matrix.as_ref());
+        let theirs = timed(&mut of_faer.work, || factor().map(|lu| lu.solve(faer::Col::<f64>::ones(order))))
+            .map_err(|_| "no factors")?;
+        assert!((theirs[order / 2] / ours[order / 2] - 1.0).abs() < 1e-9);
+    }
+    Ok(format!("faer: {:.3} s and {:.3} s", of_faer.compile, of_faer.work))
 }
 
 fn main() -> Outcome {

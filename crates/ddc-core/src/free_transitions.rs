@@ -36,8 +36,9 @@ impl<M: Model> FreeTransitions<M> {
         let compiled = model.compile()?;
         let (mut parameters, mut primitives) = (compiled.parameters().clone(), Primitives::new(&compiled));
         primitives.update(&parameters.values())?;
+        let of_axes = compiled.transitions().next_states().len()..compiled.transitions().entry_count();
         for ((parameter, role), in_axes) in
-            compiled.parameters().iter().zip(compiled.roles()).zip(compiled.in_axes())
+            compiled.parameters().iter().zip(compiled.roles()).zip(compiled.in_entries(of_axes))
         {
             if role.in_transitions() && !in_axes && !role.in_utility() && !role.in_discount() {
                 parameters.set_fixed(parameter.name(), true)?;

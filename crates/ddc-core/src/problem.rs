@@ -325,10 +325,10 @@ impl Problem {
         })
     }
 
-    /// For each parameter, whether the move of an exogenous part depends on it.
-    pub(crate) fn in_axes(&self) -> Vec<bool> {
-        let first = self.transitions().next_states().len();
-        let runs = self.0.probabilities.runs().filter(|&(_, output, weights)| output + weights.len() > first);
+    /// For each parameter, whether one of these entries of the transitions depends on it.
+    pub(crate) fn in_entries(&self, entries: std::ops::Range<usize>) -> Vec<bool> {
+        let overlaps = |first: usize, len: usize| first < entries.end && first + len > entries.start;
+        let runs = self.0.probabilities.runs().filter(|&(_, first, weights)| overlaps(first, weights.len()));
         self.0.atoms.parameters_behind(runs.map(|(atom, ..)| atom))
     }
 

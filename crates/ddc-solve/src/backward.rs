@@ -42,6 +42,15 @@ fn depths(problem: &Problem) -> Vec<u32> {
     depth
 }
 
+/// For a problem that is not solved by layers.
+pub(crate) fn why_no_layers(problem: &Problem) -> &'static str {
+    if problem.transitions().is_product() {
+        "it has no horizon, and apart from their exogenous parts its states can recur; keep age in `transition`"
+    } else {
+        "its states can recur and it has no horizon"
+    }
+}
+
 impl Layers {
     pub(crate) fn of(problem: &Problem) -> Self {
         // The graph from node to depth, reversed, lists the nodes of each depth.
@@ -108,6 +117,17 @@ impl Stage<'_> {
         })
     }
 
+    /// The choice values of some states as the rows of a tile. The last state fills the padding.
+    pub(crate) fn gather(&self, states: &[u32], continuation: &[f64], values: &mut [f64]) {
+        let width = values.len() / self.primitives.problem().choice_count();
+        for lane in 0..width {
+            let state = states[lane.min(states.len() - 1)] as usize;
+            for (choice, value) in self.choice_values(state, continuation).enumerate() {
+                values[choice * width + lane] = value;
+            }
+        }
+    }
+
     /// The Emax of some states, gathered into one tile, at the start of `scratch`.
     fn batch<'s>(
         &self,
@@ -122,10 +142,7 @@ impl Stage<'_> {
         let (emax, rest) = scratch.split_at_mut(width);
         let (values, rest) = rest.split_at_mut(choices * width);
         let (probabilities, memo) = rest.split_at_mut(choices * width);
-        for lane in 0..width {
-            let own = self.choice_values(states[lane.min(states.len() - 1)] as usize, continuation);
-            own.enumerate().for_each(|(choice, value)| values[choice * width + lane] = value);
-        }
+        self.gather(states, continuation, values);
         let tile = Tile::new(values, width, choices).of(self.primitives, states, period);
         match Integration::of(self.shocks) {
             Some(integration) => tile.write_emax(integration, emax),

@@ -63,7 +63,7 @@ impl Induction {
             )?;
         }
         if !problem.analysis(|| Groups::of(problem)).acyclic {
-            let reason = "its states can recur and it has no horizon";
+            let reason = crate::backward::why_no_layers(problem);
             return Err(Error::MethodDoesNotApply { method: SolverMethod::BackwardInduction, reason });
         }
         let mut primitives = Primitives::new(problem);

@@ -34,6 +34,7 @@ mod derivatives;
 mod error;
 mod induction;
 mod interpolation;
+mod layered;
 mod levels;
 mod outcomes;
 mod parts;

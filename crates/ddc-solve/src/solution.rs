@@ -100,9 +100,9 @@ pub struct Solution {
     pub(crate) emax: AlignedVec,
     /// By option, and then a 1 for the links of the linear system that are no choice.
     pub(crate) probabilities: AlignedVec,
-    memo: AlignedVec,
+    pub(crate) memo: AlignedVec,
     /// The length of one tile's memo: at least 1, so that it can be cut into tiles.
-    memo_len: usize,
+    pub(crate) memo_len: usize,
     pub(crate) report: SolverReport,
     /// The long-run distribution, where several quantities share it. Whoever sets this must set it anew after each solve.
     pub(crate) long_run: Option<OnceLock<Result<Array1<f64>, Error>>>,

@@ -131,7 +131,7 @@ impl Solver {
             Some(method @ SolverMethod::BackwardInduction) => {
                 return Err(Error::MethodDoesNotApply {
                     method,
-                    reason: "its states can recur and it has no horizon",
+                    reason: crate::backward::why_no_layers(problem),
                 });
             }
             Some(method) if finite => {
@@ -181,13 +181,18 @@ impl Solver {
         self.follow_discount();
         let solution = &mut self.solution;
         let discount = solution.primitives.discount();
+        let by_layers =
+            self.layers.as_ref().filter(|_| solution.report.method == SolverMethod::BackwardInduction);
 
         let (residual, scale, periods) = if solution.is_finite_horizon() {
             let periods = solution.problem().layout().periods();
             (0..periods).rev().for_each(|period| solution.apply_bellman(period, shocks));
             (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, periods as f64)
+        } else if let Some(layers) = by_layers.filter(|_| solution.problem().is_non_separable()) {
+            solution.induce_whole(layers, shocks)?;
+            (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, layers.periods() as f64)
         } else {
-            if let (SolverMethod::BackwardInduction, Some(layers)) = (solution.report.method, &self.layers) {
+            if let Some(layers) = by_layers {
                 let Solution { primitives, relative, continuation, report, .. } = solution;
                 let stage = Stage { primitives, shocks };
                 layers.induce(primitives, relative, continuation, |states, rows, values| {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::engine::Axis;
+use crate::exogenous::invalid;
 use crate::{Error, Observation, Panel, Problem};
 
 const NOTHING: u32 = u32::MAX;
@@ -24,20 +26,19 @@ impl Moves {
     /// If the model has other states, or lacks a recorded simplex or one of its outcomes.
     pub fn new(panel: &Panel, problem: &Problem) -> Result<Self, Error> {
         panel.problem().check_same_states(problem)?;
-        let per_observation = if panel.outcomes.is_empty() {
-            1 + problem.transitions().axes().len()
-        } else {
-            panel.outcomes.len()
-        };
+        let axes = problem.transitions().axes();
+        let per_observation = panel.outcomes.len().max(1) + axes.len();
         let mut moves = Self {
             per_observation,
             events: vec![NOTHING; per_observation * panel.observations().len()],
             first_impossible: None,
         };
+        let mut recorded = Vec::new();
         for (k, (name, outcomes)) in panel.outcomes.iter().enumerate() {
             let invalid = |reason| Error::InvalidParameter { name: name.clone(), reason };
             let simplex = problem.parameters().simplexes().find(|simplex| simplex.0 == name);
             let positions = simplex.ok_or_else(|| invalid("the model has no simplex of that name".into()))?.1;
+            recorded.extend(positions.clone());
             for (person, i) in
                 panel.people().flat_map(|person| (0..person.observations.len()).map(move |i| (person, i)))
             {
@@ -49,7 +50,13 @@ impl Moves {
                     (problem.transitions().entry_count() + parameter) as u32;
             }
         }
-        for person in panel.people().filter(|_| panel.outcomes.is_empty()) {
+        // Records stand for the moves of the rows, and for those of any axis that they tell of.
+        let is_unrecorded = |axis: &&Axis| {
+            let in_axis = problem.in_entries(axis.entries());
+            !recorded.iter().any(|&parameter| in_axis[parameter])
+        };
+        let unrecorded: Vec<&Axis> = axes.iter().filter(is_unrecorded).collect();
+        for person in panel.people() {
             for (i, pair) in person
                 .observations
                 .windows(2)
@@ -57,6 +64,18 @@ impl Moves {
                 .filter(|(_, pair)| pair[0].period() + 1 == pair[1].period())
             {
                 let events = &mut moves.events[(person.first + i + 1) * per_observation..];
+                if !panel.outcomes.is_empty() {
+                    for (event, axis) in events[panel.outcomes.len()..].iter_mut().zip(&unrecorded) {
+                        let (from, to) = (axis.level(pair[0].state()), axis.level(pair[1].state()));
+                        let entry = axis.entries_from(from).start + to;
+                        *event = if axis.is_possible(entry) { entry as u32 } else { IMPOSSIBLE };
+                        if *event == IMPOSSIBLE && moves.first_impossible.is_none() {
+                            let cause = invalid(&axis.name, format!("level {to} cannot follow level {from}"));
+                            moves.first_impossible = Some(person.fault(i, cause));
+                        }
+                    }
+                    continue;
+                }
                 match problem.entries(pair[0].state(), pair[0].choice(), pair[1].state()) {
                     Ok(entries) => {
                         for (event, entry) in events.iter_mut().zip(entries) {

@@ -269,6 +269,8 @@ impl Panel {
     /// Records, by identifier and period, which outcome of a [simplex](crate::Parameters::simplex)
     /// led to each observation, such as a mileage increment. Estimators then take the transitions'
     /// likelihood from such records alone, and not from consecutive states.
+    ///
+    /// The moves of [exogenous parts](crate::Exogenous) still count, unless the simplex is theirs.
     #[must_use]
     pub fn with_outcomes(
         mut self,

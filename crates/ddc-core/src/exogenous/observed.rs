@@ -89,7 +89,7 @@ impl ObservedChain {
         parameters
     }
 
-    /// The chain at those parameters, with which `theta` starts.
+    /// The chain at those parameters. Pass `&theta[first..]`, where `first` is the number of parameters that came before them.
     pub fn process_at(&self, theta: &[Real]) -> Process {
         let levels = self.probabilities.nrows();
         let (mut matrix, mut theta) = (self.probabilities.mapv(Real::from), theta.iter());

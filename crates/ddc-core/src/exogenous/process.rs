@@ -124,6 +124,11 @@ impl Process {
             Law::Tauchen { width, .. } if !(*width > 0.0 && width.is_finite()) => {
                 Some(format!("its width is {width}, but must be positive and finite"))
             }
+            Law::Tauchen { sd, .. } | Law::Rouwenhorst { sd, .. }
+                if sd.constant().is_some_and(|sd| !(sd > 0.0)) =>
+            {
+                Some(format!("its sd is {sd:?}, but must be positive"))
+            }
             Law::Tauchen { persistence, .. } | Law::Rouwenhorst { persistence, .. } => {
                 let persistence = persistence.constant().filter(|persistence| !(persistence.abs() < 1.0))?;
                 Some(format!("its persistence is {persistence}, but must lie strictly between -1 and 1"))

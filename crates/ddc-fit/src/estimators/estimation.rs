@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Digest, Identity};
+use ddc_core::engine::{Digest, Identity, covariates};
 use ddc_core::{Integration, Panel, Parameters, Problem, Role, Shard, Shocks, TransitionCounts};
 use ddc_optim::{Bounds, LogDensity, Search};
 use ddc_solve::Work;
@@ -191,7 +191,19 @@ impl Procedure for Prepared<'_> {
     }
 
     fn is_same_model(&self, first: &[f64], second: &[f64]) -> bool {
-        self.setup.structure.is_same_model(first, second)
+        let Setup { structure, parameters, panel, .. } = &*self.setup;
+        let Some(panel) = panel.as_ref().filter(|panel| !covariates(panel).is_empty()) else {
+            return structure.is_same_model(first, second);
+        };
+        // A covariate's fixed value may hide its coefficient, so some of the people are looked at.
+        (0..panel.person_count()).step_by(panel.person_count().div_ceil(16)).all(|person| {
+            let (mut first, mut second) = (first.to_vec(), second.to_vec());
+            for covariate in covariates(panel) {
+                let Ok(position) = parameters.position(&covariate.name) else { continue };
+                (first[position], second[position]) = (covariate.values[person], covariate.values[person]);
+            }
+            structure.is_same_model(&first, &second)
+        })
     }
 
     fn criterion(&self, resample: Option<Resample>) -> Result<FullLikelihood, Error> {
@@ -244,8 +256,7 @@ impl Procedure for Prepared<'_> {
         let mut method = self.method.name();
         let (mut wages, mut model) = (Wages::default(), FittedModel::new(structure, &found.values())?);
         if let Some(panel) = panel {
-            model.covariates =
-                ddc_core::engine::covariates(panel).iter().map(|covariate| covariate.name.clone()).collect();
+            model.covariates = covariates(panel).iter().map(|covariate| covariate.name.clone()).collect();
             for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }

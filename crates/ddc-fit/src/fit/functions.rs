@@ -52,7 +52,9 @@ impl Fit {
         if !dependent.is_empty() {
             self.common.warnings.push(Warning::LongRunDependsOnStart { quantities: dependent });
         }
-        if !model.covariates.is_empty() && self.common.quantities == 0 {
+        let is_said =
+            self.warnings().iter().any(|warning| matches!(warning, Warning::ReferencePerson { .. }));
+        if !model.covariates.is_empty() && !is_said {
             let with_value = |name: &String| Ok(format!("{name} = {}", all[model.declared.position(name)?]));
             let covariates = model.covariates.iter().map(with_value).collect::<Result<_, Error>>()?;
             self.common.warnings.push(Warning::ReferencePerson { covariates });

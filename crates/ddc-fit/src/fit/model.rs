@@ -204,9 +204,13 @@ impl Fit {
     /// The model of each latent type, solved at the estimates.
     ///
     /// # Errors
-    /// As [`ddc_solve::solve`].
+    /// As [`ddc_solve::solve`], or if the people had covariates.
     pub fn solutions(&self) -> Result<Vec<Solution>, Error> {
         let model = self.model()?;
+        if let Some(name) = model.covariates.first().cloned() {
+            let reason = "one solution would treat all people alike; put a person's values in the fit's `theta`, and solve at that".into();
+            return Err(ddc_core::Error::InvalidCovariate { name, reason }.into());
+        }
         let shocks = model.shocks_at(&self.all_parameters().values())?;
         let solve = |FittedType { theta, problem, .. }: &FittedType| {
             let problem = problem.as_ref().ok_or_else(|| {

@@ -17,6 +17,8 @@ const MOST_ITERATIONS: usize = 5000;
 #[derive(Clone, Debug, Default)]
 pub struct Bicgstab {
     vectors: [AlignedVec; 6],
+    /// In place of the usual limit on the iterations.
+    pub(super) limit: Option<usize>,
 }
 
 impl Bicgstab {
@@ -33,6 +35,7 @@ impl Bicgstab {
         y: &mut [f64],
         tolerance: f64,
     ) -> Result<usize, Error> {
+        let most_iterations = self.limit.unwrap_or(MOST_ITERATIONS);
         self.vectors.iter_mut().for_each(|vector| vector.set_len(y.len()));
         let [shadow, best, residual, direction, image, second_image] =
             self.vectors.each_mut().map(|own| &mut **own);
@@ -62,7 +65,7 @@ impl Bicgstab {
                 update_residual(residual);
                 shadow.rotate_left(1);
             }
-            if iterations >= MOST_ITERATIONS {
+            if iterations >= most_iterations {
                 return Err(Error::NotConverged { order: y.len(), iterations, residual: least / size });
             }
             let mut peak = least;
@@ -73,7 +76,7 @@ impl Bicgstab {
             };
             direction.copy_from_slice(residual);
             let mut rho = dot(shadow, residual);
-            while iterations < MOST_ITERATIONS {
+            while iterations < most_iterations {
                 iterations += 1;
                 apply(direction, image);
                 let alpha = rho / dot(shadow, image);

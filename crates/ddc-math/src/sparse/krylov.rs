@@ -116,6 +116,11 @@ impl Krylov {
         }
     }
 
+    /// Gives up after so many iterations, in place of 5,000.
+    pub fn set_limit(&mut self, iterations: usize) {
+        self.iteration.limit = Some(iterations);
+    }
+
     /// Takes the matrix with this diagonal, and these entries at the edges of the pattern.
     pub fn set(&mut self, diagonal: &[f64], others: &[f64]) {
         let mut entries = self.scaled.iter_mut().zip(others);

@@ -130,7 +130,11 @@ impl Plan {
                         most_hubs = most_hubs.max(hubs);
                         Kind::Sweep { hubs }
                     } else {
-                        strategies.push(Strategy::choose(inside, wanted)?);
+                        strategies.push(Strategy::choose(
+                            inside,
+                            members.len() as f64 / graph.node_count() as f64,
+                            wanted,
+                        )?);
                         ids.extend(members);
                         Kind::Factored(strategies.len() - 1)
                     }

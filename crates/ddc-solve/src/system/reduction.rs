@@ -42,7 +42,7 @@ impl Reduction {
     pub(crate) fn of(problem: &Problem) -> Arc<Self> {
         let is_cheap = |plan: Arc<Plan>| {
             let of_block = |(block, strategy): (&super::plan::Block, &Strategy)| match strategy {
-                Strategy::Dense => (block.positions.len() as f64).powi(3) / 3.0,
+                Strategy::Dense | Strategy::KrylovOrDense(..) => (block.positions.len() as f64).powi(3) / 3.0,
                 Strategy::Sparse(dissection) => 0.5 * dissection.operations(),
                 Strategy::Krylov(_) => f64::INFINITY,
             };
@@ -64,7 +64,7 @@ impl Reduction {
             let dissection = match block.kind {
                 Kind::Sweep { .. } => None,
                 Kind::Factored(number) => match &plan.strategies[number] {
-                    Strategy::Dense => None,
+                    Strategy::Dense | Strategy::KrylovOrDense(..) => None,
                     Strategy::Sparse(dissection) => Some(dissection.clone()),
                     Strategy::Krylov(splitting) => {
                         Some(Dissection::new(splitting.pattern(), |_| 2.0 * MOST_OPERATIONS)?.into())

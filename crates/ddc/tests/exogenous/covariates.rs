@@ -94,6 +94,7 @@ fn a_fit_has_the_same_bits_on_any_threads_and_says_whose_its_quantities_are() {
     });
     assert_eq!(one.estimates(), three.estimates());
     let saved: Fit = serde_json::from_str(&serde_json::to_string(&one).unwrap()).unwrap();
+    assert!(message(one.solution()).contains("covariate income"));
     let fit = saved.with_quantities(&[Scenario::new(&model).long_run_share("share", 1).unwrap()]).unwrap();
     assert_eq!(fit.warnings(), [Warning::ReferencePerson { covariates: vec!["income = 0.25".into()] }]);
 }

@@ -131,6 +131,30 @@ fn an_observed_chain_is_estimated_with_the_errors_of_a_multinomial() {
 }
 
 #[test]
+fn recorded_outcomes_replace_the_moves_of_their_own_part_alone() {
+    let parameters = Parameters::new()
+        .free("slope", 0.5)
+        .bounded("persistence", 0.3, -0.9, 0.9)
+        .simplex("draw", &[0.5, 0.5]);
+    let by_persistence = Watcher(parameters.clone(), |theta: &[Real]| {
+        vec![at(0, "z", Process::rouwenhorst(2, theta[1], 1.0))]
+    });
+    let by_draws =
+        Watcher(parameters, |theta: &[Real]| vec![at(0, "z", Process::independent([theta[2], theta[3]]))]);
+    let (by_persistence, by_draws) = (by_persistence.compile().unwrap(), by_draws.compile().unwrap());
+    let panel = Simulation::new(200, 10)
+        .run(&solve(&by_persistence, &[0.5, 0.3, 0.5, 0.5], &Logit).unwrap())
+        .unwrap();
+    let moves = panel.people().flat_map(|person| person.observations.windows(2));
+    let stays = moves.filter(|pair| pair[0].state() == pair[1].state()).count() as f64 / 1800.0;
+    let panel = panel.with_outcomes("draw", |_, period| Some(usize::from(period < 2)));
+    let fit = Nfxp::new(&by_persistence, &panel).run().unwrap();
+    assert_close([&fit.estimate("persistence").unwrap().value], &[2.0 * stays - 1.0], 1e-6, "persistence");
+    let fit = Nfxp::new(&by_draws, &panel).fix("persistence", 0.0).run().unwrap();
+    assert_close([&fit.estimate("draw_1").unwrap().value], &[0.2], 1e-6, "draw");
+}
+
+#[test]
 fn a_wrong_declaration_is_refused_with_its_name_and_its_cause() {
     type Declare = fn(&[Real]) -> Vec<Exogenous<[u8; 2]>>;
     let cases: [(Declare, &str); 12] = [

@@ -301,6 +301,27 @@ fn large_models_take_few_iterations_and_the_same_bits_on_any_threads() {
 }
 
 #[test]
+fn listed_markets_are_iterated_until_a_factorisation_pays() {
+    let [declared, listed] =
+        [Markets::new(8), Markets::new(8).listed()].map(|model| model.compile().unwrap());
+    let theta = declared.parameters().values();
+    let [want, got] = [&declared, &listed].map(|model| solve(model, &theta, &Logit).unwrap());
+    assert_close(&got.values().to_vec()[..1], &want.values().to_vec()[..1], 1e-11, "value");
+    assert!(
+        got.report().method == SolverMethod::NewtonKrylov && got.report().work.factorisations == 0,
+        "{}",
+        got.report()
+    );
+
+    let counts = got.expected_counts(100.0).unwrap();
+    let mut likelihood = Nfxp::new(&listed, &counts).likelihood().unwrap();
+    let directions = ndarray::Array2::from_shape_fn((30, 4), |(row, column)| f64::from(row % 4 == column));
+    let information = likelihood.information_along(&theta, &directions).unwrap().unwrap();
+    assert_close(&information.row(28).to_vec(), &information.row(0).to_vec(), 1e-9, "by both methods");
+    assert_eq!(likelihood.work().factorisations, 8);
+}
+
+#[test]
 fn a_slow_core_and_a_patient_agent_cost_few_iterations() {
     let twin = Twin { cores: 300, discount: 0.9999, ..Twin::plain(Shape::Renewal) };
     let model = Model::compile(&twin).unwrap();
