@@ -46,15 +46,15 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
-    output.say("Discount  Failures  Largest gap  ms a fit  RC: mean (sd)  theta11: mean (sd)");
+    let mut table = "Discount  Failures  Largest gap  ms a fit  RC: mean (sd)  theta11: mean (sd)".to_owned();
     let mut rows = Vec::new();
     for &discount in &arguments.discounts {
         let tally = study(discount, arguments.replications)?;
         let milliseconds = 1e3 * tally.seconds / (arguments.replications as f64 * STARTS.len() as f64);
         let (replacement, maintenance) =
             (Spread::of(&tally.replacement_costs), Spread::of(&tally.maintenance_costs));
-        output.say(format!(
-            "{discount:<8}  {:>8}  {:>11.0e}  {milliseconds:>8.2}  {:>6.2} ({:.2})  {:>11.2} ({:.2})",
+        table.push_str(&format!(
+            "\n{discount:<8}  {:>8}  {:>11.0e}  {milliseconds:>8.2}  {:>6.2} ({:.2})  {:>11.2} ({:.2})",
             tally.failures,
             tally.largest_gap,
             replacement.mean,
@@ -67,6 +67,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             "RC": replacement.to_json(), "theta11": maintenance.to_json(),
         }));
     }
+    output.say(table);
     output.set("studies", rows);
     Ok(())
 }

@@ -32,7 +32,7 @@ pub(crate) enum Direction {
 
 #[derive(Debug)]
 enum Form {
-    Listed(ListedSystem),
+    Listed(Box<ListedSystem>),
     Operator(Box<OperatorSystem>),
 }
 
@@ -58,7 +58,7 @@ impl PolicySystem {
         {
             Form::Operator(Box::new(OperatorSystem::new(problem)?))
         } else {
-            Form::Listed(ListedSystem::new(problem, method)?)
+            Form::Listed(Box::new(ListedSystem::new(problem, method)?))
         };
         Ok(Self { form, may_switch: method.is_none(), version: None, earlier_work: Work::default() })
     }
@@ -137,7 +137,7 @@ impl PolicySystem {
         let mut listed = self.may_switch.then(|| operator.listed()).flatten().ok_or(failure)?;
         listed.factor(probabilities)?;
         self.earlier_work = operator.work;
-        self.form = Form::Listed(listed);
+        self.form = Form::Listed(Box::new(listed));
         self.solve_within(probabilities, x, direction, tolerance)
     }
 }

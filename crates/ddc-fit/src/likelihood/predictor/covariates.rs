@@ -298,10 +298,10 @@ impl Predictor for ByGroup {
 
     /// Only observed choices have scores, so the information is the sum of their outer products.
     fn update_scores(&mut self, shocks: &dyn Shocks, directions: &[Vec<f64>]) -> Result<(), Error> {
-        let rows = self.scores.start(directions.len(), self.counts.len()).map(|row| {
+        for row in self.scores.start(directions.len(), self.counts.len()) {
             row.fill(0.0);
-            row
-        });
+        }
+        let rows = self.scores.start(directions.len(), self.counts.len());
         self.passes.run(&self.counts, rows, 0, |Visit { solved, theta, options, first, rows, .. }| {
             solved.value(theta, shocks)?;
             solved.update_scores(shocks, directions)?;
