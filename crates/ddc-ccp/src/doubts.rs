@@ -98,5 +98,9 @@ pub(crate) fn warn(
     if of_types(stage, |pseudo| pseudo.terms.design.simulator.is_some())?[0] {
         of_simulation(stage)?;
     }
+    // One more step has other paths, so their noise would be blamed on the first stage.
+    if stage.warnings.iter().any(|warning| matches!(warning, Warning::FewPaths { .. })) {
+        stage.warnings.retain(|warning| !matches!(warning, Warning::FewSteps { .. }));
+    }
     Ok(())
 }
