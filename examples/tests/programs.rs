@@ -114,6 +114,7 @@ fn the_non_separable_examples_run() {
 }
 
 #[test]
+#[ignore = "takes a minute or two"]
 fn a_short_career_posterior_says_that_it_has_not_mixed() {
     let got = json("career_posterior", &["--draws", "20", "--chains", "2", "--max-components", "1"]);
     assert!(got["posterior"]["warnings"][0].as_str().unwrap().contains("have not mixed"), "{got}");

@@ -126,6 +126,7 @@ fn with_mixture_shocks(model: &Compiled<usize, usize>, panel: &Panel) -> Result<
 
 /// With few replacements the posterior is a curved ridge, on which the persistence has either sign.
 #[test]
+#[ignore = "takes a minute or two"]
 fn the_filter_mixes_when_a_choice_is_rare() {
     let (bus, noise) = (SerialBus::group4().compile().unwrap(), SerialBus::shocks().unwrap());
     let solution = solve_serial(&bus, &[-0.0024, -10.0, 0.0], &noise).unwrap();

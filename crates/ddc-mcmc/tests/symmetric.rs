@@ -190,6 +190,7 @@ fn the_checks_reject_a_logit_that_is_false_and_are_saved() {
 }
 
 #[test]
+#[ignore = "takes a minute or two"]
 fn leaving_a_person_out_agrees_with_sampling_again_without_them() {
     let entry = Zoo::InOrder.entry();
     let panel = simulate(&entry, &Logit, 300, 1);

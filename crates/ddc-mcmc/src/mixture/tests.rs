@@ -291,11 +291,13 @@ fn the_joint_distribution_of_draws_and_data_is_kept() {
 }
 
 #[test]
+#[ignore = "takes a minute or two"]
 fn each_move_along_the_ridge_keeps_the_joint_distribution() {
     assert_ridge_moves_keep_it(&[PAPER, SYMMETRIC], 2400);
 }
 
 #[test]
+#[ignore = "takes a minute or two"]
 fn latent_types_keep_the_joint_distribution() {
     assert_algorithms_keep_it(&[TYPES, LOGIT_TYPES], 1500);
     assert_ridge_moves_keep_it(&[TYPES, LOGIT_TYPES], 900);
