@@ -3,9 +3,8 @@
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct CacheLine([f64; 8]);
+/// The bytes of a cache line.
+const LINE: usize = 64;
 
 /// A buffer of `f64` that starts on a cache line, so that no vector load straddles two.
 ///
@@ -14,25 +13,44 @@ struct CacheLine([f64; 8]);
 /// buffer[1] = 2.0;
 /// assert_eq!(*buffer, [0.0, 2.0, 0.0]);
 /// ```
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct AlignedVec {
-    lines: Vec<CacheLine>,
+    /// Longer than needed, since allocators are slow to align: that took a tenth of a small fit.
+    room: Vec<f64>,
+    /// `start` + `len` is at most the length of `room`.
+    start: usize,
     len: usize,
 }
 
 impl AlignedVec {
     /// A buffer of `len` zeros.
     pub fn zeros(len: usize) -> Self {
-        Self { lines: vec![CacheLine([0.0; 8]); len.div_ceil(8)], len }
+        let mut buffer = Self::default();
+        buffer.set_len(len);
+        buffer
     }
 
     /// Sets the length of a scratch buffer. It allocates only to outgrow every earlier length.
     /// New elements hold zeros or earlier contents.
     pub fn set_len(&mut self, len: usize) {
-        if len > 8 * self.lines.len() {
-            self.lines.resize(len.div_ceil(8), CacheLine([0.0; 8]));
+        if len > self.room.len() - self.start {
+            let mut room = vec![0.0; len.saturating_add(LINE / size_of::<f64>() - 1)];
+            let start = room.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>();
+            room[start..][..self.len].copy_from_slice(self);
+            (self.room, self.start) = (room, start);
         }
         self.len = len;
+    }
+}
+
+impl Clone for AlignedVec {
+    fn clone(&self) -> Self {
+        Self::from(&**self)
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.set_len(source.len);
+        self.copy_from_slice(source);
     }
 }
 
@@ -49,8 +67,8 @@ impl Deref for AlignedVec {
 
     #[inline(always)]
     fn deref(&self) -> &[f64] {
-        // SAFETY: the lines are at least `len` initialised `f64` without padding.
-        unsafe { std::slice::from_raw_parts(self.lines.as_ptr().cast(), self.len) }
+        // SAFETY: `set_len` keeps the range within `room`.
+        unsafe { self.room.get_unchecked(self.start..self.start + self.len) }
     }
 }
 
@@ -58,7 +76,7 @@ impl DerefMut for AlignedVec {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [f64] {
         // SAFETY: as in `deref`, and the borrow is exclusive.
-        unsafe { std::slice::from_raw_parts_mut(self.lines.as_mut_ptr().cast(), self.len) }
+        unsafe { self.room.get_unchecked_mut(self.start..self.start + self.len) }
     }
 }
 

@@ -119,12 +119,28 @@ impl Stage<'_> {
 
     /// The choice values of some states as the rows of a tile. The last state fills the padding.
     pub(crate) fn gather(&self, states: &[u32], continuation: &[f64], values: &mut [f64]) {
-        let width = values.len() / self.primitives.problem().choice_count();
-        for lane in 0..width {
-            let state = states[lane.min(states.len() - 1)] as usize;
-            for (choice, value) in self.choice_values(state, continuation).enumerate() {
-                values[choice * width + lane] = value;
+        let (problem, discount) = (self.primitives.problem(), self.primitives.discount());
+        let (layout, width) = (problem.layout(), values.len() / problem.choice_count());
+        let mut lane = 0;
+        while lane < states.len() {
+            // Consecutive states of one of the problem's tiles have consecutive options.
+            let first = states[lane];
+            let within_tile = states[lane..].iter().take(layout.width() - first as usize % layout.width());
+            let len = within_tile.zip(first..).take_while(|&(&state, next)| state == next).count();
+            let first = layout.option(first as usize, 0);
+            for (choice, values) in values.chunks_exact_mut(width).enumerate() {
+                let start = first + choice * layout.width();
+                let utilities = &self.primitives.utilities()[start..][..len];
+                let options = utilities.iter().zip(&problem.transitions().row_of_option()[start..]);
+                for (value, (utility, &row)) in values[lane..].iter_mut().zip(options) {
+                    *value = utility + discount * continuation[row as usize];
+                }
             }
+            lane += len;
+        }
+        for values in values.chunks_exact_mut(width) {
+            let last = values[lane - 1];
+            values[lane..].fill(last);
         }
     }
 
@@ -164,9 +180,12 @@ impl Stage<'_> {
             states.iter().zip(emax).for_each(|(&state, emax)| values[state as usize] = *emax)
         };
         // Draws are prepared once for each batch; the smooth rules take long enough to share out finely.
-        let size = Integration::of(self.shocks)
-            .map_or(1024, |integration| if integration.is_smooth() { 256 } else { 8192 });
-        let size = states.len().div_ceil(states.len().div_ceil(size));
+        let size = match Integration::of(self.shocks) {
+            None => 1024,
+            Some(integration) if integration.is_smooth() => Tile::STRETCH,
+            Some(_) => states.len().div_ceil(rayon::current_num_threads()).clamp(512, 16_384),
+        };
+        let size = size.next_multiple_of(Tile::STRETCH);
         if size < states.len()
             && self.primitives.problem().is_non_separable()
             && rayon::current_num_threads() > 1

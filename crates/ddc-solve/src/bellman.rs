@@ -227,10 +227,7 @@ pub(crate) fn add_rows(transitions: &Transitions, rows: &[f64], factor: f64, opt
                 options[range].iter_mut().for_each(|option| *option += factor * rows[row])
             }
             Stretch::Consecutive(range, first) => {
-                options[range]
-                    .iter_mut()
-                    .zip(&rows[first..])
-                    .for_each(|(option, row)| *option += factor * row);
+                add_scaled(&mut options[range.clone()], factor, &rows[first..][..range.len()]);
             }
             Stretch::Scattered(range) => {
                 for (option, &row) in

@@ -171,6 +171,61 @@ fn induction_gives_the_solvers_values_and_agents() {
     );
 }
 
+/// Neighbouring states differ at random in their choices, their wages' spread and who leads.
+struct Patchwork;
+
+impl Patchwork {
+    fn pick(state: usize, salt: usize, outcomes: usize) -> usize {
+        stream(salt as u64, Purpose::Shocks, state as u64).random_range(0..outcomes)
+    }
+}
+
+impl NonSeparableModel for Patchwork {
+    type State = usize;
+    type Choice = usize;
+
+    fn choices(&self) -> Vec<usize> {
+        (0..6).collect()
+    }
+    fn initial_states(&self) -> Vec<usize> {
+        (0..2100).collect()
+    }
+    fn parameters(&self) -> Parameters {
+        Parameters::new().free("slope", 0.3)
+    }
+    fn discount(&self, _: &[Real]) -> Real {
+        0.9.into()
+    }
+    fn payoff(&self, &state: &usize, choice: usize, theta: &[Real], _: &[f64]) -> Payoff {
+        let mean = theta[0] * Self::pick(state, choice, 9) as f64;
+        match choice {
+            0 | 1 => Payoff::wage(mean, [0.2, 0.5, 2.5][Self::pick(state / 7, 6 + choice, 3)]),
+            _ => Payoff::normal(mean * 5.0, 0.1 * (choice * choice) as f64),
+        }
+    }
+    fn transition(&self, &state: &usize, choice: usize, _: &[Real], next: &mut Next<usize>) {
+        next.push((state + 100 * choice) % 2100, 1.0);
+    }
+    fn is_available(&self, &state: &usize, choice: usize) -> bool {
+        choice == state % 6 || Self::pick(state, 8 + choice, 5) > 0
+    }
+    fn horizon(&self) -> Horizon {
+        Horizon::Finite(2)
+    }
+}
+
+#[test]
+fn skipping_draws_changes_no_value_and_threads_change_no_bit() {
+    let (model, draws) = (Patchwork.compile().unwrap(), Integration::new().emax_draws(128, 0).unwrap());
+    let [one, two, three] = [1, 2, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| Induction::new().run(&model, &[0.3], &draws).unwrap().values())
+    });
+    assert!(one == two && one == three);
+    // A whole solution tries each choice at each draw.
+    assert_close(&one, &solve(&model, &[0.3], &draws).unwrap().values(), 1e-12, "values");
+}
+
 #[test]
 fn interpolation_improves_with_its_points() {
     let (career, draws) = (

@@ -59,6 +59,11 @@ impl<'a> Tile<'a> {
         states.iter().map_while(move |&state| primitives?.payoffs_of(state as usize))
     }
 
+    /// The states that have [`payoffs`](Self::payoffs).
+    pub(crate) fn states(&self) -> &'a [u32] {
+        self.place.map_or(&[], |place| place.1)
+    }
+
     pub(crate) fn period(&self) -> usize {
         self.place.map_or(0, |place| place.2)
     }

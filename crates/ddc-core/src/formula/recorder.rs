@@ -102,6 +102,19 @@ impl Recorder {
         Real::new(constant, 1.0, source)
     }
 
+    /// The sum of two live numbers without a copy, if the first is the newest sum and the second is a later atom.
+    #[inline]
+    fn extended(&mut self, sum: Real, later: Real) -> Option<Real> {
+        let (Source::Sum { start, len, .. }, Source::Atom { atom, .. }) = (sum.source, later.source) else {
+            return None;
+        };
+        let is_newest = (start + len) as usize == self.sums.len();
+        (is_newest && sum.slope == 1.0 && later.slope != 0.0 && self.sums.last()?.atom < atom).then(|| {
+            self.sums.push(Term { atom, weight: later.slope });
+            self.sum_from(start, sum.constant + later.constant)
+        })
+    }
+
     /// The sum of two live numbers as a chain, if one is far the longer.
     fn chained(&mut self, a: Real, b: Real) -> Option<Real> {
         let (long, short) = if self.least_terms(a) >= self.least_terms(b) { (a, b) } else { (b, a) };
@@ -139,8 +152,8 @@ pub(super) fn add(a: Real, b: Real) -> Real {
         if !(recorder.is_live(a) && recorder.is_live(b)) {
             return f64::NAN.into();
         }
-        if let Some(chain) = recorder.chained(a, b) {
-            return chain;
+        if let Some(sum) = recorder.extended(a, b).or_else(|| recorder.chained(a, b)) {
+            return sum;
         }
         let (a, b) = (recorder.merged(a), recorder.merged(b));
         let (sums, mut i, mut j) = (&mut recorder.sums, 0, 0);

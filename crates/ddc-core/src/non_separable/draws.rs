@@ -87,31 +87,52 @@ impl<'a> Draws<'a> {
         }
     }
 
-    /// Adds a state to the group, unless it needs other tables or leaves no choice common to all.
+    /// Fills the group with as many of `states` as share their tables and have a choice in common.
     #[inline(always)]
-    fn join(&mut self, group: &mut Group, payoffs: &StatePayoffs<'_>, point: usize, tile: Tile<'_>) -> bool {
-        let (lane, mut available) = (group.len % PADDING, 0);
-        for choice in 0..tile.choices().min(MOST_CHOICES) {
-            (group.levels[choice][lane], group.scales[choice][lane]) = (-1e200, 0.0);
-            if let Some(payoff) = payoffs.get(choice, point) {
-                if self.tables[choice].skew != Some(payoff.skew) {
-                    if lane > 0 {
-                        return false;
-                    }
-                    self.tables[choice].set(&self.shocks[choice], payoff.skew);
-                    group.forget_order();
-                }
-                group.levels[choice][lane] =
-                    tile.values()[choice * tile.width() + group.first + lane] + payoff.level;
-                group.scales[choice][lane] = payoff.scale;
-                available |= 1 << choice;
+    fn join(
+        &mut self,
+        group: &mut Group,
+        any: &StatePayoffs<'_>,
+        states: &[u32],
+        point: usize,
+        tile: Tile<'_>,
+    ) {
+        let (choices, points, fields) = (tile.choices().min(MOST_CHOICES), any.points(), any.all_fields());
+        let (mut len, mut available) = (states.len().min(PADDING), [0; PADDING]);
+        let places: [usize; PADDING] =
+            std::array::from_fn(|lane| states[lane.min(len - 1)] as usize * choices * points + point);
+        for choice in 0..choices {
+            let (mut numbers, mut skews) = ([0; PADDING], [0.0; PADDING]);
+            let (levels, scales) = (&mut group.levels[choice], &mut group.scales[choice]);
+            // No branch waits for these loads, which often miss the cache.
+            for lane in 0..PADDING {
+                numbers[lane] = any.table.numbers[places[lane] + choice * points];
+                [levels[lane], scales[lane], skews[lane], ..] = fields[numbers[lane] as usize];
+            }
+            for (level, value) in levels.iter_mut().zip(&tile.values()[choice * tile.width() + group.first..])
+            {
+                *level += value;
+            }
+            let skew = numbers.iter().position(|&number| number > 0).map(|lane| skews[lane]);
+            let (wanted, mut others) = (skew.unwrap_or(0.0), 0u32);
+            for lane in 0..PADDING {
+                let is_open = numbers[lane] > 0;
+                levels[lane] = if is_open { levels[lane] } else { -1e200 };
+                scales[lane] = if is_open { scales[lane] } else { 0.0 };
+                available[lane] |= u32::from(is_open) << choice;
+                others |= u32::from(is_open & (skews[lane] != wanted)) << lane;
+            }
+            len = len.min(others.trailing_zeros() as usize);
+            if skew.is_some() && self.tables[choice].skew != skew {
+                self.tables[choice].set(&self.shocks[choice], wanted);
+                group.forget_order();
             }
         }
-        let common = if lane == 0 { available } else { group.common & available };
-        if common != 0 {
-            (group.common, group.len) = (common, lane + 1);
+        (group.common, group.len) = (available[0], 1);
+        while group.len < len && group.common & available[group.len] != 0 {
+            group.common &= available[group.len];
+            group.len += 1;
         }
-        common != 0
     }
 
     /// Writes the Emax of each state. `of_depth` gives the draws of states so many steps from the start.
@@ -123,24 +144,20 @@ impl<'a> Draws<'a> {
         of_depth: impl Fn(usize) -> &'a [AlignedVec],
         emax: &mut [f64],
     ) {
-        let points = tile.payoffs().next().map_or(0, |payoffs| payoffs.points());
         emax.fill(0.0);
-        let mut group = Group::default();
-        for point in 0..points {
-            let (mut depth, mut states) = (usize::MAX, tile.payoffs().peekable());
+        let Some(any) = tile.payoffs().next() else { return };
+        let (mut group, depths) = (Group::default(), &any.table.depths);
+        for point in 0..any.points() {
             group.first = 0;
-            while let Some(first) = states.peek() {
-                if first.depth != depth {
-                    depth = first.depth;
-                    self.select(of_depth(depth), first);
+            for stretch in tile.states().chunks(Tile::STRETCH) {
+                for mut states in stretch.chunk_by(|&a, &b| depths[a as usize] == depths[b as usize]) {
+                    self.select(of_depth(depths[states[0] as usize] as usize), &any);
+                    while !states.is_empty() {
+                        self.join(&mut group, &any, states, point, tile);
+                        states = &states[group.len..];
+                        group.finish(zero, &self.tables[..tile.choices()], 1.0 / any.points() as f64, emax);
+                    }
                 }
-                while let Some(payoffs) =
-                    states.peek().filter(|next| group.len < PADDING && next.depth == depth)
-                    && self.join(&mut group, payoffs, point, tile)
-                {
-                    states.next();
-                }
-                group.finish(zero, &self.tables[..tile.choices()], 1.0 / points as f64, emax);
             }
         }
     }

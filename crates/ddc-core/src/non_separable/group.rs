@@ -9,33 +9,69 @@ use ddc_math::simd::{PADDING, Vector};
 use super::contest::MOST_CHOICES;
 use super::draws::Table;
 
+/// The leader's draws are sorted into so many bins of equal width, and have no order within a bin.
+const BINS: usize = 1024;
+
 /// All tables in the order of one of them.
 struct Sorted {
     tables: Vec<Vec<f64>>,
     /// The sum of that one from each draw on.
     tails: Vec<f64>,
+    lowest: f64,
+    bins_per_unit: f64,
+    /// The draws up to the end of each bin. The first bin lies below them all.
+    ends: Vec<u32>,
 }
 
 impl Sorted {
     fn new(tables: &[Table], leader: usize) -> Self {
-        // Each key is a draw's leading bits, made to sort as integers, and then its place.
-        let key = |(place, g): (usize, &f64)| {
-            (g.to_bits() as i64 ^ (g.to_bits() as i64 >> 63 & i64::MAX)) & !0xffff | place as i64
+        let Table { g: draws, range: (lowest, highest), .. } = &tables[leader];
+        let mut sorted = Self {
+            tables: Vec::new(),
+            tails: vec![0.0; draws.len() + 1],
+            lowest: *lowest,
+            bins_per_unit: (BINS - 2) as f64 / (highest - lowest),
+            ends: vec![0; BINS],
         };
-        let mut keys: Vec<i64> = tables[leader].g.iter().enumerate().map(key).collect();
-        keys.sort_unstable();
-        // A choice that has not been available has no table yet.
-        let sorted = |table: &Table| {
-            keys.iter().map(|key| table.g.get((key & 0xffff) as usize).copied().unwrap_or(0.0)).collect()
-        };
-        let (tables, mut tails): (Vec<Vec<f64>>, _) =
-            (tables.iter().map(sorted).collect(), vec![0.0; keys.len() + 1]);
+        let mut places: Vec<usize> = draws.iter().map(|&draw| sorted.bin(draw)).collect();
+        for &bin in &places {
+            sorted.ends[bin] += 1;
+        }
+        // Each bin's count becomes its start, and grows to its end as the draws take their places.
+        let mut start = 0;
+        for count in &mut sorted.ends {
+            start += std::mem::replace(count, start);
+        }
+        for place in &mut places {
+            let end = &mut sorted.ends[*place];
+            *place = *end as usize;
+            *end += 1;
+        }
+        for table in tables {
+            // A choice that has not been available has no table yet.
+            let mut ordered = vec![0.0; draws.len()];
+            for (&place, &draw) in places.iter().zip(table.g.iter()) {
+                ordered[place] = draw;
+            }
+            sorted.tables.push(ordered);
+        }
         let mut total = 0.0;
-        for (tail, draw) in tails.iter_mut().zip(&tables[leader]).rev() {
+        for (tail, draw) in sorted.tails.iter_mut().zip(&sorted.tables[leader]).rev() {
             total += draw;
             *tail = total;
         }
-        Self { tables, tails }
+        sorted
+    }
+
+    #[inline(always)]
+    fn bin(&self, draw: f64) -> usize {
+        (((draw - self.lowest) * self.bins_per_unit + 1.0) as u32 as usize).min(BINS - 1)
+    }
+
+    /// An even place from which all the leader's draws exceed `payoff`.
+    #[inline(always)]
+    fn first_above(&self, payoff: f64) -> usize {
+        (self.ends[self.bin(payoff)] as usize).next_multiple_of(2)
     }
 }
 
@@ -119,10 +155,7 @@ impl Group {
                 let highest = zero.load(&self.scales[choice], at) * tables[choice].range.1
                     + zero.load(&self.levels[choice], at);
                 let highest = ((highest - origin) * inverse).largest();
-                ends[len] = (
-                    sorted.tables[leader].partition_point(|&draw| draw < highest).next_multiple_of(2),
-                    choice,
-                );
+                ends[len] = (sorted.first_above(highest), choice);
                 len += 1;
             }
             ends[..len].sort_unstable_by(|a, b| b.cmp(a));

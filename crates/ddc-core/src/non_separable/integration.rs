@@ -412,6 +412,10 @@ impl Contribution {
 }
 
 impl Tile<'_> {
+    /// To cut a tile at multiples of so many states changes no bit of what [`write_emax`](Self::write_emax) writes.
+    #[doc(hidden)]
+    pub const STRETCH: usize = 256;
+
     /// Writes the Emax of each state of a non-separable model, and nothing else.
     pub fn write_emax(self, integration: &Integration, emax: &mut [f64]) {
         integration.write_emax(self, emax);

@@ -150,6 +150,12 @@ impl<'a> StatePayoffs<'a> {
         (number > 0).then_some(RandomPayoff { level, scale, skew, log_mean, sd, error })
     }
 
+    /// The fields of all states' payoffs, by their numbers.
+    #[inline]
+    pub(super) fn all_fields(&self) -> &'a [[f64; FIELDS]] {
+        self.values[self.table.pairs..].as_chunks().0
+    }
+
     /// The mean over the points of some figure of a choice's payoff; 0 if it is unavailable.
     pub fn average(&self, choice: usize, figure: impl Fn(RandomPayoff) -> f64) -> f64 {
         (0..self.points()).filter_map(|point| self.get(choice, point)).map(figure).sum::<f64>()
