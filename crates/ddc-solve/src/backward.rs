@@ -1,5 +1,7 @@
 //! Backward induction on a graph in which no state can recur.
 
+use std::ops::Range;
+
 use ddc_core::engine::{Evaluation, Primitives, Skeleton, Tile};
 use ddc_core::{Integration, Problem, Shocks};
 use ddc_math::AlignedVec;
@@ -9,6 +11,10 @@ use rayon::prelude::*;
 
 use crate::Error;
 use crate::bellman::Expectation;
+use crate::solution::part;
+
+/// With fewer tiles than this, threads cost more than they save.
+const PARALLEL_TILES: usize = 8;
 
 /// The states, and after them the rows, by their longest distance from the end.
 #[derive(Debug)]
@@ -66,6 +72,11 @@ impl Layers {
         self.iter().count() / 2
     }
 
+    /// The states of each layer, in rising order.
+    pub(crate) fn of_states(&self) -> impl Iterator<Item = &[u32]> {
+        self.iter().skip(1).step_by(2)
+    }
+
     /// Sets all values and the continuation of all rows, one layer at a time. `solve` takes a layer's
     /// states and the continuations, and writes their values.
     pub(crate) fn induce(
@@ -115,6 +126,27 @@ impl Stage<'_> {
         (0..layout.choices()).map(move |choice| {
             utilities[first + choice * width] + discount * continuation[rows[first + choice * width] as usize]
         })
+    }
+
+    /// Evaluates some of the problem's own tiles, numbered through all periods. The arrays are those of these tiles alone.
+    #[inline]
+    pub(crate) fn evaluate_tiles(&self, tiles: Range<usize>, values: &[f64], out: Evaluation<'_>) {
+        if tiles.len() == 1 {
+            return self.shocks.evaluate(self.primitives.tile(tiles.start, values), out);
+        }
+        let (problem, memo_len) = (self.primitives.problem(), out.memo.len() / tiles.len());
+        let (width, tile_len) = (problem.layout().width(), problem.layout().tile_len());
+        let evaluate = |(tile, ((emax, probabilities), memo))| {
+            let tile = self.primitives.tile(tiles.start + tile, &values[part(tile, tile_len)]);
+            self.shocks.evaluate(tile, Evaluation { emax, probabilities, memo });
+        };
+        if tiles.len() < PARALLEL_TILES && !problem.is_non_separable() {
+            let parts = out.emax.chunks_mut(width).zip(out.probabilities.chunks_mut(tile_len));
+            parts.zip(out.memo.chunks_mut(memo_len)).enumerate().for_each(evaluate);
+        } else {
+            let parts = out.emax.par_chunks_mut(width).zip(out.probabilities.par_chunks_mut(tile_len));
+            parts.zip(out.memo.par_chunks_mut(memo_len)).enumerate().for_each(evaluate);
+        }
     }
 
     /// The choice values of some states as the rows of a tile. The last state fills the padding.

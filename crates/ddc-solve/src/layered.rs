@@ -1,9 +1,13 @@
-//! The whole solution of a non-separable model in which no state can recur, with one evaluation of each Emax.
+//! The whole solution of a model in which no state can recur, with one evaluation of each Emax.
 //!
-//! Other models find their values layer by layer and then evaluate all tiles again, which costs them no more than moving the results would.
+//! A non-separable model is evaluated layer by layer, and the results are moved to their tiles. The memo of another family cannot
+//! be moved, so each layer evaluates the tiles in which it lies. That pays unless the layers are small or scattered. The solver then
+//! finds the values alone, and evaluates all tiles afterwards.
+
+use std::ops::Range;
 
 use ddc_core::Shocks;
-use ddc_core::engine::{Evaluation, Tile, memo_rows};
+use ddc_core::engine::{Evaluation, Layout, Tile, memo_rows};
 use ddc_math::AlignedVec;
 use ddc_math::simd::PADDING;
 use rayon::prelude::*;
@@ -41,8 +45,61 @@ impl<'a> Batch<'a> {
     }
 }
 
+/// The tiles from the first to the last of some states in rising order.
+fn tiles_of(states: &[u32], layout: &Layout) -> Range<usize> {
+    states[0] as usize / layout.width()..states[states.len() - 1] as usize / layout.width() + 1
+}
+
+impl Layers {
+    /// Whether so few tiles lie in several layers that [`Solution::induce_by_tiles`] pays.
+    pub(crate) fn follow_tiles(&self, layout: &Layout) -> bool {
+        2 * self.of_states().map(|states| tiles_of(states, layout).len()).sum::<usize>() <= 3 * layout.tiles()
+    }
+}
+
 impl Solution {
-    /// Solves by the layers.
+    /// Solves a separable model. A tile is complete once its last layer has evaluated it.
+    pub(crate) fn induce_by_tiles(&mut self, layers: &Layers, shocks: &dyn Shocks) -> Result<(), Error> {
+        let Self {
+            primitives,
+            relative,
+            continuation,
+            choice_values,
+            emax,
+            probabilities,
+            memo,
+            memo_len,
+            report,
+            ..
+        } = self;
+        let (stage, layout) = (Stage { primitives, shocks }, primitives.problem().layout());
+        let (row_of_option, discount) =
+            (primitives.problem().transitions().row_of_option(), primitives.discount());
+        // The states of a vector affect each other's rounding, so no earlier solve may show through.
+        continuation.fill(0.0);
+        report.work.bellman_steps += 1;
+        layers.induce(primitives, relative, continuation, |states, rows, values| {
+            let tiles = tiles_of(states, layout);
+            let span = |len: usize| tiles.start * len..tiles.end * len;
+            let options = span(layout.tile_len());
+            let sources = primitives.utilities()[options.clone()].iter().zip(&row_of_option[options.clone()]);
+            for (value, (utility, &row)) in choice_values[options.clone()].iter_mut().zip(sources) {
+                *value = utility + discount * rows[row as usize];
+            }
+            let out = Evaluation {
+                emax: &mut emax[span(layout.width())],
+                probabilities: &mut probabilities[options.clone()],
+                memo: &mut memo[span(*memo_len)],
+            };
+            stage.evaluate_tiles(tiles.clone(), &choice_values[options], out);
+            for &state in states {
+                values[state as usize] = emax[state as usize];
+            }
+            Ok(())
+        })
+    }
+
+    /// Solves a non-separable model.
     pub(crate) fn induce_whole(&mut self, layers: &Layers, shocks: &dyn Shocks) -> Result<(), Error> {
         let Self {
             primitives,

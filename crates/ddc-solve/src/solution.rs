@@ -8,15 +8,12 @@ use ddc_core::engine::{Evaluated, Evaluation, Primitives};
 use ddc_core::{Counts, Policy, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ndarray::{Array1, Array2};
-use rayon::prelude::*;
 
+use crate::backward::Stage;
 use crate::bellman::{Expectation, add_rises, add_rows};
 use crate::error::check_index;
 use crate::levels::Groups;
 use crate::{Error, SolverMethod};
-
-/// With fewer tiles than this, threads cost more than they save.
-const PARALLEL_TILES: usize = 8;
 
 /// Counts of work, which unlike times are the same on every run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -337,32 +334,13 @@ impl Solution {
         self.look_ahead(period);
         let layout = self.primitives.problem().layout();
         let options = part(period, layout.option_len());
-        let values = &mut self.choice_values[options.clone()];
-        let (width, choices, memo_len) = (layout.width(), layout.choices(), self.memo_len);
-        let emax = &mut self.emax[part(period, layout.state_len())];
-        let probabilities = &mut self.probabilities[options];
-        let memo = &mut self.memo[part(period, layout.tiles() * memo_len)];
-        let (primitives, first) = (&self.primitives, period * layout.tiles());
-        let evaluate = |(tile, (((values, emax), probabilities), memo))| {
-            shocks.evaluate(primitives.tile(first + tile, values), Evaluation { emax, probabilities, memo });
+        let out = Evaluation {
+            emax: &mut self.emax[part(period, layout.state_len())],
+            probabilities: &mut self.probabilities[options.clone()],
+            memo: &mut self.memo[part(period, layout.tiles() * self.memo_len)],
         };
-        if layout.tiles() == 1 {
-            evaluate((0, (((values, emax), probabilities), memo)));
-        } else if layout.tiles() < PARALLEL_TILES && !primitives.problem().is_non_separable() {
-            let tiles = values.chunks(width * choices).zip(emax.chunks_mut(width));
-            tiles
-                .zip(probabilities.chunks_mut(width * choices))
-                .zip(memo.chunks_mut(memo_len))
-                .enumerate()
-                .for_each(evaluate);
-        } else {
-            let tiles = values.par_chunks(width * choices).zip(emax.par_chunks_mut(width));
-            tiles
-                .zip(probabilities.par_chunks_mut(width * choices))
-                .zip(memo.par_chunks_mut(memo_len))
-                .enumerate()
-                .for_each(evaluate);
-        }
+        let stage = Stage { primitives: &self.primitives, shocks };
+        stage.evaluate_tiles(part(period, layout.tiles()), &self.choice_values[options], out);
         self.report.work.bellman_steps += 1;
     }
 

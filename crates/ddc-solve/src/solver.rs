@@ -191,6 +191,13 @@ impl Solver {
         } else if let Some(layers) = by_layers.filter(|_| solution.problem().is_non_separable()) {
             solution.induce_whole(layers, shocks)?;
             (0.0, 1.0 + check_finite(solution.problem(), &solution.emax)?, layers.periods() as f64)
+        } else if let Some(layers) =
+            by_layers.filter(|layers| layers.follow_tiles(solution.problem().layout()))
+        {
+            solution.induce_by_tiles(layers, shocks)?;
+            solution.residuals(&mut self.step);
+            let residual = check_finite(solution.problem(), &self.step)?;
+            (residual, 1.0 + max_abs(&solution.emax), layers.periods() as f64)
         } else {
             if let Some(layers) = by_layers {
                 let Solution { primitives, relative, continuation, report, .. } = solution;

@@ -165,6 +165,53 @@ fn the_work_of_the_papers_models_is_pinned() {
     assert!(report.method == SolverMethod::NewtonSweep && report.work.linear_solves <= 7, "{report:?}");
 }
 
+/// Four ages of 4,321 levels each, so that some tiles lie in two ages.
+struct Ladder;
+
+impl Model for Ladder {
+    type State = (u32, u32);
+    type Choice = u32;
+
+    fn choices(&self) -> Vec<u32> {
+        vec![0, 1, 2]
+    }
+    fn initial_states(&self) -> Vec<(u32, u32)> {
+        (0..4321).map(|level| (0, level)).collect()
+    }
+    fn parameters(&self) -> Parameters {
+        Parameters::new().free("slope", 1.0)
+    }
+    fn discount(&self, _: &[Real]) -> Real {
+        0.9.into()
+    }
+    fn utility(&self, &(age, level): &(u32, u32), choice: u32, theta: &[Real]) -> Real {
+        theta[0] * f64::from(level * choice + age).sin()
+    }
+    fn transition(&self, &(age, level): &(u32, u32), choice: u32, _: &[Real], next: &mut Next<(u32, u32)>) {
+        if age == 3 {
+            return;
+        }
+        next.push((age + 1, level), 0.3);
+        next.push((age + 1, (level + 1 + 50 * choice) % 4321), 0.7);
+    }
+}
+
+#[test]
+fn large_layers_evaluate_each_emax_once() {
+    let ladder = Ladder.compile().unwrap();
+    let iterating = SolverSettings::new().method(SolverMethod::ValueIteration);
+    for shocks in [&Logit as &dyn Shocks, &mixture()] {
+        let mut solver = Solver::new(&ladder, SolverSettings::new()).unwrap();
+        let first = solver.solve(&[1.0], shocks).unwrap().clone();
+        assert_eq!(first.report().work.bellman_steps, 1);
+        let iterated = Solver::new(&ladder, iterating).unwrap().solve(&[1.0], shocks).unwrap().clone();
+        assert_close(&first.values(), &iterated.values(), 1e-12, "values");
+        assert_close(&first.choice_probabilities(), &iterated.choice_probabilities(), 1e-12, "probabilities");
+        solver.solve(&[30.0], shocks).unwrap();
+        assert_eq!(solver.solve(&[1.0], shocks).unwrap().values(), first.values());
+    }
+}
+
 /// Two closed pairs of states. Every state of a pair is alike, so its values have a closed form.
 struct Pairs(f64);
 
