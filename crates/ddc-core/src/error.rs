@@ -98,6 +98,14 @@ pub enum Error {
     /// The data have a move that the model rules out.
     #[error("state {next} cannot follow choice {choice} in state {state}")]
     ImpossibleTransition { state: String, choice: String, next: String },
+    /// The model is invalid at one person's covariates.
+    #[error("person {id}, who has {covariates}: {cause}")]
+    AtCovariates {
+        id: String,
+        covariates: String,
+        #[source]
+        cause: Box<Error>,
+    },
     /// A person's data are at fault.
     #[error("person {id}, period {period}: {cause}")]
     Person {
@@ -152,6 +160,13 @@ pub enum Error {
 }
 
 impl Error {
+    /// Names the person, with the names and values of their covariates, in a fault of the model.
+    #[doc(hidden)]
+    pub fn at_covariates<'a>(id: &str, values: impl Iterator<Item = (&'a str, f64)>, cause: Self) -> Self {
+        let covariates: Vec<String> = values.map(|(name, value)| format!("{name} = {value}")).collect();
+        Self::AtCovariates { id: id.into(), covariates: covariates.join(", "), cause: Box::new(cause) }
+    }
+
     /// Checks one setting, whose `allowed` values are given in words.
     ///
     /// # Errors

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use rustc_hash::FxHasher;
 
 use crate::engine::{Layout, Transitions, state_graph};
+use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
 use crate::non_separable::PayoffTable;
 use crate::persistent::PersistentTable;
@@ -29,6 +30,7 @@ pub(crate) struct Formulas {
     pub(crate) transitions: Transitions,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
+    pub(crate) ranges: Ranges,
 }
 
 pub(crate) struct Arrays {
@@ -39,6 +41,7 @@ pub(crate) struct Arrays {
     pub(crate) persistent: Option<PersistentTable>,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
+    pub(crate) ranges: Ranges,
     pub(crate) roles: Vec<Role>,
     transitions: Transitions,
     names: Arc<dyn Names>,
@@ -137,7 +140,7 @@ impl Problem {
         layout: Layout,
         formulas: Formulas,
     ) -> Self {
-        let Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount } =
+        let Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount, ranges } =
             formulas;
         let count = parameters.len();
         let behind = |map: &LinearMap, wanted: &dyn Fn(&usize) -> bool| {
@@ -177,6 +180,7 @@ impl Problem {
             persistent,
             probabilities,
             discount,
+            ranges,
             transitions,
             names,
             parameters,

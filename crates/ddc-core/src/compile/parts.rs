@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::engine::Axis;
-use crate::exogenous::{Field, check_row, invalid};
+use crate::exogenous::{Field, Ranged, Ranges, check_row, invalid};
 use crate::formula::{FormulaList, Recording};
 use crate::{Error, Exogenous, Real};
 
@@ -66,6 +66,7 @@ pub(super) struct Parts<S> {
     /// Those of the moving parts. Their entries are the `probabilities`.
     pub(super) axes: Vec<Axis>,
     pub(super) probabilities: FormulaList,
+    pub(super) ranges: Ranges,
 }
 
 impl<S: Clone> Parts<S> {
@@ -78,11 +79,17 @@ impl<S: Clone> Parts<S> {
         check(&declared, example)?;
         let (mut permanent, mut moving) = (Vec::new(), Vec::new());
         let (mut axes, mut probabilities) = (Vec::new(), FormulaList::default());
+        let mut ranges = Ranges::default();
         for Exogenous { name, levels, process, field } in declared {
             let Some(process) = process else {
                 permanent.push(Part { name, levels, field });
                 continue;
             };
+            for kind in [Ranged::Persistence, Ranged::Sd] {
+                if let Some(number) = process.number(kind) {
+                    ranges.push(&name, kind, number, recording)?;
+                }
+            }
             let mut axis = Axis {
                 name: name.clone(),
                 levels,
@@ -118,6 +125,7 @@ impl<S: Clone> Parts<S> {
             moving: Combinations::new(moving),
             axes,
             probabilities,
+            ranges,
         })
     }
 

@@ -111,7 +111,9 @@ pub(super) fn walk<M: Model + ?Sized>(
     let persistent = traced.blame(persistent, || "in its discount or its correlations".into())?;
     let stale = traced.stale().or(stale);
     let (atoms, discount) = (traced.recording.finish(), LinearMap::new(&discount));
-    let formulas = Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount };
+    let ranges = parts.ranges;
+    let formulas =
+        Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount, ranges };
 
     let space = Arc::new(space);
     let problem = Problem::new(space.clone(), parameters, horizon, layout, formulas);

@@ -92,6 +92,7 @@ impl Primitives {
         self.valid = false;
         self.atoms[..theta.len()].copy_from_slice(theta);
         arrays.atoms.evaluate(&mut self.atoms);
+        arrays.ranges.check(&self.atoms)?;
         if let Some(table) = arrays.payoffs.as_ref().filter(|_| new_utilities) {
             table.formulas.evaluate(&self.atoms, &mut self.payoffs);
             table.check(&self.problem, &mut self.payoffs)?;

@@ -6,6 +6,7 @@ use ddc_math::AlignedVec;
 use rustc_hash::FxHashMap;
 
 use super::{Layout, Transitions};
+use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
 use crate::problem::{Formulas, Names};
 use crate::{Parameters, Problem};
@@ -98,6 +99,7 @@ impl Skeleton {
             probabilities: LinearMap::default(),
             transitions: Transitions::new(row_of_option, starts, next_states, Vec::new()),
             discount: LinearMap::default(),
+            ranges: Ranges::default(),
         };
         Self {
             problem: Problem::new(Arc::new(Numbers), Parameters::new(), whole.horizon(), layout, formulas),

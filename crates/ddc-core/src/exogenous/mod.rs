@@ -2,12 +2,14 @@
 
 mod observed;
 mod process;
+mod ranges;
 
 use std::fmt;
 use std::rc::Rc;
 
 pub use observed::ObservedChain;
 pub use process::Process;
+pub(crate) use ranges::{Ranged, Ranges};
 
 use crate::Error;
 use crate::parameters::SUM_TOLERANCE;

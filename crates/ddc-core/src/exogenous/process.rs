@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use ddc_math::quadrature::Rule;
 
+use super::Ranged;
 use crate::Real;
 
 /// The most levels of a chain, whose matrix then takes 32 MB.
@@ -14,7 +15,7 @@ pub(crate) const MOST_LEVELS: usize = 2000;
 const MOST_NODES: usize = 200;
 
 /// The moves of an [`Exogenous`](crate::Exogenous) part between its levels, and the number for which each level stands. Any [`Real`] may
-/// depend on parameters, which can then be estimated. Faults show when the model is compiled.
+/// depend on parameters, which can then be estimated. Faults show when the model is compiled, or when the parameters take a number out of its range.
 ///
 /// | Process | Levels | [`point`](Self::point) |
 /// |---|---|---|
@@ -104,6 +105,20 @@ impl Process {
         matches!(self.law, Law::Independent(_) | Law::Normal)
     }
 
+    /// Its number of this kind, if it has one with a range.
+    pub(crate) fn number(&self, kind: Ranged) -> Option<Real> {
+        match (&self.law, kind) {
+            (
+                Law::Tauchen { persistence, .. } | Law::Rouwenhorst { persistence, .. },
+                Ranged::Persistence,
+            ) => Some(*persistence),
+            (Law::Tauchen { sd, .. } | Law::Rouwenhorst { sd, .. } | Law::OnGrid { sd, .. }, Ranged::Sd) => {
+                Some(*sd)
+            }
+            _ => None,
+        }
+    }
+
     /// What is wrong with its settings, if anything.
     pub(crate) fn fault(&self) -> Option<String> {
         let allowed = match self.law {
@@ -124,14 +139,8 @@ impl Process {
             Law::Tauchen { width, .. } if !(*width > 0.0 && width.is_finite()) => {
                 Some(format!("its width is {width}, but must be positive and finite"))
             }
-            Law::Tauchen { sd, .. } | Law::Rouwenhorst { sd, .. }
-                if sd.constant().is_some_and(|sd| !(sd > 0.0)) =>
-            {
-                Some(format!("its sd is {sd:?}, but must be positive"))
-            }
-            Law::Tauchen { persistence, .. } | Law::Rouwenhorst { persistence, .. } => {
-                let persistence = persistence.constant().filter(|persistence| !(persistence.abs() < 1.0))?;
-                Some(format!("its persistence is {persistence}, but must lie strictly between -1 and 1"))
+            _ if self.number(Ranged::Sd).and_then(|sd| sd.constant()) == Some(0.0) => {
+                Some("its sd is 0, but must be positive".into())
             }
             Law::OnGrid { grid, .. } => {
                 let fall =

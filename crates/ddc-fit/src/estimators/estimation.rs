@@ -256,7 +256,7 @@ impl Procedure for Prepared<'_> {
         let mut method = self.method.name();
         let (mut wages, mut model) = (Wages::default(), FittedModel::new(structure, &found.values())?);
         if let Some(panel) = panel {
-            model.covariates = covariates(panel).iter().map(|covariate| covariate.name.clone()).collect();
+            model.note_covariates(panel);
             for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }

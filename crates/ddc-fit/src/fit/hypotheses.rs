@@ -146,6 +146,7 @@ impl Fit {
             }
         };
         let types = |fit: &Self| fit.description.model.as_ref().map(|model| model.type_count());
+        let models = self.description.model.as_ref().zip(restricted.description.model.as_ref());
         let unidentified = |warning: &Warning| matches!(warning, Warning::NotIdentified { .. });
         let gain = full.total() - special.total();
         let freedom = self.common.dimension.saturating_sub(restricted.common.dimension);
@@ -158,6 +159,8 @@ impl Fit {
             || full.wages != special.wages
         {
             "the two fits are not of the same choices and transitions"
+        } else if models.is_some_and(|(model, other)| !model.has_covariates_of(other)) {
+            "the restricted fit has a covariate that the other lacks, or other values of one"
         } else if types(self) != types(restricted) {
             "a likelihood ratio between numbers of latent types is not chi-square"
         } else if self.warnings().iter().chain(restricted.warnings()).any(unidentified) {

@@ -2,8 +2,8 @@
 
 use std::any::Any;
 
-use ddc_core::engine::{Digest, Fingerprint};
-use ddc_core::{CustomShocks, Parameters, Problem, Shocks};
+use ddc_core::engine::{Digest, Fingerprint, covariates};
+use ddc_core::{CustomShocks, Panel, Parameters, Problem, Shocks};
 use ddc_solve::Solution;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,9 @@ pub(crate) struct FittedModel {
     /// The parameters of which each person had their own value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) covariates: Vec<String>,
+    /// By covariate: a digest of who has which value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    covariate_digests: Vec<u64>,
     /// At the estimates. A user's family is missing from a saved fit until it is given again.
     #[serde(skip)]
     pub(super) shocks: Option<Box<dyn Shocks>>,
@@ -85,8 +88,26 @@ impl FittedModel {
                 structure.shocks_at(all)?
             }),
             covariates: Vec::new(),
+            covariate_digests: Vec::new(),
             saved_shocks: None,
         })
+    }
+
+    pub(crate) fn note_covariates(&mut self, panel: &Panel) {
+        for covariate in covariates(panel) {
+            let people = panel.people().zip(covariate.values.iter());
+            let digests =
+                people.map(|(person, value)| Digest::default().add(&person.id.to_owned()).add(value).hash());
+            self.covariates.push(covariate.name.clone());
+            // A sum, since the order of the people does not matter.
+            self.covariate_digests.push(digests.fold(0, u64::wrapping_add));
+        }
+    }
+
+    /// Whether it had each covariate of the other, with the same values.
+    pub(super) fn has_covariates_of(&self, other: &Self) -> bool {
+        let mut wanted = other.covariates.iter().zip(&other.covariate_digests);
+        wanted.all(|wanted| self.covariates.iter().zip(&self.covariate_digests).any(|had| had == wanted))
     }
 
     /// That of one model, for parameters that start with its own. Those of the shocks may follow, and then any others.

@@ -73,7 +73,10 @@ impl Request<'_> {
                 .std_error(name)
                 .map(|error| NormalMixture::normal(value, 2.0 * value.abs() + 10.0 * error));
             sampled.prior = stated.or(default.map(Some)).ok_or_else(|| {
-                invalid("none is stated, and no fit gives it a standard error to scale the default; is it identified?")
+                invalid(match self.fit {
+                    Some(_) => "none is stated, and no fit gives it a standard error to scale the default; is it identified?",
+                    None => "none is stated, and no fit gives it a standard error to scale the default; give a fit by `around`, or a `prior`",
+                })
             })?;
             sampled.prior.as_ref().map(|prior| prior.check(name)).transpose()?;
             match &sampled.prior {

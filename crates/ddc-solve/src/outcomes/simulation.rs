@@ -186,7 +186,7 @@ impl Simulation {
     /// ```
     ///
     /// # Errors
-    /// As [`run`](Self::run) and [`solve`](crate::solve); or if a name is unknown, the values are not one for each person, or the model is non-separable.
+    /// As [`run`](Self::run) and [`solve`](crate::solve); or if a name is unknown or repeated, the values are not one for each person, or the model is non-separable.
     pub fn run_with_covariates(
         &self,
         model: &Problem,
@@ -208,6 +208,11 @@ impl Simulation {
                 format!("it has {} values, but there are {} people", values.len(), self.people),
             )?;
         }
+        for (place, &(name, _)) in covariates.iter().enumerate() {
+            if covariates[..place].iter().any(|earlier| earlier.0 == name) {
+                refuse_covariate(name, "it is given twice".into())?;
+            }
+        }
         if model.is_non_separable() {
             refuse_covariate(
                 all.first().map_or("", |(name, _)| name),
@@ -225,7 +230,14 @@ impl Simulation {
                 for (&position, (_, values)) in positions.iter().zip(&all) {
                     theta[position] = values[person % values.len()];
                 }
-                let solution = solver.solve(&theta, shocks)?;
+                let solution = solver.solve(&theta, shocks).map_err(|error| match error {
+                    Error::Model(cause) => {
+                        let values =
+                            all.iter().zip(&positions).map(|(covariate, &at)| (covariate.0, theta[at]));
+                        ddc_core::Error::at_covariates(&person.to_string(), values, cause).into()
+                    }
+                    error => error,
+                })?;
                 let agent = Agent::Policy(solution.probabilities_by_option());
                 histories.push(self.person(person, &cumulative, agent, &solution.primitives)?.observations);
             }

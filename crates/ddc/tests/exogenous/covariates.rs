@@ -121,9 +121,34 @@ fn no_method_drops_a_covariate_in_silence() {
     let fit = |panel: Panel| message(Nfxp::new(&model, &panel).fix("income", 0.0).fix("drift", 0.6).run());
     assert!(fit(with("drift", 0.4).unwrap()).contains("enters the transitions"));
     assert!(fit(with("wealth", 0.4).unwrap()).contains("no parameter named \"wealth\""));
-    assert!(fit(with("income", -1e6).unwrap()).contains("person 2"));
+    assert!(fit(with("income", -1e6).unwrap()).contains("person 2, who has income = -1000000"));
+    let simulated = |covariates: &[(&str, &[f64])]| {
+        message(Simulation::new(2, 3).run_with_covariates(&model, solution.theta(), &Logit, covariates))
+    };
+    assert!(simulated(&[("income", &[0.0, f64::NAN])]).contains("person 1, who has income = NaN"));
+    assert!(simulated(&[("income", &[0.0; 2]), ("income", &[1.0; 2])]).contains("twice"));
     assert!(message(with("income", f64::NAN)).contains("person 2"));
     let copies =
         Simulation::like(&panel, 2).run_with_covariates(&model, solution.theta(), &Logit, &[]).unwrap();
     assert_eq!(copies.covariate("income").unwrap(), [0.0, 1.0, -1.0, 0.5].repeat(2));
+}
+
+#[test]
+fn a_likelihood_ratio_needs_the_same_covariates() {
+    let model = machine("price", &[]);
+    let panel = simulate(&model, &[-1.0, 0.0, 1.0].repeat(50));
+    let full = Nfxp::new(&model, &panel).fix("income", 0.0).run().unwrap();
+    let test = |panel: &Panel| {
+        full.likelihood_ratio_test(
+            &Nfxp::new(&model, panel).fix("income", 0.0).fix("elasticity", 0.0).run().unwrap(),
+        )
+    };
+    assert!(
+        message(test(&panel.clone().with_covariate("income", |_| Some(1.0)).unwrap()))
+            .contains("other values")
+    );
+    // Without an elasticity, the special case may as well leave the covariate out.
+    let histories = panel.people().map(|person| (person.id, person.observations.to_vec()));
+    let plain = Panel::from_histories(&model, histories).unwrap();
+    assert_close(&[test(&plain).unwrap().statistic], &[test(&panel).unwrap().statistic], 1e-8, "ratio");
 }

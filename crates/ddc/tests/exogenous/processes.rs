@@ -157,7 +157,10 @@ fn recorded_outcomes_replace_the_moves_of_their_own_part_alone() {
 #[test]
 fn a_wrong_declaration_is_refused_with_its_name_and_its_cause() {
     type Declare = fn(&[Real]) -> Vec<Exogenous<[u8; 2]>>;
-    let cases: [(Declare, &str); 12] = [
+    let cases: [(Declare, &str); 15] = [
+        (|_| vec![at(0, "z", Process::tauchen_on(&[-1.0, 1.0], 0.0, 0.7, -0.5))], "sd is -0.5"),
+        (|_| vec![at(0, "z", Process::tauchen_on(&[-1.0, 1.0], 0.0, 0.7, 0.0))], "sd is 0"),
+        (|theta| vec![at(0, "z", Process::rouwenhorst(3, 0.7, -theta[0]))], "sd is -0.5"),
         (|_| vec![at(0, "z", Process::markov(2, |_, _| 0.4))], "after level 0, its probabilities sum to 0.8"),
         (|theta| vec![at(0, "z", Process::independent([theta[0], theta[0] + 0.1]))], "sum to 1.1"),
         (|theta| vec![at(0, "z", Process::independent([theta[0] + 1.0, -theta[0]]))], "level 1 is -0.5"),
@@ -178,4 +181,17 @@ fn a_wrong_declaration_is_refused_with_its_name_and_its_cause() {
         let refusal = message(Watcher(Parameters::new().free("slope", 0.5), declare).compile());
         assert!(refusal.contains("exogenous part z") && refusal.contains(words), "{refusal}");
     }
+}
+
+#[test]
+fn a_parameter_cannot_take_a_process_out_of_its_range() {
+    let parameters = Parameters::new().free("persistence", 0.5).free("sd", 1.0);
+    let model =
+        Watcher(parameters, |theta: &[Real]| vec![at(0, "z", Process::rouwenhorst(3, theta[0], theta[1]))])
+            .compile()
+            .unwrap();
+    let value = |theta: [f64; 2]| solve(&model, &theta, &Logit).map(|solution| solution.values()[0]);
+    assert!(message(value([0.5, -0.25])).contains("part z is invalid: its sd is -0.25"));
+    assert!(message(value([1.1, 1.0])).contains("part z is invalid: its persistence is 1.1"));
+    assert!(value([0.5, 0.0]).is_ok());
 }

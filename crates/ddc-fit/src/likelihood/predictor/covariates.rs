@@ -204,9 +204,10 @@ impl Passes {
 /// Names the person in a fault of the model, which their covariates may have caused.
 fn at_person(error: Error, panel: &Panel, person: usize) -> Error {
     match (error, panel.people().nth(person)) {
-        (Error::Model(cause), Some(person)) => {
-            let period = person.observations[0].period();
-            ddc_core::Error::Person { id: person.id.into(), period, cause: Box::new(cause) }.into()
+        (Error::Model(cause), Some(found)) => {
+            let values =
+                covariates(panel).iter().map(|covariate| (&*covariate.name, covariate.values[person]));
+            ddc_core::Error::at_covariates(found.id, values, cause).into()
         }
         (error, _) => error,
     }
