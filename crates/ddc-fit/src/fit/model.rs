@@ -96,11 +96,13 @@ impl FittedModel {
     pub(crate) fn note_covariates(&mut self, panel: &Panel) {
         for covariate in covariates(panel) {
             let people = panel.people().zip(covariate.values.iter());
-            let digests =
-                people.map(|(person, value)| Digest::default().add(&person.id.to_owned()).add(value).hash());
+            let mut digests: Vec<u64> = people
+                .map(|(person, value)| Digest::default().add(&person.id.to_owned()).add(value).hash())
+                .collect();
+            // The order of the people does not matter.
+            digests.sort_unstable();
             self.covariates.push(covariate.name.clone());
-            // A sum, since the order of the people does not matter.
-            self.covariate_digests.push(digests.fold(0, u64::wrapping_add));
+            self.covariate_digests.push(Digest::default().add(&digests).hash());
         }
     }
 

@@ -137,10 +137,15 @@ fn no_method_drops_a_covariate_in_silence() {
 fn a_likelihood_ratio_needs_the_same_covariates() {
     let model = machine("price", &[]);
     let panel = simulate(&model, &[-1.0, 0.0, 1.0].repeat(50));
-    let full = Nfxp::new(&model, &panel).fix("income", 0.0).run().unwrap();
+    let full = Nfxp::new(&model, &panel).fix("income", 0.0).fix("drift", 0.6).run().unwrap();
     let test = |panel: &Panel| {
         full.likelihood_ratio_test(
-            &Nfxp::new(&model, panel).fix("income", 0.0).fix("elasticity", 0.0).run().unwrap(),
+            &Nfxp::new(&model, panel)
+                .fix("income", 0.0)
+                .fix("drift", 0.6)
+                .fix("elasticity", 0.0)
+                .run()
+                .unwrap(),
         )
     };
     assert!(
