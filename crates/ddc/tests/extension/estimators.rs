@@ -310,8 +310,11 @@ fn a_criterion_with_kinks_gets_a_warning_and_the_bootstrap_gives_the_error_of_a_
             &Parameters::new().free("centre", 1.0),
         )
     };
-    for count in [101, 401, 4001] {
-        assert!(matches!(estimator(count, 1).run().unwrap().warnings(), [Warning::NotSmooth { .. }]));
+    for count in [101, 401, 4001, 10_001] {
+        let median = estimator(count, 1).run().unwrap();
+        assert!(matches!(median.warnings(), [Warning::NotSmooth { .. }]), "{median}");
+        // The nearest observations are 4/count away.
+        assert!((median.estimates()[0].value - 3.0).abs() < 2.0 / count as f64, "{median}");
         assert_eq!(estimator(count, 2).run().unwrap().warnings(), []);
     }
     let fit = estimator(401, 1).standard_errors(StandardErrors::Bootstrap(200)).run().unwrap();

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Parameters, Shard};
 use ddc_math::linalg::Cholesky;
-use ddc_math::slice::dot;
-use ddc_optim::{LogDensity, Maximum, SearchMethod, Secant, Stop, curvature_along};
+use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
 use ndarray::Array2;
 
 use super::total::Total;
@@ -262,13 +261,8 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         let inverse = Cholesky::new(sandwich.slopes.view()).ok().filter(|_| !self.is_known_smooth)?.inverse();
         let mut worst = 1.0f64;
         for (axis, step) in inverse.dot(&identified[0].basis.t()).outer_iter().enumerate() {
-            let step = step.to_vec();
-            let slopes = Secant::within(&found.last.maximum.point, &step, 1.0, self.unknowns.bounds())
-                .slopes(|end| {
-                    let mut gradient = vec![0.0; end.len()];
-                    total.value_and_gradient(end, &mut gradient).map(|_| vec![dot(&gradient, &step)])
-                });
-            let ratio = slopes.map_or(1.0, |slopes| -slopes[0] / inverse[[axis, axis]]);
+            let curvature = total.curvature_across(&found.last.maximum.point, &step.to_vec());
+            let ratio = curvature.map_or(1.0, |curvature| curvature / inverse[[axis, axis]]);
             if (ratio - 1.0).abs() > (worst - 1.0).abs() {
                 worst = ratio;
             }

@@ -75,9 +75,29 @@ impl<C: Criterion> Total<C> {
         }
         self.scale = self.spread().recip();
         let basis = Identification::of(&self.information(point)?, point, self.unknowns.bounds())?.basis;
-        let curvature = curvature_along(self, point, &basis.reversed_axes())?;
-        self.scale *= curvature.diag().mapv(f64::abs).mean().filter(|ratio| ratio.is_normal()).unwrap_or(1.0);
+        let directions = basis.reversed_axes();
+        let mut ratio =
+            curvature_along(self, point, &directions)?.diag().mapv(f64::abs).mean().unwrap_or(1.0);
+        // Between kinks the curvature is mere rounding. To scale by it would end the search anywhere.
+        if ratio < 1e-3 {
+            let mut total = 0.0;
+            for step in directions.outer_iter() {
+                total += self.curvature_across(point, &step.to_vec()).map_or(0.0, f64::abs);
+            }
+            ratio = ratio.max(total / directions.nrows() as f64);
+        }
+        self.scale *= if ratio.is_normal() { ratio } else { 1.0 };
         Ok(())
+    }
+
+    /// Minus the second derivative in multiples of a step, from the slopes a whole step to each side.
+    pub(super) fn curvature_across(&mut self, point: &[f64], step: &[f64]) -> Result<f64, Error> {
+        let bounds = self.unknowns.bounds().to_vec();
+        let slopes = Secant::within(point, step, 1.0, &bounds).slopes(|end| {
+            let mut gradient = vec![0.0; end.len()];
+            self.value_and_gradient(end, &mut gradient).map(|_| vec![dot(&gradient, step)])
+        })?;
+        Ok(-slopes[0])
     }
 
     /// Sets the terms that stand for no observation to 0. The others must be finite.
