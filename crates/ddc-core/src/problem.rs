@@ -12,6 +12,7 @@ use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
 use crate::non_separable::PayoffTable;
 use crate::persistent::PersistentTable;
+use crate::role::{Intercept, Role};
 use crate::{Error, Horizon, Integration, Parameters, Shocks};
 
 /// What is left of the user's types once they are numbered.
@@ -60,71 +61,6 @@ impl Arrays {
             .map(|table| &table.formulas)
             .or(self.persistent.as_ref().map(|table| &table.formulas))
     }
-}
-
-/// Where a parameter enters a model. This is read from its formulas, so it is exact.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Role {
-    linear: bool,
-    nonlinear: bool,
-    transitions: bool,
-    discount: bool,
-    persistence: bool,
-    innovation: bool,
-}
-
-impl Role {
-    /// Whether some utility, or the law of a persistent shock, depends on it.
-    pub fn in_utility(self) -> bool {
-        self.linear || self.nonlinear
-    }
-
-    /// Whether some transition probability depends on it.
-    pub fn in_transitions(self) -> bool {
-        self.transitions
-    }
-
-    /// Whether the discount depends on it.
-    pub fn in_discount(self) -> bool {
-        self.discount
-    }
-
-    /// Whether the persistence of a [`PersistentShock`](crate::PersistentShock) depends on it.
-    pub fn in_persistence(self) -> bool {
-        self.persistence
-    }
-
-    /// Whether the standard deviation of such a shock's innovation depends on it.
-    pub fn in_innovation(self) -> bool {
-        self.innovation
-    }
-
-    /// Whether it enters the utility linearly, and nowhere else.
-    pub fn is_coefficient(self) -> bool {
-        self.linear && !(self.nonlinear || self.transitions || self.discount)
-    }
-
-    /// The role of a parameter that has this one in one model, and `other` in another.
-    pub(crate) fn and(self, other: Self) -> Self {
-        Self {
-            linear: self.linear || other.linear,
-            nonlinear: self.nonlinear || other.nonlinear,
-            transitions: self.transitions || other.transitions,
-            discount: self.discount || other.discount,
-            persistence: self.persistence || other.persistence,
-            innovation: self.innovation || other.innovation,
-        }
-    }
-}
-
-/// A parameter that adds the same to one choice's utility in every state, and does nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct Intercept {
-    /// Its position in `theta`.
-    pub parameter: usize,
-    /// What a unit of it adds to the utility: −1 for a cost.
-    pub weight: f64,
 }
 
 /// A compiled model, with its states and choices as numbers. Solvers and estimators work on this,

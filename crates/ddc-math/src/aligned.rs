@@ -15,7 +15,7 @@ const LINE: usize = 64;
 /// ```
 #[derive(Default)]
 pub struct AlignedVec {
-    /// Longer than needed, since allocators are slow to align: that took a tenth of a small fit.
+    /// Longer than needed, since allocators are slow to align.
     room: Vec<f64>,
     /// `start` + `len` is at most the length of `room`.
     start: usize,

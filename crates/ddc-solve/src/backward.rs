@@ -149,10 +149,21 @@ impl Stage<'_> {
         }
     }
 
+    /// Writes the values of consecutive options, from the first on.
+    #[inline]
+    pub(crate) fn write_option_values(&self, first: usize, continuation: &[f64], values: &mut [f64]) {
+        let (rows, discount) =
+            (self.primitives.problem().transitions().row_of_option(), self.primitives.discount());
+        let options = self.primitives.utilities()[first..].iter().zip(&rows[first..]);
+        for (value, (utility, &row)) in values.iter_mut().zip(options) {
+            *value = utility + discount * continuation[row as usize];
+        }
+    }
+
     /// The choice values of some states as the rows of a tile. The last state fills the padding.
     pub(crate) fn gather(&self, states: &[u32], continuation: &[f64], values: &mut [f64]) {
-        let (problem, discount) = (self.primitives.problem(), self.primitives.discount());
-        let (layout, width) = (problem.layout(), values.len() / problem.choice_count());
+        let layout = self.primitives.problem().layout();
+        let width = values.len() / layout.choices();
         let mut lane = 0;
         while lane < states.len() {
             // Consecutive states of one of the problem's tiles have consecutive options.
@@ -161,12 +172,11 @@ impl Stage<'_> {
             let len = within_tile.zip(first..).take_while(|&(&state, next)| state == next).count();
             let first = layout.option(first as usize, 0);
             for (choice, values) in values.chunks_exact_mut(width).enumerate() {
-                let start = first + choice * layout.width();
-                let utilities = &self.primitives.utilities()[start..][..len];
-                let options = utilities.iter().zip(&problem.transitions().row_of_option()[start..]);
-                for (value, (utility, &row)) in values[lane..].iter_mut().zip(options) {
-                    *value = utility + discount * continuation[row as usize];
-                }
+                self.write_option_values(
+                    first + choice * layout.width(),
+                    continuation,
+                    &mut values[lane..][..len],
+                );
             }
             lane += len;
         }

@@ -73,8 +73,6 @@ impl Solution {
             ..
         } = self;
         let (stage, layout) = (Stage { primitives, shocks }, primitives.problem().layout());
-        let (row_of_option, discount) =
-            (primitives.problem().transitions().row_of_option(), primitives.discount());
         // The states of a vector affect each other's rounding, so no earlier solve may show through.
         continuation.fill(0.0);
         report.work.bellman_steps += 1;
@@ -82,10 +80,7 @@ impl Solution {
             let tiles = tiles_of(states, layout);
             let span = |len: usize| tiles.start * len..tiles.end * len;
             let options = span(layout.tile_len());
-            let sources = primitives.utilities()[options.clone()].iter().zip(&row_of_option[options.clone()]);
-            for (value, (utility, &row)) in choice_values[options.clone()].iter_mut().zip(sources) {
-                *value = utility + discount * rows[row as usize];
-            }
+            stage.write_option_values(options.start, rows, &mut choice_values[options.clone()]);
             let out = Evaluation {
                 emax: &mut emax[span(layout.width())],
                 probabilities: &mut probabilities[options.clone()],
