@@ -22,7 +22,7 @@ pub(crate) struct Design {
     /// By cell of the region: whether its CCPs can matter.
     pub(crate) needed: Vec<bool>,
     /// With the paths at the parameters from which this was made.
-    pub(crate) dependence: Option<(Dependence, Arc<Paths>, Vec<f64>)>,
+    pub(crate) dependence: Option<(Dependence, Arc<dyn Paths>, Vec<f64>)>,
     pub(crate) simulator: Option<Simulator>,
     /// The available options of the cells that serve the first stage only.
     pub(crate) aside: Vec<Twin>,
@@ -82,17 +82,17 @@ impl Design {
                 primitives.update(theta)?;
                 let (dependence, paths) = Dependence::new(sequences, &cells, &primitives)?;
                 let simulator = draws.map(|draws| simulator(draws, paths.powers()));
-                (Some((dependence, Arc::new(paths), theta.to_vec())), simulator)
+                (Some((dependence, paths, theta.to_vec())), simulator)
             }
         };
         simulator.iter().try_for_each(|simulator| simulator.check(&cells))?;
 
         let (states, near) = (problem.state_count(), dependence.as_ref().filter(|_| !purpose.improves));
         let mut visited =
-            near.map_or_else(|| reachable(&cells), |dependence| dependence.1.visited(problem, |_| true));
+            near.map_or_else(|| reachable(&cells), |dependence| dependence.1.visited(problem, &|_| true));
         let beyond = near
             .zip(purpose.counts)
-            .map(|(dependence, counts)| frontier::find(&cells, &dependence.1, counts));
+            .map(|(dependence, counts)| frontier::find(&cells, &*dependence.1, counts));
         let beyond = beyond.filter(|beyond| beyond.contains(&true));
         let aside: Vec<_> =
             cells.iter().filter(|cell| beyond.as_ref().is_some_and(|beyond| beyond[cell.0])).collect();
@@ -110,7 +110,7 @@ impl Design {
                 ));
             }
             visited =
-                dependence.1.visited(problem, |option| !beyond[cells.layout().state_and_choice(option).0]);
+                dependence.1.visited(problem, &|option| !beyond[cells.layout().state_and_choice(option).0]);
         }
         let mut twins = Vec::new();
         for (cell, state, period) in aside {

@@ -28,7 +28,7 @@ fn heights(problem: &Problem) -> Vec<u32> {
 }
 
 /// By observed cell: whether it serves the first stage only. The `counts` are by observed option.
-pub(crate) fn find(cells: &Cells, paths: &Paths, counts: &[f64]) -> Vec<bool> {
+pub(crate) fn find(cells: &Cells, paths: &dyn Paths, counts: &[f64]) -> Vec<bool> {
     let (problem, layout) = (cells.problem(), cells.layout());
     let has_choice = |state: usize| problem.rows_of_state(state).nth(1).is_some();
     let by_cell = |weights: Vec<f64>, least: f64| -> Vec<bool> {
@@ -39,15 +39,17 @@ pub(crate) fn find(cells: &Cells, paths: &Paths, counts: &[f64]) -> Vec<bool> {
     if problem.horizon() != Horizon::Infinite {
         let last = cells.iter().map(|(_, _, period)| period).max().unwrap_or(0);
         return by_cell(
-            paths.weights_in(counts.len(), |state, period| period > last && has_choice(state)),
+            paths.weights_in(counts.len(), &|state, period| period > last && has_choice(state)),
             0.0,
         );
     }
     let heights = heights(problem);
     let observed = cells.iter().filter(|&(_, state, _)| has_choice(state));
     let lowest = observed.map(|(_, state, _)| heights[state]).min().unwrap_or(0);
-    let beyond =
-        by_cell(paths.weights_in(counts.len(), |state, _| heights[state] < lowest && has_choice(state)), 0.5);
+    let beyond = by_cell(
+        paths.weights_in(counts.len(), &|state, _| heights[state] < lowest && has_choice(state)),
+        0.5,
+    );
     let options = (0..beyond.len())
         .filter(|&cell| beyond[cell])
         .flat_map(|cell| (0..layout.choices()).map(move |choice| layout.option(cell, choice)));

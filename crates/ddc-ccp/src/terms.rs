@@ -15,7 +15,7 @@ use crate::paths::{Guide, Paths, Payoffs, Simulator};
 /// The sums along paths, with what they were last computed from.
 #[derive(Debug)]
 struct Sums {
-    paths: Option<Arc<Paths>>,
+    paths: Option<Arc<dyn Paths>>,
     /// The parameters at which the paths were made.
     made_at: Vec<f64>,
     changes: Sensitivities,
@@ -148,8 +148,9 @@ impl Terms {
                 let guide = dependence
                     .as_ref()
                     .map_or(Guide::Policy(&choices.probabilities), |own| Guide::Sequences(&own.0));
-                let simulated = simulator.map(|own| own.run(&design.cells, &self.primitives, guide));
-                Arc::new(simulated.or(exact).ok_or_else(|| Error::cannot("the representation has no paths"))?)
+                let simulated =
+                    simulator.map(|own| Arc::new(own.run(&design.cells, &self.primitives, guide)) as _);
+                simulated.or(exact).ok_or_else(|| Error::cannot("the representation has no paths"))?
             }
         };
         sums.made_at = theta.into();
@@ -226,7 +227,7 @@ impl Terms {
 
     /// The weight of the future that the last simulated paths left out.
     pub(crate) fn remainder(&self) -> f64 {
-        self.sums.iter().flat_map(|sums| &sums.paths).map(|paths| paths.remainder).sum()
+        self.sums.iter().flat_map(|sums| &sums.paths).map(|paths| paths.remainder()).sum()
     }
 
     pub(crate) fn work(&self) -> Work {

@@ -22,19 +22,20 @@ fn consecutive(states: &[u32]) -> Option<Range<usize>> {
 }
 
 /// Products with the transitions at given probabilities.
-#[derive(Clone, Copy)]
-pub(crate) struct Expectation<'a> {
+#[derive(Clone, Copy, Debug)]
+pub struct Expectation<'a> {
     pub(crate) transitions: &'a Transitions,
     pub(crate) probabilities: &'a [f64],
 }
 
 impl<'a> Expectation<'a> {
-    pub(crate) fn of(primitives: &'a Primitives) -> Self {
+    /// Those at the probabilities of these primitives.
+    pub fn of(primitives: &'a Primitives) -> Self {
         Self { transitions: primitives.problem().transitions(), probabilities: primitives.probabilities() }
     }
 
     pub(crate) fn parts(&self) -> Parts<'a> {
-        Parts { transitions: self.transitions, probabilities: self.probabilities }
+        Parts::new(self.transitions, self.probabilities)
     }
 
     /// The mean of `values` over one row of R.
@@ -112,7 +113,7 @@ impl<'a> Expectation<'a> {
     }
 
     /// Writes the mean of `values` over the states that follow each row.
-    pub(crate) fn by_row(&self, values: &[f64], rows: &mut [f64]) {
+    pub fn by_row(&self, values: &[f64], rows: &mut [f64]) {
         self.parts().with_means(values, |means| self.of_rows(means, rows));
     }
 
@@ -125,10 +126,15 @@ impl<'a> Expectation<'a> {
         levels: &[f64],
         rows: &mut [f64],
     ) {
+        self.change_by_row(change, relative, rows);
+        Expectation { probabilities: change, ..*self }.add_rises(groups, levels, rows);
+    }
+
+    /// Writes how the [means](Self::by_row) of `values` change with the probabilities.
+    pub fn change_by_row(&self, change: &[f64], values: &[f64], rows: &mut [f64]) {
         let of_change = Expectation { probabilities: change, ..*self };
-        self.parts().with_means(relative, |means| of_change.of_rows(means, rows));
-        of_change.add_rises(groups, levels, rows);
-        if let Some(changes) = self.parts().change(change, relative) {
+        self.parts().with_means(values, |means| of_change.of_rows(means, rows));
+        if let Some(changes) = self.parts().change(change, values) {
             let mut through_parts = vec![0.0; rows.len()];
             self.of_rows(&changes, &mut through_parts);
             add_scaled(rows, 1.0, &through_parts);
@@ -182,7 +188,7 @@ impl<'a> Expectation<'a> {
     }
 
     /// Adds to each state what flows into it from `factor` times the rows' weights.
-    pub(crate) fn add_inflow(&self, rows: &[f64], factor: f64, states: &mut [f64]) {
+    pub fn add_inflow(&self, rows: &[f64], factor: f64, states: &mut [f64]) {
         if !self.transitions.is_product() {
             return self.add_from_rows(rows, factor, states);
         }

@@ -57,6 +57,7 @@ pub use solver::{Solver, bellman_operator, solve};
 /// What the library's estimators are built on. It is no part of the public interface.
 #[doc(hidden)]
 pub mod engine {
+    pub use crate::bellman::Expectation;
     pub use crate::choice_gradient::ChoiceGradient;
     pub use crate::derivatives::{Adjoint, Tangent};
     pub use crate::outcomes::{Slopes, quantity_slopes};

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use ddc_core::engine::Transitions;
+use ddc_core::engine::{Axis, Primitives, Transitions};
 use ddc_math::AlignedVec;
 use ddc_math::linalg::Factor;
 use ddc_math::slice::{add_scaled, max_abs};
@@ -26,18 +26,37 @@ pub(crate) fn with_scratch<T>(len: usize, work: impl FnOnce(&mut [f64]) -> T) ->
 /// K at given probabilities. Vectors are by state. Any padding after the last whole block is left at zero.
 #[derive(Clone, Copy)]
 pub(crate) struct Parts<'a> {
-    pub(crate) transitions: &'a Transitions,
-    pub(crate) probabilities: &'a [f64],
+    transitions: &'a Transitions,
+    probabilities: &'a [f64],
+    /// The numbers that a vector has for each state.
+    width: usize,
 }
 
 impl<'a> Parts<'a> {
+    pub(crate) fn new(transitions: &'a Transitions, probabilities: &'a [f64]) -> Self {
+        Self { transitions, probabilities, width: 1 }
+    }
+
+    /// K for vectors that have a row of `width` numbers for each state.
+    pub(crate) fn on_rows(primitives: &'a Primitives, width: usize) -> Self {
+        Self { width, ..Self::new(primitives.problem().transitions(), primitives.probabilities()) }
+    }
+
+    fn factor<'b>(&self, axis: &Axis, probabilities: &'b [f64]) -> Factor<'b> {
+        Factor { stride: axis.stride() * self.width, ..axis.factor(probabilities) }
+    }
+
     fn factors(&self) -> Vec<Factor<'a>> {
-        self.transitions.axes().iter().map(|axis| axis.factor(self.probabilities)).collect()
+        self.transitions.axes().iter().map(|axis| self.factor(axis, self.probabilities)).collect()
+    }
+
+    fn block_len(&self) -> usize {
+        self.transitions.block_len() * self.width
     }
 
     /// Writes the product with these factors, or with their transposes.
     fn apply(&self, factors: &[Factor<'_>], transposed: bool, from: &[f64], to: &mut [f64]) {
-        let block_len = self.transitions.block_len();
+        let block_len = self.block_len();
         let (to, padding) = to.split_at_mut(from.len() / block_len * block_len);
         padding.fill(0.0);
         let of_piece = |(to, from): (&mut [f64], &[f64])| {
@@ -91,7 +110,7 @@ impl<'a> Parts<'a> {
         let mut total = None;
         for (position, axis) in self.transitions.axes().iter().enumerate() {
             let mut factors = self.factors();
-            factors[position] = axis.factor(change);
+            factors[position] = self.factor(axis, change);
             if max_abs(factors[position].matrix) != 0.0 {
                 with_scratch(values.len(), |term| {
                     self.apply(&factors, false, values, term);
@@ -104,7 +123,7 @@ impl<'a> Parts<'a> {
 
     /// Adds the derivatives of weights·K·values in the axes' entries, to those in all entries.
     pub(crate) fn add_slopes(&self, weights: &[f64], values: &[f64], slopes: &mut [f64]) {
-        let len = values.len() / self.transitions.block_len() * self.transitions.block_len();
+        let len = values.len() / self.block_len() * self.block_len();
         for (position, axis) in self.transitions.axes().iter().enumerate() {
             let mut others = self.factors();
             let factor = others.remove(position);

@@ -1,122 +1,39 @@
 //! Finite dependence: sequences of choices that lead to one distribution of states.
 
-use ddc_core::Problem;
+use std::sync::Arc;
+
 use ddc_core::engine::{Cells, Primitives};
 use ddc_fit::Error;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Path, Paths, Start, horizon};
+use super::listed::{Listed, Start};
+use super::motion::Motion;
+use super::operator::Operator;
+use super::{Paths, horizon};
 use crate::representation::Sequences;
 
-/// Distributions that differ by less than this are the same.
-const SAME: f64 = 1e-11;
 const LONGEST: usize = 1000;
-/// A path lists every combination of the exogenous parts' levels. So many take about 2 GB.
-const MOST_WEIGHTS: usize = 60_000_000;
 
-/// States or transition rows in rising order, each with its probability and a change in that.
-type Spread = Vec<(u32, f64, f64)>;
-
-fn merge(spread: &mut Spread) {
-    spread.sort_by_key(|entry| entry.0);
-    spread.dedup_by(|next, kept| {
-        let same = next.0 == kept.0;
-        if same {
-            (kept.1, kept.2) = (kept.1 + next.1, kept.2 + next.2);
-        }
-        same
-    });
+/// An observed cell.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Origin {
+    pub(super) cell: usize,
+    pub(super) state: usize,
+    pub(super) period: usize,
+    /// How many periods follow it.
+    pub(super) periods_left: usize,
 }
 
-/// The transition probabilities, and a change in them if derivatives are wanted.
-#[derive(Clone, Copy)]
-struct Motion<'a> {
-    problem: &'a Problem,
-    probabilities: &'a [f64],
-    change: Option<&'a [f64]>,
-}
-
-impl Motion<'_> {
-    /// Where a weight and its change go by one entry of the transitions.
-    fn along(&self, entry: usize, state: u32, weight: f64, slope: f64) -> (u32, f64, f64) {
-        let (probability, change) =
-            (self.probabilities[entry], self.change.map_or(0.0, |change| change[entry]));
-        (state, weight * probability, slope * probability + weight * change)
-    }
-
-    fn states(&self, rows: &Spread) -> Spread {
-        let (transitions, mut states) = (self.problem.transitions(), Spread::new());
-        for &(row, weight, slope) in rows {
-            let entries = transitions.entries(row as usize);
-            states.extend(
-                entries.map(|entry| self.along(entry, transitions.next_states()[entry], weight, slope)),
-            );
+/// The cells that have a choice to make, and a future.
+fn origins(cells: &Cells) -> Vec<Origin> {
+    let (problem, mut origins) = (cells.problem(), Vec::new());
+    for (cell, state, period) in cells.iter() {
+        let periods_left = horizon(problem).map_or(usize::MAX, |horizon| horizon - period - 1);
+        if periods_left > 0 && problem.rows_of_state(state).nth(1).is_some() {
+            origins.push(Origin { cell, state, period, periods_left });
         }
-        if rows.len() > 1 {
-            merge(&mut states);
-        }
-        for axis in transitions.axes() {
-            for (state, weight, slope) in std::mem::take(&mut states) {
-                states.extend(
-                    axis.steps(state as usize)
-                        .map(|step| self.along(step.entry, step.state as u32, weight, slope)),
-                );
-            }
-            merge(&mut states);
-        }
-        states
     }
-
-    /// The path from a row, and the rows in which it ends; or a state that lacks its choice.
-    fn follow(&self, row: usize, sequence: &[usize]) -> Result<(Path, Spread), (usize, usize)> {
-        let (mut path, mut rows) =
-            (Path::default(), Spread::from_iter((row != 0).then_some((row as u32, 1.0, 0.0))));
-        for (lag, &wanted) in (1..).zip(sequence) {
-            let states = self.states(&rows);
-            rows.clear();
-            path.weights.reserve(states.len());
-            for (state, weight, slope) in states {
-                let (choice, row) =
-                    take(self.problem, state as usize, wanted).ok_or((state as usize, wanted))?;
-                path.push(lag, choice, state, if self.change.is_some() { slope } else { weight });
-                match rows.last_mut() {
-                    _ if row == 0 => {}
-                    Some(last) if last.0 == row as u32 => {
-                        (last.1, last.2) = (last.1 + weight, last.2 + slope)
-                    }
-                    _ => rows.push((row as u32, weight, slope)),
-                }
-            }
-            merge(&mut rows);
-        }
-        Ok((path, rows))
-    }
-
-    /// A state that is likelier after one of two ends, with both its probabilities.
-    fn difference(&self, first: &Spread, second: &Spread) -> Option<(usize, f64, f64)> {
-        let compare = |first: &Spread, second: &Spread| {
-            let mut both: Spread =
-                first.iter().map(|a| (a.0, a.1, 0.0)).chain(second.iter().map(|b| (b.0, 0.0, b.1))).collect();
-            merge(&mut both);
-            both.into_iter()
-                .find(|pair| (pair.1 - pair.2).abs() > SAME)
-                .map(|(state, a, b)| (state as usize, a, b))
-        };
-        compare(first, second).and_then(|_| compare(&self.states(first), &self.states(second)))
-    }
-}
-
-/// The wanted choice with its row, or the state's only one.
-#[inline]
-pub(super) fn take(problem: &Problem, state: usize, wanted: usize) -> Option<(usize, usize)> {
-    if problem.is_available(state, wanted) {
-        return Some((
-            wanted,
-            problem.transitions().row_of_option()[problem.layout().option(state, wanted)] as usize,
-        ));
-    }
-    let mut rows = problem.rows_of_state(state);
-    rows.next().filter(|_| rows.next().is_none())
+    origins
 }
 
 /// The sequence of choices after each option of some cells.
@@ -135,16 +52,8 @@ impl Dependence {
         sequences: &Sequences,
         cells: &Cells,
         primitives: &Primitives,
-    ) -> Result<(Self, Paths), Error> {
+    ) -> Result<(Self, Arc<dyn Paths>), Error> {
         let (problem, layout) = (primitives.problem(), cells.layout());
-        let paths = (cells.iter().count() * layout.choices()).min(problem.transitions().row_count());
-        if problem.transitions().is_product()
-            && paths.saturating_mul(problem.transitions().block_len()) > MOST_WEIGHTS
-        {
-            return Err(Error::cannot(format!(
-                "finite dependence lists where the exogenous parts can go from each observed state, and here that is over {MOST_WEIGHTS} moves; use a policy valuation, which lists none"
-            )));
-        }
         let mut sequence_of = vec![0; layout.periods() * layout.option_len()];
         let Sequences::Given(model, after) = sequences else {
             return Self::detect(sequence_of, cells, primitives);
@@ -171,7 +80,11 @@ impl Dependence {
         own.paths(cells, primitives, None).map(|paths| (own, paths))
     }
 
-    fn detect(sequence_of: Vec<u32>, cells: &Cells, primitives: &Primitives) -> Result<(Self, Paths), Error> {
+    fn detect(
+        sequence_of: Vec<u32>,
+        cells: &Cells,
+        primitives: &Primitives,
+    ) -> Result<(Self, Arc<dyn Paths>), Error> {
         let (problem, mut failures) = (primitives.problem(), Vec::new());
         let mut own = Self { sequences: Vec::new(), sequence_of, description: String::new() };
         let ends = |choice: usize| {
@@ -209,22 +122,34 @@ impl Dependence {
         &self.sequences[self.sequence_of[option] as usize]
     }
 
+    /// The part of that which comes before the horizon.
+    pub(super) fn sequence_within(&self, option: usize, origin: &Origin) -> &[usize] {
+        let sequence = self.sequence(option);
+        &sequence[..sequence.len().min(origin.periods_left)]
+    }
+
     /// The paths at these transitions, checked to meet; or the derivatives of their weights.
     pub(crate) fn paths(
         &self,
         cells: &Cells,
         primitives: &Primitives,
         change: Option<&[f64]>,
-    ) -> Result<Paths, Error> {
-        let (problem, layout) = (primitives.problem(), cells.layout());
+    ) -> Result<Arc<dyn Paths>, Error> {
+        let (problem, origins) = (primitives.problem(), origins(cells));
         let motion = Motion { problem, probabilities: primitives.probabilities(), change };
+        if !problem.transitions().is_product() {
+            return Ok(Arc::new(self.list(cells, motion, &origins)?));
+        }
+        // The products tell in which cell a fault lies, and the list of that cell alone what it is.
+        let check = |origin: &Origin| self.list(cells, motion, &[*origin]).map(drop);
+        Ok(Arc::new(Operator::new(self, cells, &origins, primitives, change, check)?))
+    }
+
+    fn list(&self, cells: &Cells, motion: Motion<'_>, origins: &[Origin]) -> Result<Listed, Error> {
+        let (problem, layout) = (motion.problem, cells.layout());
         let (mut paths, mut ends, mut starts) = (Vec::new(), Vec::new(), Vec::new());
         let (mut numbers, mut met) = (FxHashMap::default(), FxHashSet::default());
-        for (cell, state, period) in cells.iter() {
-            let left = horizon(problem).map_or(usize::MAX, |horizon| horizon - period - 1);
-            if left == 0 || problem.rows_of_state(state).nth(1).is_none() {
-                continue;
-            }
+        for origin @ &Origin { cell, state, period, periods_left } in origins {
             let named = |choice: usize| {
                 let choices = std::iter::once(&choice).chain(self.sequence(layout.option(cell, choice)));
                 choices.map(|&choice| problem.choice_name(choice)).collect::<Vec<_>>().join(", ")
@@ -233,7 +158,7 @@ impl Dependence {
             let mut first = None;
             for (choice, row) in problem.rows_of_state(state) {
                 let option = layout.option(cell, choice);
-                let sequence = &self.sequence(option)[..self.sequence(option).len().min(left)];
+                let sequence = self.sequence_within(option, origin);
                 let key = (row, self.sequence_of[option], sequence.len());
                 let path = *numbers.entry(key).or_insert(paths.len());
                 if path == paths.len() {
@@ -250,7 +175,8 @@ impl Dependence {
                 starts.push(Start { path: path as u32, period: period as u32, option: option as u32 });
 
                 // Nothing follows the horizon.
-                let end = (sequence.len() < left && !ends[path].is_empty()).then_some((path, sequence.len()));
+                let end = (sequence.len() < periods_left && !ends[path].is_empty())
+                    .then_some((path, sequence.len()));
                 let (other, other_end) = *first.get_or_insert((choice, end));
                 if end == other_end || !met.insert((end, other_end)) {
                     continue;
@@ -276,6 +202,6 @@ impl Dependence {
                 }
             }
         }
-        Ok(Paths::new(problem, paths, starts, false))
+        Ok(Listed::new(problem, paths, starts, false))
     }
 }

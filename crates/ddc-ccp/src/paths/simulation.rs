@@ -6,8 +6,8 @@ use rand::Rng;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::dependence::take;
-use super::{Dependence, Path, Paths, Start, horizon};
+use super::listed::{Listed, Path, Start};
+use super::{Dependence, horizon, take};
 
 const MOST_DRAWS: f64 = 1e11;
 const MOST_WEIGHTS: f64 = 2e8;
@@ -56,7 +56,7 @@ impl Simulator {
         Ok(check("number of weights on the paths", weights, weights <= MOST_WEIGHTS, "at most 2e8")?)
     }
 
-    pub(crate) fn run(&self, cells: &Cells, primitives: &Primitives, guide: Guide<'_>) -> Paths {
+    pub(crate) fn run(&self, cells: &Cells, primitives: &Primitives, guide: Guide<'_>) -> Listed {
         let origins: Vec<_> = cells.iter().collect();
         let of_cells: Vec<_> =
             origins.par_iter().map(|&origin| self.of_cell(cells, origin, primitives, guide)).collect();
@@ -69,7 +69,9 @@ impl Simulator {
                 paths.push(path);
             }
         }
-        Paths { remainder, ..Paths::new(primitives.problem(), paths, starts, self.discounted) }
+        let mut listed = Listed::new(primitives.problem(), paths, starts, self.discounted);
+        listed.remainder = remainder;
+        listed
     }
 
     /// The path of each choice, and the weight of the future that they leave out.

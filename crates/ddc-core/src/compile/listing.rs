@@ -39,8 +39,6 @@ pub(super) struct Listing<S, C> {
     pub(super) space: Space<S, C>,
     pub(super) parts: Parts<S>,
     pub(super) rows: Rows,
-    /// Whether the moves of the exogenous parts go into the rows.
-    pub(super) lists_product: bool,
     /// By block: the combination of its permanent levels. Empty if there are no such parts.
     permanent: Vec<usize>,
     state_bytes: usize,
@@ -53,20 +51,11 @@ impl<S: Clone + Eq + Hash + Debug, C: Copy + Eq + Debug> Listing<S, C> {
         space: Space<S, C>,
         initial_states: Vec<S>,
         parts: Parts<S>,
-        lists_product: bool,
         limits: &Limits,
     ) -> Result<Self, Error> {
         let (next, outcomes) = (Next { outcomes: Vec::new() }, Vec::new());
-        let mut listing = Self {
-            space,
-            parts,
-            rows: Rows::new(),
-            lists_product,
-            permanent: Vec::new(),
-            state_bytes: 0,
-            next,
-            outcomes,
-        };
+        let mut listing =
+            Self { space, parts, rows: Rows::new(), permanent: Vec::new(), state_bytes: 0, next, outcomes };
         let mut numbers = Vec::with_capacity(initial_states.len());
         for state in initial_states {
             if listing.parts.permanent.parts.is_empty() {
@@ -151,9 +140,6 @@ impl<S: Clone + Eq + Hash + Debug, C: Copy + Eq + Debug> Listing<S, C> {
                 self.list_outcomes(traced, pushed.drain(..), number, choice, limits)?;
             }
             self.next.outcomes = pushed;
-        }
-        if self.lists_product {
-            self.parts.list_moves(&mut self.outcomes, &traced.recording);
         }
         self.rows.push(&mut self.outcomes, &traced.recording);
         Ok(())

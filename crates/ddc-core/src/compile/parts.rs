@@ -135,19 +135,6 @@ impl<S: Clone> Parts<S> {
         let mut all = self.permanent.parts.iter().chain(&self.moving.parts);
         all.find(|part| part.read(&mut from) != part.read(&mut to)).map(|part| part.name.as_str())
     }
-
-    /// Replaces outcomes whose parts have not moved by all that follow them.
-    pub(super) fn list_moves(&self, outcomes: &mut Vec<(u32, Real)>, recording: &Recording) {
-        for axis in &self.axes {
-            for (state, probability) in std::mem::take(outcomes) {
-                for step in axis.steps(state as usize) {
-                    let formulas = &self.probabilities;
-                    let factor = recording.revive(formulas.constant(step.entry), formulas.terms(step.entry));
-                    outcomes.push((step.state as u32, probability * factor));
-                }
-            }
-        }
-    }
 }
 
 fn check<S: Clone>(declared: &[Exogenous<S>], example: &S) -> Result<(), Error> {

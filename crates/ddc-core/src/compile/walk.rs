@@ -93,13 +93,10 @@ pub(super) fn walk<M: Model + ?Sized>(
     }
 
     let Walk { mut traced, listing, rewards, depths, .. } = walk;
-    let Listing { space, mut parts, rows, lists_product, .. } = listing;
+    let Listing { space, parts, rows, .. } = listing;
     let layout = Layout::new(space.states().len(), space.choices().len(), periods);
     let mut discount = FormulaList::default();
     discount.push(model.discount(&traced.theta), &traced.recording);
-    if lists_product {
-        parts.axes.clear();
-    }
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();
@@ -155,7 +152,7 @@ impl<'a, M: Model + ?Sized> Walk<'a, M> {
         let space = Space::new(choices, initial_states.len())?;
         let parts = Parts::new(model.exogenous(&traced.theta), &initial_states[0], &traced.recording);
         let parts = traced.blame(parts, || "in its exogenous parts".into())?;
-        let listing = Listing::new(space, initial_states, parts, rewards.persistent.is_some(), &limits)?;
+        let listing = Listing::new(space, initial_states, parts, &limits)?;
         Ok(Self { traced, listing, rewards, limits, depths: Vec::new() })
     }
 

@@ -236,15 +236,6 @@ impl Recording {
         })
     }
 
-    /// A number that was [read](Self::read) in an earlier state, alive again.
-    pub(crate) fn revive(&self, constant: f64, terms: impl Iterator<Item = Term>) -> Real {
-        RECORDER.with_borrow_mut(|recorder| {
-            let start = recorder.sums.len() as u32;
-            recorder.sums.extend(terms);
-            recorder.sum_from(start, constant)
-        })
-    }
-
     /// As [`Atoms::import`].
     pub(crate) fn import(&self, other: &Atoms) -> Vec<u32> {
         RECORDER.with_borrow_mut(|recorder| recorder.atoms.import(&mut recorder.index, other))

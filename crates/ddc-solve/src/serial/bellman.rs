@@ -6,12 +6,13 @@ use ddc_math::simd::Vector;
 use ddc_math::{AlignedVec, dispatch};
 
 use super::{Grid, Support, persistent};
+use crate::parts::Parts;
 
 /// The means of next period's values, and what makes this period's from them.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Bellman {
     width: usize,
-    /// By pattern of resets, and then a spare: the mean value of each next state, given each present point.
+    /// By pattern of resets, and then a spare: the mean value of each next state whose exogenous parts have yet to move, given each present point.
     pub(super) ahead: Vec<AlignedVec>,
     /// By shock: what its loading multiplies at each point.
     effects: AlignedVec,
@@ -40,7 +41,8 @@ impl Bellman {
     pub(super) fn look_ahead(&mut self, primitives: &Primitives, grid: &Grid, values: &[f64]) {
         let (patterns, spare) = (persistent(primitives).patterns(), self.ahead.len() - 1);
         let (ahead, means) = self.ahead.split_at_mut(spare);
-        grid.expect(values, &mut means[0], &mut self.scratch);
+        Parts::on_rows(primitives, self.width)
+            .with_means(values, |moved| grid.expect(moved, &mut means[0], &mut self.scratch));
         for pattern in (0..spare).filter(|&pattern| patterns[pattern] != 0) {
             grid.read_after_reset(pattern, &means[0], &mut ahead[pattern]);
         }
@@ -82,7 +84,7 @@ impl Bellman {
     }
 }
 
-/// The next states of an option, with their probabilities.
+/// The next states of an option before the exogenous parts move, with their probabilities.
 #[inline(always)]
 pub(super) fn moves(primitives: &Primitives, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
     let transitions = primitives.problem().transitions();

@@ -10,6 +10,7 @@ use ddc_math::slice::{add_scaled, dot, max_abs};
 
 use super::bellman::moves;
 use super::{Support, persistent};
+use crate::parts::Parts;
 
 /// The distance between the means of a table, in standard deviations of the innovation. Cubic
 /// interpolation then errs by about 10⁻⁵ of a value's change over one.
@@ -20,6 +21,8 @@ const SPACING: f64 = 0.2;
 pub struct ChoiceValues {
     primitives: Primitives,
     support: Arc<Support>,
+    /// The means of its values once the exogenous parts have moved, if the model has any.
+    moved: Option<Vec<f64>>,
     /// With one shock, by period, state and choice: the value without the shock's own effect, for evenly spaced
     /// means of the next shock, of which the middle one is 0.
     table: Vec<f64>,
@@ -29,13 +32,25 @@ pub struct ChoiceValues {
 impl ChoiceValues {
     /// It takes each mean over all points.
     pub(super) fn direct(primitives: Primitives, support: Arc<Support>) -> Self {
-        Self { primitives, support, table: Vec::new(), columns: 0 }
+        let moved = primitives.problem().transitions().is_product().then(|| {
+            let mut means = vec![0.0; support.values.len()];
+            Parts::on_rows(&primitives, support.width()).write_means(&support.values, &mut means);
+            means
+        });
+        Self { primitives, support, moved, table: Vec::new(), columns: 0 }
+    }
+
+    /// The values that the rows of the transitions average.
+    #[inline]
+    fn next_values(&self) -> &[f64] {
+        self.moved.as_deref().unwrap_or(&self.support.values)
     }
 
     /// For many calls. The primitives must be of the support's model.
     pub fn new(primitives: Primitives, support: Arc<Support>) -> Self {
-        let laws: Vec<Law> = persistent(&primitives).laws().collect();
-        let [law] = laws[..] else { return Self::direct(primitives, support) };
+        let direct = Self::direct(primitives, support);
+        let (laws, support) = (persistent(&direct.primitives).laws().collect::<Vec<Law>>(), &direct.support);
+        let [law] = laws[..] else { return direct };
         let reach = law.persistence.abs() * max_abs(&support.points).min(4.5 * law.stationary_sd());
         let columns = (2 * (reach / (SPACING * law.sd)).min(500.0) as usize + 6).next_multiple_of(PADDING);
         let means: Vec<f64> =
@@ -43,8 +58,8 @@ impl ChoiceValues {
         let (mut matrix, mut ahead) =
             (Banded::default(), vec![0.0; support.values.len() / support.width() * columns]);
         support.averaging(&laws, &means, &mut matrix);
-        matrix.multiply(&support.values, &mut ahead);
-        Self { table: tabulate(&primitives, &ahead, columns), primitives, support, columns }
+        matrix.multiply(direct.next_values(), &mut ahead);
+        Self { table: tabulate(&direct.primitives, &ahead, columns), columns, ..direct }
     }
 
     /// The utilities, transitions and laws.
@@ -122,7 +137,7 @@ impl ChoiceValues {
                     };
                     self.support.weigh((0..shocks.len()).map(step), weights);
                 }
-                *value += weight * dot(&self.support.values[row * width..], weights);
+                *value += weight * dot(&self.next_values()[row * width..], weights);
             }
         }
     }

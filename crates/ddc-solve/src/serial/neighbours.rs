@@ -14,6 +14,7 @@ use super::bellman::Bellman;
 use super::newton::check_finite;
 use super::{Support, check_serial, level_is_free, persistent};
 use crate::Error;
+use crate::parts::Parts;
 use crate::solution::part;
 
 /// The random points have this many times a shock's long-run standard deviation, so that they cover its tails.
@@ -362,11 +363,9 @@ impl History {
             for period in (0..periods).rev() {
                 let (next, source) = (period + usize::from(finite), source.unwrap_or(grid));
                 if next < periods {
-                    self.look_ahead(
-                        &source.values[part(next, states * source.width())],
-                        source.width(),
-                        width,
-                    );
+                    let values = &source.values[part(next, states * source.width())];
+                    Parts::on_rows(primitives, source.width())
+                        .with_means(values, |moved| self.look_ahead(moved, source.width(), width));
                 }
                 self.bellman.apply(
                     primitives,

@@ -2,6 +2,8 @@
 
 mod compiling;
 mod covariates;
+mod dependence;
+mod persistent;
 mod processes;
 mod twin;
 mod twins;

@@ -1,5 +1,6 @@
 //! Random models with exogenous parts, which either declare those or list their product by hand.
 
+use ddc::core::Observation;
 use ddc::prelude::*;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -35,7 +36,10 @@ pub struct Twin {
     pub discount: f64,
     /// Whether the levels affect which choices there are and how the core moves.
     pub is_entangled: bool,
-    pub has_shock: bool,
+    /// How many persistent shocks it has. Choice 1 resets the first.
+    pub shocks: usize,
+    /// Whether it has a horizon, whatever its shape.
+    pub is_finite: bool,
     pub is_declared: bool,
 }
 
@@ -57,7 +61,8 @@ impl Twin {
                 .collect(),
             discount: [0.0, 0.6, 0.95, 0.9999, 1.0 - 1e-7][random.random_range(0..5)],
             is_entangled: random.random(),
-            has_shock: false,
+            shocks: 0,
+            is_finite: false,
             is_declared: true,
         }
     }
@@ -141,7 +146,7 @@ impl Model for Twin {
     }
 
     fn horizon(&self) -> Horizon {
-        if self.shape == Shape::Finite { Horizon::Finite(5) } else { Horizon::Infinite }
+        if self.shape == Shape::Finite || self.is_finite { Horizon::Finite(5) } else { Horizon::Infinite }
     }
 
     fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<Place>> {
@@ -201,11 +206,13 @@ impl Model for Twin {
     }
 
     fn persistent_shocks(&self, _: &[Real]) -> Vec<PersistentShock> {
-        self.has_shock.then(|| PersistentShock::new("taste", 0.5, 0.5)).into_iter().collect()
+        (0..self.shocks).map(|shock| PersistentShock::new(format!("taste{shock}"), 0.5, 0.5)).collect()
     }
 
-    fn exposure(&self, _: &Place, choice: usize, _: usize, _: &[Real]) -> Exposure {
-        Exposure::loading(f64::from(choice == 0))
+    fn exposure(&self, place: &Place, choice: usize, shock: usize, _: &[Real]) -> Exposure {
+        let exposure =
+            Exposure::loading(f64::from(choice == shock) * (1.0 - 0.1 * f64::from(place.levels[1])));
+        if choice == 1 && shock == 0 { exposure.resets() } else { exposure }
     }
 }
 
@@ -248,4 +255,34 @@ impl NonSeparableModel for Risky {
     fn transition(&self, place: &Place, choice: usize, theta: &[Real], next: &mut Next<Place>) {
         self.0.transition(place, choice, theta, next);
     }
+}
+
+pub type Ready = Compiled<Place, usize>;
+
+/// Numbers by state of the declared model, in the order of the listed one, which has only the states that can be reached.
+pub fn in_order([declared, listed]: &[Ready; 2], by_state: &[f64]) -> Vec<f64> {
+    listed.states().iter().map(|place| by_state[declared.state_index(place).unwrap()]).collect()
+}
+
+/// One simulated panel, for both models.
+pub fn panels(models: &[Ready; 2], people: usize) -> [Panel; 2] {
+    let solution = solve(&models[0], &models[0].parameters().values(), &Logit).unwrap();
+    for_both(models, Simulation::new(people, 8).seed(1).run(&solution).unwrap())
+}
+
+/// A panel of the declared model, and the same of the listed one.
+pub fn for_both([declared, listed]: &[Ready; 2], panel: Panel) -> [Panel; 2] {
+    let translate = |row: &Observation| {
+        Observation::new(
+            row.period(),
+            listed.state_index(&declared.states()[row.state()]).unwrap(),
+            row.choice(),
+        )
+    };
+    let twin = Panel::from_histories(
+        listed,
+        panel.people().map(|person| (person.id, person.observations.iter().map(translate))),
+    )
+    .unwrap();
+    [panel, twin]
 }

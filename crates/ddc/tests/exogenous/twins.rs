@@ -1,41 +1,12 @@
 //! A declared model against its listed twin.
 
-use ddc::core::{FreeTransitions, Observation};
+use ddc::core::FreeTransitions;
 use ddc::solve::{Induction, Solver, SolverMethod, SolverSettings};
 use ddc_testkit::{Firm, Markets, Processes, assert_close, assert_mean, message};
 use rayon::prelude::*;
 
-use super::twin::{Place, Risky, Shape, Twin};
+use super::twin::{Place, Ready, Risky, Shape, Twin, in_order, panels};
 use super::*;
-
-type Ready = Compiled<Place, usize>;
-
-/// Numbers by state of the declared model, in the order of the listed one, which has only the states that can be reached.
-fn in_order([declared, listed]: &[Ready; 2], by_state: &[f64]) -> Vec<f64> {
-    listed.states().iter().map(|place| by_state[declared.state_index(place).unwrap()]).collect()
-}
-
-/// One simulated panel, for both models.
-fn panels(models: &[Ready; 2], people: usize) -> [Panel; 2] {
-    let [declared, listed] = models;
-    let panel = Simulation::new(people, 8)
-        .seed(1)
-        .run(&solve(declared, &declared.parameters().values(), &Logit).unwrap())
-        .unwrap();
-    let translate = |row: &Observation| {
-        Observation::new(
-            row.period(),
-            listed.state_index(&declared.states()[row.state()]).unwrap(),
-            row.choice(),
-        )
-    };
-    let twin = Panel::from_histories(
-        listed,
-        panel.people().map(|person| (person.id, person.observations.iter().map(translate))),
-    )
-    .unwrap();
-    [panel, twin]
-}
 
 #[test]
 fn values_long_runs_and_totals_agree() {
@@ -133,12 +104,6 @@ fn every_solver_takes_a_declared_model() {
     let [got, want] =
         risky.each_ref().map(|model| solve(model, &theta, &Integration::new()).unwrap().values());
     assert_close(&in_order(&risky, &got.to_vec()), &want, 1e-9, "non-separable");
-
-    let serial = Twin { has_shock: true, ..Twin::plain(Shape::Renewal) }.both();
-    let [got, want] = serial
-        .each_ref()
-        .map(|model| solve_serial(model, &theta, &Logit).unwrap().long_run_choice_shares().unwrap());
-    assert_close(&got, &want, 1e-7, "serial");
 
     let large = Processes { count: 4, levels: 26 }.compile().unwrap();
     assert!(
