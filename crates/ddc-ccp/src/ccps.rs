@@ -36,6 +36,7 @@ fn is_logit(shocks: &dyn Shocks) -> bool {
 /// Checks that the shocks fit the model, and that their probabilities can be inverted.
 pub(crate) fn check_shocks(problem: &Problem, shocks: &dyn Shocks) -> Result<(), Error> {
     problem.refuse_serial("a CCP method").and(problem.check_shocks(shocks))?;
+    problem.refuse_present_bias("a CCP method").and(shocks.check_estimable())?;
     if ddc_core::Integration::of(shocks).is_some_and(|integration| !integration.is_smooth()) {
         return Err(Error::cannot(
             "probabilities from `emax_draws` move in steps, so they cannot be inverted",

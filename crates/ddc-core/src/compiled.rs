@@ -21,6 +21,8 @@ pub(crate) struct Space<S, C> {
     /// By hash: states interned lately. A model mostly names neighbours, and this stays in cache.
     recent: Vec<u32>,
     pub(crate) initial_states: Vec<u32>,
+    /// Those that are more than the nodes of a sieve, if such nodes are among them.
+    pub(crate) beyond_nodes: Option<Vec<u32>>,
 }
 
 impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
@@ -40,6 +42,7 @@ impl<S: Eq + Hash, C: Eq + Debug> Space<S, C> {
             index: HashTable::with_capacity(initial_states),
             recent: vec![u32::MAX; RECENT],
             initial_states: Vec::new(),
+            beyond_nodes: None,
         })
     }
 
@@ -93,6 +96,10 @@ impl<S: Debug + Hash + Send + Sync, C: Debug + Send + Sync> Names for Space<S, C
         &self.initial_states
     }
 
+    fn starting_states(&self) -> &[u32] {
+        self.beyond_nodes.as_ref().unwrap_or(&self.initial_states)
+    }
+
     fn fingerprint(&self) -> u64 {
         FxBuildHasher.hash_one((&self.states, format!("{:?}", self.choices)))
     }
@@ -109,6 +116,11 @@ pub struct Compiled<S, C> {
 impl<S: Eq + Hash + Debug, C: Copy + Eq + Debug> Compiled<S, C> {
     pub(crate) fn new(problem: Problem, space: Arc<Space<S, C>>) -> Self {
         Self { problem, space }
+    }
+
+    /// With a problem that has the same states.
+    pub(crate) fn with_problem(&self, problem: Problem) -> Self {
+        Self { problem, space: self.space.clone() }
     }
 
     /// The states, in the order of their numbers: the initial ones, then the others as they were reached. A state

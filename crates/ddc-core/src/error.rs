@@ -46,6 +46,15 @@ pub enum Error {
         "{method} cannot take a model with persistent shocks; use the serial solver or sampler, or full-solution maximum likelihood"
     )]
     SerialModel { method: &'static str },
+    /// A method for agents who discount by one factor was given one with a present bias.
+    #[error("{method} cannot take an agent with a present bias")]
+    BiasedModel { method: &'static str },
+    /// The factor of a present bias is negative or not finite.
+    #[error("the factor of the present bias is {factor}, but must be finite and not negative")]
+    InvalidPresentBias { factor: f64 },
+    /// A person has no cluster, though the others do.
+    #[error("the key of the cluster is missing")]
+    NoCluster,
     /// A period is missing where all are needed.
     #[error(
         "the period before it is missing, and a persistent shock cannot be followed across a gap; end the history there"

@@ -1,7 +1,10 @@
 //! Transitions that are estimated by their frequencies.
 
 use crate::engine::Primitives;
-use crate::{Compiled, Error, Exogenous, Exposure, Horizon, Model, Next, Parameters, PersistentShock, Real};
+use crate::{
+    Compiled, Error, Exogenous, Exposure, Horizon, Model, Next, Parameters, PersistentShock, PresentBias,
+    Real,
+};
 
 /// A model with every transition probability free: each choice in each state has a
 /// [simplex](Parameters::simplex) of its own over the next states that the model allows.
@@ -40,7 +43,12 @@ impl<M: Model> FreeTransitions<M> {
         for ((parameter, role), in_axes) in
             compiled.parameters().iter().zip(compiled.roles()).zip(compiled.in_entries(of_axes))
         {
-            if role.in_transitions() && !in_axes && !role.in_utility() && !role.in_discount() {
+            if role.in_transitions()
+                && !in_axes
+                && !role.in_utility()
+                && !role.in_discount()
+                && !role.in_present_bias()
+            {
                 parameters.set_fixed(parameter.name(), true)?;
             }
         }
@@ -117,6 +125,10 @@ impl<M: Model> Model for FreeTransitions<M> {
 
     fn exposure(&self, state: &M::State, choice: M::Choice, shock: usize, theta: &[Real]) -> Exposure {
         self.model.exposure(state, choice, shock, self.own(theta))
+    }
+
+    fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
+        self.model.present_bias(self.own(theta))
     }
 
     fn horizon(&self) -> Horizon {

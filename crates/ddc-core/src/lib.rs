@@ -11,6 +11,7 @@
 mod compile;
 mod compiled;
 mod data;
+mod derived;
 #[doc(hidden)]
 pub mod engine;
 mod error;
@@ -23,6 +24,7 @@ mod non_separable;
 mod parameters;
 mod persistent;
 mod policy;
+mod present_bias;
 mod problem;
 mod role;
 mod shocks;
@@ -31,7 +33,7 @@ mod table;
 
 pub use compile::Compiler;
 pub use compiled::Compiled;
-pub use data::{Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
+pub use data::{Clusters, Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
 pub use ddc_math::SimdLevel;
 pub use error::Error;
 pub use exogenous::{Exogenous, ObservedChain, Process};
@@ -45,8 +47,11 @@ pub use non_separable::{Integration, NonSeparableModel, Payoff};
 pub use parameters::{Parameter, Parameters};
 pub use persistent::{Exposure, PersistentShock};
 pub use policy::Policy;
+pub use present_bias::PresentBias;
 pub use problem::Problem;
 pub use role::{Intercept, Role};
-pub use shocks::{CustomShocks, IndependentNormal, Logit, NestedLogit, Normal, ShockFamily, Shocks};
+pub use shocks::{
+    CustomShocks, IndependentNormal, Logit, NestedLogit, NoShocks, Normal, ShockFamily, Shocks,
+};
 pub use sieve::{Point, Sieve};
 pub use table::{TableBuilder, TableModel};

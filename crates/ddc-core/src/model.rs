@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use crate::{Compiled, Compiler, Error, Exogenous, Exposure, Parameters, PersistentShock, Real};
+use crate::{Compiled, Compiler, Error, Exogenous, Exposure, Parameters, PersistentShock, PresentBias, Real};
 
 /// A dynamic discrete choice model, told one state at a time.
 ///
@@ -87,6 +87,12 @@ pub trait Model {
     /// How long the agent goes on.
     fn horizon(&self) -> Horizon {
         Horizon::Infinite
+    }
+
+    /// Any extra weight on the present; by default none. [`PresentBias`] has an example.
+    fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
+        let _ = theta;
+        None
     }
 
     /// The parts of the state that move by themselves, or never; by default none. [`transition`](Self::transition) leaves them as they

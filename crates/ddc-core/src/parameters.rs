@@ -221,6 +221,20 @@ impl Parameters {
         Ok(positions)
     }
 
+    /// Takes out a parameter that belongs to no simplex.
+    pub(crate) fn remove(&mut self, name: &str) -> Result<(), Error> {
+        let position = self.position(name)?;
+        if self.simplexes().any(|(_, positions)| positions.contains(&position)) {
+            return Err(self.list[position]
+                .invalid("it belongs to a simplex, so it cannot be tied or vary by person".into()));
+        }
+        self.list.remove(position);
+        for (_, positions) in self.simplexes.iter_mut().filter(|(_, positions)| positions.start > position) {
+            *positions = positions.start - 1..positions.end - 1;
+        }
+        Ok(())
+    }
+
     /// Changes all values.
     ///
     /// # Errors

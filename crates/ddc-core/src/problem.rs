@@ -7,11 +7,13 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHasher;
 
+use crate::derived::Derivation;
 use crate::engine::{Layout, Transitions, state_graph};
 use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
 use crate::non_separable::PayoffTable;
 use crate::persistent::PersistentTable;
+use crate::present_bias::Bias;
 use crate::role::{Intercept, Role};
 use crate::{Error, Horizon, Integration, Parameters, Shocks};
 
@@ -20,6 +22,9 @@ pub(crate) trait Names: Send + Sync {
     fn state(&self, state: usize) -> String;
     fn choice(&self, choice: usize) -> String;
     fn initial_states(&self) -> &[u32];
+    fn starting_states(&self) -> &[u32] {
+        self.initial_states()
+    }
     fn fingerprint(&self) -> u64;
 }
 
@@ -31,6 +36,7 @@ pub(crate) struct Formulas {
     pub(crate) transitions: Transitions,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
+    pub(crate) bias: Option<Bias>,
     pub(crate) ranges: Ranges,
 }
 
@@ -42,11 +48,12 @@ pub(crate) struct Arrays {
     pub(crate) persistent: Option<PersistentTable>,
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
+    pub(crate) bias: Option<Bias>,
     pub(crate) ranges: Ranges,
     pub(crate) roles: Vec<Role>,
     transitions: Transitions,
     names: Arc<dyn Names>,
-    parameters: Parameters,
+    pub(crate) parameters: Parameters,
     horizon: Horizon,
     fingerprint: u64,
     recurrent_state: OnceLock<Option<usize>>,
@@ -66,7 +73,7 @@ impl Arrays {
 /// A compiled model, with its states and choices as numbers. Solvers and estimators work on this,
 /// so they are compiled once for all models. It is cheap to clone.
 #[derive(Clone)]
-pub struct Problem(Arc<Arrays>);
+pub struct Problem(Arc<Arrays>, Option<Arc<Derivation>>);
 
 impl Problem {
     pub(crate) fn new(
@@ -76,8 +83,17 @@ impl Problem {
         layout: Layout,
         formulas: Formulas,
     ) -> Self {
-        let Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount, ranges } =
-            formulas;
+        let Formulas {
+            atoms,
+            utilities,
+            payoffs,
+            persistent,
+            transitions,
+            probabilities,
+            discount,
+            bias,
+            ranges,
+        } = formulas;
         let count = parameters.len();
         let behind = |map: &LinearMap, wanted: &dyn Fn(&usize) -> bool| {
             atoms.parameters_behind(map.runs().map(|run| run.0).filter(wanted))
@@ -90,6 +106,7 @@ impl Problem {
             ),
         );
         let (in_transitions, in_discount) = (behind(&probabilities, &|_| true), behind(&discount, &|_| true));
+        let in_bias = bias.as_ref().map(|bias| behind(&bias.factor, &|_| true));
         let lasting =
             persistent.as_ref().map(|table| (behind(&table.formulas, &|_| true), table.roles(&atoms)));
         let role = |i: usize| Role {
@@ -99,12 +116,13 @@ impl Problem {
             innovation: lasting.as_ref().is_some_and(|own| own.1[1][i]),
             transitions: in_transitions[i],
             discount: in_discount[i],
+            present_bias: in_bias.as_ref().is_some_and(|marks| marks[i]),
         };
 
         let mut hasher = FxHasher::default();
         (names.fingerprint(), layout, horizon).hash(&mut hasher);
         utilities.offset().iter().for_each(|offset| offset.is_finite().hash(&mut hasher));
-        Self(Arc::new(Arrays {
+        let arrays = Arrays {
             roles: (0..count).map(role).collect(),
             fingerprint: hasher.finish(),
             recurrent_state: OnceLock::new(),
@@ -116,12 +134,28 @@ impl Problem {
             persistent,
             probabilities,
             discount,
+            bias,
             ranges,
             transitions,
             names,
             parameters,
             horizon,
-        }))
+        };
+        Self(Arc::new(arrays), None)
+    }
+
+    pub(crate) fn derived(derivation: Derivation) -> Self {
+        Self(derivation.parent.0.clone(), Some(Arc::new(derivation)))
+    }
+
+    #[inline]
+    pub(crate) fn derivation(&self) -> Option<&Derivation> {
+        self.1.as_deref()
+    }
+
+    /// Its own, then its parent's, and so on.
+    pub(crate) fn derivations(&self) -> impl Iterator<Item = &Derivation> {
+        std::iter::successors(self.derivation(), |derivation| derivation.parent.derivation())
     }
 
     #[inline]
@@ -145,6 +179,11 @@ impl Problem {
         self.0.names.initial_states().iter().map(|&state| state as usize)
     }
 
+    /// The initial states at which agents start: all but those that are only the nodes of a [`Sieve`](crate::Sieve). There may be none.
+    pub fn starting_state_indices(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.0.names.starting_states().iter().map(|&state| state as usize)
+    }
+
     /// The number of choices.
     #[inline]
     pub fn choice_count(&self) -> usize {
@@ -160,7 +199,7 @@ impl Problem {
     /// The parameters as the model declared them.
     #[inline]
     pub fn parameters(&self) -> &Parameters {
-        &self.0.parameters
+        self.derivation().map_or(&self.0.parameters, |derivation| &derivation.parameters)
     }
 
     /// Whether it was compiled from a [`NonSeparableModel`](crate::NonSeparableModel).
@@ -188,6 +227,31 @@ impl Problem {
         if self.is_serial() { Err(Error::SerialModel { method }) } else { Ok(()) }
     }
 
+    /// Whether its agent has a [`PresentBias`](crate::PresentBias).
+    #[inline]
+    pub fn has_present_bias(&self) -> bool {
+        self.0.bias.is_some()
+    }
+
+    /// Whether its agent has one, and knows it.
+    #[inline]
+    pub fn is_sophisticated(&self) -> bool {
+        self.0.bias.as_ref().is_some_and(|bias| bias.is_sophisticated)
+    }
+
+    /// Whether it may have several solutions, as it can for a sophisticated agent who may come back to a state.
+    pub fn may_have_several_solutions(&self) -> bool {
+        self.is_sophisticated() && self.horizon() == Horizon::Infinite && self.recurrent_state().is_some()
+    }
+
+    /// For a method that takes the agent to discount by one factor, and has this name.
+    ///
+    /// # Errors
+    /// [`Error::BiasedModel`] if the agent has a present bias.
+    pub fn refuse_present_bias(&self, method: &'static str) -> Result<(), Error> {
+        if self.has_present_bias() { Err(Error::BiasedModel { method }) } else { Ok(()) }
+    }
+
     /// Checks that the shocks fit this model.
     ///
     /// # Errors
@@ -213,7 +277,7 @@ impl Problem {
 
     /// Where each parameter enters.
     pub fn roles(&self) -> &[Role] {
-        &self.0.roles
+        self.derivation().map_or(&self.0.roles, |derivation| &derivation.roles)
     }
 
     /// A state as its `Debug` prints it.
@@ -267,6 +331,9 @@ impl Problem {
 
     /// For each parameter, whether one of these entries of the transitions depends on it.
     pub(crate) fn in_entries(&self, entries: std::ops::Range<usize>) -> Vec<bool> {
+        if let Some(derivation) = self.derivation() {
+            return derivation.behind(&derivation.parent.in_entries(entries));
+        }
         let overlaps = |first: usize, len: usize| first < entries.end && first + len > entries.start;
         let runs = self.0.probabilities.runs().filter(|&(_, first, weights)| overlaps(first, weights.len()));
         self.0.atoms.parameters_behind(runs.map(|(atom, ..)| atom))
@@ -293,6 +360,9 @@ impl Problem {
     /// utility by that number.
     pub fn utility_is_proportional(&self) -> bool {
         self.0.shock_formulas().is_none()
+            && self
+                .derivation()
+                .is_none_or(|derived| derived.parent.utility_is_proportional() && !derived.shifts_utility())
             && self.roles().iter().all(|role| role.is_coefficient() || !role.in_utility())
             && self.0.utilities.offset().iter().all(|&offset| offset == 0.0 || offset == f64::NEG_INFINITY)
     }
@@ -304,6 +374,12 @@ impl Problem {
 
     /// By choice.
     pub(crate) fn all_intercepts(&self) -> Vec<Vec<Intercept>> {
+        if let Some(derivation) = self.derivation() {
+            let derive = |of_choice: &Vec<Intercept>| {
+                of_choice.iter().flat_map(|inherited| derivation.intercepts(inherited)).collect()
+            };
+            return derivation.parent.all_intercepts().iter().map(derive).collect();
+        }
         let mut intercepts = vec![Vec::new(); self.choice_count()];
         let runs: Vec<_> = self.0.utilities.runs().filter(|run| run.0 < self.roles().len()).collect();
         for runs in runs.chunk_by(|a, b| a.0 == b.0).filter(|runs| self.roles()[runs[0].0].is_coefficient()) {
@@ -329,6 +405,12 @@ impl Problem {
     /// If `theta` is invalid, or the discount is not from 0 to 1.
     pub fn discount(&self, theta: &[f64]) -> Result<(f64, Vec<f64>), Error> {
         self.parameters().check_values(theta)?;
+        if let Some(derivation) = self.derivation() {
+            let (mut atoms, mut inherited) = (Vec::new(), Vec::new());
+            derivation.evaluate(theta, &mut atoms, &mut inherited);
+            let (discount, gradient) = derivation.parent.discount(&inherited)?;
+            return Ok((discount, derivation.pull_back(&atoms, &gradient)));
+        }
         let (Arrays { atoms, discount: formula, .. }, mut discount) = (self.arrays(), [0.0]);
         let (mut values, mut gradient) = (theta.to_vec(), vec![0.0; theta.len()]);
         if formula.runs().any(|run| run.0 >= theta.len()) {
@@ -396,6 +478,10 @@ impl Problem {
 
     /// Whether their formulas prove that the two have equal transitions at equal parameters of the same names.
     pub fn has_same_transitions(&self, other: &Self) -> bool {
+        let (first, second) = (self.source_of_transitions(), other.source_of_transitions());
+        if first.is_same(second) || first.derivation().is_some() || second.derivation().is_some() {
+            return first.is_same(second);
+        }
         let (a, b) = (self.arrays(), other.arrays());
         let moving = |arrays: &Arrays| {
             let positions = (0..arrays.roles.len()).filter(|&i| arrays.roles[i].in_transitions());
@@ -408,9 +494,16 @@ impl Problem {
             && (linear || a.atoms == b.atoms)
     }
 
+    /// The earliest ancestor that has the same transitions at parameters of the same names.
+    fn source_of_transitions(&self) -> &Self {
+        let keeping = self.derivation().filter(|derivation| derivation.keeps_transitions());
+        keeping.map_or(self, |derivation| derivation.parent.source_of_transitions())
+    }
+
     /// Whether the two are clones of one compilation.
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
+            && self.1.as_ref().map(Arc::as_ptr) == other.1.as_ref().map(Arc::as_ptr)
     }
 }
 

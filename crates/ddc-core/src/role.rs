@@ -7,11 +7,22 @@ pub struct Role {
     pub(crate) nonlinear: bool,
     pub(crate) transitions: bool,
     pub(crate) discount: bool,
+    pub(crate) present_bias: bool,
     pub(crate) persistence: bool,
     pub(crate) innovation: bool,
 }
 
 impl Role {
+    pub(crate) const NONE: Self = Self {
+        linear: false,
+        nonlinear: false,
+        transitions: false,
+        discount: false,
+        present_bias: false,
+        persistence: false,
+        innovation: false,
+    };
+
     /// Whether some utility, or the law of a persistent shock, depends on it.
     pub fn in_utility(self) -> bool {
         self.linear || self.nonlinear
@@ -27,6 +38,11 @@ impl Role {
         self.discount
     }
 
+    /// Whether the factor of a [`PresentBias`](crate::PresentBias) depends on it.
+    pub fn in_present_bias(self) -> bool {
+        self.present_bias
+    }
+
     /// Whether the persistence of a [`PersistentShock`](crate::PersistentShock) depends on it.
     pub fn in_persistence(self) -> bool {
         self.persistence
@@ -39,7 +55,7 @@ impl Role {
 
     /// Whether it enters the utility linearly, and nowhere else.
     pub fn is_coefficient(self) -> bool {
-        self.linear && !(self.nonlinear || self.transitions || self.discount)
+        self.linear && !(self.nonlinear || self.transitions || self.discount || self.present_bias)
     }
 
     /// The role of a parameter that has this one in one model, and `other` in another.
@@ -49,6 +65,7 @@ impl Role {
             nonlinear: self.nonlinear || other.nonlinear,
             transitions: self.transitions || other.transitions,
             discount: self.discount || other.discount,
+            present_bias: self.present_bias || other.present_bias,
             persistence: self.persistence || other.persistence,
             innovation: self.innovation || other.innovation,
         }

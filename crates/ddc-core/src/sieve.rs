@@ -39,6 +39,8 @@ impl<const D: usize> fmt::Debug for Point<D> {
 /// choice probabilities are then exact, given the approximate value function. The error falls with the
 /// square of the distance between nodes. Transitions are estimated beforehand.
 ///
+/// The nodes are no agents. So shares and other quantities are of those who start at the other initial states, unless a scenario says who its people are.
+///
 /// ```
 /// use ddc_core::{Model, Next, Parameters, Point, Real, Sieve};
 ///
@@ -115,6 +117,7 @@ impl<const D: usize> Sieve<D> {
 
     /// All nodes.
     pub fn nodes(&self) -> Vec<Point<D>> {
+        crate::compile::note_sieve(&self.knots);
         let node = |mut index: usize| {
             Point::new(self.knots.each_ref().map(|knots| {
                 let knot = knots[index % knots.len()];
@@ -128,6 +131,7 @@ impl<const D: usize> Sieve<D> {
     /// The nodes around a point, each with its spline's value there. Beyond the last knots the value
     /// function is taken to be flat.
     pub fn spread(&self, point: [f64; D]) -> impl Iterator<Item = (Point<D>, f64)> + use<D> {
+        crate::compile::note_sieve(&self.knots);
         let sides: [[(f64, f64); 2]; D] = std::array::from_fn(|axis| {
             let knots = &self.knots[axis];
             let above = knots.partition_point(|&knot| knot < point[axis]).clamp(1, knots.len() - 1);

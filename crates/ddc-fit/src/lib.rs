@@ -51,10 +51,12 @@ pub use estimators::{
 };
 pub use fit::{
     CcpReport, ChoiceShares, Estimate, Fit, FitBuilder, MatchedMoment, MomentFit, Restriction, SavedShocks,
+    VuongTest,
 };
 pub use inference::{Diagnosis, GradientCheck, Test};
 pub use likelihood::{
-    ByPerson, Data, Filter, FullLikelihood, Gradient, LatentTypes, Likelihood, ShockPaths, TypeProbabilities,
+    ByPerson, Data, Filter, FullLikelihood, Gradient, LatentTypes, Likelihood, PersonCoefficients,
+    Predictions, RandomCoefficients, ShockPaths, SimulatedTypes, TypeProbabilities,
 };
 pub use search::OtherMaximum;
 pub use settings::{Maximiser, Settings, StandardErrors, Transitions};
@@ -74,8 +76,9 @@ pub mod engine {
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
         Aside, Context, Evidence, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes,
-        Population, Prediction, Predictor, RawLikelihood, Sample, TypeShares, shock_paths,
+        Prediction, Predictor, RawLikelihood, Sample, TypeModels, TypeShares, shared_moves, shock_paths,
     };
     pub use crate::search::Maximisation;
     pub use crate::settings::apply_to_guesses;
+    pub use crate::warning::warnings_of_doubts;
 }

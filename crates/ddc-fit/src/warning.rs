@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use ddc_solve::engine::Doubts;
+
 use crate::settings::StandardErrors;
 use crate::text::list;
 
@@ -106,6 +108,30 @@ pub enum Warning {
     LongRunDependsOnStart { quantities: Vec<String> },
     /// The quantities are those of one person, who has these values of the covariates unless a scenario sets them.
     ReferencePerson { covariates: Vec<String> },
+    /// There are latent types or random coefficients, and these quantities take no mean over them.
+    OneType { quantities: Vec<String> },
+    /// These best values lie at an end of their range.
+    BestAtEnd { quantities: Vec<String> },
+    /// The agent is sophisticated and the horizon infinite, so the model may have several solutions.
+    SeveralSolutions,
+    /// There are so many clusters, whose sizes make them count as fewer than 30.
+    FewClusters { clusters: usize, effective: f64 },
+    /// People's moves in one period are alike, which makes the variances of these parameters too small by about this factor.
+    SharedMoves { parameters: Vec<String>, inflation: f64 },
+    /// More points of the random coefficients would move the estimates by this many standard errors, or could not be tried.
+    FewPoints { distance: Option<f64> },
+}
+
+/// The warnings that some quantities call for, but for that of the [`ReferencePerson`](Warning::ReferencePerson).
+pub fn warnings_of_doubts(doubts: Doubts, has_types: bool) -> Vec<Warning> {
+    let some = |names: Vec<String>| Some(names).filter(|names| !names.is_empty());
+    let warnings = [
+        some(doubts.dependent_on_start).map(|quantities| Warning::LongRunDependsOnStart { quantities }),
+        some(doubts.of_one_type).filter(|_| has_types).map(|quantities| Warning::OneType { quantities }),
+        some(doubts.at_end_of_range).map(|quantities| Warning::BestAtEnd { quantities }),
+        some(doubts.of_sophisticates).map(|_| Warning::SeveralSolutions),
+    ];
+    warnings.into_iter().flatten().collect()
 }
 
 impl fmt::Display for Warning {
@@ -168,12 +194,12 @@ impl fmt::Display for Warning {
             ),
             Self::FewPeopleBehind { parameters, effective } => write!(
                 f,
-                "In effect as few as {effective:.1} people determine {}, so errors by person are too small there.",
+                "In effect as few as {effective:.1} people, or clusters, determine {}, so errors by person are too small there.",
                 list(parameters)
             ),
             Self::OnePerson { parameters } => write!(
                 f,
-                "One person all but determines {}, so there is no error by person. The sandwich gives one, if that person's observations are independent.",
+                "One person or cluster all but determines {}, so there is no error by person. The sandwich gives one, if that person's observations are independent.",
                 list(parameters)
             ),
             Self::FewSteps { distance } => write!(
@@ -186,13 +212,42 @@ impl fmt::Display for Warning {
             ),
             Self::ReferencePerson { covariates } => write!(
                 f,
-                "The quantities are those of a person with {}, unless a scenario sets other values. They are no means over the sample.",
+                "The quantities are those of a person with {}, unless a scenario sets other values. For means over the sample, give the scenario `over_sample`.",
                 list(covariates)
             ),
             Self::LongRunDependsOnStart { quantities } => write!(
                 f,
-                "The long run behind {} depends on where agents start, and is that from the model's initial states. See `closed_classes`.",
+                "The long run behind {} depends on where agents start, and is that from the model's initial states. Say who the people are by `over_sample`, or see `closed_classes`.",
                 list(quantities)
+            ),
+            Self::OneType { quantities } => write!(
+                f,
+                "The figures for {} are those of one type alone. For means over all people, take the scenario from `LatentTypes::scenario`; its `among_type` picks a type.",
+                list(quantities)
+            ),
+            Self::BestAtEnd { quantities } => write!(
+                f,
+                "The best value of {} is an end of its range, so its error means little. Widen the range if you can.",
+                list(quantities)
+            ),
+            Self::SeveralSolutions => f.write_str(
+                "With an infinite horizon a sophisticated agent may have several solutions. All figures take the one that is reached from no bias.",
+            ),
+            Self::FewClusters { clusters, effective } => write!(
+                f,
+                "The {clusters} clusters count as {effective:.1} of equal size. The intervals use Student's t, but with so few they may still be too short."
+            ),
+            Self::SharedMoves { parameters, inflation } => write!(
+                f,
+                "People's moves in one period are alike, as if groups of {inflation:.0} shared one path, and yet each counts as new evidence on {}. Give the panel its `with_clusters` and `with_common_part`; or see whether the transitions change over time.",
+                list(parameters)
+            ),
+            Self::FewPoints { distance: Some(distance) } => write!(
+                f,
+                "More points of the random coefficients would move the estimates by {distance:.1} standard errors. Give more to `quadrature` or `sobol`."
+            ),
+            Self::FewPoints { distance: None } => f.write_str(
+                "The integral over the random coefficients could not be checked, since the model fails at points further out. See whether more points change the estimates.",
             ),
             Self::Gaps { people } => write!(
                 f,

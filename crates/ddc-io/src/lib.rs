@@ -29,7 +29,7 @@ mod report;
 mod saved;
 
 pub use ddc_data::{Bins, DataFile, Error, Histories, Place, Row};
-pub use export::{ResultTable, ToJson, draws_csv, save_draws};
+pub use export::{JournalTable, ResultTable, Statistic, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
 pub use parameter_file::save_parameters;
 #[cfg(feature = "progress")]

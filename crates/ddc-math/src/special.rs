@@ -86,6 +86,16 @@ pub fn chi_square_quantile(probability: f64, degrees_of_freedom: f64) -> f64 {
     }
 }
 
+/// The probability that Student's t is further from zero than `t`, on either side.
+pub fn student_tails(t: f64, degrees_of_freedom: f64) -> f64 {
+    cephes::incbet(0.5 * degrees_of_freedom, 0.5, degrees_of_freedom / (degrees_of_freedom + t * t))
+}
+
+/// The t that has these [`student_tails`].
+pub fn student_critical_value(tails: f64, degrees_of_freedom: f64) -> f64 {
+    (degrees_of_freedom * (cephes::incbi(0.5 * degrees_of_freedom, 0.5, tails).recip() - 1.0)).sqrt()
+}
+
 /// ln(Φ(`upper`) − Φ(`lower`)), accurate in both tails; −∞ for an empty interval.
 pub fn log_normal_interval(lower: f64, upper: f64) -> f64 {
     let (lower, upper) = if lower + upper > 0.0 { (-upper, -lower) } else { (lower, upper) };

@@ -264,7 +264,7 @@ impl<'a, K: Kernel> Run<'a, K> {
             posterior
                 .run_warnings
                 .extend((self.counts.is_weighted() && !posterior.is_prior).then_some(Warning::Weighted));
-            posterior.doubt_long_runs(&self.settings.quantities);
+            posterior.doubt_quantities(&self.settings.quantities);
             return Ok((posterior, units.into_iter().map(|unit| unit.kernel).collect()));
         }
     }

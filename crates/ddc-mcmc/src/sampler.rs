@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use ddc_core::engine::{Digest, Identity, Purpose, Random, Stored, stream};
 use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
-use ddc_fit::engine::{Evidence, Population, Sample};
+use ddc_fit::engine::{Evidence, Sample, TypeModels};
 use ddc_fit::{Fit, LatentTypes};
 
 use crate::error::cannot_sample;
@@ -61,7 +61,7 @@ impl<'a> Sampler<'a> {
     /// The sampler of this model from a `&Panel` or a `&Counts`. If a free parameter enters the transitions, a panel's
     /// own are part of the likelihood (section 8 of the paper).
     pub fn new<'d>(problem: &Problem, data: impl Into<ddc_fit::Data<'d>>) -> Self {
-        Self::of(Population::of(problem), data.into().into())
+        Self::of(TypeModels::of(problem), data.into().into())
     }
 
     /// The sampler of several latent types, who share one distribution of the shocks. The types are summed out of the likelihood.
@@ -83,10 +83,10 @@ impl<'a> Sampler<'a> {
     /// }
     /// ```
     pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &Panel) -> Self {
-        Self::of(Population::of_types(types), Sample::Panel(panel.clone()))
+        Self::of(TypeModels::of_types(types), Sample::Panel(panel.clone()))
     }
 
-    fn of(population: Population, sample: Sample) -> Self {
+    fn of(population: TypeModels, sample: Sample) -> Self {
         Self {
             subject: Subject::new(population, sample),
             known_shocks: None,
@@ -308,6 +308,7 @@ impl<'a> Sampler<'a> {
             posterior.divergences += chain.divergences;
         }
         posterior.classify(evidence)?;
+        posterior.doubt_moves(self.subject.panel(), &self.settings.parameters(&self.subject.population)?)?;
         let is_at_fit = self.settings.fit.is_some() && self.settings.edits.is_empty();
         posterior.examine(&Benchmarks {
             evidence,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Identity, Moves};
 use ddc_core::{Job, Observer, Panel, Parameters, Problem, TransitionCounts};
 use ddc_fit::Fit;
-use ddc_fit::engine::{Population, check_distinct, check_fitted_models};
+use ddc_fit::engine::{TypeModels, check_distinct, check_fitted_models};
 use ddc_solve::Quantity;
 
 use crate::diagnostics::FEWEST_DRAWS;
@@ -50,7 +50,7 @@ impl Settings<'_> {
     }
 
     /// Checks the settings, and gives the parameters of the models and of any type probabilities, as the fit and the edits leave them.
-    pub(crate) fn parameters(&self, population: &Population) -> Result<Parameters, Error> {
+    pub(crate) fn parameters(&self, population: &TypeModels) -> Result<Parameters, Error> {
         let (Length { chains, warm_up, max_draws, thinning, .. }, check) =
             (self.length, ddc_core::Error::check_setting);
         check("chains", chains as f64, (1..=1000).contains(&chains), "from 1 to 1000")?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Digest, by_event};
 use ddc_core::{Counts, Panel, Shocks, TransitionCounts};
-use ddc_fit::engine::{Evidence, Population, Sample};
+use ddc_fit::engine::{Evidence, Sample, TypeModels};
 
 use crate::error::cannot_sample;
 use crate::settings::{Settings, unknown_transitions};
@@ -13,7 +13,7 @@ use crate::{Error, Prior};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Subject {
-    pub(crate) population: Population,
+    pub(crate) population: TypeModels,
     sample: Sample,
     pub(crate) transition_counts: Option<TransitionCounts>,
     pub(crate) anchor: Option<String>,
@@ -27,8 +27,12 @@ pub(crate) struct Observed {
 }
 
 impl Subject {
-    pub(crate) fn new(population: Population, sample: Sample) -> Self {
+    pub(crate) fn new(population: TypeModels, sample: Sample) -> Self {
         Self { population, sample, transition_counts: None, anchor: None }
+    }
+
+    pub(crate) fn panel(&self) -> Option<&Panel> {
+        self.sample.panel()
     }
 
     /// What is unknown under these shocks, or else under a mixture with this prior.

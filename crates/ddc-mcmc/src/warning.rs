@@ -63,6 +63,19 @@ pub enum Warning {
     EmptySets { empty: usize, draws: usize },
     /// These long-run quantities depend on where agents start.
     LongRunDependsOnStart { names: Vec<String> },
+    /// A reason that a fit would give too.
+    AsInFit { warning: ddc_fit::Warning },
+}
+
+impl From<ddc_fit::Warning> for Warning {
+    fn from(warning: ddc_fit::Warning) -> Self {
+        match warning {
+            ddc_fit::Warning::LongRunDependsOnStart { quantities } => {
+                Self::LongRunDependsOnStart { names: quantities }
+            }
+            warning => Self::AsInFit { warning },
+        }
+    }
 }
 
 /// The first few, and how many more there are.
@@ -106,6 +119,7 @@ impl fmt::Display for Warning {
             }
             Self::EmptySets { empty, draws } => write!(f, "{empty} of the {draws} draws behind the confidence set have an empty set, and add nothing to it. The parameters' bounds may rule them out."),
             Self::LongRunDependsOnStart { names } => ddc_fit::Warning::LongRunDependsOnStart { quantities: names.clone() }.fmt(f),
+            Self::AsInFit { warning } => warning.fmt(f),
             Self::Weighted => f.write_str("The sampling weights were taken as numbers of observations, so the spread of the posterior is not to be trusted."),
             Self::ApproximateSolution { shift: Some(shift) } => write!(f, "The model is solved too roughly: that may move the posterior by {shift:.1} standard deviations. With `Neighbours`, take more points and Bellman steps."),
             Self::ApproximateSolution { shift: None } => f.write_str("The solutions could not be checked against a full solve. See whether a finer approximation changes the posterior."),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, PI};
 
-use ddc_core::engine::{Purpose, categorical, stream};
+use ddc_core::engine::{Purpose, Random, categorical, stream};
 use ddc_core::{Error, Shocks};
 use ddc_math::simd::Vector;
 use ddc_math::special::EULER;
@@ -152,13 +152,18 @@ impl GumbelMixture {
         let mut random = stream(seed, Purpose::Shocks, 0);
         let mut shocks = Array2::zeros((draws, self.dimension()));
         for mut row in shocks.rows_mut() {
-            let component =
-                self.component(categorical(self.components().map(|component| component.weight), &mut random));
-            row.iter_mut()
-                .enumerate()
-                .for_each(|(j, shock)| *shock = component.quantile(j, random.sample(Open01)));
+            self.draw(row.iter_mut(), &mut random);
         }
         shocks
+    }
+
+    /// Writes one draw, and returns the number of its component.
+    pub(crate) fn draw<'a>(&self, shocks: impl Iterator<Item = &'a mut f64>, random: &mut Random) -> usize {
+        let number = categorical(self.components().map(|component| component.weight), random);
+        for (j, shock) in shocks.enumerate() {
+            *shock = self.component(number).quantile(j, random.sample(Open01));
+        }
+        number
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use ddc_core::{Error, Parameters, Shocks};
 
 use crate::kernel;
@@ -230,6 +230,12 @@ impl Shocks for GumbelMixture {
 
     fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
         kernel::evaluate(self, tile, out);
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        shocks[0] = 0.0;
+        self.draw(shocks[1..].iter_mut(), random);
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

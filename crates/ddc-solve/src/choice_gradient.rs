@@ -57,6 +57,9 @@ impl ChoiceGradient {
             shocks.differentiate(at, &weights[options], out);
             dispatch!(add_row_sums(&self.direct, None, width, &mut self.in_shocks));
         }
+        if let Some(biased) = &solver.biased {
+            biased.correct_emax_slopes(&solver.solution, shocks, &mut self.emax_in_shocks);
+        }
         self.adjoint.solve(solver)?;
         for (tile, in_emax) in self.adjoint.in_emax().chunks_exact(width).enumerate() {
             let rows = &self.emax_in_shocks[tile * count * width..];

@@ -14,6 +14,8 @@
 //! Near a discount of 1, a solve magnifies rounding by 1/(1 − β), along the [levels](crate::levels). Both directions then refine it, with
 //! residuals in which the levels' part is written out and nothing large cancels.
 //!
+//! A [present bias](crate::present_bias) wraps both: they run on the perceived solution, and its terms are added before and after.
+//!
 //! Both directions serve functions of the *differences* between a state's choice values, as choice
 //! probabilities are. Within a simplex of parameters, only directions that keep its sum have a meaning.
 
@@ -31,7 +33,9 @@ const PATIENT: f64 = 2e-5;
 const MOST_REFINEMENTS: usize = 30;
 
 fn needs_refining(solution: &Solution) -> bool {
-    1.0 - solution.primitives.discount() < PATIENT && !solution.groups.acyclic
+    // A sophisticated agent's matrix has no dominant diagonal, so its factors may be inexact.
+    (1.0 - solution.primitives.discount() < PATIENT || solution.problem().is_sophisticated())
+        && !solution.groups.acyclic
 }
 
 fn not_refined(solution: &Solution, residual: f64, target: f64) -> Error {
@@ -48,6 +52,8 @@ struct Workspace {
     means: Vec<f64>,
     primitives: Sensitivities,
     discount_varies: bool,
+    /// With a present bias, the adjoint's derivatives in the actual choice values.
+    in_actual: Vec<f64>,
 }
 
 impl Workspace {
@@ -59,6 +65,7 @@ impl Workspace {
             rows: solution.continuation.clone(),
             means: solution.continuation.clone(),
             primitives: solution.primitives.sensitivities(),
+            in_actual: Vec::new(),
             discount_varies: solution.problem().roles().iter().any(|role| role.in_discount()),
         }
     }
@@ -122,8 +129,13 @@ impl Adjoint {
     /// # Errors
     /// If the solver holds no solution, or the linear system cannot be solved.
     pub fn solve(&mut self, solver: &mut Solver) -> Result<(), Error> {
-        let Workspace { options, states, rows, .. } = &mut self.0;
+        let Workspace { options, states, rows, in_actual, .. } = &mut self.0;
         let layout = *solver.solution()?.problem().layout();
+        if solver.biased.is_some() {
+            *in_actual = options.to_vec();
+            options.fill(0.0);
+            add_scaled(options, solver.solution.primitives.present_bias(), in_actual);
+        }
         let finite = solver.solution.is_finite_horizon();
         states.fill(0.0);
         for period in 0..layout.periods() {
@@ -150,7 +162,7 @@ impl Adjoint {
 
     /// After [`solve`](Self::solve): writes the gradient in `theta`.
     pub fn gradient(&mut self, solver: &Solver, gradient: &mut [f64]) {
-        let Workspace { options, states, rows, means, primitives, discount_varies } = &mut self.0;
+        let Workspace { options, states, rows, means, primitives, discount_varies, in_actual } = &mut self.0;
         let solution = &solver.solution;
         let (layout, transitions) = (solution.problem().layout(), solution.problem().transitions());
         let (groups, levels, discount) = (&solution.groups, &solution.levels, solution.primitives.discount());
@@ -191,6 +203,9 @@ impl Adjoint {
             {
                 payoffs.add_slopes(weight, slopes, &mut primitives.payoffs);
             }
+        }
+        if let Some(biased) = &solver.biased {
+            biased.add_direct_slopes(in_actual, states, primitives);
         }
         solution.primitives.pull_back(primitives, gradient);
     }
@@ -308,6 +323,11 @@ impl Tangent {
         for (at, changes) in solver.solution.payoff_tiles().zip(states.chunks_mut(layout.width())) {
             at.add_emax_changes(&primitives.payoffs, changes);
         }
+        let direct = solver.biased.as_ref().map(|biased| {
+            let direct = biased.direct_changes(primitives);
+            biased.add_steered(&direct, states);
+            direct
+        });
         for period in (0..layout.periods()).rev() {
             let solution = &solver.solution;
             let options = &mut options[part(period, layout.option_len())];
@@ -331,6 +351,10 @@ impl Tangent {
                 solver.solve_policy_system(of_period, Direction::Forward)?;
                 look_ahead(&solver.solution, of_period, options);
             }
+        }
+        if let Some(mut direct) = direct {
+            add_scaled(&mut direct, solver.solution.primitives.present_bias(), options);
+            *options = direct;
         }
         Ok(options)
     }

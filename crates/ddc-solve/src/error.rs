@@ -16,6 +16,17 @@ pub enum Error {
     /// The Krylov method failed on a linear system.
     #[error("{0}; the states mix too slowly for that method, so try `SolverMethod::NewtonSparse`")]
     Krylov(#[source] ddc_math::Error),
+    /// No solution was found for a sophisticated agent.
+    #[error(
+        "no solution was found for a sophisticated agent with a present bias of {factor}: that without a bias can be followed only to {reached:.3}. There may be none; a finite horizon always has one"
+    )]
+    NoSophisticatedSolution { factor: f64, reached: f64 },
+    /// A scenario is put together wrongly, or cannot give the quantity that is asked of it.
+    #[error("{reason}")]
+    InvalidScenario { reason: String },
+    /// The settings of a simulation do not fit together.
+    #[error("the simulation is invalid: {reason}")]
+    InvalidSimulation { reason: String },
     /// A solver was asked for a solution that it does not hold.
     #[error("the solver holds no solution; solve first")]
     NotSolved,

@@ -53,6 +53,7 @@ impl Induction {
     /// If the horizon is infinite and a state can recur, or as [`Solver::solve`](crate::Solver::solve).
     pub fn run(&self, problem: &Problem, theta: &[f64], shocks: &dyn Shocks) -> Result<ValueFunction, Error> {
         problem.refuse_serial("this solver").and(problem.check_shocks(shocks))?;
+        problem.refuse_present_bias("`Induction`")?;
         if let Some((states, _)) = self.interpolation {
             let enough = states >= 10 * problem.choice_count();
             ddc_core::Error::check_setting(

@@ -38,9 +38,12 @@ mod layered;
 mod levels;
 mod outcomes;
 mod parts;
+mod present_bias;
+mod scenarios;
 #[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
 mod serial;
 mod settings;
+mod simulation;
 mod solution;
 mod solver;
 mod system;
@@ -48,9 +51,11 @@ mod valuation;
 
 pub use error::Error;
 pub use induction::{Induction, ValueFunction};
-pub use outcomes::{ClosedClass, Evaluator, Quantity, Scenario, Simulation, Solved};
+pub use outcomes::ClosedClass;
+pub use scenarios::{CurveName, Evaluator, Outcome, Quantity, Response, Scenario};
 pub use serial::{Neighbours, SerialSolution, SerialSolver, solve_serial};
 pub use settings::{SolverMethod, SolverSettings};
+pub use simulation::{Simulation, Solved};
 pub use solution::{Solution, SolverReport, Work};
 pub use solver::{Solver, bellman_operator, solve};
 
@@ -60,8 +65,9 @@ pub mod engine {
     pub use crate::bellman::Expectation;
     pub use crate::choice_gradient::ChoiceGradient;
     pub use crate::derivatives::{Adjoint, Tangent};
-    pub use crate::outcomes::{Slopes, quantity_slopes};
+    pub use crate::scenarios::{Doubts, Slopes, TypeMix, doubts, quantity_slopes, scenario_of_types};
     pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support, neighbours_identity};
+    pub use crate::simulation::{Agent, simulate_each, simulate_types, tastes};
     pub use crate::solver::{WarmStart, set_tolerance};
     pub use crate::valuation::PolicyValuation;
 }

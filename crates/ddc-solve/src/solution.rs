@@ -54,6 +54,8 @@ pub struct SolverReport {
     /// For shocks that are integrated numerically, an estimate of the largest error in a choice
     /// probability, which the bound leaves out; otherwise zero.
     pub integration_error: f64,
+    /// Whether this is a [sophisticated](ddc_core::PresentBias) agent's solution, beside which there may be others. The bound is then only a guide.
+    pub may_not_be_unique: bool,
 }
 
 impl fmt::Display for SolverReport {
@@ -74,7 +76,11 @@ impl fmt::Display for SolverReport {
                 self.integration_error
             )?;
         }
-        f.write_str(".")
+        f.write_str(if self.may_not_be_unique {
+            ". A sophisticated agent may have other solutions."
+        } else {
+            "."
+        })
     }
 }
 
@@ -103,6 +109,15 @@ pub struct Solution {
     pub(crate) report: SolverReport,
     /// The long-run distribution, where several quantities share it. Whoever sets this must set it anew after each solve.
     pub(crate) long_run: Option<OnceLock<Result<Array1<f64>, Error>>>,
+    /// With a present bias, this takes the place of the relative values.
+    pub(crate) long_run_self: Option<LongRunSelf>,
+}
+
+/// By period and state, the values to the long-run self of the choices that an agent expects to make, and of those really made.
+#[derive(Clone, Debug)]
+pub(crate) struct LongRunSelf {
+    pub(crate) perceived: Vec<f64>,
+    pub(crate) actual: Vec<f64>,
 }
 
 impl Solution {
@@ -124,12 +139,14 @@ impl Solution {
             memo: AlignedVec::default(),
             memo_len: 1,
             long_run: None,
+            long_run_self: None,
             report: SolverReport {
                 method,
                 work: Work::default(),
                 residual: f64::INFINITY,
                 error_bound: f64::INFINITY,
                 integration_error: 0.0,
+                may_not_be_unique: false,
             },
         }
     }
@@ -155,7 +172,8 @@ impl Solution {
         &self.report
     }
 
-    /// The value of each state before its shocks are seen; with a finite horizon, in the first period.
+    /// The value of each state before its shocks are seen; with a finite horizon, in the first period. With a
+    /// [present bias](ddc_core::PresentBias) it is the value to the long-run self.
     pub fn values(&self) -> Array1<f64> {
         self.values_unchecked(0)
     }
@@ -169,7 +187,8 @@ impl Solution {
     /// a finite horizon, in the first period. In a non-separable model it is the discounted future alone.
     pub fn choice_values(&self) -> Array2<f64> {
         let mut levels = vec![0.0; self.problem().state_count()];
-        self.groups.add_levels(&mut levels, self.primitives.discount(), &self.levels, 0.0);
+        let weight = self.primitives.discount() * self.primitives.present_bias();
+        self.groups.add_levels(&mut levels, weight, &self.levels, 0.0);
         self.table(&self.choice_values, 0) + Array1::from(levels).insert_axis(ndarray::Axis(1))
     }
 
@@ -264,8 +283,11 @@ impl Solution {
         Ok(period)
     }
 
-    fn values_unchecked(&self, period: usize) -> Array1<f64> {
+    pub(crate) fn values_unchecked(&self, period: usize) -> Array1<f64> {
         let layout = self.problem().layout();
+        if let Some(values) = &self.long_run_self {
+            return values.actual[period * layout.state_len()..][..layout.states()].to_vec().into();
+        }
         let relative = if self.is_finite_horizon() {
             &self.emax[part(period, layout.state_len())]
         } else {
@@ -332,6 +354,11 @@ impl Solution {
     /// The Bellman operator: from the next values, one period's choice values, Emax and probabilities.
     pub(crate) fn apply_bellman(&mut self, period: usize, shocks: &dyn Shocks) {
         self.look_ahead(period);
+        self.evaluate(period, shocks);
+    }
+
+    /// From one period's choice values, its Emax and probabilities.
+    pub(crate) fn evaluate(&mut self, period: usize, shocks: &dyn Shocks) {
         let layout = self.primitives.problem().layout();
         let options = part(period, layout.option_len());
         let out = Evaluation {

@@ -9,6 +9,7 @@ use ndarray::Array1;
 
 use crate::backward::{Layers, Stage};
 use crate::levels::Groups;
+use crate::present_bias::Biased;
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Solution, SolverMethod, SolverSettings, Work};
 
@@ -23,7 +24,7 @@ const STALE_CONTRACTION: f64 = 0.2;
 pub fn solve(problem: &Problem, theta: &[f64], shocks: &dyn Shocks) -> Result<Solution, Error> {
     let mut solver = Solver::new(problem, SolverSettings::new())?;
     solver.solve(theta, shocks)?;
-    Ok(solver.solution)
+    Ok(solver.biased.map_or(solver.solution, |biased| biased.actual))
 }
 
 /// The Bellman operator T, applied once to a value for each state.
@@ -51,6 +52,7 @@ pub fn bellman_operator(
     }
     check_finite(problem, values)?;
     problem.refuse_serial("this solver").and(problem.check_shocks(shocks))?;
+    problem.refuse_present_bias("`bellman_operator`")?;
     let mut solution = Solution::new(problem, SolverMethod::ValueIteration);
     solution.primitives.update(theta)?;
     solution.make_room_for(shocks);
@@ -97,7 +99,9 @@ ddc_core::stored!(WarmStart { relative, levels, discount });
 #[derive(Debug)]
 pub struct Solver {
     pub(crate) settings: SolverSettings,
+    /// With a present bias, the one that the agent perceives.
     pub(crate) solution: Solution,
+    pub(crate) biased: Option<Box<Biased>>,
     /// Whether `solution` is one, and not what a failure or a warm start left.
     solved: bool,
     system: Option<PolicySystem>,
@@ -140,9 +144,11 @@ impl Solver {
             Some(SolverMethod::ValueIteration) => SolverMethod::ValueIteration,
             newton => system.insert(PolicySystem::new(problem, newton)?).method(),
         };
+        let solution = Solution::new(problem, method);
         Ok(Self {
             settings,
-            solution: Solution::new(problem, method),
+            biased: problem.has_present_bias().then(|| Box::new(Biased::new(&solution))),
+            solution,
             solved: false,
             system,
             factored: false,
@@ -160,17 +166,36 @@ impl Solver {
     ///
     /// # Errors
     /// [`Error::Model`] if the parameters or the shocks are invalid, [`Error::ValueNotFinite`], or
-    /// [`Error::NotConverged`]. The next solve then starts afresh.
+    /// [`Error::NotConverged`] and [`Error::NoSophisticatedSolution`]. The next solve then starts afresh.
     pub fn solve(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<&Solution, Error> {
         self.solution.report.work = Work::default();
         self.factored = false;
-        let outcome = self.try_solve(theta, shocks);
+        let mut outcome = self.try_solve(theta, shocks);
+        if let Some(mut biased) = self.biased.take() {
+            outcome = outcome.and_then(|()| self.add_bias(&mut biased, shocks));
+            self.biased = Some(biased);
+        }
         self.work += self.solution.report.work;
         self.solved = outcome.is_ok();
         if !self.solved {
             WarmStart::default().restore(self);
         }
-        outcome.map(|()| &self.solution)
+        outcome.map(|()| self.last())
+    }
+
+    /// What the last solve left of the agent's actual choices.
+    pub(crate) fn last(&self) -> &Solution {
+        self.biased.as_ref().map_or(&self.solution, |biased| &biased.actual)
+    }
+
+    pub(crate) fn last_mut(&mut self) -> &mut Solution {
+        self.biased.as_mut().map_or(&mut self.solution, |biased| &mut biased.actual)
+    }
+
+    /// Adds a step to the values.
+    pub(crate) fn move_values(&mut self, step: &[f64]) {
+        let Solution { groups, relative, levels, .. } = &mut self.solution;
+        groups.add(step, relative, levels, &mut self.level_moves);
     }
 
     fn try_solve(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
@@ -268,8 +293,7 @@ impl Solver {
                     });
                 }
                 self.solve_policy_system(&mut step, Direction::Forward)?;
-                let Solution { groups, relative, levels, .. } = &mut self.solution;
-                groups.add(&step, relative, levels, &mut self.level_moves);
+                self.move_values(&step);
             }
             Ok(())
         };
@@ -348,7 +372,7 @@ impl Solver {
     /// # Errors
     /// [`Error::NotSolved`] if that solve failed, or a warm start has been restored since.
     pub fn solution(&self) -> Result<&Solution, Error> {
-        if self.solved { Ok(&self.solution) } else { Err(Error::NotSolved) }
+        if self.solved { Ok(self.last()) } else { Err(Error::NotSolved) }
     }
 
     /// All work since this solver was made, that for derivatives included.
@@ -409,6 +433,12 @@ impl WarmStart {
         self.relative.extend_from_slice(&solver.solution.relative);
         self.levels.clone_from(&solver.solution.levels);
         self.discount = solver.level_discount;
+    }
+
+    /// Gives a solution the values that were saved of it.
+    pub(crate) fn put_back(&self, solution: &mut Solution) {
+        solution.relative.copy_from_slice(&self.relative);
+        solution.levels.copy_from_slice(&self.levels);
     }
 
     /// Starts the next solve from saved values. An empty start, or one of another size, is a cold start.

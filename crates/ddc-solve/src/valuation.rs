@@ -36,6 +36,7 @@ impl PolicyValuation {
     /// # Errors
     /// As [`Solver::new`].
     pub fn new(problem: &Problem, settings: SolverSettings) -> Result<Self, Error> {
+        problem.refuse_present_bias("the valuation of a policy")?;
         let solver = Solver::new(problem, settings)?;
         Ok(Self { tangent: Tangent::new(&solver), adjoint: None, solver })
     }

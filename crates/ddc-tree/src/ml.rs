@@ -63,6 +63,7 @@ impl<'a> TreeMl<'a> {
         let (parameters, warnings) = prepare(&self.people, &self.settings)?;
         let mut summed = Summed::new("Maximum likelihood of a tree", integrals, parameters, &self.settings)?;
         summed.warnings = warnings;
+        summed.clusters = self.people.clusters.clone();
         summed.data = digest(&self.people, true);
         summed.outcomes = digest(&self.people, false).hash();
         Ok(summed)

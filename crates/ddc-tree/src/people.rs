@@ -15,6 +15,7 @@ pub struct People {
     pub(crate) final_states: Vec<usize>,
     /// A row for each person: the covariates, and then the outcomes, which are NaN where they are missing.
     pub(crate) rows: Vec<f64>,
+    pub(crate) clusters: Option<ddc_core::Clusters>,
 }
 
 /// One of them.
@@ -44,12 +45,39 @@ impl People {
     }
 
     pub(crate) fn none(tree: &Tree) -> Self {
-        Self { tree: tree.clone(), ids: Vec::new(), final_states: Vec::new(), rows: Vec::new() }
+        Self {
+            tree: tree.clone(),
+            ids: Vec::new(),
+            final_states: Vec::new(),
+            rows: Vec::new(),
+            clusters: None,
+        }
     }
 
     /// Their tree.
     pub fn tree(&self) -> &Tree {
         &self.tree
+    }
+
+    /// Puts each person, by identifier, in a cluster, as [`Panel::with_clusters`](ddc_core::Panel::with_clusters) does.
+    ///
+    /// # Errors
+    /// [`Error::InvalidPerson`] for a key that is missing.
+    pub fn with_clusters<K: std::fmt::Display>(
+        mut self,
+        mut key: impl FnMut(&str) -> Option<K>,
+    ) -> Result<Self, Error> {
+        let missing = |id: &String| Error::InvalidPerson {
+            id: id.clone(),
+            reason: ddc_core::Error::NoCluster.to_string(),
+        };
+        let keys = self
+            .ids
+            .iter()
+            .map(|id| key(id).ok_or_else(|| missing(id)))
+            .collect::<Result<Vec<K>, Error>>()?;
+        self.clusters = Some(ddc_core::Clusters::new(keys));
+        Ok(self)
     }
 
     pub(crate) fn shape(&self) -> &Shape {

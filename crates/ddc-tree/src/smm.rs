@@ -213,6 +213,10 @@ impl Simulator for Copies {
         &self.observed
     }
 
+    fn clusters(&self) -> Option<&ddc_core::Clusters> {
+        self.people.clusters.as_ref()
+    }
+
     fn people(&self) -> usize {
         self.people.person_count()
     }

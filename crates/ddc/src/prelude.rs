@@ -4,24 +4,24 @@
 pub use ddc_ccp::{Ccp, FirstStage, Representation, Steps};
 pub use ddc_core::{
     Compiled, Counts, CustomShocks, Exogenous, Exposure, Horizon, IndependentNormal, Integration, Job, Logit,
-    Model, NestedLogit, Next, NonSeparableModel, Normal, Panel, Parameters, Payoff, PersistentShock, Problem,
-    Process, Real, ShockFamily, Shocks,
+    Model, NestedLogit, Next, NoShocks, NonSeparableModel, Normal, Panel, Parameters, Payoff,
+    PersistentShock, PresentBias, Problem, Process, Real, ShockFamily, Shocks,
 };
 #[cfg(feature = "data")]
 pub use ddc_data::{Bins, DataFile};
 #[cfg(feature = "fit")]
 pub use ddc_fit::{
-    Criterion, CustomEstimator, Estimator, Fit, LatentTypes, Moment, MonteCarlo, Nfxp, Restriction, Settings,
-    Smm, StandardErrors, Transitions,
+    Criterion, CustomEstimator, Estimator, Fit, LatentTypes, Moment, MonteCarlo, Nfxp, RandomCoefficients,
+    Restriction, Settings, Smm, StandardErrors, Transitions,
 };
 #[cfg(feature = "io")]
-pub use ddc_io::{Report, ResultTable, ToJson};
+pub use ddc_io::{JournalTable, Report, ResultTable, Statistic, ToJson};
 #[cfg(feature = "mcmc")]
 pub use ddc_mcmc::{
     ExactSet, Hmc, NormalMixture, Posterior, Prior, Profile, Sampler, SavedPosterior, SerialSampler,
 };
 pub use ddc_mix::{GumbelMixture, SymmetricMixture};
 pub use ddc_optim::{LogDensity, SearchMethod};
-pub use ddc_solve::{Quantity, Scenario, Simulation, Solution, solve, solve_serial};
+pub use ddc_solve::{Outcome, Quantity, Response, Scenario, Simulation, Solution, solve, solve_serial};
 #[cfg(feature = "tree")]
 pub use ddc_tree::{Cohort, People, Tree, TreeMl, TreeSmm};

@@ -1,15 +1,17 @@
 //! From a [`Model`] to flat arrays.
 //!
 //! [`walk`] visits the states, breadth first. [`listing`] numbers them and [`rows`] keeps their transitions, while [`rewards`] keeps what
-//! the choices pay. [`parts`] knows the exogenous parts, and [`limits`] ends a walk that grows too large.
+//! the choices pay. [`parts`] knows the exogenous parts, [`nodes`] those of a sieve, and [`limits`] ends a walk that grows too large.
 
 mod limits;
 mod listing;
+mod nodes;
 mod parts;
 mod rewards;
 mod rows;
 mod walk;
 
+pub(crate) use nodes::note_sieve;
 use rewards::{Payoffs, Source};
 use walk::{record_in_parallel, walk};
 

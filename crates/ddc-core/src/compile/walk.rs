@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::Compiler;
 use super::limits::{Limits, Size};
 use super::listing::Listing;
+use super::nodes::Watch;
 use super::parts::Parts;
 use super::rewards::{Rewards, Source, Traced, blame};
 use super::rows::Finished;
@@ -14,6 +15,7 @@ use crate::compiled::Space;
 use crate::engine::{Layout, Primitives};
 use crate::formula::{Atoms, FormulaList, LinearMap};
 use crate::persistent::PersistentWriter;
+use crate::present_bias::Bias;
 use crate::problem::Formulas;
 use crate::{Compiled, Error, Horizon, Model, Problem};
 
@@ -79,6 +81,7 @@ pub(super) fn walk<M: Model + ?Sized>(
     let periods = if let Horizon::Finite(periods) = horizon { periods } else { 1 };
     Error::check_setting("horizon", periods as f64, periods > 0, "at least 1")?;
 
+    let watch = Watch::start();
     let mut walk = Walk::new(settings, Traced::new(source, parameters.len()), periods)?;
     let elsewhere = elsewhere.filter(|_| walk.rewards.persistent.is_none());
     walk.visit_all(elsewhere.is_none())?;
@@ -93,10 +96,28 @@ pub(super) fn walk<M: Model + ?Sized>(
     }
 
     let Walk { mut traced, listing, rewards, depths, .. } = walk;
-    let Listing { space, parts, rows, .. } = listing;
+    let Listing { mut space, parts, rows, .. } = listing;
+    space.beyond_nodes = watch.beyond_nodes(|| model.initial_states()).map(|states| {
+        let at_all_levels = |state: &M::State| -> Vec<M::State> {
+            (0..parts.permanent.count).map(|levels| parts.permanent.write(state, levels)).collect()
+        };
+        let mut numbers: Vec<u32> =
+            states.iter().flat_map(at_all_levels).filter_map(|state| space.find(&state)).collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
+    });
     let layout = Layout::new(space.states().len(), space.choices().len(), periods);
     let mut discount = FormulaList::default();
     discount.push(model.discount(&traced.theta), &traced.recording);
+    let bias = model.present_bias(&traced.theta).map(|bias| {
+        let mut factor = FormulaList::default();
+        factor.push(bias.factor, &traced.recording);
+        Bias { factor: LinearMap::new(&factor), is_sophisticated: bias.is_sophisticated }
+    });
+    if bias.is_some() && rewards.persistent.is_some() {
+        return Err(Error::BiasedModel { method: "a model with persistent shocks" });
+    }
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();
@@ -109,8 +130,17 @@ pub(super) fn walk<M: Model + ?Sized>(
     let stale = traced.stale().or(stale);
     let (atoms, discount) = (traced.recording.finish(), LinearMap::new(&discount));
     let ranges = parts.ranges;
-    let formulas =
-        Formulas { atoms, utilities, payoffs, persistent, transitions, probabilities, discount, ranges };
+    let formulas = Formulas {
+        atoms,
+        utilities,
+        payoffs,
+        persistent,
+        transitions,
+        probabilities,
+        discount,
+        bias,
+        ranges,
+    };
 
     let space = Arc::new(space);
     let problem = Problem::new(space.clone(), parameters, horizon, layout, formulas);

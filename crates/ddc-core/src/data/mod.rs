@@ -1,13 +1,17 @@
 //! Observed states and choices.
 
+mod clusters;
 mod counts;
 mod moves;
 mod panel;
 mod transition_counts;
 
+pub use clusters::{Clusters, common_axis};
 pub use counts::{Counts, CountsBuilder, pooled_counts};
 pub use moves::Moves;
-pub use panel::{Covariate, Observation, Panel, PanelBuilder, Person, covariates, numbered_panel};
+pub use panel::{
+    Covariate, Observation, Panel, PanelBuilder, Person, covariates, numbered_panel, with_drawn_shocks,
+};
 pub use transition_counts::{TransitionCounts, by_event};
 
 use crate::{Error, Horizon, Problem};

@@ -12,6 +12,7 @@ const IMPOSSIBLE: u32 = u32::MAX - 1;
 /// The transitions of a panel as *events* of a model. The events are the entries of its
 /// [`Transitions`](crate::engine::Transitions), and then its parameters, for recorded outcomes of a
 /// simplex. A move is one event of its row, and one of each axis. An event belongs to the observation that it leads to.
+/// A [common part](Panel::with_common_part) has one event for a whole cluster.
 #[derive(Clone, Debug)]
 pub struct Moves {
     per_observation: usize,
@@ -89,7 +90,29 @@ impl Moves {
                 }
             }
         }
+        for name in panel.common_parts() {
+            moves.count_once(panel, problem, super::common_axis(problem, name)?);
+        }
         Ok(moves)
+    }
+
+    /// Leaves each move of a common part to the first member of the cluster who is seen to make it.
+    fn count_once(&mut self, panel: &Panel, problem: &Problem, axis: &Axis) {
+        let (in_axis, entries) = (problem.in_entries(axis.entries()), problem.transitions().entry_count());
+        let is_of_axis = |event: usize| {
+            axis.entries().contains(&event) || event >= entries && in_axis.get(event - entries) == Some(&true)
+        };
+        let mut counted = rustc_hash::FxHashSet::default();
+        for (number, person) in panel.people().enumerate() {
+            for (row, observation) in (person.first..).zip(person.observations) {
+                let events = self.events[row * self.per_observation..][..self.per_observation].iter_mut();
+                for (slot, event) in events.enumerate().filter(|(_, event)| is_of_axis(**event as usize)) {
+                    if !counted.insert((panel.sharing_group(number), observation.period(), slot)) {
+                        *event = NOTHING;
+                    }
+                }
+            }
+        }
     }
 
     /// How many of a panel's moves all these models rule out, and the first. A state to which nothing leads, such as

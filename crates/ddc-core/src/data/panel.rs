@@ -4,9 +4,10 @@ use std::fmt::{Debug, Display, Write};
 use std::hash::Hash;
 use std::sync::Arc;
 
+use ndarray::Array2;
 use rustc_hash::FxHashMap;
 
-use super::{Counts, in_row, solution_period};
+use super::{Clusters, Counts, in_row, solution_period};
 use crate::{Compiled, Error, Problem};
 
 /// One person's state and choice in one period.
@@ -114,6 +115,9 @@ pub struct Panel {
     /// For each recorded simplex, by observation: its outcome, if that is known.
     pub(crate) outcomes: Vec<(String, Arc<Vec<Option<u32>>>)>,
     pub(crate) covariates: Vec<Covariate>,
+    pub(super) clusters: Option<Arc<Clusters>>,
+    pub(super) common_parts: Vec<String>,
+    drawn_shocks: Option<Arc<Array2<f64>>>,
 }
 
 /// A parameter of which each person has their own value.
@@ -142,6 +146,11 @@ pub fn numbered_panel(problem: &Problem, histories: Vec<Vec<Observation>>) -> Pa
     Panel::new(problem, ids, starts, observations)
 }
 
+/// The same panel, with the shocks behind its observations.
+pub fn with_drawn_shocks(panel: Panel, shocks: Array2<f64>) -> Panel {
+    Panel { drawn_shocks: Some(Arc::new(shocks)), ..panel }
+}
+
 impl Panel {
     fn new(problem: &Problem, ids: Vec<String>, starts: Vec<usize>, observations: Vec<Observation>) -> Self {
         Self {
@@ -153,6 +162,9 @@ impl Panel {
             wages: Arc::default(),
             outcomes: Vec::new(),
             covariates: Vec::new(),
+            clusters: None,
+            common_parts: Vec::new(),
+            drawn_shocks: None,
         }
     }
 
@@ -316,6 +328,12 @@ impl Panel {
     /// The wage at a position among the [`observations`](Self::observations), if one is recorded.
     pub fn wage(&self, observation: usize) -> Option<f64> {
         *self.wages.get(observation)?
+    }
+
+    /// If the panel was simulated by drawn shocks: a row for each observation, with each choice's shock and then any persistent ones.
+    /// Those of a non-separable model are standard normal.
+    pub fn drawn_shocks(&self) -> Option<&Array2<f64>> {
+        self.drawn_shocks.as_deref()
     }
 
     /// All observations, person after person.

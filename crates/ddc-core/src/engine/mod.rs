@@ -19,12 +19,15 @@ pub use graph::{Stages, move_graph, state_graph};
 pub use layout::Layout;
 pub use models::Models;
 pub use primitives::{Primitives, Sensitivities};
-pub use random::{Purpose, Random, categorical, pick, stream, truncated_normal};
+pub use random::{Purpose, Random, categorical, gumbel, pick, stream, truncated_normal};
 pub use skeleton::Skeleton;
 pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub use transitions::{Stretch, Transitions};
 
-pub use crate::data::{Covariate, Moves, by_event, covariates, numbered_panel, pooled_counts};
+pub use crate::data::{
+    Covariate, Moves, by_event, common_axis, covariates, numbered_panel, pooled_counts, with_drawn_shocks,
+};
+pub use crate::derived::{derive, inherited_values, parent};
 pub use crate::job::{Digest, Fingerprint, Identity, Ledger, Stored};
 pub use crate::non_separable::{Contribution, RandomPayoff, StatePayoffs};
 pub use crate::persistent::{Law, Persistent};

@@ -15,14 +15,18 @@ pub struct Primitives {
     problem: Problem,
     /// Whether the numbers below passed their checks.
     valid: bool,
-    /// `theta`, then the model's non-linear terms.
+    /// The parameters as they were compiled, then the model's non-linear terms.
     atoms: Vec<f64>,
+    /// The same for each derivation of the problem, from its own on.
+    derived: Vec<Vec<f64>>,
+    inherited: Vec<f64>,
     /// Empty in a non-separable model, and the payoffs in any other.
     utilities: AlignedVec,
     payoffs: AlignedVec,
     /// Empty if the transitions are constant.
     probabilities: AlignedVec,
     discount: f64,
+    present_bias: f64,
     version: u64,
 }
 
@@ -37,6 +41,8 @@ pub struct Sensitivities {
     pub payoffs: AlignedVec,
     /// For the discount.
     pub discount: f64,
+    /// For the factor of a present bias.
+    pub present_bias: f64,
     atoms: Vec<f64>,
 }
 
@@ -47,6 +53,7 @@ impl Sensitivities {
             .into_iter()
             .for_each(|own| own.fill(0.0));
         self.discount = 0.0;
+        self.present_bias = 0.0;
     }
 }
 
@@ -67,7 +74,10 @@ impl Primitives {
             }),
             payoffs: AlignedVec::zeros(arrays.shock_formulas().map_or(0, |formulas| formulas.offset().len())),
             probabilities: AlignedVec::zeros(varying),
+            derived: problem.derivations().map(|derivation| derivation.parameters.values()).collect(),
+            inherited: Vec::new(),
             discount: 0.0,
+            present_bias: 1.0,
             version: 0,
         }
     }
@@ -83,6 +93,24 @@ impl Primitives {
             return Ok(());
         }
         self.problem.parameters().check_values(theta)?;
+        if self.derived.is_empty() {
+            return self.update_compiled(theta, fresh);
+        }
+        self.valid = false;
+        let mut inherited = std::mem::take(&mut self.inherited);
+        inherited.clear();
+        inherited.extend_from_slice(theta);
+        for (derivation, atoms) in self.problem.derivations().zip(&mut self.derived) {
+            derivation.evaluate(&inherited.clone(), atoms, &mut inherited);
+        }
+        let outcome = self.problem.arrays().parameters.check_values(&inherited);
+        let outcome = outcome.and_then(|()| self.update_compiled(&inherited, fresh));
+        self.inherited = inherited;
+        outcome
+    }
+
+    /// The same at the parameters that the model was compiled with.
+    fn update_compiled(&mut self, theta: &[f64], fresh: bool) -> Result<(), Error> {
         let arrays = self.problem.arrays();
         let changed = || (0..theta.len()).filter(|&i| theta[i] != self.atoms[i]).map(|i| arrays.roles[i]);
         let new_utilities = fresh || changed().any(|role| role.in_utility());
@@ -111,6 +139,12 @@ impl Primitives {
         if new_discount {
             arrays.discount.evaluate(&self.atoms, std::slice::from_mut(&mut self.discount));
             self.check_discount()?;
+        }
+        if let Some(bias) = &arrays.bias {
+            bias.factor.evaluate(&self.atoms, std::slice::from_mut(&mut self.present_bias));
+            if !(0.0..f64::INFINITY).contains(&self.present_bias) {
+                return Err(Error::InvalidPresentBias { factor: self.present_bias });
+            }
         }
         self.version += u64::from(new_transitions || new_discount);
         self.valid = true;
@@ -176,7 +210,7 @@ impl Primitives {
     /// The parameter values.
     #[inline]
     pub fn theta(&self) -> &[f64] {
-        &self.atoms[..self.problem.parameters().len()]
+        &self.derived.first().unwrap_or(&self.atoms)[..self.problem.parameters().len()]
     }
 
     /// The utilities by option; −∞ where a choice is unavailable. A non-separable model's are 0.
@@ -234,6 +268,12 @@ impl Primitives {
         self.discount
     }
 
+    /// The factor of the present bias; 1 without one.
+    #[inline]
+    pub fn present_bias(&self) -> f64 {
+        self.present_bias
+    }
+
     /// A number that rises whenever the transition probabilities or the discount change.
     #[inline]
     pub fn dynamics_version(&self) -> u64 {
@@ -247,6 +287,7 @@ impl Primitives {
             payoffs: AlignedVec::zeros(self.payoffs.len()),
             probabilities: AlignedVec::zeros(self.probabilities.len()),
             discount: 0.0,
+            present_bias: 0.0,
             atoms: vec![0.0; self.atoms.len()],
         }
     }
@@ -254,7 +295,11 @@ impl Primitives {
     /// Forward mode: writes how the primitives change as `theta` moves along `direction`.
     pub fn push_forward(&self, direction: &[f64], changes: &mut Sensitivities) {
         let arrays = self.problem.arrays();
-        changes.atoms[..self.theta().len()].copy_from_slice(direction);
+        let mut direction = std::borrow::Cow::Borrowed(direction);
+        for (derivation, atoms) in self.problem.derivations().zip(&self.derived) {
+            direction = derivation.push_forward(atoms, &direction).into();
+        }
+        changes.atoms[..arrays.parameters.len()].copy_from_slice(&direction);
         arrays.atoms.push_forward(&self.atoms, &mut changes.atoms);
         for (map, outputs) in [
             (&arrays.utilities, &mut *changes.utilities),
@@ -263,6 +308,10 @@ impl Primitives {
         ] {
             outputs.fill(0.0);
             map.add_product(&changes.atoms, outputs);
+        }
+        if let Some(bias) = &arrays.bias {
+            changes.present_bias = 0.0;
+            bias.factor.add_product(&changes.atoms, std::slice::from_mut(&mut changes.present_bias));
         }
         changes.payoffs.fill(0.0);
         arrays
@@ -273,13 +322,22 @@ impl Primitives {
     /// Reverse mode: from a function's derivatives in the primitives, writes its gradient in `theta`.
     pub fn pull_back(&self, derivatives: &mut Sensitivities, gradient: &mut [f64]) {
         let arrays = self.problem.arrays();
-        let Sensitivities { utilities, probabilities, payoffs, discount, atoms } = derivatives;
+        let Sensitivities { utilities, probabilities, payoffs, discount, present_bias, atoms } = derivatives;
         atoms.fill(0.0);
         arrays.utilities.add_transposed_product(utilities, atoms);
         arrays.probabilities.add_transposed_product(probabilities, atoms);
         arrays.discount.add_transposed_product(&[*discount], atoms);
         arrays.shock_formulas().inspect(|formulas| formulas.add_transposed_product(payoffs, atoms));
+        if let Some(bias) = &arrays.bias {
+            bias.factor.add_transposed_product(&[*present_bias], atoms);
+        }
         arrays.atoms.pull_back(&self.atoms, atoms);
-        gradient.copy_from_slice(&atoms[..self.theta().len()]);
+        let mut slopes = std::borrow::Cow::Borrowed(&atoms[..arrays.parameters.len()]);
+        for (level, atoms) in self.derived.iter().enumerate().rev() {
+            if let Some(derivation) = self.problem.derivations().nth(level) {
+                slopes = derivation.pull_back(atoms, &slopes).into();
+            }
+        }
+        gradient.copy_from_slice(&slopes);
     }
 }

@@ -1,7 +1,7 @@
 //! Independent, reproducible streams of random numbers.
 
 use rand::{Rng, SeedableRng};
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::{Exp1, Open01, StandardNormal};
 
 /// The generator behind every random result of the library.
 pub type Random = rand_chacha::ChaCha8Rng;
@@ -33,6 +33,12 @@ pub enum Purpose {
     Proposal = 10,
     /// Simulated copies of people, who may themselves have been simulated with the same seed.
     Copies = 11,
+    /// The shocks and moves of one simulated person, which scenarios share.
+    Luck = 12,
+    /// The parts of the state that one simulated cluster shares.
+    Cluster = 13,
+    /// The type or the coefficients of one simulated person.
+    Tastes = 14,
 }
 
 /// Stream number `index` of a seed. Each unit of parallel work has its own, so results do not
@@ -62,6 +68,11 @@ pub fn pick(probabilities: impl Iterator<Item = f64>, uniform: f64) -> usize {
         }
     }
     drawn
+}
+
+/// A Gumbel variable of mean zero and scale one.
+pub fn gumbel(random: &mut Random) -> f64 {
+    -(-random.sample::<f64, _>(Open01).ln()).ln() - ddc_math::special::EULER
 }
 
 /// An exact draw of a standard normal variable, given that it lies between two limits, however far

@@ -99,6 +99,7 @@ impl Skeleton {
             probabilities: LinearMap::default(),
             transitions: Transitions::new(row_of_option, starts, next_states, Vec::new()),
             discount: LinearMap::default(),
+            bias: None,
             ranges: Ranges::default(),
         };
         Self {

@@ -115,6 +115,11 @@ impl Digest {
         primitives.push_forward(&direction, &mut slopes);
         let periods = if let Horizon::Finite(periods) = problem.horizon() { periods } else { 0 };
         self.add(&periods).add_computed(primitives.discount()).add_computed(slopes.discount);
+        if problem.has_present_bias() {
+            self.add(&problem.is_sophisticated())
+                .add_computed(primitives.present_bias())
+                .add_computed(slopes.present_bias);
+        }
         for &number in primitives.payoffs().iter().chain(slopes.payoffs.iter()) {
             self.add_computed(number);
         }
@@ -217,6 +222,12 @@ impl Digest {
         }
         for covariate in &panel.covariates {
             self.add(&covariate.name).add(&covariate.values);
+        }
+        if let Some(clusters) = panel.clusters() {
+            self.add(&clusters.by_person().to_vec());
+        }
+        for name in panel.common_parts() {
+            self.add(name);
         }
         self.add(&panel.outcomes)
     }

@@ -9,7 +9,7 @@ use std::convert::Infallible;
 use ddc_optim::Secant;
 use rand::Rng;
 
-use super::{CustomShocks, ShockFamily, invalid};
+use super::{CustomShocks, ShockFamily, Shocks, invalid};
 use crate::Error;
 use crate::engine::{Purpose, stream};
 
@@ -152,4 +152,36 @@ fn first_fault(
         }
     }
     None
+}
+
+/// Holds a family's draws, if it makes any, to its probabilities and its Emax, within six standard errors.
+pub(super) fn check_draws(shocks: &CustomShocks) -> Result<(), Error> {
+    const DRAWS: usize = 4000;
+    let mut random = stream(0, Purpose::Shocks, 0);
+    if shocks.family.draw(&mut || random.sample(rand_distr::Open01), &shocks.parameters).is_none() {
+        return Ok(());
+    }
+    let values: Vec<f64> =
+        (0..shocks.choices).map(|choice| -0.3 * shocks.spread * (choice % 3) as f64).collect();
+    let (emax, probabilities) = (shocks.emax(&values)?, shocks.choice_probabilities(&values)?);
+    let (mut drawn, mut wins) = (values.clone(), vec![0.0; values.len()]);
+    let (mut excess, mut squares) = (0.0, 0.0);
+    for _ in 0..DRAWS {
+        shocks.draw_into(&mut drawn, &mut random)?;
+        let total = |choice: usize| values[choice] + drawn[choice];
+        let best = (0..values.len()).max_by(|&a, &b| total(a).total_cmp(&total(b))).unwrap_or(0);
+        wins[best] += 1.0;
+        excess += total(best) - emax;
+        squares += (total(best) - emax).powi(2);
+    }
+    let is_off = |(wins, probability): (&f64, &f64)| {
+        let expected = DRAWS as f64 * probability;
+        (wins - expected).abs() > 6.0 * (expected * (1.0 - probability) + 2.0).sqrt()
+    };
+    if wins.iter().zip(&probabilities).any(is_off) || f64::abs(excess) > 6.0 * f64::sqrt(squares) {
+        return Err(invalid(format!(
+            "at the values {values:?}, the draws do not give the family's probabilities and Emax"
+        )));
+    }
+    Ok(())
 }

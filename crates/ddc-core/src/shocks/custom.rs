@@ -10,7 +10,7 @@ use std::sync::Arc;
 use ddc_optim::{Bounds, Secant};
 
 use super::{Shocks, consistency, invalid};
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use crate::{Error, Parameters};
 
 /// The step of a difference, relative to the spread of the shocks or to a parameter's size.
@@ -74,6 +74,13 @@ pub trait ShockFamily: Send + Sync + 'static {
     fn log_choice_probabilities(&self, values: &[f64], parameters: &[f64]) -> Vec<f64> {
         self.choice_probabilities(values, parameters).into_iter().map(f64::ln).collect()
     }
+
+    /// One shock for each choice, from independent `uniform` numbers strictly between 0 and 1. Only a simulation by drawn shocks
+    /// needs it, and by default there is none. The draws are checked against the probabilities and the Emax.
+    fn draw(&self, uniform: &mut dyn FnMut() -> f64, parameters: &[f64]) -> Option<Vec<f64>> {
+        let _ = (uniform, parameters);
+        None
+    }
 }
 
 /// A [`ShockFamily`] that has been checked, with values of its parameters. That trait has an example.
@@ -123,8 +130,9 @@ impl CustomShocks {
             let mut values = start.clone();
             values[position] += if upper - start[position] > start[position] - lower { step } else { -step };
             moved.set_parameters(&values)?;
-            consistency::check(&moved)?;
+            consistency::check(&moved).and_then(|()| consistency::check_draws(&moved))?;
         }
+        consistency::check_draws(&shocks)?;
         Ok(shocks)
     }
 
@@ -219,6 +227,22 @@ impl Shocks for CustomShocks {
                 row[lane] = if is_sound { probabilities[choice] } else { f64::NAN };
             }
         }
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        let drawn = self.family.draw(&mut || rand::Rng::sample(random, rand_distr::Open01), &self.parameters);
+        let reason = match drawn {
+            Some(drawn) if drawn.len() == shocks.len() && drawn.iter().all(|shock| shock.is_finite()) => {
+                shocks.copy_from_slice(&drawn);
+                return Ok(());
+            }
+            Some(drawn) => format!("`draw` gave {drawn:?}, but must give one finite number for each choice"),
+            None => format!(
+                "the {} shocks cannot be drawn, since their family does not implement `draw`",
+                self.name()
+            ),
+        };
+        Err(invalid(reason))
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

@@ -9,7 +9,7 @@ use ddc_math::slice::log_sum_exp;
 use ddc_math::special::{LN_SQRT_2PI, log_normal_interval, normal_cdf};
 
 use super::{Shocks, check_count, invalid};
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use crate::{Error, Parameters};
 
 /// The integrals reach this many standard deviations.
@@ -199,6 +199,13 @@ impl Shocks for IndependentNormal {
             }
             _ => dispatch!(evaluate(self, tile, out)),
         }
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        for (shock, sd) in shocks.iter_mut().zip(&self.sds) {
+            *shock = sd * crate::engine::truncated_normal(-self.limit, self.limit, random);
+        }
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

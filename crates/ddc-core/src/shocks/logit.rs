@@ -6,7 +6,7 @@ use ddc_math::slice::log_sum_exp;
 
 use super::Shocks;
 use crate::Error;
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 
 /// Independent Gumbel shocks of mean zero and scale one, as in Rust (1987).
 ///
@@ -33,6 +33,11 @@ impl Shocks for Logit {
         } else {
             dispatch!(evaluate(tile, out))
         }
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        shocks.fill_with(|| crate::engine::gumbel(random));
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

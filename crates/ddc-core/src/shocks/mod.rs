@@ -5,6 +5,7 @@ mod custom;
 mod independent_normal;
 mod logit;
 mod nested_logit;
+mod no_shocks;
 mod normal;
 
 use std::any::Any;
@@ -15,9 +16,10 @@ use ddc_math::simd::PADDING;
 pub use independent_normal::IndependentNormal;
 pub use logit::Logit;
 pub use nested_logit::NestedLogit;
+pub use no_shocks::NoShocks;
 pub use normal::Normal;
 
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use crate::{Error, Parameters};
 
 /// The joint distribution of the shocks ε that are added to the choices' utilities, independently
@@ -69,6 +71,19 @@ pub trait Shocks: Any + Debug + Send + Sync {
     fn integration_error(&self, at: Evaluated<'_>) -> f64 {
         let _ = at;
         0.0
+    }
+
+    /// Refuses a family that no estimator can use.
+    #[doc(hidden)]
+    fn check_estimable(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Draws a shock for each choice.
+    #[doc(hidden)]
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        let _ = (shocks, random);
+        Err(invalid(format!("the {} shocks cannot be drawn", self.name())))
     }
 
     /// How many rows of [`Evaluation::memo`] it wants.

@@ -3,10 +3,12 @@
 use ddc_math::dispatch;
 use ddc_math::simd::Vector;
 use ddc_math::slice::log_sum_exp;
+use rand::Rng;
+use rand_distr::Open01;
 
 use super::logit::balance;
 use super::{Shocks, check_count, invalid};
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile, gumbel};
 use crate::{Error, Parameters};
 
 /// Stands in for −∞ where that would be multiplied by zero, or taken from itself.
@@ -118,6 +120,20 @@ impl Shocks for NestedLogit {
 
     fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
         dispatch!(evaluate(self, tile, out));
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        for (nest, &scale) in self.nests.iter().zip(&self.scales) {
+            // What a nest shares is λ times the logarithm of a positive stable variable of index λ (Kanter, 1975; Cardell, 1997).
+            let angle = std::f64::consts::PI * random.sample::<f64, _>(Open01);
+            let (gumbel_part, rest) = (gumbel(random), 1.0 - scale);
+            let of_rest = if rest > 0.0 { rest * ((rest * angle).sin().ln() + gumbel_part) } else { 0.0 };
+            let shared = scale * (scale * angle).sin().ln() - angle.sin().ln() + of_rest;
+            for &choice in nest {
+                shocks[choice] = shared + scale * gumbel(random);
+            }
+        }
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

@@ -6,7 +6,7 @@ use ddc_math::orthant::{Lattice, MOST_VARIABLES, Orthant};
 use ndarray::Array2;
 
 use super::{Shocks, check_count, invalid};
-use crate::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use crate::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use crate::{Error, Parameters};
 
 const MOST_CHOICES: usize = MOST_VARIABLES + 1;
@@ -281,6 +281,17 @@ impl Shocks for Normal {
             out.probabilities[lane..].iter_mut().step_by(width).for_each(|probability| *probability /= total);
             (out.emax[lane], out.memo[lane]) = (best + mean_lead / total + mean_shock, total - 1.0);
         }
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        let lower = ddc_math::linalg::Cholesky::new(self.covariance().view())?.lower();
+        let standard = ndarray::Array1::from_shape_simple_fn(self.choices, || {
+            rand::Rng::sample::<f64, _>(random, rand_distr::StandardNormal)
+        });
+        for (shock, row) in shocks.iter_mut().zip(lower.outer_iter()) {
+            *shock = row.dot(&standard);
+        }
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

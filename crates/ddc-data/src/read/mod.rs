@@ -316,17 +316,40 @@ impl DataFile {
     /// # Errors
     /// If a field cannot be read, or a person's rows differ.
     pub fn by_person(&self, id: &str, column: &str) -> Result<HashMap<String, f64>, Error> {
-        let mut numbers = HashMap::new();
+        self.once_for_each_person(id, column, |row| row.number(column))
+    }
+
+    /// Each person's key in a column, as text, such as the markets for [`Panel::with_clusters`]. It is read as an identifier is.
+    ///
+    /// ```
+    /// let file = ddc_data::DataFile::from_bytes("id,year,market\n1,2001,north\n1,2002,north\n2,2001,south\n")?;
+    /// assert_eq!(file.keys_by_person("id", "market")?["2"], "south");
+    /// # Ok::<(), ddc_data::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a field is missing, or a person's rows differ.
+    pub fn keys_by_person(&self, id: &str, column: &str) -> Result<HashMap<String, String>, Error> {
+        self.once_for_each_person(id, column, |row| Ok(row.identifier(column)?.into_owned()))
+    }
+
+    fn once_for_each_person<T: Clone + PartialEq + std::fmt::Display>(
+        &self,
+        id: &str,
+        column: &str,
+        read: impl Fn(&Row<'_>) -> Result<T, Error>,
+    ) -> Result<HashMap<String, T>, Error> {
+        let mut values = HashMap::new();
         self.for_each(|row| {
-            let number = row.number(column)?;
-            let first = *numbers.entry(row.identifier(id)?.into_owned()).or_insert(number);
-            if first == number {
+            let value = read(row)?;
+            let first = values.entry(row.identifier(id)?.into_owned()).or_insert_with(|| value.clone());
+            if *first == value {
                 Ok(())
             } else {
                 Err(row.unexpected(column, &format!("{first}, as in the person's first row")))
             }
         })?;
-        Ok(numbers)
+        Ok(values)
     }
 
     /// Keeps some columns in memory, in the order of people and of the periods that `period` finds.

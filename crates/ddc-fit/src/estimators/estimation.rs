@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Identity, covariates};
-use ddc_core::{Integration, Panel, Parameters, Problem, Role, Shard, Shocks, TransitionCounts};
+use ddc_core::{Clusters, Integration, Panel, Parameters, Problem, Shard, Shocks, TransitionCounts};
+use ddc_math::linalg::solve_semidefinite;
+use ddc_math::slice::{add_scaled, dot};
 use ddc_optim::{Bounds, LogDensity, Search};
 use ddc_solve::Work;
 use ndarray::Axis;
@@ -14,8 +16,8 @@ use crate::fit::{ChoiceTable, Description, Fit, FittedModel, LogLikelihood, Theo
 use crate::inference::people::{self, Support};
 use crate::inference::{DERIVATIVE_STEP, Identification, Procedure, Sandwich, Units, infer, of_likelihood};
 use crate::likelihood::{
-    Context, Data, FullLikelihood, LatentTypes, Population, Prediction, Resample, Sample, SeenMoves, Setup,
-    Specification, Terms, TypeShares, impossible_moves,
+    Context, Data, FullLikelihood, LatentTypes, Prediction, Resample, Sample, SeenMoves, Setup,
+    Specification, Terms, TypeModels, TypeShares, impossible_moves, shared_moves,
 };
 use crate::search::{Found, Maximisation, Searcher, discounts, scatter};
 use crate::settings::{Maximiser, Settings, StandardErrors, Transitions};
@@ -61,7 +63,7 @@ pub struct Estimation<'a> {
 impl Estimation<'_> {
     /// Of one model, with the default settings.
     pub fn new(problem: &Problem, data: Data<'_>) -> Self {
-        Self { given: Specification::new(Population::of(problem), data.into()), settings: Settings::new() }
+        Self { given: Specification::new(TypeModels::of(problem), data.into()), settings: Settings::new() }
     }
 
     /// Of a finite mixture of models.
@@ -126,10 +128,35 @@ impl Prepared<'_> {
         searcher.search(likelihood, start.to_vec(), held)
     }
 
+    /// The warning that more points of the random coefficients would move the estimates.
+    fn doubt_points(&self, estimates: &Parameters) -> Option<Warning> {
+        let nodes = self.setup.structure.population.nodes.as_ref()?;
+        let distance = || -> Result<f64, Error> {
+            let mut finer = self.estimation.clone();
+            finer.given.population = (nodes.finer)()?;
+            let [mut coarse, mut fine] = [
+                self.estimation.prepared(&nfxp::prepare)?.criterion(None)?,
+                finer.prepared(&nfxp::prepare)?.criterion(None)?,
+            ];
+            let point = fine.unknowns.point(estimates)?;
+            let (mut change, mut before) = (point.clone(), point.clone());
+            fine.value_and_gradient(&point, &mut change)?;
+            coarse.value_and_gradient(&point, &mut before)?;
+            add_scaled(&mut change, -1.0, &before);
+            let information = fine.information(&point)?;
+            let step =
+                solve_semidefinite(&information, &change, |k| fine.unknowns.bounds()[k].surrounds(point[k]))?;
+            Ok(dot(&step, &change).abs().sqrt())
+        };
+        let distance = distance().ok();
+        distance.is_none_or(|distance| distance > 0.25).then_some(Warning::FewPoints { distance })
+    }
+
     pub(super) fn fit(&self, settings: &Settings<'_>, shard: Option<Shard>) -> Result<Fit, Error> {
         let mut fit = Fit::new(infer(self, settings, shard)?)?;
         let setup = &self.setup;
-        if let Some(panel) = setup.panel.as_ref().filter(|_| setup.structure.models.count() > 1) {
+        if let Some(panel) = setup.panel.as_ref().filter(|_| setup.structure.population.estimated_count() > 1)
+        {
             let shares = &TypeShares::new(&self.estimation.given.population, panel)?;
             let shares = move |all: &[f64]| Ok(shares.at(setup.structure.coefficients_in(all)));
             let names = TypeShares::names(setup.structure.models.count());
@@ -153,13 +180,17 @@ impl Procedure for Prepared<'_> {
         let theory = self.method.theory();
         let kind = asked.unwrap_or(match theory {
             Theory::BootstrapOnly(_) if panel.is_some() => StandardErrors::Bootstrap(200),
-            _ if panel.is_some_and(Panel::is_weighted) => StandardErrors::Clustered,
+            _ if self.clusters().is_some() => StandardErrors::Clustered,
+            _ if panel.is_some_and(|panel| panel.is_weighted() && panel.common_parts().is_empty()) => {
+                StandardErrors::Clustered
+            }
+            _ if panel.is_some_and(Panel::is_weighted) => StandardErrors::Sandwich,
             Theory::CorrectedScores => StandardErrors::Sandwich,
             _ if self.has_kinks() => StandardErrors::Bhhh,
             _ => StandardErrors::Hessian,
         });
         if kind.is_by_person() {
-            self.setup.panel_for(&format!("{kind} errors need"))?;
+            people::check_independent(self.setup.panel_for(&format!("{kind} errors need"))?)?;
         }
         if kind == StandardErrors::Hessian && self.has_kinks() {
             return Err(Error::cannot(
@@ -182,8 +213,12 @@ impl Procedure for Prepared<'_> {
         let Setup { structure, parameters, .. } = &*self.setup;
         let has_modes = self.has_labels()
             || structure.models.first().is_serial()
-            || structure.is_free_in(parameters, Role::in_discount);
+            || structure.frees_time_preference(parameters);
         if has_modes { 6 } else { 1 }
+    }
+
+    fn clusters(&self) -> Option<&Clusters> {
+        self.setup.clusters()
     }
 
     fn has_labels(&self) -> bool {
@@ -253,7 +288,7 @@ impl Procedure for Prepared<'_> {
         found
             .warnings
             .splice(0..0, data_warnings(&self.setup, are_beliefs, kind).into_iter().chain(of_integration));
-        let mut method = self.method.name();
+        let method = self.method.name() + &structure.population.label();
         let (mut wages, mut model) = (Wages::default(), FittedModel::new(structure, &found.values())?);
         if let Some(panel) = panel {
             model.note_covariates(panel);
@@ -261,8 +296,19 @@ impl Procedure for Prepared<'_> {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }
             if likelihood.is_latent() {
-                method += &format!(", {} latent types", structure.models.count());
-                found.details.insert(likelihood.type_probabilities());
+                let people = likelihood.type_probabilities();
+                match structure.population.person_coefficients(&found.values(), &people) {
+                    Some(coefficients) => found.details.insert(coefficients),
+                    None => found.details.insert(people),
+                }
+            }
+            if found.converged() && kind != StandardErrors::Omitted {
+                let mut estimates = Parameters::clone(&self.setup.parameters);
+                estimates.set_values(&found.values())?;
+                if !matches!(self.setup.moves, SeenMoves::Nothing) {
+                    found.warnings.extend(shared_moves(&structure.models, panel, &estimates)?);
+                }
+                found.warnings.extend(self.doubt_points(&estimates));
             }
         }
         Ok(Description {
@@ -347,7 +393,7 @@ impl Procedure for Prepared<'_> {
                 .add_shocks(&*structure.shocks, choices)
                 .add(two_stage),
         );
-        Ok((Units::People(self.setup.weights()), identity))
+        Ok((Units::of(self.setup.weights(), self.clusters()), identity))
     }
 
     fn work(&self, likelihood: &FullLikelihood) -> Work {
@@ -378,7 +424,7 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
             warnings.extend(impossible_moves(panel, &setup.structure.models.problems));
         }
         let is_concentrated = |warning: &Warning| matches!(warning, Warning::ConcentratedWeights { .. });
-        let of_people = people::count(&setup.weights());
+        let of_people = people::count(&setup.weights(), setup.clusters());
         warnings
             .extend(of_people.filter(|warning| by_person || allows_for_weights && is_concentrated(warning)));
         let people =

@@ -7,6 +7,7 @@ mod monte_carlo;
 mod nfxp;
 mod objective;
 mod profile;
+mod score_test;
 mod settings;
 
 pub use custom::{Criterion, CustomEstimator, Summed};

@@ -32,7 +32,7 @@ impl Stored for Estimate {
     }
 
     fn read(from: &mut &[u8]) -> Option<Self> {
-        Some(Self::new(Stored::read(from)?, Stored::read(from)?, Stored::read(from)?, Bounds::NONE))
+        Some(Self::new(Stored::read(from)?, Stored::read(from)?, Stored::read(from)?, Bounds::NONE, None))
     }
 }
 

@@ -45,8 +45,8 @@ impl Method for FullSolution {
 /// | [`shocks`](Self::shocks), [`estimate_shocks`](Self::estimate_shocks) | [`Logit`](ddc_core::Logit), or an [`Integration`](ddc_core::Integration) for a non-separable model; known | |
 /// | [`start`](Self::start), [`start_from`](Self::start_from), [`fix`](Self::fix), [`free`](Self::free), [`bounds`](Self::bounds) | as declared | |
 /// | [`transitions`](Self::transitions), [`transition_counts`](Self::transition_counts) | two stages; jointly if they differ by type | |
-/// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights; BHHH with `emax_draws` | 2 to 10⁶ bootstrap samples |
-/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with a free discount, latent types, persistent shocks or estimated shocks; 0 | 1 to 10,000 |
+/// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights or clusters; BHHH with `emax_draws` | 2 to 10⁶ bootstrap samples |
+/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with a free discount or present bias, latent types, persistent shocks or estimated shocks; 0 | 1 to 10,000 |
 /// | [`maximiser`](Self::maximiser), [`search_method`](Self::search_method) | direct, by scoring | |
 /// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors; 0.02 with `emax_draws` | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 500, or 5,000 of EM | |

@@ -43,7 +43,8 @@ impl Fit {
             }
             _ => "",
         };
-        format!("{} standard errors{allowing}", self.standard_error_kind())
+        let clusters = self.cluster_count().map_or(String::new(), |count| format!(" from {count} clusters"));
+        format!("{} standard errors{clusters}{allowing}", self.standard_error_kind())
     }
 
     /// The estimator and the shocks in words, such as "Nested fixed point, logit shocks".

@@ -1,16 +1,17 @@
 //! Standard errors of functions of the estimates.
 
 use ddc_optim::Bounds;
+use ddc_solve::engine::doubts;
 use ddc_solve::{Evaluator, Quantity};
 
 use super::{Estimate, Fit};
 use crate::error::{Error, check_distinct};
 use crate::inference::{DERIVATIVE_STEP, Functions, Prepare};
-use crate::warning::Warning;
+use crate::warning::{Warning, warnings_of_doubts};
 
 impl Fit {
     /// Adds functions of the solution, such as counterfactuals, to the estimates. With latent
-    /// types, a scenario of one type's model takes that type's parameters.
+    /// types, take their [`scenario`](crate::LatentTypes::scenario). That of one type's model has that type's parameters alone, and the fit warns of it.
     ///
     /// Their standard errors are by the delta method, with central differences along the axes of
     /// the covariance, or from each bootstrap sample. A quantity that depends on what the data do
@@ -33,11 +34,18 @@ impl Fit {
     /// If a quantity cannot be computed at or next to the estimates, or its name is taken.
     pub fn with_quantities(mut self, quantities: &[Quantity]) -> Result<Self, Error> {
         let model = &self.model()?.clone();
+        // The coefficients of any type probabilities come last.
+        let (mut estimated, declared) = (model.declared.clone(), model.declared.len());
+        let first_coefficient =
+            if model.type_count() > 1 { declared + model.shock_parameters } else { usize::MAX };
+        for coefficient in self.all_parameters().iter().skip(first_coefficient) {
+            estimated = estimated.free(coefficient.name(), coefficient.value());
+        }
+        let theta =
+            |all: &[f64]| [&all[..declared], all.get(first_coefficient..).unwrap_or_default()].concat();
         let prepare = || {
-            let mut evaluator = Evaluator::for_parameters(&model.declared, quantities)?;
-            let evaluate = move |all: &[f64]| {
-                Ok(evaluator.evaluate(&all[..model.declared.len()], &*model.shocks_at(all)?)?)
-            };
+            let mut evaluator = Evaluator::for_parameters(&estimated, quantities)?;
+            let evaluate = move |all: &[f64]| Ok(evaluator.evaluate(&theta(all), &*model.shocks_at(all)?)?);
             Ok(Box::new(evaluate) as Functions<'_>)
         };
         self.add_functions(
@@ -47,18 +55,17 @@ impl Fit {
             &prepare,
         )?;
         let all = self.all_parameters().values();
-        let dependent = Evaluator::for_parameters(&model.declared, quantities)?
-            .dependent_on_start(&all[..model.declared.len()], &*model.shocks_at(&all)?)?;
-        if !dependent.is_empty() {
-            self.common.warnings.push(Warning::LongRunDependsOnStart { quantities: dependent });
-        }
-        let is_said =
-            self.warnings().iter().any(|warning| matches!(warning, Warning::ReferencePerson { .. }));
-        if !model.covariates.is_empty() && !is_said {
+        let mut evaluator = Evaluator::for_parameters(&estimated, quantities)?;
+        let doubts = doubts(&mut evaluator, &theta(&all), &*model.shocks_at(&all)?, &model.covariates)?;
+        let is_of_one_person = !doubts.of_one_person.is_empty();
+        let mut warnings = warnings_of_doubts(doubts, model.type_count() > 1);
+        if is_of_one_person {
             let with_value = |name: &String| Ok(format!("{name} = {}", all[model.declared.position(name)?]));
             let covariates = model.covariates.iter().map(with_value).collect::<Result<_, Error>>()?;
-            self.common.warnings.push(Warning::ReferencePerson { covariates });
+            warnings.push(Warning::ReferencePerson { covariates });
         }
+        warnings.retain(|warning| !self.warnings().contains(warning));
+        self.common.warnings.extend(warnings);
         self.common.quantities += quantities.len();
         Ok(self)
     }
@@ -121,7 +128,13 @@ impl Fit {
             None => vec![None; names.len()],
         };
         for (k, name) in names.into_iter().enumerate() {
-            common.estimates.push(Estimate::new(name, values[k], errors[k], bounds[k]));
+            common.estimates.push(Estimate::new(
+                name,
+                values[k],
+                errors[k],
+                bounds[k],
+                common.sampling.as_ref(),
+            ));
         }
         Ok(())
     }

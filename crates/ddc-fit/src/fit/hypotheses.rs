@@ -91,6 +91,8 @@ impl Fit {
             "a ratio of pseudo-likelihoods is not chi-square; use a Wald test"
         } else if self.is_weighted() {
             "a likelihood ratio is not chi-square with sampling weights; use a Wald test"
+        } else if self.cluster_count().is_some() && self.description.choices.is_none() {
+            "with clusters, this estimator's likelihood ratio is not chi-square; use a Wald test"
         } else if likelihood.two_stage {
             "a likelihood ratio is not chi-square after a first stage; use a Wald test, or fit the transitions jointly"
         } else {
@@ -118,7 +120,7 @@ impl Fit {
     }
 
     /// The parameters that are estimated here and fixed there.
-    fn held_by<'a>(&self, restricted: &'a Self) -> Vec<&'a Parameter> {
+    pub(super) fn held_by<'a>(&self, restricted: &'a Self) -> Vec<&'a Parameter> {
         let is_held =
             |parameter: &&Parameter| parameter.is_fixed() && self.estimate(parameter.name()).is_ok();
         restricted.all_parameters().iter().filter(is_held).collect()

@@ -1,6 +1,7 @@
 //! The last room: the result of an estimation. It has a part that every estimator fills in alike, and details that are the estimator's own.
 
 mod builder;
+mod comparison;
 mod description;
 mod display;
 mod functions;
@@ -13,8 +14,9 @@ mod shares;
 mod shocks;
 
 pub use builder::FitBuilder;
+pub use comparison::VuongTest;
 use ddc_core::Parameters;
-use ddc_math::special::normal_quantile;
+use ddc_math::special::{normal_cdf, normal_quantile, student_critical_value, student_tails};
 use ddc_optim::{Bounds, Search, Stop};
 use ddc_solve::Work;
 pub use description::Theory;
@@ -33,7 +35,7 @@ pub use shocks::SavedShocks;
 use crate::detail::{Detail, Details};
 use crate::error::{Error, find_name};
 use crate::inference::{Inferred, Sampling};
-use crate::likelihood::TypeProbabilities;
+use crate::likelihood::{PersonCoefficients, TypeProbabilities};
 use crate::search::{OtherMaximum, Starts};
 use crate::settings::StandardErrors;
 use crate::warning::Warning;
@@ -50,25 +52,45 @@ pub struct Estimate {
     pub std_error: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) bounds: Option<Bounds>,
+    /// That of Student's t, with clusters.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    freedom: Option<usize>,
 }
 
 impl Estimate {
-    pub(crate) fn new(name: String, value: f64, std_error: Option<f64>, bounds: Bounds) -> Self {
+    pub(crate) fn new(
+        name: String,
+        value: f64,
+        std_error: Option<f64>,
+        bounds: Bounds,
+        sampling: Option<&Sampling>,
+    ) -> Self {
         Self {
             name,
             value,
             std_error,
             bounds: Some(bounds).filter(|bounds| *bounds != Bounds::NONE && bounds.contains(value)),
+            freedom: sampling.and_then(|sampling| sampling.freedom),
         }
     }
 
     /// The normal confidence interval of a level such as 0.95, cut at the bounds of a parameter or of a [quantity](ddc_solve::Quantity::within).
-    /// There is none without a standard error, or for a level outside (0, 1).
+    /// With G [clusters](ddc_core::Panel::with_clusters) it uses Student's t with G − 1 degrees of freedom. There is none without a standard error, or for a level outside (0, 1).
     pub fn interval(&self, level: f64) -> Option<(f64, f64)> {
-        let half =
-            self.std_error.filter(|_| level > 0.0 && level < 1.0)? * normal_quantile(0.5 + 0.5 * level);
+        let error = self.std_error.filter(|_| level > 0.0 && level < 1.0)?;
+        let critical = |freedom: usize| student_critical_value(1.0 - level, freedom as f64);
+        let half = error * self.freedom.map_or_else(|| normal_quantile(0.5 + 0.5 * level), critical);
         let bounds = self.bounds.unwrap_or(Bounds::NONE);
         Some(((self.value - half).max(bounds.lower), (self.value + half).min(bounds.upper)))
+    }
+
+    /// The two-sided p-value of the hypothesis that it is zero, from the same distribution. There is none without a positive standard error.
+    pub fn p_value(&self) -> Option<f64> {
+        let ratio = self.value.abs() / self.std_error.filter(|&error| error > 0.0)?;
+        Some(
+            self.freedom
+                .map_or_else(|| 2.0 * normal_cdf(-ratio), |freedom| student_tails(ratio, freedom as f64)),
+        )
     }
 }
 
@@ -129,6 +151,10 @@ impl Fit {
             work,
         } = inferred;
         warnings.extend(description.model.as_ref().and_then(FittedModel::shocks_warning));
+        let types = description.model.iter().filter_map(|model| model.population.as_ref());
+        let is_in_doubt =
+            types.flat_map(|types| &types.problems).any(|problem| problem.may_have_several_solutions());
+        warnings.extend(is_in_doubt.then_some(Warning::SeveralSolutions));
         let mut parameters = description.model.as_ref().map_or(&all, |model| &model.declared).clone();
         for parameter in all.iter().take(parameters.len()).filter(|_| description.model.is_some()) {
             let (lower, upper) = parameter.bounds();
@@ -139,7 +165,13 @@ impl Fit {
         let estimate = |position: usize| {
             let (parameter, std_error) =
                 (&all[position], sampling.as_ref().and_then(|sampling| sampling.std_error(position)));
-            Estimate::new(parameter.name().into(), parameter.value(), std_error, parameter.bounds().into())
+            Estimate::new(
+                parameter.name().into(),
+                parameter.value(),
+                std_error,
+                parameter.bounds().into(),
+                sampling.as_ref(),
+            )
         };
         let common = Common {
             estimates: (0..all.len()).filter(|&i| !all[i].is_fixed()).map(estimate).collect(),
@@ -262,6 +294,16 @@ impl Fit {
     /// Each person's probability of each latent type, if there are types.
     pub fn type_probabilities(&self) -> Option<&TypeProbabilities> {
         self.detail()
+    }
+
+    /// Each person's [random coefficients](crate::RandomCoefficients) given their data, if there are any. The estimates are taken as known.
+    pub fn person_coefficients(&self) -> Option<&PersonCoefficients> {
+        self.detail()
+    }
+
+    /// The number of [clusters](ddc_core::Panel::with_clusters) behind the standard errors, if they have any.
+    pub fn cluster_count(&self) -> Option<usize> {
+        Some(self.common.sampling.as_ref()?.freedom? + 1)
     }
 
     /// The log likelihood of the choices, and of any log wages. Transitions that differ by latent type cannot be taken

@@ -3,13 +3,13 @@
 use std::any::Any;
 
 use ddc_core::engine::{Digest, Fingerprint, covariates};
-use ddc_core::{CustomShocks, Panel, Parameters, Problem, Shocks};
+use ddc_core::{CustomShocks, Panel, Parameter, Parameters, Problem, Shocks};
 use ddc_solve::Solution;
 use serde::{Deserialize, Serialize};
 
 use super::{Fit, SavedShocks};
 use crate::error::Error;
-use crate::likelihood::{LatentTypes, Structure};
+use crate::likelihood::{LatentTypes, Structure, TypeModels};
 use crate::warning::Warning;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,7 +27,10 @@ pub(crate) struct FittedModel {
     pub(super) declared: Parameters,
     types: Vec<FittedType>,
     /// How many parameters of the shocks follow those of the models.
-    shock_parameters: usize,
+    pub(super) shock_parameters: usize,
+    /// Missing from a saved fit until it is given again.
+    #[serde(skip)]
+    pub(super) population: Option<TypeModels>,
     choices: usize,
     /// The parameters of which each person had their own value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -81,6 +84,7 @@ impl FittedModel {
             declared: structure.models.declared.clone(),
             types: structure.models.problems.iter().enumerate().map(of_type).collect(),
             shock_parameters,
+            population: Some(structure.population.clone()),
             choices: structure.models.first().choice_count(),
             shocks: Some(if shock_parameters == 0 {
                 structure.shocks.clone()
@@ -114,7 +118,7 @@ impl FittedModel {
 
     /// That of one model, for parameters that start with its own. Those of the shocks may follow, and then any others.
     pub(crate) fn of_user(problem: &Problem, shocks: &dyn Shocks, all: &Parameters) -> Result<Self, Error> {
-        let structure = Structure::new(&crate::likelihood::Population::of(problem), shocks)?;
+        let structure = Structure::new(&TypeModels::of(problem), shocks)?;
         let follow = |first: usize, wanted: &Parameters| {
             all.iter()
                 .skip(first)
@@ -264,7 +268,7 @@ impl Fit {
     /// # Errors
     /// [`ddc_core::Error::OtherModel`] if it is another model, or the fit has latent types or no model.
     pub fn with_model(self, problem: &Problem) -> Result<Self, Error> {
-        self.with_problems(std::slice::from_ref(problem))
+        self.with_population(TypeModels::of(problem))
     }
 
     /// As [`with_model`](Self::with_model), for latent types.
@@ -272,10 +276,11 @@ impl Fit {
     /// # Errors
     /// As there.
     pub fn with_types<S, C>(self, types: &LatentTypes<S, C>) -> Result<Self, Error> {
-        self.with_problems(&types.population.problems)
+        self.with_population(types.population.clone())
     }
 
-    fn with_problems(mut self, problems: &[Problem]) -> Result<Self, Error> {
+    fn with_population(mut self, population: TypeModels) -> Result<Self, Error> {
+        let problems = &population.problems;
         let model = self.description.model.as_mut().ok_or_else(no_model)?;
         model.prepare_to_save();
         if problems.len() != model.types.len() {
@@ -286,6 +291,19 @@ impl Fit {
             check_saved_model(problem, &fitted.theta, fitted.fingerprint.as_ref())?;
             fitted.problem = Some(problem.clone());
         }
+        let saved = self
+            .common
+            .all_parameters
+            .iter()
+            .skip(model.declared.len() + model.shock_parameters)
+            .map(Parameter::name);
+        if problems.len() > 1 && !saved.eq(population.coefficients().iter().map(Parameter::name)) {
+            return Err(ddc_core::Error::OtherModel {
+                difference: "with other covariates of the type probabilities".into(),
+            }
+            .into());
+        }
+        model.population = Some(population);
         Ok(self)
     }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{CcpReport, Common, Description, Fit, MomentFit};
 use crate::detail::Details;
-use crate::likelihood::TypeProbabilities;
+use crate::likelihood::{PersonCoefficients, TypeProbabilities};
 
 /// The version of a format. It refuses to be read as any other.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +64,7 @@ impl TryFrom<Saved> for Fit {
             && description.choices.as_ref().is_none_or(|choices| choices.is_sound())
             && !(details.is_damaged::<MomentFit>()
                 || details.is_damaged::<TypeProbabilities>()
+                || details.is_damaged::<PersonCoefficients>()
                 || details.is_damaged::<CcpReport>());
         if is_sound {
             Ok(Self { common, description, details })

@@ -94,7 +94,7 @@ impl ChoiceTable {
             && self.observed.len() == self.fitted.len()
     }
 
-    pub(super) fn has_same_data(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_data(&self, other: &Self) -> bool {
         self.places == other.places && self.observed == other.observed
     }
 

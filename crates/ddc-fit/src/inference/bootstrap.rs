@@ -1,7 +1,7 @@
 //! The bootstrap.
 
-use ddc_core::Shard;
 use ddc_core::engine::{Digest, Identity, Ledger, Purpose, stream};
+use ddc_core::{Clusters, Shard};
 use ndarray::Array2;
 use rand::Rng;
 use rand_distr::Binomial;
@@ -26,8 +26,20 @@ pub(crate) fn agree(kept: &[f64], again: &[f64], other: &[f64]) -> bool {
 pub(crate) enum Units {
     /// People, who have these sampling weights.
     People(Vec<f64>),
+    /// Clusters of such people.
+    Clusters(Vec<f64>, Clusters),
     /// Observations, which fall into groups of these sizes.
     Grouped(Vec<f64>),
+}
+
+impl Units {
+    /// People with these weights, or their clusters if they have any.
+    pub(crate) fn of(weights: Vec<f64>, clusters: Option<&Clusters>) -> Self {
+        match clusters {
+            Some(clusters) => Self::Clusters(weights, clusters.clone()),
+            None => Self::People(weights),
+        }
+    }
 }
 
 pub(crate) struct Bootstrap<'a> {
@@ -49,7 +61,10 @@ impl Bootstrap<'_> {
         let Self { settings, samples, shard, units, identity } = self;
         let work = |number| {
             let weights = match &units {
-                Units::People(weights) => resample(weights, settings.seed, number),
+                Units::People(weights) => resample(weights, None, settings.seed, number),
+                Units::Clusters(weights, clusters) => {
+                    resample(weights, Some(clusters), settings.seed, number)
+                }
                 Units::Grouped(sizes) => regroup(sizes, settings.seed, number),
             };
             refit(Resample { number, weights }).ok().flatten().unwrap_or_default()
@@ -69,7 +84,15 @@ impl Bootstrap<'_> {
 }
 
 /// The people's weights in one sample.
-pub(crate) fn resample(weights: &[f64], seed: u64, sample: usize) -> Vec<f64> {
+pub(crate) fn resample(weights: &[f64], clusters: Option<&Clusters>, seed: u64, sample: usize) -> Vec<f64> {
+    if let Some(clusters) = clusters {
+        let drawn = resample(&vec![1.0; clusters.count()], None, seed, sample);
+        return weights
+            .iter()
+            .zip(clusters.by_person())
+            .map(|(weight, &cluster)| weight * drawn[cluster])
+            .collect();
+    }
     let mut random = stream(seed, Purpose::Bootstrap, sample as u64);
     let mut drawn = vec![0.0; weights.len()];
     for _ in 0..weights.len() {

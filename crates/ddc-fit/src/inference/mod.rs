@@ -15,7 +15,7 @@ mod test;
 pub(crate) use bootstrap::{Bootstrap, Units, agree, resample};
 pub(crate) use covariance::{Sandwich, of_likelihood};
 use ddc_core::engine::Identity;
-use ddc_core::{Parameters, Shard};
+use ddc_core::{Clusters, Parameters, Shard};
 use ddc_solve::Work;
 pub(crate) use diagnosis::check_gradient;
 pub use diagnosis::{Diagnosis, GradientCheck};
@@ -46,6 +46,11 @@ pub(crate) trait Procedure: Sync {
 
     fn default_starts(&self) -> usize {
         1
+    }
+
+    /// Those of the people, if they have any.
+    fn clusters(&self) -> Option<&Clusters> {
+        None
     }
 
     /// Whether a search may swap the labels of types or components.
@@ -147,6 +152,10 @@ pub(crate) fn infer<P: Procedure>(
         return Err(Error::cannot("only a bootstrap can be cut into shards"));
     }
     let kind = procedure.standard_errors(settings.standard_errors)?;
+    let clusters = procedure.clusters().filter(|_| kind.is_by_person()).map(Clusters::count);
+    if clusters == Some(1) {
+        return Err(Error::cannot(format!("all people are in one cluster, so there are no {kind} errors")));
+    }
     let mut criterion = procedure.criterion(None)?;
     let (found, mut starts) =
         search_all(procedure, &mut criterion, settings.starts.unwrap_or(procedure.default_starts()))?;
@@ -178,14 +187,17 @@ pub(crate) fn infer<P: Procedure>(
                 if kind != StandardErrors::Bhhh {
                     later_warnings.extend(procedure.doubt(&mut criterion, &found, &identified, &sandwich));
                 }
-                sandwich.spread(&found, &identified)?
+                // The clusters' scores sum to zero, which costs one of them.
+                let correction = clusters.map_or(1.0, |count| (count as f64 / (count - 1) as f64).sqrt());
+                sandwich.spread(&found, &identified)?.map(|spread| spread * correction)
             }
         };
         later_warnings.extend(
             (spread.is_none() && kind != StandardErrors::Omitted).then_some(Warning::NoCovariance { kind }),
         );
-        sampling =
-            spread.map(|spread| Sampling::new(&parameters, spread, draws).restricted(&found, &identified));
+        sampling = spread.map(|spread| {
+            Sampling::new(&parameters, spread, draws).restricted(&found, &identified, clusters)
+        });
         if let Some((sampling, supports)) = sampling.as_mut().zip(supports) {
             sampling.keep_independent(&found, &identified);
             later_warnings.extend(people::judge(sampling, &supports, &found));

@@ -52,6 +52,9 @@ pub(crate) struct Sampling {
     /// Beside errors by person: what `spread` would be if a person's observations were independent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     independent: Option<Array2<f64>>,
+    /// With clusters, the degrees of freedom of Student's t: one less than their number.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) freedom: Option<usize>,
     /// By parameter: whether it is at a bound or not identified.
     #[serde(skip)]
     troubled: Vec<bool>,
@@ -89,13 +92,19 @@ impl Sampling {
                 .map(|draws| Draws { of_estimates: draws.select(Axis(0), &free), of_parameters: draws }),
             unknown: Array2::zeros((parameters.len(), 0)),
             independent: None,
+            freedom: None,
             troubled: vec![false; parameters.len()],
             spread,
         }
     }
 
-    /// With what the data do not identify.
-    pub(super) fn restricted(mut self, found: &Found, identified: &[Identification]) -> Self {
+    /// With what the data do not identify, and any number of clusters.
+    pub(super) fn restricted(
+        mut self,
+        found: &Found,
+        identified: &[Identification],
+        clusters: Option<usize>,
+    ) -> Self {
         let mut unknown = Vec::new();
         for (stage, identified) in found.stages().zip(identified) {
             let coordinates = &stage.unknowns.coordinates;
@@ -111,7 +120,7 @@ impl Sampling {
                 }
             }
         }
-        Self { unknown: stack(&unknown).reversed_axes(), ..self }
+        Self { unknown: stack(&unknown).reversed_axes(), freedom: clusters.map(|count| count - 1), ..self }
     }
 
     /// Keeps what the information says, for likelihood ratios.

@@ -33,7 +33,7 @@ impl Structure {
                 // The loadings of normal shocks are among these, and their signs mean nothing.
                 primitives.payoffs().iter().map(|number| number.abs()).collect(),
                 primitives.probabilities().to_vec(),
-                vec![primitives.discount()],
+                vec![primitives.discount(), primitives.present_bias()],
                 emaxes.clone(),
             ]);
         }
@@ -54,6 +54,6 @@ impl Structure {
 
     /// Whether it has types or shocks whose labels a search may swap.
     pub(crate) fn has_labels(&self, all: &ddc_core::Parameters) -> bool {
-        self.models.count() > 1 || self.of_shocks(all.len()).any(|i| !all[i].is_fixed())
+        self.population.estimated_count() > 1 || self.of_shocks(all.len()).any(|i| !all[i].is_fixed())
     }
 }

@@ -7,7 +7,7 @@ use ddc_core::Panel;
 use ddc_math::slice::log_sum_exp;
 use ndarray::Array2;
 
-use super::{FullLikelihood, SeenMoves, TypeProbabilities, log_type_probabilities};
+use super::{FullLikelihood, SeenMoves, TypeProbabilities};
 use crate::error::Error;
 
 /// A possible type keeps at least this weight, so that its scores are computed for every observation.
@@ -17,7 +17,7 @@ impl FullLikelihood {
     pub(super) fn mixture_value(&mut self, all: &[f64]) -> Result<f64, Error> {
         let setup = self.setup.clone();
         let panel = setup.panel_for("latent types need")?;
-        self.log_priors = log_type_probabilities(setup.structure.coefficients_in(all), &setup.covariates);
+        self.log_priors = setup.structure.log_priors(all, &setup.covariates);
         if self.frozen {
             return self.expected_value(all);
         }
@@ -66,9 +66,16 @@ impl FullLikelihood {
         let part = &self.parts[of_type];
         let outcomes = self.setup.outcomes.observed[observations.clone()].iter();
         let of_choices: f64 = outcomes.map(|&outcome| part.of_outcomes[outcome as usize]).sum();
-        let SeenMoves::ByType(moves) = &self.setup.moves else { return of_choices };
-        let of_event = |event: Option<usize>| event.map_or(f64::NEG_INFINITY, |event| part.of_events[event]);
-        of_choices + moves[of_type].events(observations).map(of_event).sum::<f64>()
+        of_choices + self.log_of_moves(of_type, observations)
+    }
+
+    /// The moves' part of that.
+    pub(super) fn log_of_moves(&self, of_type: usize, observations: Range<usize>) -> f64 {
+        let SeenMoves::ByType(moves) = &self.setup.moves else { return 0.0 };
+        let of_event = |event: Option<usize>| {
+            event.map_or(f64::NEG_INFINITY, |event| self.parts[of_type].of_events[event])
+        };
+        moves[of_type].events(observations).map(of_event).sum()
     }
 
     /// The log probability of a person's being of a type.
@@ -135,6 +142,9 @@ impl FullLikelihood {
 
     /// By type, for each direction: the derivative of a person's log probability of that type.
     pub(super) fn write_type_scores(&self, person: usize, directions: &Array2<f64>, scores: &mut [Vec<f64>]) {
+        if self.setup.structure.coefficients == 0 {
+            return scores.fill(vec![0.0; directions.nrows()]);
+        }
         let covariates = self.setup.covariates.row(person);
         let first = directions.ncols() - self.setup.structure.coefficients;
         for (k, direction) in directions.outer_iter().enumerate() {

@@ -1,7 +1,8 @@
 //! The scores of observations and of people, and the sums of their outer products: the information, and the filling of a sandwich.
 
+use ddc_core::Clusters;
 use ddc_math::linalg::add_outer_products;
-use ndarray::{Array2, s};
+use ndarray::{Array2, aview1, s};
 
 use super::{FullLikelihood, Pieces, SeenMoves, Terms};
 use crate::error::Error;
@@ -26,8 +27,18 @@ pub(crate) enum Products {
     Information,
     /// Each observation's weighted score.
     Observations,
-    /// Each person's weighted score.
+    /// Each person's weighted score, or the sum of those in each cluster.
     People,
+}
+
+/// The sums of people's rows in each cluster; without clusters, the rows.
+pub(crate) fn by_cluster(rows: Array2<f64>, clusters: Option<&Clusters>) -> Array2<f64> {
+    let Some(clusters) = clusters else { return rows };
+    let mut sums = Array2::zeros((clusters.count(), rows.ncols()));
+    for (row, &cluster) in rows.outer_iter().zip(clusters.by_person()) {
+        sums.row_mut(cluster).scaled_add(1.0, &row);
+    }
+    sums
 }
 
 /// Adds up outer products a batch at a time.
@@ -229,6 +240,13 @@ impl FullLikelihood {
     fn of_panel(&self, directions: &Array2<f64>, with_common: bool, products: Products) -> Array2<f64> {
         let mut sum =
             Accumulator::new(directions.nrows() * (1 + usize::from(with_common && self.common.is_some())));
+        if let Some(clusters) = self.setup.clusters().filter(|_| products == Products::People) {
+            let mut totals = Array2::zeros((clusters.count(), sum.order));
+            self.visit_scores(directions, with_common, Pieces::PEOPLE, |person, _, score| {
+                totals.row_mut(clusters.by_person()[person]).scaled_add(self.weights[person], &aview1(score));
+            });
+            return totals.t().dot(&totals);
+        }
         let pieces = if products == Products::People { Pieces::PEOPLE } else { Pieces(1) };
         self.visit_scores(directions, with_common, pieces, |person, _, score| {
             let weight = self.weights[person];

@@ -10,8 +10,8 @@ use ndarray::Array2;
 use super::dynamics::Dynamics;
 use super::predictor::{Filtered, Grid, Solved};
 use super::{
-    FullLikelihood, FullSolution, Histories, Outcomes, Pieces, Population, SeenMoves, Setup, Structure,
-    Terms, TypeProbabilities,
+    FullLikelihood, FullSolution, Histories, Outcomes, Pieces, SeenMoves, Setup, Structure, Terms,
+    TypeModels, TypeProbabilities,
 };
 use crate::error::Error;
 
@@ -41,7 +41,7 @@ pub struct RawLikelihood(FullLikelihood);
 impl RawLikelihood {
     /// That of separable models.
     pub fn new(
-        population: &Population,
+        population: &TypeModels,
         evidence: Evidence<'_>,
         shocks: &dyn Shocks,
         solver: SolverSettings,
@@ -77,7 +77,7 @@ impl RawLikelihood {
         shocks: &dyn Shocks,
         grid: Grid,
     ) -> Result<Self, Error> {
-        let structure = Structure::new(&Population::of(problem), shocks)?;
+        let structure = Structure::new(&TypeModels::of(problem), shocks)?;
         let prediction = FullSolution::filtered(&structure.models.problems, histories, grid);
         let outcomes = Outcomes { counts: histories.weights().into(), observed: Vec::new() };
         FullLikelihood::new(&Arc::new(Setup::bare(structure, evidence, prediction, outcomes)), None).map(Self)

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Models, Moves, covariates, pooled_counts};
-use ddc_core::{Counts, Panel, Parameters, Problem, Role, Shocks, TransitionCounts};
+use ddc_core::engine::{Digest, Models, Moves, Primitives, common_axis, covariates, pooled_counts};
+use ddc_core::{Clusters, Counts, Panel, Parameter, Parameters, Problem, Role, Shocks, TransitionCounts};
 use ndarray::Array2;
 
-use super::{Context, Outcomes, Population, Prediction, Sample, Structure};
+use super::{Context, Outcomes, Prediction, Sample, Structure, TypeModels};
 use crate::error::Error;
 use crate::settings::{Settings, Transitions};
 use crate::warning::Warning;
@@ -14,7 +14,7 @@ use crate::warning::Warning;
 /// The models, the shocks and the data, as the user gave them.
 #[derive(Clone, Debug)]
 pub(crate) struct Specification {
-    pub(crate) population: Population,
+    pub(crate) population: TypeModels,
     pub(crate) sample: Sample,
     pub(crate) transition_counts: Option<TransitionCounts>,
     pub(crate) shocks: Box<dyn Shocks>,
@@ -22,7 +22,7 @@ pub(crate) struct Specification {
 }
 
 impl Specification {
-    pub(crate) fn new(population: Population, sample: Sample) -> Self {
+    pub(crate) fn new(population: TypeModels, sample: Sample) -> Self {
         Self {
             shocks: population.default_shocks(),
             population,
@@ -46,8 +46,34 @@ pub(crate) enum SeenMoves {
 
 impl SeenMoves {
     pub(super) fn by_type(panel: &Panel, problems: &[Problem]) -> Result<Self, Error> {
+        for name in panel.common_parts() {
+            let laws =
+                problems.iter().map(|problem| law_of_part(problem, name)).collect::<Result<Vec<_>, _>>()?;
+            if laws.iter().any(|law| *law != laws[0]) {
+                return Err(Error::cannot(format!(
+                    "the part {name} is common to people of several types, so it must move alike for all types"
+                )));
+            }
+        }
         Ok(Self::ByType(problems.iter().map(|problem| Moves::new(panel, problem)).collect::<Result<_, _>>()?))
     }
+}
+
+/// What tells one type's moves of an exogenous part from another's: their probabilities, and how those change with each parameter by name.
+fn law_of_part(problem: &Problem, name: &str) -> Result<Vec<f64>, Error> {
+    let (entries, mut primitives) = (common_axis(problem, name)?.entries(), Primitives::new(problem));
+    primitives.update(&problem.parameters().values())?;
+    let of_name =
+        |parameter: &Parameter| (Digest::default().add(&parameter.name().to_owned()).hash() % 65_521) as f64;
+    let mut changes = primitives.sensitivities();
+    primitives.push_forward(&problem.parameters().iter().map(of_name).collect::<Vec<_>>(), &mut changes);
+    let changes = entries.clone().map(|entry| changes.probabilities.get(entry).copied().unwrap_or(0.0));
+    Ok(primitives.probabilities()[entries]
+        .iter()
+        .copied()
+        .chain(changes)
+        .map(|number| f64::from(number as f32))
+        .collect())
 }
 
 /// One bootstrap sample.
@@ -139,6 +165,10 @@ impl Setup {
         self.panel
             .as_ref()
             .ok_or_else(|| Error::cannot(format!("{purpose} a panel, and only counts were given")))
+    }
+
+    pub(crate) fn clusters(&self) -> Option<&Clusters> {
+        self.panel.as_ref()?.clusters()
     }
 
     /// The sampling weight of each person.

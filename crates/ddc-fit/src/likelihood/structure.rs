@@ -6,11 +6,15 @@ use std::ops::Range;
 use ddc_core::engine::Models;
 use ddc_core::{Parameters, Role, Shocks};
 
-use super::Population;
+use ndarray::Array2;
+
+use super::TypeModels;
 use crate::error::{Error, check_distinct};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Structure {
+    pub(crate) population: TypeModels,
+    /// Those of the population.
     pub(crate) models: Models,
     pub(crate) shocks: Box<dyn Shocks>,
     /// How many coefficients the type probabilities have.
@@ -18,16 +22,21 @@ pub(crate) struct Structure {
 }
 
 impl Structure {
-    pub(crate) fn new(population: &Population, shocks: &dyn Shocks) -> Result<Self, Error> {
+    pub(crate) fn new(population: &TypeModels, shocks: &dyn Shocks) -> Result<Self, Error> {
         for problem in &population.problems {
-            problem.check_shocks(shocks)?;
+            problem.check_shocks(shocks).and(shocks.check_estimable())?;
         }
         let coefficients = population.coefficients().len();
-        Ok(Self { models: population.models()?, shocks: shocks.boxed(), coefficients })
+        Ok(Self {
+            population: population.clone(),
+            models: population.models()?,
+            shocks: shocks.boxed(),
+            coefficients,
+        })
     }
 
     /// All parameters. Those of the shocks are fixed unless `free_shocks`.
-    pub(crate) fn parameters(&self, population: &Population, free_shocks: bool) -> Result<Parameters, Error> {
+    pub(crate) fn parameters(&self, population: &TypeModels, free_shocks: bool) -> Result<Parameters, Error> {
         let mut all = self.models.declared.clone();
         let of_shocks = self.shocks.named_parameters();
         if of_shocks.values() != self.shocks.parameters() {
@@ -54,6 +63,16 @@ impl Structure {
     /// The coefficients of the type probabilities.
     pub(crate) fn coefficients_in<'a>(&self, all: &'a [f64]) -> &'a [f64] {
         &all[all.len() - self.coefficients..]
+    }
+
+    /// The log probability of each type, by person, for people's covariates after a 1.
+    pub(crate) fn log_priors(&self, all: &[f64], covariates: &Array2<f64>) -> Array2<f64> {
+        self.population.log_priors(self.coefficients_in(all), covariates)
+    }
+
+    /// Whether a discount or a present bias is estimated, whose likelihood often has several maxima.
+    pub(crate) fn frees_time_preference(&self, all: &Parameters) -> bool {
+        self.is_free_in(all, |role| role.in_discount() || role.in_present_bias())
     }
 
     /// The positions, among so many, of one type's parameters and then of the shocks'.

@@ -5,10 +5,13 @@ use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
 
-use ddc_core::engine::Models;
+use ddc_core::engine::{Models, derive};
 use ddc_core::{Compiled, Integration, Logit, Panel, Parameters, Problem, Shocks};
+use ddc_solve::Scenario;
+use ddc_solve::engine::{TypeMix, scenario_of_types};
 use ndarray::{Array2, aview1};
 
+use super::Nodes;
 use crate::detail::Detail;
 use crate::error::Error;
 
@@ -27,6 +30,7 @@ struct Covariate {
 /// A person is of type s with a probability that is a logit in the [covariates](Self::covariate) of
 /// their first observed state. Type 0 is the base, and the coefficients are named `type_1`,
 /// `type_1:mileage` and so on. A fit also reports the mean probabilities, `share_0`, `share_1`, ….
+/// [`RandomCoefficients`](crate::RandomCoefficients) give types too, whose probabilities are known.
 ///
 /// ```
 /// # use ddc_core::{Compiled, Panel};
@@ -38,15 +42,17 @@ struct Covariate {
 /// }
 /// ```
 pub struct LatentTypes<S, C> {
-    models: Vec<Compiled<S, C>>,
-    pub(crate) population: Population,
+    pub(super) models: Vec<Compiled<S, C>>,
+    pub(crate) population: TypeModels,
 }
 
 /// The same without the user's types. One model alone is a population too.
 #[derive(Clone)]
-pub struct Population {
+pub struct TypeModels {
     pub(crate) problems: Vec<Problem>,
     covariates: Vec<Covariate>,
+    /// If the types are the points of random coefficients, whose probabilities are known.
+    pub(crate) nodes: Option<Arc<Nodes>>,
 }
 
 impl<S, C> LatentTypes<S, C>
@@ -57,7 +63,84 @@ where
     /// One type for each model. An estimator checks that they fit together.
     pub fn new(models: &[Compiled<S, C>]) -> Self {
         let problems = models.iter().map(|model| Problem::clone(model)).collect();
-        Self { models: models.to_vec(), population: Population { problems, covariates: Vec::new() } }
+        Self {
+            models: models.to_vec(),
+            population: TypeModels { problems, covariates: Vec::new(), nodes: None },
+        }
+    }
+
+    /// Types of one model that differ in some parameters. Each is given by its name and by its starting value for each type, and becomes
+    /// `name_0`, `name_1` and so on. The types share one compilation, and a scenario can still change `name` for all of them.
+    ///
+    /// ```
+    /// use ddc_core::{Logit, Model};
+    /// use ddc_fit::{LatentTypes, Nfxp};
+    /// use ddc_models::{Bus, Engine};
+    /// use ddc_solve::Simulation;
+    ///
+    /// let bus = Bus::group4().compile()?;
+    /// let types = LatentTypes::differing_in(&bus, &[("RC", &[3.0, 8.0])])?;
+    /// let panel = types.simulate(&Simulation::new(200, 100), &types.parameters()?.values(), &Logit)?.panel;
+    /// let subsidised = types.scenario()?.scale("RC", 0.5).long_run_share("replacements", Engine::Replace)?;
+    /// let fit = Nfxp::with_types(&types, &panel).starts(1).run()?.with_quantities(&[subsidised])?;
+    /// assert!(fit.estimate("RC_0")?.value < fit.estimate("RC_1")?.value && fit.warnings().is_empty());
+    /// # Ok::<(), ddc_fit::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a name is unknown, or the parameters do not all have the same two or more values.
+    pub fn differing_in(model: &Compiled<S, C>, parameters: &[(&str, &[f64])]) -> Result<Self, Error> {
+        let count = parameters.first().map_or(0, |(_, values)| values.len());
+        if count < 2 || parameters.iter().any(|(_, values)| values.len() != count) {
+            return Err(Error::cannot(
+                "each parameter that differs needs one value for each of two or more types",
+            ));
+        }
+        let names: Vec<&str> = parameters.iter().map(|(name, _)| *name).collect();
+        let mut models = Vec::new();
+        for of_type in 0..count {
+            let mut added = Parameters::new();
+            for (name, values) in parameters {
+                let declared = &model.parameters()[model.parameters().position(name)?];
+                let (lower, upper) = declared.bounds();
+                added = added
+                    .bounded(format!("{name}_{of_type}"), values[of_type], lower, upper)
+                    .fixed_if(declared.is_fixed());
+            }
+            models.push(derive(model, &names, &added, |_, theta| {
+                Ok(theta[theta.len() - names.len()..].to_vec())
+            })?);
+        }
+        Ok(Self::new(&models))
+    }
+
+    /// The parameters of all types' models, and then the coefficients of the type probabilities.
+    ///
+    /// # Errors
+    /// If the models do not fit together.
+    pub fn parameters(&self) -> Result<Parameters, Error> {
+        let mut parameters = self.population.models()?.declared;
+        parameters.merge(&self.population.coefficients())?;
+        Ok(parameters)
+    }
+
+    /// The scenario whose quantities are means over the types. A person's type probabilities follow their first state, and standard
+    /// errors allow for the estimates of those. [`differing_in`](Self::differing_in) has an example.
+    ///
+    /// # Errors
+    /// If the models do not fit together.
+    pub fn scenario(&self) -> Result<Scenario<S, C>, Error> {
+        let population = self.population.clone();
+        population.models()?;
+        let mix = TypeMix {
+            coefficients: population
+                .coefficients()
+                .iter()
+                .map(|coefficient| coefficient.name().into())
+                .collect(),
+            probabilities: Box::new(move |coefficients, state| population.probabilities(coefficients, state)),
+        };
+        Ok(scenario_of_types(&self.models[0], &self.population.problems, mix))
     }
 
     /// Lets the type probabilities depend on a function of the first observed state. With an
@@ -72,10 +155,10 @@ where
     }
 }
 
-impl Population {
+impl TypeModels {
     /// One type.
     pub fn of(problem: &Problem) -> Self {
-        Self { problems: vec![problem.clone()], covariates: Vec::new() }
+        Self { problems: vec![problem.clone()], covariates: Vec::new(), nodes: None }
     }
 
     /// Several.
@@ -86,6 +169,11 @@ impl Population {
     /// Its models, if they fit together.
     pub fn models(&self) -> Result<Models, Error> {
         let first = self.problems.first().ok_or_else(|| Error::cannot("there are no types"))?;
+        if self.nodes.is_some() && !self.covariates.is_empty() {
+            return Err(Error::cannot(
+                "random coefficients have no type probabilities to take a covariate; put it in the utility",
+            ));
+        }
         let mut models = Models::of(first);
         for (of_type, other) in self.problems.iter().enumerate().skip(1) {
             if !other.has_same_states(first) {
@@ -129,11 +217,44 @@ impl Population {
             let slopes = self.covariates.iter().map(move |covariate| format!("type_{s}:{}", covariate.name));
             std::iter::once(format!("type_{s}")).chain(slopes)
         };
-        (1..self.problems.len()).flat_map(of_type).fold(Parameters::new(), |all, name| all.free(name, 0.0))
+        (1..self.estimated_count()).flat_map(of_type).fold(Parameters::new(), |all, name| all.free(name, 0.0))
+    }
+
+    /// The number of types whose probabilities are estimated.
+    pub fn estimated_count(&self) -> usize {
+        if self.nodes.is_some() || self.problems.len() < 2 { 0 } else { self.problems.len() }
+    }
+
+    /// What a report says of them, such as ", 2 latent types".
+    pub fn label(&self) -> String {
+        match self.problems.len() {
+            points if self.nodes.is_some() => format!(", random coefficients on {points} points"),
+            1 => String::new(),
+            types => format!(", {types} latent types"),
+        }
+    }
+
+    /// The log probability of each type, by person, for people's covariates after a 1.
+    pub(crate) fn log_priors(&self, coefficients: &[f64], covariates: &Array2<f64>) -> Array2<f64> {
+        match &self.nodes {
+            Some(nodes) => Array2::from_shape_fn((covariates.nrows(), self.problems.len()), |(_, node)| {
+                nodes.log_weights[node]
+            }),
+            None => log_type_probabilities(coefficients, covariates),
+        }
+    }
+
+    /// The probability of each type for a person who is first seen in a state.
+    pub(super) fn probabilities(&self, coefficients: &[f64], state: usize) -> Vec<f64> {
+        let covariate = |(_, place): (usize, usize)| {
+            place.checked_sub(1).map_or(1.0, |place| (self.covariates[place].of_state)(state))
+        };
+        let covariates = Array2::from_shape_fn((1, 1 + self.covariates.len()), covariate);
+        self.log_priors(coefficients, &covariates).iter().map(|log| log.exp()).collect()
     }
 }
 
-impl Debug for Population {
+impl Debug for TypeModels {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("LatentTypes")
             .field("models", &self.problems)
@@ -173,7 +294,10 @@ pub struct TypeShares {
 
 impl TypeShares {
     /// Those of the people of a panel, with their weights.
-    pub fn new(population: &Population, panel: &Panel) -> Result<Self, Error> {
+    pub fn new(population: &TypeModels, panel: &Panel) -> Result<Self, Error> {
+        if population.nodes.is_some() {
+            return Ok(Self { covariates: Array2::default((0, 0)), weights: Vec::new() });
+        }
         let by_person = population.covariates(panel)?;
         let mut groups = BTreeMap::new();
         for (covariates, person) in by_person.outer_iter().zip(panel.people()) {
@@ -196,6 +320,9 @@ impl TypeShares {
 
     /// Their values at these coefficients of the type probabilities.
     pub fn at(&self, coefficients: &[f64]) -> Vec<f64> {
+        if self.weights.is_empty() {
+            return Vec::new();
+        }
         aview1(&self.weights)
             .dot(&log_type_probabilities(coefficients, &self.covariates).mapv(f64::exp))
             .to_vec()
@@ -208,7 +335,7 @@ impl TypeShares {
 }
 
 /// The log probability of each type, by person, for people's covariates after a 1.
-pub(crate) fn log_type_probabilities(coefficients: &[f64], covariates: &Array2<f64>) -> Array2<f64> {
+fn log_type_probabilities(coefficients: &[f64], covariates: &Array2<f64>) -> Array2<f64> {
     let by_type = coefficients.chunks_exact(covariates.ncols());
     let mut logs = Array2::zeros((covariates.nrows(), 1 + by_type.len()));
     for (covariates, mut logs) in covariates.outer_iter().zip(logs.outer_iter_mut()) {

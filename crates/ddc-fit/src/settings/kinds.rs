@@ -15,9 +15,10 @@ pub enum StandardErrors {
     /// The outer products between two inverse Hessians (White, 1982). It holds if the model is
     /// wrong but a person's scores are uncorrelated.
     Sandwich,
-    /// The sandwich with each person's scores added up first, and no correction for degrees of freedom.
+    /// The sandwich with each person's scores added up first. With G [clusters](ddc_core::Panel::with_clusters) those of each cluster are, and the
+    /// covariance is multiplied by G/(G − 1).
     Clustered,
-    /// The spread of the estimates over this many samples of people, drawn with replacement.
+    /// The spread of the estimates over this many samples of people, or of clusters, drawn with replacement.
     Bootstrap(usize),
     /// None are computed. That saves time in a Monte Carlo study.
     Omitted,

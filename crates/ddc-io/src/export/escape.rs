@@ -21,6 +21,25 @@ pub(super) fn markdown(text: &str) -> String {
     escape(text, |c| "\\`*_[]<>|&~$#!@:".contains(c).then(|| format!("\\{c}")))
 }
 
+/// The LaTeX of a Greek letter, a sign, or a raised or lowered digit.
+fn mathematics(c: char) -> Option<String> {
+    const SIGNS: &str = r"α\alpha β\beta γ\gamma δ\delta ε\varepsilon ϵ\epsilon ζ\zeta η\eta θ\theta ϑ\vartheta ι\iota κ\kappa λ\lambda μ\mu ν\nu ξ\xi οo
+        π\pi ρ\rho σ\sigma ς\varsigma τ\tau υ\upsilon φ\varphi ϕ\phi χ\chi ψ\psi ω\omega Γ\Gamma Δ\Delta Θ\Theta Λ\Lambda Ξ\Xi Π\Pi Σ\Sigma Υ\Upsilon
+        Φ\Phi Ψ\Psi Ω\Omega ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX −- ≤\leq ≥\geq ≠\neq ≈\approx ∞\infty ∂\partial ∑\Sigma √\surd ∈\in →\rightarrow
+        ←\leftarrow ′{}' ℓ\ell ⁻{}^- ⁺{}^+ ₋{}_- ₊{}_+ ᵢ{}_i ⱼ{}_j ₖ{}_k ₜ{}_t";
+    let digit = |digits: &str, place: char| {
+        Some(format!("{{}}{place}{}", digits.chars().position(|digit| digit == c)?))
+    };
+    let sign = || SIGNS.split_whitespace().find_map(|entry| entry.strip_prefix(c)).map(String::from);
+    (!c.is_ascii()).then(|| digit("₀₁₂₃₄₅₆₇₈₉", '_').or_else(|| digit("⁰¹²³⁴⁵⁶⁷⁸⁹", '^')).or_else(sign))?
+}
+
+/// Whether pdfLaTeX would stop at a character, without a package.
+pub(super) fn is_spelt_out(c: char) -> bool {
+    let is_latin = c <= '\u{17e}' && !"«»ÐðÞþĄąĘęĮįŲųĐđŊŋĦħŦŧĸŉĿŀ".contains(c);
+    !(is_latin || c.is_control() || "–—‘’“”…€•‰\u{fffe}\u{ffff}".contains(c) || mathematics(c).is_some())
+}
+
 pub(super) fn latex(text: &str) -> String {
     escape(text, |c| {
         Some(match c {
@@ -33,7 +52,9 @@ pub(super) fn latex(text: &str) -> String {
             '<' => r"\textless{}".into(),
             '>' => r"\textgreater{}".into(),
             '|' => r"\textbar{}".into(),
-            _ => return None,
+            // The engines that read Unicode have this command.
+            _ if is_spelt_out(c) => format!(r"{{\ifdefined\Umathcode {c}\else[U+{:04X}]\fi}}", u32::from(c)),
+            _ => format!(r"\ensuremath{{{}}}", mathematics(c)?),
         })
     })
 }

@@ -44,6 +44,9 @@ impl ToJson for Fit {
             "log_likelihood": self.log_likelihood(),
             "transition_log_likelihood": self.transition_log_likelihood(),
             "observations": self.observations(),
+            "clusters": self.cluster_count(),
+            "aic": self.aic(),
+            "bic": self.bic(),
             "method": self.method(),
             "ccps": self.ccps().map(|ccps| json!({
                 "cells": ccps.cells,

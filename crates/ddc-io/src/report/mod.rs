@@ -1,5 +1,6 @@
 //! One page with all results.
 
+mod curves;
 mod figures;
 mod plot;
 
@@ -173,6 +174,9 @@ impl<'a> Report<'a> {
                 })?;
             }
         }
+        let curves = curves::find(&quantities);
+        let is_single = |name: &&str| !curves.iter().any(|curve| curve.members.contains(name));
+        let singles: Vec<&str> = quantities.iter().copied().filter(is_single).collect();
         let paired = &parameters[..parameters.len().min(PAIRED)];
         let pairs = (0..paired.len())
             .flat_map(|j| {
@@ -189,7 +193,12 @@ impl<'a> Report<'a> {
             (
                 "Counterfactuals",
                 "A confidence interval assumes the shocks' distribution. An HPD interval leans on the prior. So does the range of the draws, which also widens with the length of the run. An identified set assumes neither, but a search may miss its true ends.",
-                intervals(&quantities),
+                intervals(&singles),
+            ),
+            (
+                "Paths and curves",
+                "A line is the estimate, or the posterior median. Its band holds each point, taken alone, at 95%.",
+                curves.iter().take(PLOTTED).map(|curve| curve.plot(fit, posterior)).collect(),
             ),
             (
                 "How much is owed to the logit",

@@ -66,12 +66,7 @@ impl fmt::Display for Posterior {
             _ => "Gumbel mixture",
         };
         let what = if self.is_prior { "Prior" } else { "Posterior" };
-        let types = self
-            .space
-            .types
-            .as_ref()
-            .map(|_| format!(", {} latent types", self.space.models.count()))
-            .unwrap_or_default();
+        let types = self.space.population.label();
         writeln!(
             f,
             "{what}, {shocks} shocks{types}: {} chains of {} draws",

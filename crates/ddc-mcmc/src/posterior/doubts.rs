@@ -5,11 +5,12 @@
 
 use std::fmt;
 
-use ddc_core::Logit;
-use ddc_fit::engine::{Evidence, RawLikelihood};
+use ddc_core::{Logit, Panel, Parameters};
+use ddc_fit::engine::{Evidence, RawLikelihood, shared_moves, warnings_of_doubts};
 use ddc_fit::text::significant;
 use ddc_math::special::{chi_square_quantile, logistic};
-use ddc_solve::{Evaluator, Quantity, SolverSettings};
+use ddc_solve::engine::doubts;
+use ddc_solve::{Quantity, SolverSettings};
 
 use super::Posterior;
 use crate::diagnostics::Chains;
@@ -112,14 +113,33 @@ impl Posterior {
         }
     }
 
-    /// Warns of the quantities whose long run depends on the start, as it is at the first draw.
-    pub(crate) fn doubt_long_runs(&mut self, quantities: &[Quantity]) {
-        let dependent = self.draws().next().filter(|_| !quantities.is_empty()).and_then(|draw| {
-            let mut evaluator = Evaluator::for_parameters(&self.space.models.declared, quantities).ok()?;
-            evaluator.dependent_on_start(draw.theta(), draw.shocks()).ok()
+    /// Adds the warnings that a fit would give of these quantities and of the model, as they are at the first draw.
+    pub(crate) fn doubt_quantities(&mut self, quantities: &[Quantity]) {
+        let doubts = self.draws().next().filter(|_| !quantities.is_empty()).and_then(|draw| {
+            doubts(&mut self.space.evaluator(quantities).ok()?, draw.of_quantities(), draw.shocks(), &[]).ok()
         });
-        let names = dependent.filter(|names| !names.is_empty());
-        self.run_warnings.extend(names.map(|names| Warning::LongRunDependsOnStart { names }));
+        let mut warnings = warnings_of_doubts(doubts.unwrap_or_default(), self.space.models.count() > 1);
+        let is_in_doubt =
+            self.space.models.problems.iter().any(|problem| problem.may_have_several_solutions());
+        warnings.extend(is_in_doubt.then_some(ddc_fit::Warning::SeveralSolutions));
+        for warning in warnings.into_iter().map(Warning::from) {
+            self.run_warnings.extend((!self.run_warnings.contains(&warning)).then_some(warning));
+        }
+    }
+
+    /// Warns if the people share moves that were counted for each of them, as that is at the first draw.
+    pub(crate) fn doubt_moves(
+        &mut self,
+        panel: Option<&Panel>,
+        parameters: &Parameters,
+    ) -> Result<(), Error> {
+        let Some((panel, draw)) = panel.zip(self.draws().next()).filter(|_| !self.is_prior) else {
+            return Ok(());
+        };
+        let mut parameters = parameters.clone();
+        parameters.set_values(draw.of_quantities())?;
+        self.run_warnings.extend(shared_moves(&self.space.models, panel, &parameters)?.map(Warning::from));
+        Ok(())
     }
 
     /// Tests the logit, and adds the warnings of draws that may be in the wrong place.
@@ -172,9 +192,7 @@ impl Posterior {
         if space.is_rescaled() {
             under_logit.extend(self.summaries.iter().zip(space.reported.iter().map(|&i| space.reference[i])));
         }
-        let values = Evaluator::for_parameters(&space.models.declared, quantities)?
-            .evaluate(&space.reference[..space.declared_count()], &Logit)
-            .unwrap_or_default();
+        let values = space.evaluator(quantities)?.evaluate(&space.reference, &Logit).unwrap_or_default();
         under_logit.extend(self.quantities().iter().zip(values));
         let mut names = Vec::new();
         for (summary, value) in under_logit {

@@ -48,6 +48,11 @@ impl Draw {
         &self.theta
     }
 
+    /// Those that [quantities](Space::evaluator) take.
+    pub(crate) fn of_quantities(&self) -> &[f64] {
+        &self.theta[..self.theta().len() + self.type_coefficients().len()]
+    }
+
     /// The log likelihood at this draw, at which it leaves `likelihood`.
     pub(super) fn evaluate(&self, likelihood: &mut RawLikelihood) -> Result<f64, Error> {
         Ok(likelihood.value_under(&self.theta, self.shocks())?)
@@ -140,13 +145,13 @@ fn shock_names(problem: &Problem) -> impl Iterator<Item = String> {
 impl Recorder {
     pub(crate) fn new(space: &Arc<Space>, quantities: &[Quantity], chain: usize) -> Result<Self, Error> {
         let mut names: Vec<String> = space.reported.iter().map(|&i| space.names[i].clone()).collect();
-        names.extend(space.types.iter().flat_map(|_| TypeShares::names(space.models.count())));
+        names.extend(space.types.iter().flat_map(|_| TypeShares::names(space.population.estimated_count())));
         names.extend(shock_names(space.problem()).filter(|_| reports_shocks(space)));
         names.extend(quantities.iter().map(|quantity| quantity.name().into()));
         ddc_fit::engine::check_distinct(names.iter().map(String::as_str))?;
         Ok(Self {
             space: space.clone(),
-            evaluator: Evaluator::for_parameters(&space.models.declared, quantities)?.reuse_factors(),
+            evaluator: space.evaluator(quantities)?.reuse_factors(),
             names,
             chain,
         })
@@ -167,7 +172,7 @@ impl Recorder {
             );
             row.push(draw.mixture.scale_factor());
         }
-        row.extend(self.evaluator.evaluate(draw.theta(), draw.shocks())?);
+        row.extend(self.evaluator.evaluate(draw.of_quantities(), draw.shocks())?);
         Ok(row)
     }
 

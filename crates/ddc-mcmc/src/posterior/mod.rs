@@ -17,9 +17,9 @@ use std::sync::Arc;
 pub use checks::{Elpd, LeaveOneOut, LeftOut, ModelChecks, PredictiveCheck};
 use ddc_core::{Counts, Problem};
 use ddc_fit::engine::{ChoiceTable, add_fitted_counts};
-use ddc_fit::{ChoiceShares, TypeProbabilities};
+use ddc_fit::{ChoiceShares, PersonCoefficients, TypeProbabilities};
 use ddc_math::simd::SimdLevel;
-use ddc_solve::{Evaluator, Quantity};
+use ddc_solve::Quantity;
 pub(crate) use doubts::Benchmarks;
 pub use doubts::LogitTest;
 pub use draw::Draw;
@@ -51,6 +51,7 @@ pub struct Posterior {
     /// The fitted counts, where a saved posterior could not find them again without the people's histories.
     fitted: Option<ChoiceTable>,
     type_probabilities: Option<TypeProbabilities>,
+    person_coefficients: Option<PersonCoefficients>,
     traces: Vec<Trace>,
     first_quantity: usize,
     summaries: Vec<Summary>,
@@ -89,6 +90,7 @@ impl Posterior {
             counts: observed.clone(),
             fitted: None,
             type_probabilities: None,
+            person_coefficients: None,
             first_quantity: names.len() - quantities,
             summaries: summarise(names, &traces.iter().map(|trace| &trace.columns[..]).collect::<Vec<_>>())?,
             components: counts.map(|counts| Summary::new("the number of components", counts)),
@@ -140,6 +142,11 @@ impl Posterior {
     /// The [`summaries`](Self::summaries) that are of quantities.
     pub fn quantities(&self) -> &[Summary] {
         &self.summaries[self.first_quantity..]
+    }
+
+    /// The number of observations, with their weights.
+    pub fn observations(&self) -> f64 {
+        self.counts.total()
     }
 
     pub(crate) fn held(&self) -> &[usize] {
@@ -319,13 +326,12 @@ impl Posterior {
             self.summaries.iter().map(|summary| &summary.name).chain(&names).map(String::as_str),
         )?;
         let columns = in_order(self.traces.par_iter().enumerate().map(|(chain, trace)| {
-            let mut evaluator =
-                Evaluator::for_parameters(&self.space.models.declared, quantities)?.reuse_factors();
+            let mut evaluator = self.space.evaluator(quantities)?.reuse_factors();
             let mut columns = vec![Vec::new(); quantities.len()];
             for (index, point) in trace.points.iter().enumerate() {
                 let draw = Draw::new(&self.space, point)?;
                 let values = evaluator
-                    .evaluate(draw.theta(), draw.shocks())
+                    .evaluate(draw.of_quantities(), draw.shocks())
                     .map_err(Error::from)
                     .map_err(at_draw(chain, index))?;
                 columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
@@ -334,7 +340,7 @@ impl Posterior {
         }))?;
         self.summaries.extend(summarise(&names, &columns.iter().map(Vec::as_slice).collect::<Vec<_>>())?);
         self.doubt_constants();
-        self.doubt_long_runs(quantities);
+        self.doubt_quantities(quantities);
         self.fill_identified_sets();
         Ok(self)
     }

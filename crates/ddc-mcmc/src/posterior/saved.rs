@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Fingerprint, Models};
 use ddc_core::{Problem, Shocks};
-use ddc_fit::engine::{ChoiceTable, Population, Version, check_saved_model, model_fingerprint};
-use ddc_fit::{LatentTypes, SavedShocks, TypeProbabilities};
+use ddc_fit::engine::{ChoiceTable, TypeModels, Version, check_saved_model, model_fingerprint};
+use ddc_fit::{LatentTypes, PersonCoefficients, SavedShocks, TypeProbabilities};
 use ddc_math::SimdLevel;
 use ddc_mix::Normalisation;
 use serde::{Deserialize, Serialize};
@@ -40,6 +40,8 @@ struct SavedTypes {
     models: Vec<Option<Fingerprint>>,
     space: Types,
     probabilities: Option<TypeProbabilities>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    coefficients: Option<PersonCoefficients>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -152,6 +154,7 @@ impl From<Posterior> for SavedPosterior {
                 models: (1..models.count()).map(fingerprint).collect(),
                 space,
                 probabilities: posterior.type_probabilities,
+                coefficients: posterior.person_coefficients,
             }),
             names,
             reference,
@@ -203,7 +206,7 @@ impl SavedPosterior {
     /// [`ddc_core::Error::OtherModel`] if it is another model; [`Error::InvalidDraws`] if the file's parts do not agree;
     /// or if shocks of your own are missing or different.
     pub fn with_model(self, problem: &Problem) -> Result<Posterior, Error> {
-        self.with_population(Population::of(problem))
+        self.with_population(TypeModels::of(problem))
     }
 
     /// As [`with_model`](Self::with_model), for latent types.
@@ -211,11 +214,11 @@ impl SavedPosterior {
     /// # Errors
     /// As there.
     pub fn with_types<S, C>(self, types: &LatentTypes<S, C>) -> Result<Posterior, Error> {
-        self.with_population(Population::of_types(types))
+        self.with_population(TypeModels::of_types(types))
     }
 
     /// Refuses models that are not those that were saved.
-    fn check_models(&self, population: &Population, models: &Models) -> Result<(), ddc_core::Error> {
+    fn check_models(&self, population: &TypeModels, models: &Models) -> Result<(), ddc_core::Error> {
         let saved: Vec<_> =
             [&self.model].into_iter().chain(self.types.iter().flat_map(|types| &types.models)).collect();
         let other = |difference: String| Err(ddc_core::Error::OtherModel { difference });
@@ -236,10 +239,11 @@ impl SavedPosterior {
         Ok(())
     }
 
-    fn with_population(self, population: Population) -> Result<Posterior, Error> {
+    fn with_population(self, population: TypeModels) -> Result<Posterior, Error> {
         let models = population.models()?;
         self.check_models(&population, &models)?;
         let problem = &models.first().clone();
+        let person_coefficients = self.types.as_ref().and_then(|types| types.coefficients.clone());
         let (types, type_probabilities) =
             self.types.map_or((None, None), |types| (Some(types.space), types.probabilities));
         let family = match self.shocks {
@@ -319,6 +323,7 @@ impl SavedPosterior {
         Ok(Posterior {
             fitted: self.is_fitted.then_some(self.choices),
             type_probabilities,
+            person_coefficients,
             identified_sets: self.identified_sets,
             evaluations: self.evaluations,
             failures: self.failures,

@@ -3,8 +3,8 @@
 //! A person's posterior probability of a type is the mean, over the draws, of their probability given that draw. Two types have
 //! *changed places* in a draw if the people who lean to one of them in the most probable draw lean to the other there.
 
-use ddc_fit::TypeProbabilities;
 use ddc_fit::engine::{ChoiceTable, Evidence, RawLikelihood};
+use ddc_fit::{PersonCoefficients, TypeProbabilities};
 use ddc_solve::SolverSettings;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
@@ -24,6 +24,8 @@ struct Tally {
     draws: usize,
     exchanged: usize,
     probabilities: Array2<f64>,
+    /// Their mixture, with random coefficients.
+    coefficients: Option<PersonCoefficients>,
     /// By option.
     fitted: Vec<f64>,
 }
@@ -54,6 +56,11 @@ impl Posterior {
         self.type_probabilities.as_ref()
     }
 
+    /// Each person's [random coefficients](ddc_fit::RandomCoefficients) over the same draws, if there are any.
+    pub fn person_coefficients(&self) -> Option<&PersonCoefficients> {
+        self.person_coefficients.as_ref()
+    }
+
     /// The likelihood of these data under this posterior's models, for its draws.
     pub(super) fn likelihood(&self, evidence: Evidence<'_>) -> Result<RawLikelihood, Error> {
         let settings = SolverSettings::new().tolerance(1e-10).reuse_factors();
@@ -82,7 +89,12 @@ impl Posterior {
         let share = tallies.iter().map(|tally| tally.exchanged).sum::<usize>() as f64 / count;
         self.run_warnings.extend((share > OFTEN).then_some(Warning::TypesChangePlaces { share }));
         self.fitted = Some(ChoiceTable::new(self.problem(), &self.counts, &fitted));
-        self.type_probabilities = Some(people);
+        for (chains, of_chain) in (1..).zip(tallies.iter().flat_map(|tally| &tally.coefficients)) {
+            self.person_coefficients
+                .get_or_insert_with(|| of_chain.clone())
+                .absorb(of_chain, 1.0 / f64::from(chains));
+        }
+        self.type_probabilities = self.person_coefficients.is_none().then_some(people);
         Ok(())
     }
 
@@ -97,16 +109,24 @@ impl Posterior {
         let mut tally = Tally {
             draws: 0,
             exchanged: 0,
+            coefficients: None,
             probabilities: Array2::zeros(pivot.dim()),
             fitted: vec![0.0; self.counts.by_option().len()],
         };
         let spacing = (self.chain_count() * self.draws_per_chain()).div_ceil(MOST_DRAWS);
         for (index, point) in trace.points.iter().enumerate().step_by(spacing) {
-            Draw::new(&self.space, point)?.evaluate(&mut likelihood).map_err(at_draw(chain, index))?;
-            let probabilities = likelihood.type_probabilities().probabilities;
+            let draw = Draw::new(&self.space, point)?;
+            draw.evaluate(&mut likelihood).map_err(at_draw(chain, index))?;
+            let people = likelihood.type_probabilities();
             tally.draws += 1;
-            tally.exchanged += usize::from(have_changed_places(&probabilities, pivot));
-            tally.probabilities += &probabilities;
+            match self.space.population.person_coefficients(draw.theta(), &people) {
+                Some(drawn) => tally
+                    .coefficients
+                    .get_or_insert_with(|| drawn.clone())
+                    .absorb(&drawn, 1.0 / tally.draws as f64),
+                None => tally.exchanged += usize::from(have_changed_places(&people.probabilities, pivot)),
+            }
+            tally.probabilities += &people.probabilities;
             likelihood.add_fitted_counts(&mut tally.fitted)?;
         }
         Ok(tally)

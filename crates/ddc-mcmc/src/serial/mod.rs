@@ -12,7 +12,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Primitives, Purpose, stream};
 use ddc_core::{Counts, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
-use ddc_fit::engine::{Histories, Population};
+use ddc_fit::engine::{Histories, TypeModels};
 use filter::FilterChain;
 pub use gibbs::{Block, Gibbs, GibbsStep, Proposal};
 use gibbs::{GibbsChain, Layout};
@@ -146,7 +146,7 @@ impl<'a> SerialSampler<'a> {
         if panel.is_weighted() {
             return Err(cannot_sample("the panel has sampling weights, which are no part of a likelihood"));
         }
-        let (histories, population) = (Arc::new(Histories::new(problem, panel)?), Population::of(problem));
+        let (histories, population) = (Arc::new(Histories::new(problem, panel)?), TypeModels::of(problem));
         let mut parameters = self.settings.parameters(&population)?;
         let transitions = unknown_transitions(problem, &parameters, panel)?;
         if let Some(gibbs) = &self.gibbs {

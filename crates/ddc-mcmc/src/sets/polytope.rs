@@ -47,6 +47,7 @@ pub(super) struct BinaryModel {
 
 impl BinaryModel {
     pub(super) fn new(problem: &Problem, parameters: &Parameters) -> Result<Self, Error> {
+        problem.refuse_present_bias("an exact set")?;
         let unknowns = unknowns(problem, parameters)?;
         let nodes = nodes(problem);
         if nodes.len() > MOST_STATES {

@@ -46,11 +46,17 @@ pub(crate) struct Labels {
 
 impl Labels {
     /// `parameters` are those of the models and then of the type probabilities, at the reference values. `scales` are their s.
-    pub(super) fn new(models: &Models, parameters: &Parameters, scales: &[f64]) -> Result<Self, Error> {
+    /// So many `types` have labels; the points of random coefficients have none.
+    pub(super) fn new(
+        models: &Models,
+        types: usize,
+        parameters: &Parameters,
+        scales: &[f64],
+    ) -> Result<Self, Error> {
         let (reference, declared) = (parameters.values(), models.declared.len());
         let coordinates = parameters.coordinates(&reference, |position| position < declared)?;
         let mut swaps = Vec::new();
-        for second in 1..models.count() {
+        for second in 1..types {
             for first in 0..second {
                 let pair = Pair { models, coordinates: &coordinates, first, second };
                 let Some(mut swap) = pair.swap(&reference, scales) else { continue };
@@ -153,6 +159,11 @@ impl Pair<'_> {
             subtract(wanted.utilities(), reached.utilities(), &mut gap.utilities);
             subtract(wanted.probabilities(), reached.probabilities(), &mut gap.probabilities);
             subtract(&[wanted.discount()], &[reached.discount()], std::slice::from_mut(&mut gap.discount));
+            subtract(
+                &[wanted.present_bias()],
+                &[reached.present_bias()],
+                std::slice::from_mut(&mut gap.present_bias),
+            );
             gaps.push(gap);
         }
         (!is_same).then_some(gaps)
@@ -172,7 +183,8 @@ impl Pair<'_> {
             for (change, found) in changes.probabilities.iter_mut().zip(found.probabilities.iter()) {
                 *change = *found;
             }
-            (changes.utilities, changes.discount) = (found.utilities, found.discount);
+            (changes.utilities, changes.discount, changes.present_bias) =
+                (found.utilities, found.discount, found.present_bias);
             changes
         };
         (0..at.len()).map(of_type).collect()

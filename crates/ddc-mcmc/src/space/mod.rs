@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use ddc_core::engine::{Digest, Models, Random};
 use ddc_core::{Parameters, Problem, Shocks};
-use ddc_fit::engine::{Population, TypeShares};
+use ddc_fit::engine::{TypeModels, TypeShares};
 
 use anchoring::Anchoring;
 use ddc_math::slice::log_sum_exp;
@@ -128,7 +128,7 @@ pub(crate) struct Types {
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
     pub(crate) used_for: Use,
-    pub(crate) population: Population,
+    pub(crate) population: TypeModels,
     /// Those of the population.
     pub(crate) models: Models,
     pub(crate) types: Option<Types>,
@@ -151,13 +151,23 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// An evaluator of quantities that takes the models' parameters, and any coefficients of the type probabilities.
+    pub(crate) fn evaluator(
+        &self,
+        quantities: &[ddc_solve::Quantity],
+    ) -> Result<ddc_solve::Evaluator, Error> {
+        let mut estimated = self.models.declared.clone();
+        estimated.merge(&self.population.coefficients())?;
+        Ok(ddc_solve::Evaluator::for_parameters(&estimated, quantities)?)
+    }
+
     pub(crate) fn new(request: Request<'_>, parameters: &Parameters) -> Result<Self, Error> {
         let problem = request.models.first();
         parameters.check()?;
         let (mut held, mut warnings) = (Vec::new(), Vec::new());
         let family = if let Some(shocks) = request.known_shocks {
             for problem in &request.models.problems {
-                problem.check_shocks(shocks)?;
+                problem.check_shocks(shocks).and(shocks.check_estimable())?;
             }
             Family::Known(shocks.boxed())
         } else {
@@ -215,7 +225,12 @@ impl Space {
         if let Some(panel) = request.panel.filter(|_| request.models.count() > 1) {
             let scales: Vec<f64> = (0..parameters.len()).map(scale).collect();
             types = Some(Types {
-                labels: Labels::new(request.models, parameters, &scales)?,
+                labels: Labels::new(
+                    request.models,
+                    request.population.estimated_count(),
+                    parameters,
+                    &scales,
+                )?,
                 shares: TypeShares::new(request.population, panel)?,
             });
         }

@@ -3,7 +3,7 @@
 use ddc_core::engine::Models;
 use ddc_core::{Panel, Parameters, Shocks};
 use ddc_fit::Fit;
-use ddc_fit::engine::Population;
+use ddc_fit::engine::TypeModels;
 
 use super::{OtherPrior, Sampled, Simplex};
 use crate::error::cannot_sample;
@@ -22,7 +22,7 @@ pub(crate) enum Use {
 /// The choices of a [`Sampler`](crate::Sampler) that fix what is unknown.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
-    pub(crate) population: &'a Population,
+    pub(crate) population: &'a TypeModels,
     /// Those of the population.
     pub(crate) models: &'a Models,
     /// Latent types need it.

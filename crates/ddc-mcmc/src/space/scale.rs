@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Models, Primitives};
 use ddc_core::{Logit, Parameters, Shocks};
-use ddc_fit::engine::{Evidence, Population, RawLikelihood};
+use ddc_fit::engine::{Evidence, RawLikelihood, TypeModels};
 use ddc_math::linalg::{solve_semidefinite, weighted_products};
 use ddc_math::slice::max_abs;
 use ddc_mix::{Normalisation, SymmetricMixture};
@@ -62,7 +62,7 @@ impl ScaleInformation {
             let theta = models.theta(of_type, &parameters.values());
             let counts = Arc::new(ddc_solve::solve(problem, &theta, &Logit)?.expected_counts(1.0)?);
             let mut likelihood = RawLikelihood::new(
-                &Population::of(problem),
+                &TypeModels::of(problem),
                 Evidence::of(&counts),
                 &logit,
                 SolverSettings::new(),

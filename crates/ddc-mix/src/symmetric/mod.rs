@@ -13,7 +13,7 @@
 mod differences;
 mod kernel;
 
-use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Tile};
+use ddc_core::engine::{Derivatives, Evaluated, Evaluation, Random, Tile};
 use ddc_core::{Error, Parameters, Shocks};
 
 use crate::mixture::invalid;
@@ -176,6 +176,14 @@ impl Shocks for SymmetricMixture {
 
     fn evaluate(&self, tile: Tile<'_>, out: Evaluation<'_>) {
         kernel::evaluate(self, tile, out);
+    }
+
+    fn draw_into(&self, shocks: &mut [f64], random: &mut Random) -> Result<(), Error> {
+        let number = self.components.draw(shocks.iter_mut(), random);
+        if let Some(quiet) = self.quiet[number] {
+            shocks[quiet] = self.components.component(number).locations[quiet];
+        }
+        Ok(())
     }
 
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {

@@ -12,7 +12,7 @@ fn shares(probabilities: &[f64], primitives: &Primitives, periods: usize) -> Res
     let (problem, layout) = (primitives.problem(), primitives.problem().layout());
     ddc_core::Error::check_setting("periods", periods as f64, periods <= 1_000_000, "at most 1e6")?;
     let (mut states, mut shares) =
-        (initial_distribution(problem), Array2::zeros((periods, layout.choices())));
+        (initial_distribution(problem)?, Array2::zeros((periods, layout.choices())));
     states.resize(layout.state_len(), 0.0);
     let (mut options, mut rows) =
         (vec![0.0; layout.option_len()], vec![0.0; problem.transitions().row_count()]);
@@ -49,7 +49,7 @@ impl Solution {
     /// ```
     ///
     /// # Errors
-    /// For more than 10⁶ periods.
+    /// For more than 10⁶ periods, or if the initial states are only the nodes of a sieve.
     pub fn choice_shares_by_period(&self, periods: usize) -> Result<Array2<f64>, Error> {
         shares(self.probabilities_by_option(), &self.primitives, periods)
     }

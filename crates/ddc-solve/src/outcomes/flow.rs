@@ -5,6 +5,7 @@ use ddc_core::engine::{Primitives, move_graph};
 use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
 
+use super::{even_over, initial_distribution};
 use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::{Error, Solution};
 
@@ -16,8 +17,13 @@ pub(crate) struct Flow<'a> {
 }
 
 impl Solution {
-    pub(super) fn flow(&self) -> Flow<'_> {
+    pub(crate) fn flow(&self) -> Flow<'_> {
         Flow { primitives: &self.primitives, probabilities: &self.probabilities }
+    }
+
+    /// That of one period, to step forward or back.
+    pub(crate) fn flow_in(&self, period: usize) -> Flow<'_> {
+        Flow { primitives: &self.primitives, probabilities: self.probabilities_in(period) }
     }
 }
 
@@ -87,15 +93,31 @@ impl Flow<'_> {
         Future { is_reached, classes }
     }
 
-    /// For each state: whether the agent can come there after `start`, and has not stopped.
-    pub(crate) fn until(&self, start: usize, stop: &impl Fn(usize) -> bool) -> Result<Vec<bool>, Error> {
+    /// The [`initial_distribution`]; or, where that is missing but cannot matter to the long run, all initial states alike.
+    pub(crate) fn long_run_start(&self) -> Result<Vec<f64>, Error> {
+        let problem = self.primitives.problem();
+        initial_distribution(problem).or_else(|error| {
+            let start = even_over(problem, problem.initial_state_indices());
+            self.check_long_run(&start)?;
+            if self.closed_classes(&start).classes.len() > 1 { Err(error) } else { Ok(start) }
+        })
+    }
+
+    /// For each state: whether the agent can come there after one of the `starts`, and has not stopped.
+    pub(crate) fn until(&self, starts: &[usize], stop: &impl Fn(usize) -> bool) -> Result<Vec<bool>, Error> {
         let (problem, graph, mut first_steps) = (self.primitives.problem(), self.graph(stop), Vec::new());
-        self.append_successors(start, &mut first_steps);
+        for &start in starts {
+            self.append_successors(start, &mut first_steps);
+        }
         let (visited, end) = (graph.reachable(first_steps), problem.state_count() as u32);
         let stops = graph.reversed().reachable((0..end).filter(|&state| stop(state as usize)).chain([end]));
         match (0..problem.state_count()).find(|&state| visited[state] && !stops[state]) {
             Some(state) => Err(Error::EndlessTotal {
-                start: problem.state_name(start),
+                start: if let [only] = starts {
+                    problem.state_name(*only)
+                } else {
+                    "of some of the people".into()
+                },
                 state: problem.state_name(state),
             }),
             None => Ok((0..problem.state_count()).map(|state| visited[state] && !stop(state)).collect()),

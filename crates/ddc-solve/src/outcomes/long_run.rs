@@ -8,7 +8,7 @@ use ddc_math::slice::sum;
 use ndarray::Array1;
 
 use super::stopped::Stopped;
-use super::{Flow, check_distribution, initial_distribution};
+use super::{Flow, check_distribution};
 use crate::system::Reduction;
 use crate::{Error, Solution};
 
@@ -29,12 +29,12 @@ pub struct ClosedClass {
 
 impl Solution {
     /// The share of time spent in each state in the long run, by agents who start in each of the
-    /// model's initial states with equal probability.
+    /// model's initial states with equal probability. Nobody starts at the nodes of a [`Sieve`](ddc_core::Sieve).
     ///
     /// # Errors
-    /// As [`long_run_distribution_from`](Self::long_run_distribution_from).
+    /// As [`long_run_distribution_from`](Self::long_run_distribution_from); or if the start matters, and there are only such nodes.
     pub fn long_run_distribution(&self) -> Result<Array1<f64>, Error> {
-        let find = || self.long_run_distribution_from(&initial_distribution(self.problem()));
+        let find = || self.long_run_distribution_from(&self.flow().long_run_start()?);
         self.long_run.as_ref().map_or_else(find, |known| known.get_or_init(find).clone())
     }
 

@@ -1,34 +1,39 @@
-//! What follows from a solution: simulated panels, long-run behaviour, totals and counterfactuals.
+//! What follows from a solution: shares by period, long-run behaviour and totals.
 
 mod by_period;
 mod flow;
 mod long_run;
-mod quantity;
-mod scenario;
-mod simulation;
 mod stopped;
 mod totals;
 
 use ddc_core::Problem;
 pub(crate) use flow::Flow;
 pub use long_run::ClosedClass;
-pub use quantity::{Evaluator, Quantity, Slopes, quantity_slopes};
-pub use scenario::Scenario;
-pub use simulation::{Simulation, Solved};
 pub(crate) use stopped::error_by_time;
+pub(crate) use totals::Total;
 
 use crate::Error;
 
-/// Equal weights on the model's initial states.
-pub(crate) fn initial_distribution(problem: &Problem) -> Vec<f64> {
-    let mut distribution = vec![0.0; problem.state_count()];
-    for state in problem.initial_state_indices() {
-        distribution[state] = 1.0 / problem.initial_state_count() as f64;
+pub(crate) const NO_POPULATION: &str = "the answer depends on where agents start, and the model's initial states are only the nodes of a sieve; say who the people are";
+
+/// Equal weights on some states.
+pub(crate) fn even_over(problem: &Problem, states: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+    let (mut distribution, share) = (vec![0.0; problem.state_count()], 1.0 / states.len() as f64);
+    for state in states {
+        distribution[state] = share;
     }
     distribution
 }
 
-fn check_distribution(problem: &Problem, distribution: &[f64]) -> Result<(), Error> {
+/// Equal weights on the initial states at which agents start.
+pub(crate) fn initial_distribution(problem: &Problem) -> Result<Vec<f64>, Error> {
+    if problem.starting_state_indices().len() == 0 {
+        return Err(Error::InvalidDistribution { reason: NO_POPULATION.into() });
+    }
+    Ok(even_over(problem, problem.starting_state_indices()))
+}
+
+pub(crate) fn check_distribution(problem: &Problem, distribution: &[f64]) -> Result<(), Error> {
     if distribution.len() != problem.state_count() {
         return Err(Error::StateCount { given: distribution.len(), expected: problem.state_count() });
     }

@@ -6,8 +6,8 @@
 use ddc_math::AlignedVec;
 use ddc_math::slice::max_abs;
 
+use super::Flow;
 use super::stopped::Stopped;
-use super::{Flow, initial_distribution};
 use crate::bellman::{add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::error::check_index;
 use crate::system::{Direction, PolicySystem, Reduction};
@@ -42,16 +42,29 @@ impl Solution {
         amount: impl Fn(usize, usize) -> f64,
     ) -> Result<f64, Error> {
         check_index("state", start, self.problem().state_count())?;
-        let total = Total::until(self, start, stop, amount)?;
-        let (layout, mut totals) = (self.problem().layout(), vec![0.0; self.problem().layout().state_len()]);
-        add_choice_means(
-            layout.width(),
-            self.probabilities_in(0),
-            &total.worths[..layout.option_len()],
-            &mut totals,
-        );
-        let value = totals[start];
-        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+        Total::until(self, start, stop, amount)?.value()
+    }
+
+    /// With an infinite horizon: the same from a distribution until the problem ends.
+    pub(crate) fn lifetime_total(
+        &self,
+        start: &[f64],
+        amount: impl Fn(usize, usize) -> f64,
+    ) -> Result<f64, Error> {
+        let start = start[..self.problem().state_count()].to_vec();
+        let starts: Vec<usize> = (0..start.len()).filter(|&state| start[state] > 0.0).collect();
+        Total::new(self, start, self.flow().until(&starts, &|_| false)?, 1.0, amount)?.value()
+    }
+
+    /// With an infinite horizon: Σₜ discountᵗ times the distribution in period t. Both have padding.
+    pub(crate) fn discounted_visits(&self, start: &[f64], discount: f64) -> Result<Vec<f64>, Error> {
+        let mut visits = start.to_vec();
+        factored(self, &self.probabilities, discount)?.solve(
+            &self.probabilities,
+            &mut visits,
+            Direction::Transposed,
+        )?;
+        Ok(visits)
     }
 }
 
@@ -92,7 +105,7 @@ fn totals(flow: Flow<'_>, amounts: &[f64], entering: &[f64]) -> Result<Vec<f64>,
 const STOPPING_RATE: f64 = 1e-7;
 
 /// The worth of every option, for one total.
-pub(super) struct Total<'a> {
+pub(crate) struct Total<'a> {
     solution: &'a Solution,
     /// By state: the weight of the paths that start there.
     start: Vec<f64>,
@@ -109,7 +122,7 @@ pub(super) struct Total<'a> {
 
 impl<'a> Total<'a> {
     /// That of [`Solution::expected_total`].
-    pub(super) fn until(
+    pub(crate) fn until(
         solution: &'a Solution,
         start: usize,
         stop: impl Fn(usize) -> bool,
@@ -119,18 +132,18 @@ impl<'a> Total<'a> {
         let goes_on = if solution.is_finite_horizon() {
             states.clone().map(|state| !stop(state)).collect()
         } else {
-            solution.flow().until(start, &stop)?
+            solution.flow().until(&[start], &stop)?
         };
         Self::new(solution, states.map(|state| f64::from(state == start)).collect(), goes_on, 1.0, amount)
     }
 
     /// One whose derivatives are about those of a long-run mean.
-    pub(super) fn in_long_run(
+    pub(crate) fn in_long_run(
         solution: &'a Solution,
         amount: impl Fn(usize, usize) -> f64,
     ) -> Result<Self, Error> {
         let start: Vec<f64> =
-            initial_distribution(solution.problem()).iter().map(|share| STOPPING_RATE * share).collect();
+            solution.flow().long_run_start()?.iter().map(|share| STOPPING_RATE * share).collect();
         let goes_on = vec![true; start.len()];
         Self::new(solution, start, goes_on, 1.0 - STOPPING_RATE, amount)
     }
@@ -177,9 +190,28 @@ impl<'a> Total<'a> {
         Ok(Self { solution, start, goes_on, discount, worths, going_on, system })
     }
 
+    fn value(&self) -> Result<f64, Error> {
+        let layout = self.solution.problem().layout();
+        let mut totals = vec![0.0; layout.state_len()];
+        add_choice_means(
+            layout.width(),
+            self.solution.probabilities_in(0),
+            &self.worths[..layout.option_len()],
+            &mut totals,
+        );
+        let value: f64 = self
+            .start
+            .iter()
+            .zip(totals)
+            .filter(|(share, _)| **share > 0.0)
+            .map(|(share, total)| share * total)
+            .sum();
+        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+    }
+
     /// The total's derivatives in the log choice probabilities, by option. Each state's worths count from its least, since its
     /// probabilities keep their sum.
-    pub(super) fn slopes(mut self) -> Result<AlignedVec, Error> {
+    pub(crate) fn slopes(mut self) -> Result<AlignedVec, Error> {
         let (solution, problem, layout) =
             (self.solution, self.solution.problem(), self.solution.problem().layout());
         let mut visits = self.start.clone();

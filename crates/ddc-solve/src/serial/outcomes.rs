@@ -1,5 +1,7 @@
 //! Long-run shares and expected totals, with the persistent shocks followed along the way.
 
+use std::ops::Range;
+
 use ddc_core::Horizon;
 use ddc_core::engine::Law;
 use ddc_math::AlignedVec;
@@ -11,7 +13,7 @@ use super::bellman::Bellman;
 use super::system::{GridSystem, Policy};
 use crate::Error;
 use crate::error::check_index;
-use crate::outcomes::{Flow, error_by_time, initial_distribution};
+use crate::outcomes::{Flow, error_by_time};
 use crate::solution::part;
 
 /// Each run of the chain stops at this rate.
@@ -19,6 +21,9 @@ const STOPPING_RATE: f64 = 1e-5;
 const MOST_RUNS: usize = 30;
 /// The widest bound on the error of a share, and on that of a total over its largest amount and its expected periods.
 const TOLERANCE: f64 = 1e-6;
+
+/// By the numbers of a state and a choice.
+type Amount<'a> = &'a dyn Fn(usize, usize) -> f64;
 
 impl SerialSolution {
     /// By state and point: the mean of `amount` over the choices that these probabilities make.
@@ -53,16 +58,89 @@ impl SerialSolution {
     /// # Errors
     /// [`Error::NoLongRun`] if the problem ends, or the chain takes more than about 10⁵ periods to mix.
     pub fn long_run_choice_shares(&self) -> Result<Array1<f64>, Error> {
-        let (problem, start, width) =
-            (self.problem(), initial_distribution(self.problem()), self.grid.width());
         let flow = Flow { primitives: &self.primitives, probabilities: &self.averaged_probabilities() };
-        flow.check_long_run(&start)?;
-        let classes = flow.closed_classes(&start).classes;
+        self.long_run_shares_from(&flow.long_run_start()?)
+    }
+
+    /// The same from a distribution of the first state.
+    pub(crate) fn long_run_shares_from(&self, start: &[f64]) -> Result<Array1<f64>, Error> {
+        let counts: Vec<_> = (1..self.problem().choice_count())
+            .map(|wanted| move |_, choice| f64::from(choice == wanted))
+            .collect();
+        let others =
+            self.long_run_means(start, &counts.iter().map(|count| count as Amount<'_>).collect::<Vec<_>>())?;
+        let shares = std::iter::once(1.0 - others.iter().sum::<f64>()).chain(others);
+        Ok(shares.map(|share| share.max(0.0)).collect())
+    }
+
+    /// The mean over a distribution of first states of some numbers by state and point.
+    fn mean_from(&self, start: &[f64], values: &[f64]) -> f64 {
+        self.first_means(values).zip(start).map(|(mean, weight)| mean * weight).sum()
+    }
+
+    /// The sum of an amount over some periods, discounted to period 0, for people who are then at this `age` of a finite horizon.
+    pub(crate) fn total_over(
+        &self,
+        start: &[f64],
+        age: usize,
+        periods: Range<usize>,
+        discount: f64,
+        amount: Amount<'_>,
+    ) -> f64 {
+        let (problem, width) = (self.problem(), self.grid.width());
+        let (len, is_finite) =
+            (problem.state_count() * problem.choice_count() * width, problem.horizon() != Horizon::Infinite);
+        let (mut ahead, mut bellman) = (vec![0.0; problem.state_count() * width], Bellman::default());
+        bellman.start(&self.primitives, &self.support);
+        for period in
+            (0..if is_finite { periods.end.min(problem.layout().periods() - age) } else { periods.end }).rev()
+        {
+            let probabilities = &self.probabilities[part(if is_finite { age + period } else { 0 }, len)];
+            bellman.look_ahead(&self.primitives, &self.grid, &ahead);
+            ahead = if periods.contains(&period) {
+                self.mean_amounts(probabilities, amount)
+            } else {
+                vec![0.0; ahead.len()]
+            };
+            bellman.add_future(&self.primitives, probabilities, discount, &mut ahead);
+        }
+        self.mean_from(start, &ahead)
+    }
+
+    /// The same over all periods.
+    pub(crate) fn discounted_total(
+        &self,
+        start: &[f64],
+        age: usize,
+        discount: f64,
+        amount: Amount<'_>,
+    ) -> Result<f64, Error> {
+        if self.problem().horizon() != Horizon::Infinite {
+            return Ok(self.total_over(start, age, 0..usize::MAX, discount, amount));
+        } else if discount == 1.0 {
+            let starts = start.iter().enumerate().filter(|(_, share)| **share > 0.0);
+            return starts
+                .map(|(state, share)| Ok(share * self.expected_total(state, |_| false, amount)?))
+                .sum();
+        }
+        let mut totals = self.mean_amounts(&self.probabilities, amount);
+        let constant = GridSystem::new(self.problem())?.solve(
+            Policy { discount, ..self.policy() },
+            &mut totals,
+            1e-12,
+        )?;
+        Ok(self.mean_from(start, &totals) + constant)
+    }
+
+    /// The long-run means of some amounts, to 10⁻⁶ of the largest of each.
+    pub(crate) fn long_run_means(&self, start: &[f64], amounts: &[Amount<'_>]) -> Result<Vec<f64>, Error> {
+        let (problem, width) = (self.problem(), self.grid.width());
+        let flow = Flow { primitives: &self.primitives, probabilities: &self.averaged_probabilities() };
+        flow.check_long_run(start)?;
+        let classes = flow.closed_classes(start).classes;
         let (policy, mut system) =
             (Policy { discount: 1.0 - STOPPING_RATE, ..self.policy() }, GridSystem::new(problem)?);
-        let from_start = |values: &[f64]| {
-            self.first_means(values).zip(&start).map(|(mean, weight)| mean * weight).sum::<f64>()
-        };
+        let from_start = |values: &[f64]| self.mean_from(start, values);
         let mut average = |values: &mut Vec<f64>| -> Result<(), Error> {
             let constant = system.solve(policy, values, 1e-10)?;
             for value in values {
@@ -83,23 +161,29 @@ impl SerialSolution {
         if least_runs == MOST_RUNS {
             return Err(too_slow);
         }
-        let share = |wanted: usize| {
-            let mut shares = self.mean_amounts(&self.probabilities, |_, choice| f64::from(choice == wanted));
+        let mean = |amount: &Amount<'_>| {
+            let mut shares = self.mean_amounts(&self.probabilities, amount);
+            let options = (0..problem.state_count())
+                .flat_map(|state| problem.rows_of_state(state).map(move |(choice, _)| (state, choice)));
+            let tolerance = TOLERANCE
+                * max_abs(&options.map(|(state, choice)| amount(state, choice)).collect::<Vec<_>>());
+            if !tolerance.is_finite() {
+                return Err(Error::NotFinite { value: tolerance });
+            }
             for runs in 1..=MOST_RUNS {
                 average(&mut shares)?;
                 let is_level = |class: &Vec<usize>| {
                     let mut values = class.iter().flat_map(|&state| &shares[part(state, width)]);
-                    values.all(|value| (value - shares[class[0] * width]).abs() <= TOLERANCE)
+                    values.all(|value| (value - shares[class[0] * width]).abs() <= tolerance)
                 };
                 // One more run takes the error far below its bound.
                 if runs >= least_runs && classes.iter().all(is_level) {
-                    return average(&mut shares).map(|()| from_start(&shares).max(0.0));
+                    return average(&mut shares).map(|()| from_start(&shares));
                 }
             }
             Err(too_slow.clone())
         };
-        let others = (1..problem.choice_count()).map(share).collect::<Result<Vec<_>, _>>()?;
-        Ok(std::iter::once((1.0 - others.iter().sum::<f64>()).max(0.0)).chain(others).collect())
+        amounts.iter().map(mean).collect()
     }
 
     /// As [`Solution::expected_total`](crate::Solution::expected_total), for a person whose first row is in `start`.
@@ -127,7 +211,7 @@ impl SerialSolution {
         if problem.horizon() == Horizon::Infinite {
             let averaged = self.averaged_probabilities();
             let goes_on =
-                Flow { primitives: &self.primitives, probabilities: &averaged }.until(start, &stop)?;
+                Flow { primitives: &self.primitives, probabilities: &averaged }.until(&[start], &stop)?;
             let mut probabilities = self.probabilities.clone();
             let by_state = probabilities.chunks_exact_mut(problem.choice_count() * width).zip(goes_on);
             by_state.filter(|own| !own.1).for_each(|(probabilities, _)| probabilities.fill(0.0));

@@ -149,12 +149,18 @@ impl SerialSolution {
 
     /// The value of each state; with a finite horizon, in the first period.
     pub fn values(&self) -> Array1<f64> {
+        self.values_from(0)
+    }
+
+    /// The same for a person whose first row is in this period of a finite horizon.
+    pub(crate) fn values_from(&self, period: usize) -> Array1<f64> {
         let level = if level_is_free(self.problem()) {
             self.support.gain / (1.0 - self.primitives.discount())
         } else {
             0.0
         };
         self.first_means(&self.support.values)
+            .skip(period * self.problem().state_count())
             .take(self.problem().state_count())
             .map(|value| value + level)
             .collect()
@@ -212,12 +218,17 @@ impl SerialSolution {
         period: usize,
         persistent: &[f64],
     ) -> Result<Vec<f64>, Error> {
+        Ok(self.shocks.choice_probabilities(&self.values_between_nodes(state, period, persistent))?)
+    }
+
+    /// The choice values behind those.
+    pub(crate) fn values_between_nodes(&self, state: usize, period: usize, persistent: &[f64]) -> Vec<f64> {
         let own = self
             .between_nodes
             .get_or_init(|| ChoiceValues::direct(self.primitives.clone(), Arc::new(self.support.clone())));
         let mut values = vec![0.0; self.problem().choice_count()];
         own.write(period, state, persistent, &mut values, &mut Vec::new());
-        Ok(self.shocks.choice_probabilities(&values)?)
+        values
     }
 
     #[doc(hidden)]

@@ -6,7 +6,7 @@
 mod summed;
 mod total;
 
-use ddc_core::{Parameters, Problem, Shard, Shocks};
+use ddc_core::{Clusters, Parameters, Problem, Shard, Shocks};
 pub use summed::Summed;
 
 use super::{Estimator, Objective};
@@ -105,6 +105,7 @@ pub struct CustomEstimator<'a, C> {
     criterion: C,
     parameters: Parameters,
     model: Option<UserModel>,
+    clusters: Option<Clusters>,
     settings: Settings<'a>,
 }
 
@@ -122,6 +123,7 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
             criterion,
             parameters: parameters.clone(),
             model: None,
+            clusters: None,
             settings: Settings::new(),
         }
     }
@@ -133,12 +135,28 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
         Self { model: Some(UserModel { problem: problem.clone(), shocks: shocks.boxed() }), ..self }
     }
 
+    /// Puts the terms, which must each have the frequency 1, in clusters. Clustered errors are then the default, and a bootstrap draws clusters.
+    #[must_use]
+    pub fn clusters(self, clusters: &Clusters) -> Self {
+        Self { clusters: Some(clusters.clone()), ..self }
+    }
+
     crate::settings!(inference 'a, settings);
 
     fn summed(&self) -> Result<Summed<'_, C>, Error> {
         let parameters = self.settings.apply(self.parameters.clone())?;
         let mut summed = Summed::new(&self.method, self.criterion.clone(), parameters, &self.settings)?;
         summed.model = self.model.clone();
+        summed.clusters = self.clusters.clone();
+        if self
+            .clusters
+            .as_ref()
+            .is_some_and(|clusters| summed.frequencies != vec![1.0; clusters.by_person().len()])
+        {
+            return Err(Error::cannot(
+                "with clusters, there must be one term of frequency 1 for each of their members",
+            ));
+        }
         summed.is_known_smooth = false;
         summed.fitted_model(&summed.unknowns.parameters().values())?;
         summed.data.add(&summed.frequencies);

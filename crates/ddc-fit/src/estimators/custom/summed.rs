@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Identity};
-use ddc_core::{Parameters, Shard};
+use ddc_core::{Clusters, Parameters, Shard};
 use ddc_math::linalg::Cholesky;
 use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
 use ndarray::Array2;
@@ -16,7 +16,7 @@ use crate::fit::{Description, Fit, FittedModel, LogLikelihood};
 use crate::inference::{
     Diagnosis, Identification, Procedure, Sandwich, Units, check_gradient, infer, people,
 };
-use crate::likelihood::Resample;
+use crate::likelihood::{Resample, by_cluster};
 use crate::search::{Found, SAME_MAXIMUM, scatter};
 use crate::settings::{Change, Settings, StandardErrors};
 use crate::unknowns::Unknowns;
@@ -40,6 +40,8 @@ pub struct Summed<'a, C> {
     pub(super) is_known_smooth: bool,
     /// What is already known to be amiss.
     pub warnings: Vec<Warning>,
+    /// Those of the terms, if each is a person and they have any.
+    pub clusters: Option<Clusters>,
     /// All its data, for checkpoints.
     pub data: Digest,
     /// The hash of what it is the likelihood of, for likelihood ratios.
@@ -77,6 +79,7 @@ impl<'a, C: Criterion> Summed<'a, C> {
             is_known_smooth: true,
             settings,
             warnings: Vec::new(),
+            clusters: None,
             data: Digest::default(),
             outcomes: 0,
         })
@@ -162,6 +165,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
 
     fn standard_errors(&self, asked: Option<StandardErrors>) -> Result<StandardErrors, Error> {
         match asked {
+            None if self.clusters.is_some() => Ok(StandardErrors::Clustered),
             None if self.criterion.is_likelihood() => Ok(StandardErrors::Hessian),
             None => Ok(StandardErrors::Sandwich),
             Some(kind @ (StandardErrors::Hessian | StandardErrors::Bhhh))
@@ -180,6 +184,10 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
             }
             Some(kind) => Ok(kind),
         }
+    }
+
+    fn clusters(&self) -> Option<&Clusters> {
+        self.clusters.as_ref()
     }
 
     fn criterion(&self, resample: Option<Resample>) -> Result<Total<C>, Error> {
@@ -212,9 +220,10 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     }
 
     fn report(&self, _: &mut Total<C>, found: &mut Found, _: StandardErrors) -> Result<Description, Error> {
-        found
-            .warnings
-            .extend(self.warnings.iter().cloned().chain(people::too_few(self.observations() as usize)));
+        found.warnings.extend(self.warnings.iter().cloned().chain(match &self.clusters {
+            Some(clusters) => people::count(&self.frequencies, Some(clusters)),
+            None => people::too_few(self.observations() as usize),
+        }));
         let likelihood = LogLikelihood {
             value: found.last.maximum.value,
             digest: self.outcomes,
@@ -242,7 +251,12 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     ) -> Result<Sandwich, Error> {
         let basis = identified[0].basis.t().to_owned();
         // In this basis the outer products of the scores are the identity.
-        let products = Array2::eye(basis.nrows());
+        let mut products = Array2::eye(basis.nrows());
+        if kind == StandardErrors::Clustered && self.clusters.is_some() {
+            let scores =
+                by_cluster(total.scores_at(&found.last.maximum.point)?.dot(&basis.t()), self.clusters());
+            products = scores.t().dot(&scores);
+        }
         if kind == StandardErrors::Bhhh {
             return Ok(Sandwich { slopes: products, filling: None });
         }
@@ -289,6 +303,16 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
             .with("other data", &self.data)
             .with("other parameters", parameters.add(&bounds));
         let are_people = self.frequencies.iter().all(|&frequency| frequency == 1.0);
-        Ok((if are_people { Units::People } else { Units::Grouped }(self.frequencies.clone()), identity))
+        let identity = match &self.clusters {
+            Some(clusters) => {
+                identity.with("other clusters", Digest::default().add(&clusters.by_person().to_vec()))
+            }
+            None => identity,
+        };
+        let frequencies = self.frequencies.clone();
+        Ok((
+            if are_people { Units::of(frequencies, self.clusters()) } else { Units::Grouped(frequencies) },
+            identity,
+        ))
     }
 }

@@ -160,6 +160,15 @@ impl<C: Criterion> Total<C> {
         Ok(())
     }
 
+    /// The scores by term and coordinate, on the scale of the value.
+    pub(super) fn scores_at(&mut self, point: &[f64]) -> Result<Array2<f64>, Error> {
+        self.update_scores(point)?;
+        let count = self.terms.len();
+        Ok(Array2::from_shape_fn((count, point.len()), |(term, k)| {
+            self.scale * self.scores[k * count + term]
+        }))
+    }
+
     fn sum(&self, by_term: &[f64]) -> f64 {
         self.scale * dot(by_term, &self.frequencies)
     }

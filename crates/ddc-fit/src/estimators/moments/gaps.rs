@@ -81,8 +81,12 @@ impl Gaps {
         let (observed, simulated) =
             (resampled(self.model.observed())?, simulated.as_ref().map(resampled).transpose()?);
         let gaps = |sample: usize| {
-            let frequencies =
-                resample(&vec![1.0; self.model.people()], self.seed, round * self.samples + sample);
+            let frequencies = resample(
+                &vec![1.0; self.model.people()],
+                self.model.clusters(),
+                self.seed,
+                round * self.samples + sample,
+            );
             let of = |table: &Resampled<'_>| table.compute(&self.moments, &frequencies);
             let simulated = simulated.as_ref().map_or(Ok(Array1::zeros(self.scales.len())), of)?;
             Ok::<_, Error>((simulated - of(&observed)?) / &self.scales)

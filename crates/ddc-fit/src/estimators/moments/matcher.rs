@@ -1,7 +1,7 @@
 //! Matching moments, for the driver.
 
 use ddc_core::engine::Identity;
-use ddc_core::{Parameters, Role};
+use ddc_core::{Clusters, Parameters};
 use ddc_math::linalg::{solve_semidefinite, symmetric_eigen};
 use ddc_optim::{LogDensity, Optimiser};
 use ndarray::{Array1, Array2, Axis, aview1};
@@ -82,12 +82,15 @@ impl Procedure for Matcher<'_> {
     }
 
     fn default_starts(&self) -> usize {
-        if self.structure.is_some_and(|structure| structure.is_free_in(self.parameters(), Role::in_discount))
-        {
+        if self.structure.is_some_and(|structure| structure.frees_time_preference(self.parameters())) {
             6
         } else {
             1
         }
+    }
+
+    fn clusters(&self) -> Option<&Clusters> {
+        self.gaps.model.clusters()
     }
 
     fn has_labels(&self) -> bool {
@@ -177,7 +180,7 @@ impl Procedure for Matcher<'_> {
         found.details.insert(MomentFit { moments, criterion: -2.0 * found.last.maximum.value, j_test });
 
         found.warnings.extend(model.warnings());
-        found.warnings.extend(people::count(&model.weights()));
+        found.warnings.extend(people::count(&model.weights(), model.clusters()));
         if found.converged() {
             found.warnings.extend(
                 j_test

@@ -47,6 +47,11 @@ pub trait Simulator: Send + Sync {
         vec![1.0; self.people()]
     }
 
+    /// Their clusters, if they have any.
+    fn clusters(&self) -> Option<&ddc_core::Clusters> {
+        None
+    }
+
     /// Their copies at these values of all parameters.
     fn simulate(&self, all: &[f64]) -> Result<RecordTable, Error>;
 

@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use super::{Matching, Moment, RecordBlock, RecordTable, Simulator, Variable};
 use crate::error::{Error, check_distinct};
-use crate::likelihood::{Population, Structure, impossible_moves, log_type_probabilities};
+use crate::likelihood::{Structure, TypeModels, impossible_moves};
 use crate::warning::Warning;
 
 /// A block takes whole people until it has so many rows.
@@ -75,7 +75,7 @@ impl Panels {
     pub(super) fn new(
         structure: Structure,
         parameters: Parameters,
-        population: &Population,
+        population: &TypeModels,
         panel: &Panel,
         of_states: &[StateVariable],
         matching: &Matching<'_>,
@@ -190,13 +190,17 @@ impl Simulator for Panels {
         self.panel.person_count()
     }
 
+    fn clusters(&self) -> Option<&ddc_core::Clusters> {
+        self.panel.clusters()
+    }
+
     fn weights(&self) -> Vec<f64> {
         self.panel.people().map(|person| person.weight).collect()
     }
 
     fn simulate(&self, all: &[f64]) -> Result<RecordTable, Error> {
         let structure = &self.structure;
-        let log_shares = log_type_probabilities(structure.coefficients_in(all), &self.covariates);
+        let log_shares = structure.log_priors(all, &self.covariates);
         let mut blocks = Vec::new();
         for (of_type, problem) in structure.models.problems.iter().enumerate() {
             let shares = log_shares.column(of_type).mapv(f64::exp);

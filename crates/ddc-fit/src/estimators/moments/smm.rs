@@ -9,7 +9,7 @@ use super::panels::{Panels, StateVariable};
 use crate::error::Error;
 use crate::estimators::Objective;
 use crate::fit::Fit;
-use crate::likelihood::{LatentTypes, Population, Sample, Structure};
+use crate::likelihood::{LatentTypes, Sample, Structure, TypeModels};
 
 /// The simulated method of moments, for any model with a panel. It needs no likelihood, and is less precise than
 /// [`Nfxp`](crate::Nfxp).
@@ -49,7 +49,7 @@ use crate::likelihood::{LatentTypes, Population, Sample, Structure};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Smm<'a> {
-    population: Population,
+    population: TypeModels,
     panel: Panel,
     shocks: Box<dyn Shocks>,
     estimate_shocks: bool,
@@ -60,7 +60,7 @@ pub struct Smm<'a> {
 impl<'a> Smm<'a> {
     /// The estimator of this model from a panel.
     pub fn new(problem: &Problem, panel: &Panel) -> Self {
-        Self::of(Population::of(problem), panel)
+        Self::of(TypeModels::of(problem), panel)
     }
 
     /// The estimator of a finite mixture of models. Each copy is simulated as each type, with that type's probability as its weight.
@@ -68,7 +68,7 @@ impl<'a> Smm<'a> {
         Self::of(types.population.clone(), panel)
     }
 
-    fn of(population: Population, panel: &Panel) -> Self {
+    fn of(population: TypeModels, panel: &Panel) -> Self {
         Self {
             shocks: population.default_shocks(),
             population,
@@ -142,6 +142,7 @@ impl<'a> Smm<'a> {
         let structure = Structure::new(&self.population, &*self.shocks)?;
         let parameters = structure.parameters(&self.population, self.estimate_shocks)?;
         self.matching.check(self.panel.observations().len() * structure.models.count())?;
+        crate::inference::people::check_independent(&self.panel)?;
         Sample::Panel(self.panel.clone()).counts_for(structure.models.first())?;
         for StateVariable { name, model, values } in &self.variables {
             model.check_same_states(structure.models.first())?;

@@ -138,12 +138,23 @@ impl Histories {
         fitted: &mut [f64],
     ) -> Result<(), Error> {
         let layout = self.problem.layout();
+        self.visit_probabilities(solution, |at, choice, probability| {
+            let (period, state, _) = self.place(at);
+            fitted[period * layout.option_len() + layout.option(state, choice)] += counts[at] * probability;
+        })
+    }
+
+    /// Calls `visit` with each observation's position, each choice, and its probability given the person's earlier choices.
+    pub(crate) fn visit_probabilities(
+        &self,
+        solution: &SerialSolution,
+        mut visit: impl FnMut(usize, usize, f64),
+    ) -> Result<(), Error> {
         self.people.chunks(ABREAST).try_for_each(|people| {
             self.forward(solution, people, |at, before, _| {
                 let (period, state, _) = self.place(at);
-                for choice in 0..layout.choices() {
-                    fitted[period * layout.option_len() + layout.option(state, choice)] +=
-                        counts[at] * dot(before, solution.on_grid(period, state, choice));
+                for choice in 0..self.problem.choice_count() {
+                    visit(at, choice, dot(before, solution.on_grid(period, state, choice)));
                 }
             })
         })

@@ -117,10 +117,7 @@ impl Probe {
             Sought::Parameter(name) => {
                 Source::Parameter(ddc_fit::engine::find_name(name, space.names.iter().map(String::as_str))?)
             }
-            Sought::Quantity(quantity) => Source::Quantity(Evaluator::for_parameters(
-                &space.models.declared,
-                std::slice::from_ref(quantity),
-            )?),
+            Sought::Quantity(quantity) => Source::Quantity(space.evaluator(std::slice::from_ref(quantity))?),
         };
         Ok(Self { space: space.clone(), source, attempts: Attempts::default() })
     }
@@ -129,7 +126,7 @@ impl Probe {
         let draw = Draw::new(&self.space, point)?;
         Ok(match &mut self.source {
             Source::Parameter(position) => draw.all_parameters()[*position],
-            Source::Quantity(evaluator) => evaluator.evaluate(draw.theta(), draw.shocks())?[0],
+            Source::Quantity(evaluator) => evaluator.evaluate(draw.of_quantities(), draw.shocks())?[0],
         })
     }
 }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Ledger, Purpose, Stored, stream};
 use ddc_core::{Job, Logit, Observer, Panel, Problem, TransitionCounts};
-use ddc_fit::engine::{Population, Sample};
+use ddc_fit::engine::{Sample, TypeModels};
 use ddc_fit::{Data, Fit, LatentTypes};
 use ddc_solve::Quantity;
 use end::{Findings, Ground};
@@ -71,12 +71,12 @@ impl<'a> Profile<'a> {
     /// Results are then put on the logit's location and scale, as a symmetric [`Sampler`](crate::Sampler)'s draws are. That moves the intercepts and
     /// the coefficients, even fixed or bounded ones.
     pub fn new<'d>(problem: &Problem, data: impl Into<Data<'d>>, logit: &Fit) -> Self {
-        Self::of(Subject::new(Population::of(problem), data.into().into()), logit)
+        Self::of(Subject::new(TypeModels::of(problem), data.into().into()), logit)
     }
 
     /// The same with latent types.
     pub fn with_types<S, C>(types: &LatentTypes<S, C>, panel: &Panel, logit: &Fit) -> Self {
-        Self::of(Subject::new(Population::of_types(types), Sample::Panel(panel.clone())), logit)
+        Self::of(Subject::new(TypeModels::of_types(types), Sample::Panel(panel.clone())), logit)
     }
 
     fn of(subject: Subject, logit: &Fit) -> Self {

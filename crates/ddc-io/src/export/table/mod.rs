@@ -1,25 +1,17 @@
 //! Tables of results for papers and spreadsheets.
 
-use std::fmt;
-use std::path::Path;
+mod cell;
+mod forms;
+mod journal;
+mod latex;
 
-use ddc_fit::text::{Table, significant};
+use cell::Cell;
 use ddc_fit::{Fit, MomentFit};
 use ddc_mcmc::{Posterior, ProfileSets};
+pub use journal::{JournalTable, Statistic};
 
-use super::escape;
 use crate::Error;
-use crate::error::{invalid, write_file};
-
-#[derive(Clone, Debug, PartialEq)]
-enum Cell {
-    Empty,
-    Text(String),
-    /// With the significant digits that people read; 0 for a count.
-    Number(f64, usize),
-    /// A standard error beside other fits' columns.
-    Error(f64),
-}
+use crate::error::invalid;
 
 fn figure(number: Option<f64>) -> Cell {
     number.map_or(Cell::Empty, |number| Cell::Number(number, 4))
@@ -30,7 +22,7 @@ fn ends(interval: Option<(f64, f64)>) -> [Cell; 2] {
 }
 
 /// Results as a table in CSV, Markdown, LaTeX or plain text. Each form carries the warnings,
-/// and keeps users' names as text. CSV has all digits.
+/// and keeps users' names as text. CSV has all digits. A [`JournalTable`] makes one with the errors below the estimates.
 ///
 /// ```
 /// use ddc_core::Model;
@@ -50,6 +42,9 @@ pub struct ResultTable {
     rows: Vec<Vec<Cell>>,
     warnings: Vec<String>,
     notes: Vec<String>,
+    /// The row above which a second rule goes.
+    first_statistic: Option<usize>,
+    booktabs: bool,
 }
 
 impl ResultTable {
@@ -58,6 +53,8 @@ impl ResultTable {
             rows: vec![headings.into_iter().map(|heading| Cell::Text(heading.into())).collect()],
             warnings: Vec::new(),
             notes: Vec::new(),
+            first_statistic: None,
+            booktabs: false,
         }
     }
 
@@ -233,117 +230,72 @@ impl ResultTable {
         table
     }
 
-    /// The cells as people read them.
-    fn cells(&self, text: impl Fn(&str) -> String, number: impl Fn(String) -> String) -> Vec<Vec<String>> {
-        let cell = |cell: &Cell| match *cell {
-            Cell::Empty => String::new(),
-            Cell::Text(ref own) => text(own),
-            Cell::Number(count, 0) => number(format!("{count:.0}")),
-            Cell::Number(value, digits) => number(significant(value, digits)),
-            Cell::Error(error) => number(format!("({})", significant(error, 4))),
-        };
-        self.rows.iter().map(|row| row.iter().map(cell).collect()).collect()
-    }
-
-    fn warnings(&self) -> impl Iterator<Item = String> {
-        self.warnings.iter().map(|warning| format!("WARNING: {warning}"))
-    }
-
-    /// CSV in UTF-8. Warnings and notes are in a last column, so that they cannot be lost on the way.
-    pub fn to_csv(&self) -> String {
-        let cell = |cell: &Cell| match cell {
-            Cell::Empty => String::new(),
-            Cell::Text(text) => escape::csv(text),
-            Cell::Number(number, _) | Cell::Error(number) => format!("{number:?}"),
-        };
-        let notes =
-            escape::csv(&self.warnings().chain(self.notes.iter().cloned()).collect::<Vec<_>>().join(" "));
-        let last = ["notes", &notes].into_iter().chain(std::iter::repeat(""));
-        self.rows
-            .iter()
-            .zip(last)
-            .map(|(row, last)| row.iter().map(|own| cell(own) + ",").collect::<String>() + last + "\n")
-            .collect()
-    }
-
-    /// A Markdown table, between its warnings and its notes.
-    pub fn to_markdown(&self) -> String {
-        let mut lines: Vec<String> = self
-            .cells(escape::markdown, |number| number)
-            .iter()
-            .map(|row| format!("| {} |\n", row.join(" | ")))
-            .collect();
-        lines.insert(1, format!("|:--|{}\n", "--:|".repeat(self.rows[0].len() - 1)));
-        let warnings = self.warnings().map(|warning| format!("**{}**\n\n", escape::markdown(&warning)));
-        warnings
-            .chain(lines)
-            .chain(self.notes.iter().map(|note| format!("\nNote. {}\n", escape::markdown(note))))
-            .collect()
-    }
-
-    /// A LaTeX `tabular`, which needs no package, followed by its warnings and notes.
-    pub fn to_latex(&self) -> String {
-        let math = |number: String| match number.trim_end_matches(')').split_once('e') {
-            Some((digits, power)) => {
-                format!(r"${digits} \times 10^{{{power}}}{}$", if number.ends_with(')') { ")" } else { "" })
-            }
-            None => format!("${number}$"),
-        };
-        let mut lines: Vec<String> =
-            self.cells(escape::latex, math).iter().map(|row| format!("{} \\\\\n", row.join(" & "))).collect();
-        lines[0].push_str("\\hline\n");
-        let remarks: String = self
-            .warnings()
-            .chain(self.notes.iter().cloned())
-            .map(|remark| format!("\n{{\\small {}}}\n", escape::latex(&remark)))
-            .collect();
-        format!(
-            "\\begin{{tabular}}{{l{}}}\n\\hline\n{}\\hline\n\\end{{tabular}}\n{remarks}",
-            "r".repeat(self.rows[0].len() - 1),
-            lines.concat()
-        )
-    }
-
-    /// An HTML table with its notes. The page that holds it shows the warnings.
-    pub(crate) fn to_html(&self) -> String {
-        let row = |(i, cells): (usize, Vec<String>)| {
-            let tag = if i == 0 { "th" } else { "td" };
-            format!(
-                "<tr>{}</tr>\n",
-                cells.iter().map(|cell| format!("<{tag}>{cell}</{tag}>")).collect::<String>()
-            )
-        };
-        let rows: String =
-            self.cells(escape::markup, |number| number).into_iter().enumerate().map(row).collect();
-        format!(
-            "<div class=\"wide\"><table>\n{rows}</table></div>\n<p class=\"note\">{}</p>\n",
-            escape::markup(&self.notes.join(" "))
-        )
-    }
-
-    /// Writes the form that the extension names: `csv`, `md`, `tex` or `txt`.
+    /// Keeps the names and these columns, by their headings, in this order. Warnings and notes stay.
+    ///
+    /// ```
+    /// fn for_the_paper(posterior: &ddc_mcmc::Posterior) -> Result<String, ddc_io::Error> {
+    ///     let table = ddc_io::ResultTable::of_posterior(posterior).columns(&["mean", "sd", "R-hat"])?;
+    ///     Ok(table.label("RC", "Replacement cost")?.booktabs().to_latex())
+    /// }
+    /// ```
     ///
     /// # Errors
-    /// For another extension, or [`Error::Write`].
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let path = path.as_ref();
-        let text = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-            Some("csv") => self.to_csv(),
-            Some("md") => self.to_markdown(),
-            Some("tex") => self.to_latex(),
-            Some("txt") => format!("{self}\n"),
-            _ => return Err(invalid(format!("{} must end in .csv, .md, .tex or .txt", path.display()))),
-        };
-        write_file(path, &text)
+    /// If there is no such heading.
+    pub fn columns(mut self, headings: &[&str]) -> Result<Self, Error> {
+        let mut kept = vec![0];
+        for heading in headings {
+            let known = || self.rows[0].iter().skip(1).map(Cell::text);
+            let unknown = || {
+                invalid(format!(
+                    "there is no column {heading:?}; there are: {}",
+                    known().collect::<Vec<_>>().join(", ")
+                ))
+            };
+            kept.push(1 + known().position(|known| known == *heading).ok_or_else(unknown)?);
+        }
+        for row in &mut self.rows {
+            *row = kept.iter().map(|&column| row[column].clone()).collect();
+        }
+        Ok(self)
     }
-}
 
-impl fmt::Display for ResultTable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.warnings().try_for_each(|warning| writeln!(f, "{warning}"))?;
-        let mut rows = self.cells(str::to_owned, |number| number).into_iter();
-        let mut table = Table::new(rows.next().unwrap_or_default());
-        rows.for_each(|row| table.row(row));
-        write!(f, "{table}{}", self.notes.join("\n"))
+    /// Shows other text in place of a row's name or a column's heading. [`columns`](Self::columns) has an example.
+    ///
+    /// # Errors
+    /// If nothing has that name.
+    pub fn label(self, name: &str, text: &str) -> Result<Self, Error> {
+        self.relabel(name, &Cell::Text(text.into()))
+    }
+
+    /// The same with LaTeX of your own, such as `$\theta_{11}$`, which is not escaped. The other forms keep the name.
+    ///
+    /// # Errors
+    /// If nothing has that name.
+    pub fn latex_label(self, name: &str, latex: &str) -> Result<Self, Error> {
+        self.relabel(name, &Cell::Markup { text: name.into(), latex: latex.into() })
+    }
+
+    fn relabel(mut self, name: &str, label: &Cell) -> Result<Self, Error> {
+        let mut is_found = false;
+        for (number, row) in self.rows.iter_mut().enumerate() {
+            for cell in row
+                .iter_mut()
+                .take(if number == 0 { usize::MAX } else { 1 })
+                .filter(|cell| cell.text() == name)
+            {
+                (*cell, is_found) = (label.clone(), true);
+            }
+        }
+        if is_found {
+            Ok(self)
+        } else {
+            Err(invalid(format!("no row or column of the table is named {name:?}")))
+        }
+    }
+
+    /// Draws the rules of the LaTeX with the package `booktabs`.
+    #[must_use]
+    pub fn booktabs(self) -> Self {
+        Self { booktabs: true, ..self }
     }
 }

@@ -1,0 +1,99 @@
+//! A table as text, CSV, Markdown and HTML.
+
+use std::fmt;
+use std::path::Path;
+
+use ddc_fit::text::Table;
+
+use super::{Cell, ResultTable};
+use crate::Error;
+use crate::error::{invalid, write_file};
+use crate::export::escape;
+
+impl ResultTable {
+    /// The cells as people read them.
+    fn cells(&self, escape: impl Fn(&str) -> String) -> Vec<Vec<String>> {
+        let cell = |cell: &Cell| match cell.number() {
+            Some(number) => number + &escape(&"*".repeat(cell.stars())),
+            None => escape(cell.text()),
+        };
+        self.rows.iter().map(|row| row.iter().map(cell).collect()).collect()
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.warnings.iter().map(|warning| format!("WARNING: {warning}"))
+    }
+
+    /// CSV in UTF-8. Warnings and notes are in a last column, so that they cannot be lost on the way.
+    pub fn to_csv(&self) -> String {
+        let cell = |cell: &Cell| match cell {
+            Cell::Number(number, _) | Cell::Error(number) | Cell::Figure { value: number, .. } => {
+                format!("{number:?}")
+            }
+            Cell::Below(name) => escape::csv(&format!("{name} s.e.")),
+            cell => escape::csv(cell.text()),
+        };
+        let notes =
+            escape::csv(&self.warnings().chain(self.notes.iter().cloned()).collect::<Vec<_>>().join(" "));
+        let last = ["notes", &notes].into_iter().chain(std::iter::repeat(""));
+        self.rows
+            .iter()
+            .zip(last)
+            .map(|(row, last)| row.iter().map(|own| cell(own) + ",").collect::<String>() + last + "\n")
+            .collect()
+    }
+
+    /// A Markdown table, between its warnings and its notes.
+    pub fn to_markdown(&self) -> String {
+        let mut lines: Vec<String> =
+            self.cells(escape::markdown).iter().map(|row| format!("| {} |\n", row.join(" | "))).collect();
+        lines.insert(1, format!("|:--|{}\n", "--:|".repeat(self.rows[0].len() - 1)));
+        let warnings = self.warnings().map(|warning| format!("**{}**\n\n", escape::markdown(&warning)));
+        warnings
+            .chain(lines)
+            .chain(self.notes.iter().map(|note| format!("\nNote. {}\n", escape::markdown(note))))
+            .collect()
+    }
+
+    /// An HTML table with its notes. The page that holds it shows the warnings.
+    pub(crate) fn to_html(&self) -> String {
+        let row = |(i, cells): (usize, Vec<String>)| {
+            let tag = if i == 0 { "th" } else { "td" };
+            format!(
+                "<tr>{}</tr>\n",
+                cells.iter().map(|cell| format!("<{tag}>{cell}</{tag}>")).collect::<String>()
+            )
+        };
+        let rows: String = self.cells(escape::markup).into_iter().enumerate().map(row).collect();
+        format!(
+            "<div class=\"wide\"><table>\n{rows}</table></div>\n<p class=\"note\">{}</p>\n",
+            escape::markup(&self.notes.join(" "))
+        )
+    }
+
+    /// Writes the form that the extension names: `csv`, `md`, `tex` or `txt`.
+    ///
+    /// # Errors
+    /// For another extension, or [`Error::Write`].
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let text = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("csv") => self.to_csv(),
+            Some("md") => self.to_markdown(),
+            Some("tex") => self.to_latex(),
+            Some("txt") => format!("{self}\n"),
+            _ => return Err(invalid(format!("{} must end in .csv, .md, .tex or .txt", path.display()))),
+        };
+        write_file(path, &text)
+    }
+}
+
+impl fmt::Display for ResultTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.warnings().try_for_each(|warning| writeln!(f, "{warning}"))?;
+        let mut rows = self.cells(str::to_owned).into_iter();
+        let mut table = Table::new(rows.next().unwrap_or_default());
+        rows.for_each(|row| table.row(row));
+        write!(f, "{table}{}", self.notes.join("\n"))
+    }
+}

@@ -1,0 +1,36 @@
+//! Counterfactuals: what is asked, and how it is computed.
+//!
+//! A quantity is a formula in *means*. A mean is over the *members* of a population: a member is a latent type with one set of covariates and
+//! one first period, and has a weight w(x) on each first state. For a measure m that is linear in the distribution of the first state,
+//!
+//! ```text
+//! mean = Σ_members (Σₓ w(x))·m(member, w/Σₓ w(x)) / Σ_members Σₓ w(x).
+//! ```
+//!
+//! [`scenario`], [`people`], [`questions`] and [`responses`] are what users call. The [`evaluator`] takes each member along each distinct
+//! [`course`] of events once, and solves each [`stage`] of those once for it.
+
+mod course;
+mod evaluator;
+mod outcome;
+mod people;
+mod plan;
+mod quantity;
+mod questions;
+mod responses;
+mod scenario;
+mod stage;
+mod world;
+
+pub use evaluator::{Doubts, Evaluator, Slopes, doubts, quantity_slopes};
+pub use outcome::Outcome;
+pub use people::{TypeMix, scenario_of_types};
+pub use quantity::Quantity;
+pub use responses::{CurveName, Response};
+pub use scenario::Scenario;
+
+use crate::Error;
+
+fn invalid(reason: impl Into<String>) -> Error {
+    Error::InvalidScenario { reason: reason.into() }
+}

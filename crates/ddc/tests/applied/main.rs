@@ -1,0 +1,54 @@
+//! What comes after the fit: populations, clusters, policy paths, heterogeneity and tables.
+
+mod bias;
+mod clusters;
+mod coefficients;
+mod comparing;
+mod coverage;
+mod luck;
+mod oracle;
+mod paths;
+mod people;
+mod responses;
+mod shop;
+mod tables;
+
+use ddc::prelude::*;
+use ddc::solve::Evaluator;
+
+/// The quantities at the declared parameters, under the logit.
+#[track_caller]
+fn evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Vec<f64> {
+    try_evaluate(parameters, quantities).unwrap()
+}
+
+fn try_evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Result<Vec<f64>, ddc::solve::Error> {
+    Evaluator::for_parameters(parameters, quantities)?.evaluate(&parameters.values(), &Logit)
+}
+
+#[track_caller]
+fn value(fit: &Fit, name: &str) -> f64 {
+    fit.estimate(name).unwrap().value
+}
+
+#[track_caller]
+fn std_error(fit: &Fit, name: &str) -> f64 {
+    fit.estimate(name).unwrap().std_error.unwrap_or_else(|| panic!("{name} has no error in\n{fit}"))
+}
+
+/// Holds each free parameter to four standard errors of the truth.
+#[track_caller]
+fn assert_recovers(fit: &Fit, truth: &Parameters) {
+    for parameter in truth.iter().filter(|parameter| fit.estimate(parameter.name()).is_ok()) {
+        let name = parameter.name();
+        assert!(
+            (value(fit, name) - parameter.value()).abs() < 4.0 * std_error(fit, name),
+            "{name} is {} in\n{fit}",
+            parameter.value()
+        );
+    }
+}
+
+fn has_warning(fit: &Fit, words: &str) -> bool {
+    fit.warnings().iter().any(|warning| warning.to_string().contains(words))
+}
