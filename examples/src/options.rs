@@ -153,7 +153,33 @@ impl Options {
         self.save_with(Report::new(title), fit, posterior)
     }
 
-    /// The same, with a report that already shows something.
+    /// Writes the report, if its flag asks for that.
+    ///
+    /// # Errors
+    /// If it cannot be written.
+    pub fn save_report(&self, report: Report<'_>) -> Outcome {
+        Ok(self.report.as_ref().map_or(Ok(()), |path| report.save(path))?)
+    }
+
+    /// Writes several tables of fits, if the flag asks for one. Those after the first get `_2` and so on in their names.
+    ///
+    /// # Errors
+    /// If one cannot be written, or draws are asked for.
+    pub fn save_tables(&self, tables: &[&ResultTable]) -> Outcome {
+        if self.save_draws.is_some() {
+            return Err("--save-draws needs a posterior".into());
+        }
+        let Some(path) = &self.table else { return Ok(()) };
+        for (number, table) in (1..).zip(tables) {
+            let mut name = path.file_stem().unwrap_or_default().to_owned();
+            name.push(if number == 1 { ".".into() } else { format!("_{number}.") });
+            name.push(path.extension().unwrap_or_default());
+            table.save(path.with_file_name(name))?;
+        }
+        Ok(())
+    }
+
+    /// As [`save`](Self::save), with a report that already shows something.
     ///
     /// # Errors
     /// As [`save`](Self::save).
@@ -163,10 +189,8 @@ impl Options {
         fit: Option<&'a Fit>,
         posterior: Option<&'a Posterior>,
     ) -> Outcome {
-        if let Some(path) = &self.report {
-            let report = fit.into_iter().fold(report, Report::fit);
-            posterior.into_iter().fold(report, Report::posterior).save(path)?;
-        }
+        let report = fit.into_iter().fold(report, Report::fit);
+        self.save_report(posterior.into_iter().fold(report, Report::posterior))?;
         if let Some(path) = &self.table {
             posterior
                 .map(ResultTable::of_posterior)

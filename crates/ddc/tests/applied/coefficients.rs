@@ -172,7 +172,8 @@ fn too_few_points_are_warned_of_and_a_sampler_takes_them() {
         .panel;
     assert!(has_warning(&Nfxp::with_types(&on(3), &panel).run().unwrap(), "More points"));
 
-    let (tastes, fit) = (on(31), Nfxp::with_types(&on(31), &panel).run().unwrap());
+    let tastes = on(31);
+    let fit = Nfxp::with_types(&tastes, &panel).run().unwrap();
     assert!(fit.warnings().is_empty(), "{fit}");
     let posterior =
         Sampler::with_types(&tastes, &panel).around(&fit).shocks(&Logit).warm_up(60).draws(60).run().unwrap();

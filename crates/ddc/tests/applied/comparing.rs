@@ -92,7 +92,7 @@ fn every_kind_of_model_predicts_the_choices_behind_its_likelihood() {
             < 1e-8
     );
 
-    let serial = ddc::models::SerialBus::new().compile().unwrap();
+    let serial = serial_bus();
     let panel = Simulation::new(10, 20)
         .start_index(serial.state_count() - 1)
         .run(&solve_serial(&serial, &serial.parameters().values(), &Logit).unwrap())

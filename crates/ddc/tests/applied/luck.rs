@@ -70,14 +70,14 @@ fn improving_one_choice_moves_nobody_between_the_others() {
     let panels = |simulation: Simulation| {
         [0.9, 1.9].map(|quality| {
             simulation
-                .run(&solve(&model, &[1.2, 0.0, 0.6, 0.0, quality, 1.1, 0.8, 1.2], &Logit).unwrap())
+                .run(&solve(&model, &[1.2, 0.0, 0.6, 0.0, 0.9, 1.1, quality, 1.2], &Logit).unwrap())
                 .unwrap()
         })
     };
     let moved = |[before, after]: &[Panel; 2], to_better: bool| {
         let pairs = before.observations().iter().zip(after.observations());
         pairs
-            .filter(|(before, after)| before.choice() != after.choice() && (after.choice() == 1) == to_better)
+            .filter(|(before, after)| before.choice() != after.choice() && (after.choice() == 2) == to_better)
             .count()
     };
     let shared = panels(Simulation::new(2000, 5).by_shocks(&Logit));
@@ -108,7 +108,7 @@ fn luck_does_not_depend_on_the_history_the_threads_or_the_size() {
 
 #[test]
 fn persistent_and_non_separable_shocks_are_returned_too() {
-    let serial = ddc::models::SerialBus::new().compile().unwrap();
+    let serial = serial_bus();
     let solution = solve_serial(&serial, &serial.parameters().values(), &Logit).unwrap();
     let start = serial.state_count() - 1;
     let panel = Simulation::new(4000, 1).start_index(start).by_shocks(&Logit).run(&solution).unwrap();

@@ -52,3 +52,12 @@ fn assert_recovers(fit: &Fit, truth: &Parameters) {
 fn has_warning(fit: &Fit, words: &str) -> bool {
     fit.warnings().iter().any(|warning| warning.to_string().contains(words))
 }
+
+/// A short bus with frequent replacements, and a shock that lasts.
+fn serial_bus() -> Compiled<usize, ddc::models::Engine> {
+    let bus = ddc::models::SerialBus::group4().bins(8).compile().unwrap();
+    bus.tie_by("alpha2", &["alpha1"], |slope| 500.0 * slope[0])
+        .unwrap()
+        .tie_by("rho", &[], |_| 0.6.into())
+        .unwrap()
+}

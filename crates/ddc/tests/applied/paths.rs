@@ -2,7 +2,7 @@
 
 use ddc_testkit::{RandomModel, SHAPES, Shape, assert_close, assert_mean, message};
 
-use crate::oracle::{MINDS, Minded, PERIODS, induce};
+use crate::oracle::{MINDS, Minded, induce};
 use crate::shop::{Household, SHOP, Shop};
 use crate::*;
 
@@ -60,7 +60,7 @@ fn paths_totals_and_values_are_those_of_plain_backward_induction() {
             };
             let (mut shares, mut plan) = ((0..8).map(|state| weight(&state)).collect::<Vec<_>>(), Vec::new());
             let (mut path, mut value, mut discount) = (Vec::new(), 0.0, 1.0);
-            for period in 0..if shape == Shape::Finite { 7 } else { PERIODS - 20 } {
+            for period in 0..if shape == Shape::Finite { 7 } else { 3000 } {
                 if period == 0 || timeline.iter().any(|news| news.known_from == period) {
                     plan = induce(&model, 0, &Logit, |later| expected_in(period, later));
                 }
@@ -111,11 +111,11 @@ fn a_lifetime_total_needs_an_end() {
         let model = RandomModel::new(shape, 12, 3, 0.8, 3).compile().unwrap();
         let scenario = Scenario::new(&model);
         let periods = Outcome::amount(|_, _| 1.0);
-        let quantities = [
-            vec![scenario.discounted_total("lifetime", &periods, 1.0)],
-            scenario.path("alive", &periods, 2000).unwrap(),
-        ];
-        try_evaluate(model.parameters(), &quantities.concat())
+        let mut quantities = vec![scenario.discounted_total("lifetime", &periods, 1.0)];
+        quantities.extend(
+            (0..12).map(|start| scenario.expected_total("", &start, |_| false, |_, _| 1.0 / 12.0).unwrap()),
+        );
+        try_evaluate(model.parameters(), &quantities)
     };
     let values = lifetime(Shape::Exit).unwrap();
     assert_close(&values[..1], [&values[1..].iter().sum()], 1e-10, "the periods lived");
@@ -231,7 +231,7 @@ fn a_changed_model_takes_over_the_people() {
 
 #[test]
 fn persistent_shocks_are_followed_along_a_path() {
-    let model = ddc::models::SerialBus::new().compile().unwrap();
+    let model = serial_bus();
     let theta = model.parameters().values();
     let (start, replace) = (model.state_count() - 1, model.choices()[1]);
     let last = model.states()[start];

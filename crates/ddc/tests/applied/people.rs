@@ -89,6 +89,7 @@ fn errors_include_the_shares_and_one_type_alone_is_warned_of() {
     assert_close(&[value(&fit, "all"), std_error(&fit, "all")], &wanted, 1e-7, "the pooled share");
     assert!(std_error(&fit, "all") > 2.0 * std_error(&fit, "high"));
 
+    let fit = fit.with_types(&types).unwrap();
     let posterior = Sampler::with_types(&types, &panel)
         .around(&fit)
         .shocks(&Logit)
