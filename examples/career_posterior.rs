@@ -10,7 +10,7 @@ use ddc_fit::{LatentTypes, Nfxp};
 use ddc_io::{Report, ToJson};
 use ddc_mcmc::{Prior, Profile, Sampler};
 use ddc_models::Activity::{self, A as WhiteCollar, B as BlueCollar, Home, Military, School};
-use ddc_solve::{Scenario, Simulation, solve};
+use ddc_solve::{Simulation, solve};
 
 const TITLE: &str = "The careers of young men";
 /// From age 16 to 26.
@@ -174,21 +174,11 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             &Logit,
         )?)?,
     };
-    let years_of_school = |scenario: Scenario<Man, Activity>, name: &str| {
-        scenario.expected_total(
-            name,
-            &Man::at_16(10, School),
-            |_| false,
-            |_, activity| f64::from(activity == School),
-        )
-    };
-    let mut quantities = Vec::new();
-    for (of_type, model) in models.iter().enumerate() {
-        let suffix = if models.len() > 1 { format!("_{of_type}") } else { String::new() };
-        quantities.push(years_of_school(Scenario::new(model), &format!("more_school{suffix}"))?);
-        let cheaper = Scenario::new(model).scale("college", 0.5);
-        quantities.push(years_of_school(cheaper, &format!("more_school_if_cheaper{suffix}"))?);
-    }
+    let (men, school) = (types.scenario()?.over_sample(&panel)?, ddc_solve::Outcome::choice(School));
+    let quantities = [
+        men.discounted_total("more_school", &school, 1.0),
+        men.clone().scale("college", 0.5).discounted_total("more_school_if_cheaper", &school, 1.0),
+    ];
     let logit = Nfxp::with_types(&types, &panel).run()?.with_quantities(&quantities)?;
     output.say(format!("{} states\n{logit}", model.state_count()));
     output.set("logit", logit.to_json());

@@ -53,7 +53,7 @@ impl Model for Entry {
     }
 
     fn exogenous(&self, theta: &[Real]) -> Vec<Exogenous<Site>> {
-        let demand = Process::tauchen_on(&MARGINS, 50.0, theta[3], 12.0);
+        let demand = Process::tauchen_on(&MARGINS, 50.0 * (1.0 - theta[3]), theta[3], 12.0);
         vec![Exogenous::moving("demand", demand, |site: &mut Site| &mut site.demand)]
     }
 

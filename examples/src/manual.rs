@@ -20,6 +20,8 @@ pages! {
     reports = "../../docs/reports.md",
     likelihood = "../../docs/likelihood.md",
     solving = "../../docs/solving.md",
+    counterfactuals = "../../docs/counterfactuals.md",
+    heterogeneity = "../../docs/heterogeneity.md",
     tutorial = "../../docs/tutorial.md",
     serial = "../../docs/serial.md",
     moments = "../../docs/moments.md",

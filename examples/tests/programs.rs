@@ -172,6 +172,24 @@ fn schooling_fits_saves_and_restarts() {
 }
 
 #[test]
+fn markets_recovers_its_truth_and_writes_its_tables_and_plots() {
+    let (report, table) = (file("markets.html", ""), file("markets.tex", ""));
+    let fit = &json("markets", &["--report", &report, "--table", &table])["fit"];
+    for (name, truth) in [("money", 0.04), ("fixed_cost_0", 1.0), ("fixed_cost_1", 2.2), ("persistence", 0.7)]
+    {
+        let [estimate, error] = ["estimates", "std_errors"].map(|key| numbers(&fit[key][name])[0]);
+        assert!((estimate - truth).abs() < 4.0 * error, "{name}");
+    }
+    let read = |path: &str| std::fs::read_to_string(path).unwrap();
+    assert!(
+        read(&report).contains("<title>open, subsidy announced</title>")
+            && read(&table).contains("Clusters & $50$")
+    );
+    assert!(read(&table.replace(".tex", "_2.tex")).contains("gain to shops"));
+    assert!(refusal("markets", &["--markets", "1"]).contains("one cluster"));
+}
+
+#[test]
 fn the_tutorial_estimates_three_ways() {
     let output = launch("custom_model", &[]);
     let text = String::from_utf8(output.stdout).unwrap();

@@ -30,7 +30,10 @@ impl fmt::Display for VuongTest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [z, p, corrected] =
             [self.statistic, self.p_value, self.corrected_statistic].map(|number| significant(number, 3));
-        write!(f, "Vuong's z = {z}, p = {p}; with the BIC's penalty z = {corrected}")?;
+        write!(f, "Vuong's z = {z}, p = {p}")?;
+        if corrected != z {
+            write!(f, "; with the BIC's penalty z = {corrected}")?;
+        }
         if self.units < 30 {
             write!(f, ". WARNING: only {} people or clusters are behind it", self.units)
         } else {

@@ -75,7 +75,7 @@ impl<S: Eq + Hash + Debug + 'static, C: Copy + Eq + Debug + 'static> Counted for
 ///
 /// let replacements = Outcome::<usize, _>::choice(Engine::Replace);
 /// let mileage = Outcome::amount(|&bin: &usize, _: Engine| 5000.0 * bin as f64);
-/// let spending = Outcome::formula(&["RC"], |_: &usize, engine, values| values[0] * f64::from(engine == Engine::Replace));
+/// let spending = Outcome::formula(&["RC"], |_: &usize, engine: Engine, values| values[0] * f64::from(engine == Engine::Replace));
 /// ```
 pub struct Outcome<S, C> {
     pub(super) counted: Arc<dyn Counted>,

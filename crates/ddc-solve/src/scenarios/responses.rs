@@ -145,7 +145,7 @@ impl Quantity {
     /// use ddc_solve::{Evaluator, Outcome, Quantity, Scenario};
     ///
     /// let bus = Bus::group4().compile()?;
-    /// let revenue = Outcome::formula(&["RC"], |_, engine, values| values[0] * f64::from(engine == Engine::Replace));
+    /// let revenue = Outcome::formula(&["RC"], |_, engine: Engine, values| values[0] * f64::from(engine == Engine::Replace));
     /// let price = Quantity::best("price", 0.2, 4.0, |price| Scenario::new(&bus).set("RC", price).long_run("", &revenue));
     /// assert!((1.0..2.0).contains(&Evaluator::new(&bus, &[price])?.evaluate(&[10.07, 2.29], &Logit)?[0]));
     /// # Ok::<(), ddc_solve::Error>(())
