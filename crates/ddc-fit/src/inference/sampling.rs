@@ -18,7 +18,7 @@ use crate::search::Found;
 
 /// The step of the central differences, in standard errors.
 pub(crate) const DERIVATIVE_STEP: f64 = 1e-3;
-/// The points that one thread takes in turn, each solve starting from the last.
+/// The most points that one thread takes in turn, each solve starting from the last.
 const BATCH: usize = 16;
 
 /// Columns whose outer products sum to the sample covariance of two or more columns of draws.
@@ -77,7 +77,9 @@ fn in_batches<'a, T: Sync>(
         let mut functions = prepare()?;
         items.iter().map(|item| column(&mut functions, item)).collect::<Result<Vec<_>, _>>()
     };
-    let batches: Vec<_> = items.par_chunks(BATCH / points).map(batch).collect();
+    // An even number of like batches, whatever the number of threads.
+    let count = items.len().div_ceil(BATCH / points).next_multiple_of(2).max(2);
+    let batches: Vec<_> = items.par_chunks(items.len().div_ceil(count).max(1)).map(batch).collect();
     let columns = batches.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
     Ok(Array2::from_shape_fn((rows, items.len()), |(row, item)| columns[item][row]))
 }

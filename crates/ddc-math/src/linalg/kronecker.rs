@@ -2,6 +2,8 @@
 //!
 //! A vector is read as an array x(outer, level, inner). The factor M gives y(outer, i, inner) = Σⱼ M(i, j)·x(outer, j, inner).
 
+use std::array::from_fn;
+
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -28,6 +30,28 @@ pub struct Factor<'a> {
     pub matrix: &'a [f64],
 }
 
+/// The product for so few levels that the matrix stays in registers.
+fn apply_few<const LEVELS: usize>(matrix: MatRef<'_, f64>, stride: usize, from: &[f64], to: &mut [f64]) {
+    let rows: [[f64; LEVELS]; LEVELS] = from_fn(|level| from_fn(|other| matrix[(level, other)]));
+    let combine = |row: &[f64; LEVELS], entries: [f64; LEVELS]| {
+        (1..LEVELS).fold(row[0] * entries[0], |total, other| total + row[other] * entries[other])
+    };
+    if stride == 1 {
+        for (from, to) in from.as_chunks::<LEVELS>().0.iter().zip(to.as_chunks_mut::<LEVELS>().0) {
+            *to = from_fn(|level| combine(&rows[level], *from));
+        }
+        return;
+    }
+    for (from, to) in from.chunks_exact(LEVELS * stride).zip(to.chunks_exact_mut(LEVELS * stride)) {
+        let from: [&[f64]; LEVELS] = from_fn(|other| &from[other * stride..][..stride]);
+        for (level, row) in rows.iter().enumerate() {
+            for (inner, to) in to[level * stride..][..stride].iter_mut().enumerate() {
+                *to = combine(row, from_fn(|other| from[other][inner]));
+            }
+        }
+    }
+}
+
 impl Factor<'_> {
     /// Writes the product of the matrix, or of its transpose, with a vector of whole slabs of `levels`·`stride` numbers.
     pub fn apply(self, transposed: bool, from: &[f64], to: &mut [f64]) {
@@ -37,6 +61,12 @@ impl Factor<'_> {
         }
         let matrix = MatRef::from_row_major_slice(matrix, levels, levels);
         let matrix = if transposed { matrix.transpose() } else { matrix };
+        match levels {
+            2 => return apply_few::<2>(matrix, stride, from, to),
+            3 => return apply_few::<3>(matrix, stride, from, to),
+            4 => return apply_few::<4>(matrix, stride, from, to),
+            _ => {}
+        }
         if stride == 1 {
             let outer = from.len() / levels;
             let image = MatMut::from_column_major_slice_mut(to, levels, outer);
