@@ -200,6 +200,8 @@ impl<'a> SerialSampler<'a> {
         }
         let (mut posterior, chains) = run.posterior()?;
         chains.iter().for_each(|chain| posterior.add_work(&[], chain.tally().solves, chain.tally().failures));
+        posterior
+            .doubt_moves(Some(&self.panel), &self.settings.parameters(&TypeModels::of(&self.problem))?)?;
         posterior.serial =
             Some(SerialReport::new(target, &self.panel, self.gibbs.as_ref(), chains.iter().map(K::tally)));
         Ok(Some(posterior))

@@ -109,8 +109,8 @@ where
     /// let sale = today.clone().then(6, &today.clone().scale("RC", 0.8)).then(9, &today);
     /// let path = sale.path("replaced", &Outcome::choice(Engine::Replace), 12)?;
     /// let shares = Evaluator::new(&bus, &path)?.evaluate(&[10.07, 2.29], &Logit)?;
-    /// // People wait for the sale, and have little left to replace after it.
-    /// assert!(shares[5] < shares[0] && shares[6] > 3.0 * shares[0] && shares[9] < shares[8]);
+    /// // The usual share is 0.011. People wait for the sale, and have less to replace after it.
+    /// assert!(shares[0] < 0.008 && shares[6] > 0.05 && shares[9] < 0.008);
     /// # Ok::<(), ddc_solve::Error>(())
     /// ```
     #[must_use]

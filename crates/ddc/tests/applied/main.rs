@@ -5,6 +5,7 @@ mod clusters;
 mod coefficients;
 mod comparing;
 mod coverage;
+mod estimators;
 mod luck;
 mod oracle;
 mod paths;

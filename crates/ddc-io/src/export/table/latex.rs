@@ -143,6 +143,8 @@ impl ResultTable {
             .warnings()
             .chain(self.notes.iter().cloned())
             .map(|remark| format!("\n{{\\small {}}}\n", escape::latex(&remark)));
-        parts.join("\n\\medskip\n") + &remarks.collect::<String>()
+        let remarks: String = remarks.collect();
+        let gap = if self.booktabs && !remarks.is_empty() { "\n\\smallskip" } else { "" };
+        parts.join("\n\\medskip\n") + gap + &remarks
     }
 }
