@@ -8,7 +8,7 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::problem::Names;
+use crate::arrays::Names;
 use crate::{CountsBuilder, Error, PanelBuilder, Problem};
 
 const RECENT: usize = 1 << 13;

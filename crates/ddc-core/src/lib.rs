@@ -8,6 +8,7 @@
 //! [`Model`] has a whole example. If the shocks sit inside the utility, write a [`NonSeparableModel`];
 //! if parts of the state move by themselves, declare them [`Exogenous`]; if the state is continuous, use a [`Sieve`]; if unobserved states last, declare [`PersistentShock`]s.
 
+mod arrays;
 mod compile;
 mod compiled;
 mod data;

@@ -11,12 +11,12 @@ use super::nodes::Watch;
 use super::parts::Parts;
 use super::rewards::{Rewards, Source, Traced, blame};
 use super::rows::Finished;
+use crate::arrays::Formulas;
 use crate::compiled::Space;
 use crate::engine::{Layout, Primitives};
 use crate::formula::{Atoms, FormulaList, LinearMap};
 use crate::persistent::PersistentWriter;
 use crate::present_bias::Bias;
-use crate::problem::Formulas;
 use crate::{Compiled, Error, Horizon, Model, Problem};
 
 /// Fewer states are not worth a thread.

@@ -6,9 +6,9 @@ use ddc_math::AlignedVec;
 use rustc_hash::FxHashMap;
 
 use super::{Layout, Transitions};
+use crate::arrays::{Formulas, Names};
 use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
-use crate::problem::{Formulas, Names};
 use crate::{Parameters, Problem};
 
 /// A problem whose states are the blocks of another. An option can lead wherever it can from some state of its block. It has the graph

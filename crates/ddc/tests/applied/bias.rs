@@ -220,7 +220,7 @@ fn methods_for_one_discount_refuse_a_bias() {
         for refusal in [
             message(Ccp::new(&model, &solution.expected_counts(10.0).unwrap()).run()),
             message(ExactSet::new(&solution.policy().unwrap(), model.parameters())),
-            message(ddc::solve::bellman_operator(&model, &theta, &Logit, &vec![counts.total(); 8])),
+            message(ddc::solve::bellman_operator(&model, &theta, &Logit, &[counts.total(); 8])),
         ] {
             assert!(refusal.contains("present bias"), "{refusal}");
         }
