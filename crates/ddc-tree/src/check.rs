@@ -1,6 +1,7 @@
 //! A check of the specification against the data, after appendix E.4 of the paper.
 
 use std::fmt;
+use std::ops::Range;
 
 use ddc_core::Parameters;
 use ddc_math::slice::{add_scaled, dot};
@@ -96,61 +97,55 @@ impl People {
                 (people < FEW_PEOPLE).then(|| Finding::RareState { state: state.name.clone(), people }),
             );
         }
-        (0..shape.equations.len()).for_each(|index| self.check_equation(index, parameters, &mut findings));
+        for family in shape.families() {
+            self.check_equation(family, parameters, &mut findings);
+        }
         for column in self.tree.covariates().chain(self.tree.outcomes()) {
             let (mean, sd) = moments(self.column(column).unwrap_or_default().into_iter().flatten());
             let is_bad = sd > 1e-12 * mean.abs() && (!(1e-4..=1e4).contains(&sd) || mean.abs() > 1e3 * sd);
             findings.extend(is_bad.then(|| Finding::BadScale { column: column.into(), mean, sd }));
         }
         self.check_factors(parameters, &mut findings);
-        findings.extend(
-            shape.equations[shape.outcomes..]
-                .iter()
-                .filter(|cost| !has_scale(shape, cost, parameters))
-                .map(|cost| Finding::CostScale { equation: cost.name.clone() }),
-        );
+        for cost in shape.families().map(|family| family.start).filter(|&first| first >= shape.outcomes) {
+            if !has_scale(shape, cost, parameters) {
+                findings.push(Finding::CostScale { equation: shape.equations[cost].name.clone() });
+            }
+        }
         findings
     }
 
-    fn check_equation(&self, index: usize, parameters: &Parameters, findings: &mut Vec<Finding>) {
-        let (own, people) = (&self.shape().equations[index], self.informing(index).collect::<Vec<_>>());
-        let (equation, free) =
-            (|| own.name.clone(), (own.first..=own.sd()).filter(|&i| !parameters[i].is_fixed()).count());
-        if people.len() < PEOPLE_PER_PARAMETER * free {
+    fn check_equation(&self, family: Range<usize>, parameters: &Parameters, findings: &mut Vec<Finding>) {
+        let (first, is_cost) = (&self.shape().equations[family.start], family.start >= self.shape().outcomes);
+        let (cases, equation) = (self.informing(family).collect::<Vec<_>>(), || first.name.clone());
+        let free = (first.first..=first.sd()).filter(|&i| !parameters[i].is_fixed()).count();
+        if cases.len() < PEOPLE_PER_PARAMETER * free {
             return findings.push(Finding::RareEquation {
                 equation: equation(),
-                people: people.len(),
+                people: cases.len(),
                 parameters: free,
             });
         }
         let is_constant = |(mean, sd): (f64, f64)| !(sd > 1e-12 * mean.abs());
-        if free > 0
-            && index < self.shape().outcomes
-            && is_constant(moments(people.iter().map(|person| person.outcomes[index])))
-        {
+        if free > 0 && !is_cost && is_constant(moments(cases.iter().map(|case| case.outcome))) {
             findings.push(Finding::Constant { equation: equation(), column: equation() });
         }
         let mut basis: Vec<Vec<f64>> = Vec::new();
-        for (k, _) in own.slopes().filter(|own| !parameters[own.1].is_fixed()) {
-            let ((mean, sd), name) = (
-                moments(people.iter().map(|person| person.covariates[k])),
-                self.shape().covariates[k].clone(),
-            );
+        for (place, (k, _)) in first.slopes().enumerate().filter(|&(_, (_, i))| !parameters[i].is_fixed()) {
+            let values = cases.iter().map(|case| case.person.covariates[case.equation.covariates[place]]);
+            let ((mean, sd), name) = (moments(values.clone()), self.shape().covariates[k].name.clone());
             if is_constant((mean, sd)) {
                 findings.push(Finding::Constant { equation: equation(), column: name });
                 continue;
             }
-            let mut rest: Vec<f64> = people
-                .iter()
-                .map(|person| (person.covariates[k] - mean) / (sd * (people.len() as f64).sqrt()))
-                .collect();
+            let mut rest: Vec<f64> =
+                values.map(|value| (value - mean) / (sd * (cases.len() as f64).sqrt())).collect();
             for earlier in &basis {
                 let along = dot(&rest, earlier);
                 add_scaled(&mut rest, -along, earlier);
             }
             match dot(&rest, &rest).sqrt() {
                 ..1e-4 => findings.push(Finding::Collinear { equation: equation(), covariate: name }),
-                length => basis.push(rest.iter().map(|own| own / length).collect()),
+                length => basis.push(rest.iter().map(|value| value / length).collect()),
             }
         }
     }
@@ -173,9 +168,12 @@ impl People {
         for (k, factor) in shape.factors.iter().enumerate() {
             let own = pattern(k);
             let equations = (0..shape.outcomes)
-                .filter(|&index| own[index].1 && self.informing(index).next().is_some())
+                .filter(|&index| own[index].1 && self.informing(index..index + 1).next().is_some())
                 .count();
-            let free = own[..shape.outcomes].iter().filter(|own| own.0).count();
+            let free = shape
+                .families()
+                .filter(|family| family.start < shape.outcomes && own[family.start].0)
+                .count();
             // With m equations there are m·(m − 1)/2 covariances for the free loadings.
             findings.extend(
                 (equations < 3 && (equations == 0 || free >= equations))
@@ -191,15 +189,23 @@ impl People {
 }
 
 /// Whether one of its coefficients is known, or some term of the states that follow is not free in it.
-fn has_scale(shape: &Shape, cost: &Equation, parameters: &Parameters) -> bool {
-    let chooser = cost.state.map_or(0, |state| shape.states[state].parent);
-    let terms = |own: &Equation| {
-        own.slopes().chain(own.loadings().map(|(k, i)| (shape.covariates.len() + k, i))).collect::<Vec<_>>()
+fn has_scale(shape: &Shape, cost: usize, parameters: &Parameters) -> bool {
+    let (chooser, cost) = (shape.chooser(cost), &shape.equations[cost]);
+    let terms = |equation: &Equation| {
+        // A covariate is one term in all its periods.
+        let slopes = equation.slopes().map(|(k, i)| (k - shape.covariates[k].period.unwrap_or(0), i));
+        slopes.chain(equation.loadings().map(|(k, i)| (shape.covariates.len() + k, i))).collect::<Vec<_>>()
     };
     let is_known = (cost.first..=cost.sd()).any(|i| parameters[i].is_fixed() && parameters[i].value() != 0.0);
-    let later = (0..shape.states.len()).filter(|&state| state != chooser && shape.leads_to(chooser, state));
+    let mut follows = vec![false; shape.nodes.len()];
+    for (index, node) in shape.nodes.iter().enumerate() {
+        if index == chooser || follows[index] {
+            follows[node.exits.clone()].fill(true);
+        }
+    }
+    let later = (0..shape.nodes.len()).filter(|&node| follows[node]).flat_map(|node| shape.terms(node));
     let mut others =
-        later.flat_map(|state| shape.terms(state)).filter(|own| own.0 != cost).flat_map(|own| terms(own.0));
+        later.filter(|(equation, _)| equation.first != cost.first).flat_map(|(equation, _)| terms(equation));
     let is_free_here =
         |term: usize| terms(cost).iter().any(|own| own.0 == term && !parameters[own.1].is_fixed());
     is_known

@@ -9,7 +9,7 @@
 //! W(s) = E Y(s) + E maxⱼ bⱼ·(W(j) − C(j))
 //! ```
 //!
-//! A [`Tree`] describes that, and [`People`] are its data. [`TreeMl`] and [`TreeSmm`] estimate it. A [`Cohort`]
+//! Ways may meet again, and with a [horizon](TreeBuilder::horizon) states last and recur. A [`Tree`] describes that, and [`People`] are its data. [`TreeMl`] and [`TreeSmm`] estimate it. A [`Cohort`]
 //! simulates it, and gives returns, option values and the effects of a [`Reform`].
 //!
 //! ```
@@ -45,6 +45,7 @@ mod smm;
 mod start;
 mod tree;
 mod values;
+mod yearly;
 
 pub use check::Finding;
 pub use cohort::{
@@ -56,4 +57,5 @@ pub use ml::TreeMl;
 pub use people::{People, PeopleBuilder};
 pub use rates::{InternalRate, MincerReturn};
 pub use smm::TreeSmm;
-pub use tree::{Tree, TreeBuilder};
+pub use tree::{Column, Tree, TreeBuilder};
+pub use yearly::YearlyEarnings;

@@ -9,7 +9,10 @@ use ddc_fit::{Diagnosis, Fit, Objective, Settings, Warning};
 
 use crate::likelihood::Integrals;
 use crate::start::starting_values;
-use crate::{Error, People, TreeLikelihood};
+use crate::{Error, People, Quadrature, TreeLikelihood};
+
+/// An error of this size in the log likelihood moves no estimate by more than about a tenth of its standard error.
+const HARMLESS_ERROR: f64 = 0.01;
 
 /// The starting values as the user's settings leave them, and what a check then finds.
 pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Parameters, Vec<Warning>), Error> {
@@ -25,28 +28,34 @@ pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Param
 /// Maximises a [`TreeLikelihood`]. The [crate](crate) has an example.
 ///
 /// It finds its own starting values, and keeps each sd above a thousandth of that. The integrals are
-/// rough at first, and have 14 digits at the end. The fit warns of whatever [`People::check`] finds. To go step by step,
+/// rough at first, and have 14 digits at the end, or 6 on sparse grids. The fit warns of whatever [`People::check`] finds. To go step by step,
 /// [`fix`](Self::fix) some parameters or cap the iterations, and [`restart`](Self::restart) from the result.
 ///
 /// | Setting | Default | Range |
 /// |---|---|---|
 /// | [`start`](Self::start), [`start_from`](Self::start_from), [`restart`](Self::restart), [`fix`](Self::fix), [`free`](Self::free), [`bounds`](Self::bounds) | automatic; the discounts are fixed | up to 2,000 free |
-/// | [`standard_errors`](Self::standard_errors) | Hessian. The sandwich is clustered by person | |
+/// | [`standard_errors`](Self::standard_errors) | Hessian; with weights or clusters, the sandwich | |
 /// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, 0 | 1 to 10,000 |
 /// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 500 | |
-/// | [`max_nodes`](Self::max_nodes) | as for the likelihood | |
+/// | [`quadrature`](Self::quadrature), [`max_nodes`](Self::max_nodes) | as for the likelihood | |
 #[derive(Clone, Debug)]
 pub struct TreeMl<'a> {
     people: Arc<People>,
     max_nodes: Option<usize>,
+    quadrature: Option<Quadrature>,
     settings: Settings<'a>,
 }
 
 impl<'a> TreeMl<'a> {
     /// The estimator of these people's tree.
     pub fn new(people: &People) -> Self {
-        Self { people: Arc::new(people.clone()), max_nodes: None, settings: Settings::new() }
+        Self {
+            people: Arc::new(people.clone()),
+            max_nodes: None,
+            quadrature: None,
+            settings: Settings::new(),
+        }
     }
 
     ddc_fit::settings!(inference 'a, settings);
@@ -57,12 +66,24 @@ impl<'a> TreeMl<'a> {
         Self { max_nodes: Some(nodes), ..self }
     }
 
+    /// The first family of rules to try.
+    #[must_use]
+    pub fn quadrature(self, first: Quadrature) -> Self {
+        Self { quadrature: Some(first), ..self }
+    }
+
     fn summed(&self) -> Result<Summed<'_, Integrals<'_>>, Error> {
         let likelihood = TreeLikelihood::new(&self.people);
+        let likelihood = self.quadrature.map_or(likelihood, |first| likelihood.quadrature(first));
         let integrals = self.max_nodes.map_or(likelihood, |nodes| likelihood.max_nodes(nodes)).integrals()?;
         let (parameters, warnings) = prepare(&self.people, &self.settings)?;
+        let are_products = integrals.are_products();
         let mut summed = Summed::new("Maximum likelihood of a tree", integrals, parameters, &self.settings)?;
         summed.warnings = warnings;
+        summed.is_weighted = self.people.is_weighted();
+        if !are_products {
+            summed.harmless_error = HARMLESS_ERROR;
+        }
         summed.clusters = self.people.clusters.clone();
         summed.data = digest(&self.people, true);
         summed.outcomes = digest(&self.people, false).hash();
@@ -111,8 +132,12 @@ fn digest(people: &People, with_covariates: bool) -> Digest {
         people.tree.outcomes().chain(people.tree.covariates().filter(|_| with_covariates)).collect();
     columns.sort_unstable();
     let mut digest = Digest::default();
-    for (_, state) in people.final_states() {
-        digest.add(&state.to_owned());
+    let needs_paths = people.shape().nodes.iter().any(|node| node.is_link) || people.tree.horizon().is_some();
+    for path in people.paths() {
+        digest.add(&path[if needs_paths { 0 } else { path.len() - 1 }..].join(">"));
+    }
+    if people.is_weighted() {
+        digest.add(&people.weights);
     }
     for name in columns {
         digest.add(&people.column(name).unwrap_or_default());

@@ -2,28 +2,49 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
+use std::ops::Range;
 
-use crate::tree::Shape;
+use crate::tree::{Equation, Shape};
 use crate::{Error, Tree};
 
-/// For each person: the final state, the covariates, and the measurements and earnings that were recorded.
+/// For each person: the path, the covariates, and the measurements and earnings that were recorded.
 /// [`builder`](Self::builder) collects them, and a [`Cohort`](crate::Cohort) simulates them.
 #[derive(Clone, Debug)]
 pub struct People {
     pub(crate) tree: Tree,
     pub(crate) ids: Vec<String>,
-    pub(crate) final_states: Vec<usize>,
+    /// The nodes of one person's route after another's, and where each route ends.
+    steps: Vec<u32>,
+    ends: Vec<usize>,
     /// A row for each person: the covariates, and then the outcomes, which are NaN where they are missing.
     pub(crate) rows: Vec<f64>,
     pub(crate) clusters: Option<ddc_core::Clusters>,
+    /// With a mean of one; empty if there are none.
+    pub(crate) weights: Vec<f64>,
 }
 
 /// One of them.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Person<'a> {
-    pub(crate) final_state: usize,
+    pub(crate) route: &'a [u32],
+    pub(crate) weight: f64,
     pub(crate) covariates: &'a [f64],
     pub(crate) outcomes: &'a [f64],
+}
+
+impl Person<'_> {
+    pub(crate) fn passes(&self, node: usize) -> bool {
+        self.route.contains(&(node as u32))
+    }
+
+    /// Whether they are seen to leave a node.
+    pub(crate) fn leaves(&self, node: usize) -> bool {
+        self.passes(node) && self.last_node() != node
+    }
+
+    pub(crate) fn last_node(&self) -> usize {
+        self.route[self.route.len() - 1] as usize
+    }
 }
 
 impl People {
@@ -48,10 +69,19 @@ impl People {
         Self {
             tree: tree.clone(),
             ids: Vec::new(),
-            final_states: Vec::new(),
+            steps: Vec::new(),
+            ends: Vec::new(),
+            weights: Vec::new(),
             rows: Vec::new(),
             clusters: None,
         }
+    }
+
+    pub(crate) fn add(&mut self, id: String, route: &[u32], row: &[f64]) {
+        self.ids.push(id);
+        self.steps.extend(route);
+        self.ends.push(self.steps.len());
+        self.rows.extend(row);
     }
 
     /// Their tree.
@@ -80,6 +110,32 @@ impl People {
         Ok(self)
     }
 
+    /// Gives each person, by identifier, a sampling weight, as [`Panel::with_weights`](ddc_core::Panel::with_weights) does. The estimators, the shares and rates
+    /// of these people, and a [`Cohort`](crate::Cohort) that is like them, all use the weights.
+    ///
+    /// # Errors
+    /// [`Error::InvalidPerson`] for a weight that is missing, not positive, or not finite.
+    pub fn with_weights(mut self, mut weight: impl FnMut(&str) -> Option<f64>) -> Result<Self, Error> {
+        let of_person = |id: &String| match weight(id) {
+            Some(weight) if weight > 0.0 && weight.is_finite() => Ok(weight),
+            weight => {
+                let found = weight.map_or("missing".into(), |weight| weight.to_string());
+                Err(Error::InvalidPerson {
+                    id: id.clone(),
+                    reason: ddc_core::Error::InvalidWeight { found }.to_string(),
+                })
+            }
+        };
+        let weights = self.ids.iter().map(of_person).collect::<Result<Vec<_>, _>>()?;
+        let mean: f64 = weights.iter().map(|weight| weight / weights.len() as f64).sum();
+        self.weights = weights.iter().map(|weight| weight / mean).collect();
+        Ok(self)
+    }
+
+    pub(crate) fn is_weighted(&self) -> bool {
+        !self.weights.is_empty()
+    }
+
     pub(crate) fn shape(&self) -> &Shape {
         &self.tree.0
     }
@@ -89,12 +145,20 @@ impl People {
         self.ids.len()
     }
 
-    /// Each person's identifier and final state.
+    /// Each person's identifier and final state, which is the last that was seen.
     pub fn final_states(&self) -> impl Iterator<Item = (&str, &str)> {
         self.ids
             .iter()
-            .zip(&self.final_states)
-            .map(|(id, &state)| (id.as_str(), self.shape().states[state].name.as_str()))
+            .zip(self.iter())
+            .map(|(id, person)| (id.as_str(), self.shape().state_name(person.last_node())))
+    }
+
+    /// Each person's states, in the order of [`final_states`](Self::final_states). With a horizon there is one for each period.
+    pub fn paths(&self) -> impl Iterator<Item = Vec<&str>> {
+        let shape = self.shape();
+        self.iter().map(move |person| {
+            shape.stops(person.route).map(|node| &*shape.states[node.state].name).collect()
+        })
     }
 
     /// A covariate, a measurement or some earnings, by person.
@@ -115,18 +179,19 @@ impl People {
     /// # Errors
     /// If the tree has no such state.
     pub fn share_reaching(&self, state: &str) -> Result<f64, Error> {
-        Ok(self.reaching(self.shape().state(state).map_err(Error::cannot)?).count() as f64
-            / self.person_count() as f64)
+        let reaching = self.reaching(self.shape().state(state).map_err(Error::cannot)?);
+        Ok(reaching.map(|person| person.weight).sum::<f64>() / self.person_count() as f64)
     }
 
     fn position(&self, name: &str) -> Result<usize, String> {
-        let columns = || self.tree.covariates().chain(self.tree.outcomes());
-        columns().position(|known| known == name).ok_or_else(|| {
-            format!("the tree has no column {name:?}; it has {}", columns().collect::<Vec<_>>().join(", "))
+        let covariates = self.shape().covariates.iter().map(|covariate| &*covariate.column);
+        covariates.chain(self.tree.outcomes()).position(|known| known == name).ok_or_else(|| {
+            let columns: Vec<&str> = self.tree.covariates().chain(self.tree.outcomes()).collect();
+            format!("the tree has no column {name:?}; it has {}", columns.join(", "))
         })
     }
 
-    fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.shape().covariates.len() + self.shape().outcomes
     }
 
@@ -134,7 +199,8 @@ impl People {
     pub(crate) fn person(&self, index: usize) -> Person<'_> {
         let (covariates, outcomes) =
             self.rows[index * self.width()..][..self.width()].split_at(self.shape().covariates.len());
-        Person { final_state: self.final_states[index], covariates, outcomes }
+        let route = &self.steps[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]];
+        Person { route, weight: self.weights.get(index).copied().unwrap_or(1.0), covariates, outcomes }
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Person<'_>> + Clone {
@@ -142,19 +208,33 @@ impl People {
     }
 
     pub(crate) fn reaching(&self, state: usize) -> impl Iterator<Item = Person<'_>> + Clone {
-        self.iter().filter(move |person| self.shape().leads_to(state, person.final_state))
+        self.iter().filter(move |person| self.shape().stops(person.route).any(|node| node.state == state))
     }
 
-    /// Those who say something of an equation: who have its outcome, or who face its cost.
-    pub(crate) fn informing(&self, equation: usize) -> impl Iterator<Item = Person<'_>> + Clone {
+    /// The cases that say something of a family of equations: people who have an outcome, or who weigh a cost.
+    pub(crate) fn informing(&self, family: Range<usize>) -> impl Iterator<Item = Case<'_>> + Clone {
         let shape = self.shape();
-        let chooser = shape.equations[equation]
-            .state
-            .filter(|_| equation >= shape.outcomes)
-            .map_or(0, |state| shape.states[state].parent);
-        self.reaching(chooser)
-            .filter(move |person| person.outcomes.get(equation).is_none_or(|outcome| !outcome.is_nan()))
+        family.flat_map(move |index| {
+            let chooser = (index >= shape.outcomes).then(|| shape.chooser(index));
+            let case = move |(number, person): (usize, _)| {
+                let person: Person<'_> = person;
+                let outcome = person.outcomes.get(index).copied().unwrap_or(f64::NAN);
+                let informs = chooser.map_or(!outcome.is_nan(), |node| person.leaves(node));
+                informs.then_some(Case { number, person, equation: &shape.equations[index], outcome })
+            };
+            self.iter().enumerate().filter_map(case)
+        })
     }
+}
+
+/// One person in one equation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Case<'a> {
+    pub(crate) number: usize,
+    pub(crate) person: Person<'a>,
+    pub(crate) equation: &'a Equation,
+    /// NaN for a cost.
+    pub(crate) outcome: f64,
 }
 
 /// Collects [`People`]; [`People::builder`] has an example.
@@ -168,48 +248,45 @@ impl PeopleBuilder {
     /// Adds a person with all covariates, and with the measurements and earnings that are not missing. A missing one
     /// must be missing at random, given the rest.
     ///
+    /// The `path` is the person's states, as in `school>college>work`. The final state is enough if only one way leads there. With a
+    /// [horizon](crate::TreeBuilder::horizon) the path has a state for each period from 0, and it may stop early if that is at random.
+    ///
     /// # Errors
     /// [`Error::InvalidPerson`] if the identifier is taken, a covariate is missing, a name is unknown or a number not finite;
     /// or for an impossible path: one that stops short of a final state, or has earnings in a state that it does not pass.
-    pub fn push(&mut self, id: impl Display, final_state: &str, values: &[(&str, f64)]) -> Result<(), Error> {
+    pub fn push(&mut self, id: impl Display, path: &str, values: &[(&str, f64)]) -> Result<(), Error> {
         let id = id.to_string();
-        let (state, row) = self
-            .read(&id, final_state, values)
-            .map_err(|reason| Error::InvalidPerson { id: id.clone(), reason })?;
+        let invalid = |reason: String| Error::InvalidPerson { id: id.clone(), reason };
+        let route = self.people.shape().route(path).map_err(invalid)?;
+        if self.seen.contains(&id) {
+            return Err(invalid("the identifier is given twice".into()));
+        }
+        let row = self.row(&route, path, values).map_err(invalid)?;
         self.seen.insert(id.clone());
-        self.people.ids.push(id);
-        self.people.final_states.push(state);
-        self.people.rows.extend(row);
+        self.people.add(id, &route, &row);
         Ok(())
     }
 
-    fn read(&self, id: &str, final_state: &str, values: &[(&str, f64)]) -> Result<(usize, Vec<f64>), String> {
-        let (shape, mut row) = (self.people.shape(), vec![f64::NAN; self.people.width()]);
-        let state = shape.state(final_state)?;
-        if self.seen.contains(id) {
-            return Err("the identifier is given twice".into());
-        }
-        if !shape.states[state].exits.is_empty() {
-            return Err(format!("the path is impossible: it ends in {final_state}, which is no final state"));
-        }
+    fn row(&self, route: &[u32], path: &str, values: &[(&str, f64)]) -> Result<Vec<f64>, String> {
+        let shape = self.people.shape();
+        let mut row: Vec<f64> =
+            shape.covariates.iter().map(|covariate| covariate.known.unwrap_or(f64::NAN)).collect();
+        row.resize(self.people.width(), f64::NAN);
         for &(name, value) in values {
             let column = self.people.position(name)?;
             if !(value.abs() <= 1e50 && row[column].is_nan()) {
                 return Err(format!("{name} is {value}, but must be given once, and within ±1e50"));
             }
-            let earned_in = column
-                .checked_sub(shape.covariates.len())
-                .and_then(|equation| shape.equations[equation].state);
-            if earned_in.is_some_and(|earned_in| !shape.leads_to(earned_in, state)) {
-                return Err(format!(
-                    "the path is impossible: it ends in {final_state}, so there can be no {name}"
-                ));
+            if column.checked_sub(shape.covariates.len()).is_some_and(|outcome| !shape.shows(route, outcome))
+            {
+                let verb = if shape.state(path).is_ok() { "ends in" } else { "is" };
+                return Err(format!("the path is impossible: it {verb} {path}, so there can be no {name}"));
             }
             row[column] = value;
         }
-        match shape.covariates.iter().zip(&row).find(|own| own.1.is_nan()) {
-            Some((name, _)) => Err(format!("the covariate {name} is missing")),
-            None => Ok((state, row)),
+        match shape.covariates.iter().zip(&row).find(|(_, value)| value.is_nan()) {
+            Some((covariate, _)) => Err(format!("the covariate {} is missing", covariate.column)),
+            None => Ok(row),
         }
     }
 

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::start::moments;
+use ddc_math::linalg::Cholesky;
+use ndarray::Array2;
+
 use crate::{Error, People};
 
 /// Rates are sought between exp(±this) − 1.
@@ -102,7 +104,7 @@ impl fmt::Display for InternalRate {
     }
 }
 
-/// The slope of log earnings in the final state on years of schooling.
+/// The slope of log earnings on years of schooling.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MincerReturn {
@@ -112,12 +114,49 @@ pub struct MincerReturn {
     pub people: usize,
     /// Those in the given states whose earnings there are missing, or not positive.
     pub left_out: usize,
+    /// The slope in years of experience, if the earnings are [by age](crate::YearlyEarnings::mincer_return).
+    pub experience: Option<f64>,
+    /// That in their square.
+    pub experience_squared: Option<f64>,
+}
+
+/// One row of a Mincer regression.
+pub(crate) struct Earner {
+    pub(crate) terms: Vec<f64>,
+    pub(crate) earnings: f64,
+    pub(crate) weight: f64,
+}
+
+/// The slopes of log earnings, by weighted least squares with a constant; or the `refusal`, if the terms are collinear.
+pub(crate) fn mincer(earners: &[Earner], refusal: &str) -> Result<Vec<f64>, Error> {
+    let count = earners.first().map_or(0, |earner| earner.terms.len());
+    let total: f64 = earners.iter().map(|earner| earner.weight).sum();
+    let mean = |of: &dyn Fn(&Earner) -> f64| {
+        earners.iter().map(|earner| earner.weight * of(earner)).sum::<f64>() / total
+    };
+    let means: Vec<f64> = (0..count).map(|k| mean(&|earner| earner.terms[k])).collect();
+    let centred = |earner: &Earner, k: usize| earner.terms[k] - means[k];
+    let products = Array2::from_shape_fn((count, count), |(k, l)| {
+        mean(&|earner| centred(earner, k) * centred(earner, l))
+    });
+    let is_regular = |factor: &Cholesky| {
+        let pivots = factor.lower();
+        count > 0
+            && (0..count).all(|k| pivots[[k, k]] > 1e-6 * products[[k, k]].sqrt() + 1e-12 * means[k].abs())
+    };
+    let factor =
+        Cholesky::new(products.view()).ok().filter(is_regular).ok_or_else(|| Error::cannot(refusal))?;
+    let mut slopes: Vec<f64> =
+        (0..count).map(|k| mean(&|earner| centred(earner, k) * earner.earnings.ln())).collect();
+    factor.solve(&mut slopes);
+    Ok(slopes)
 }
 
 impl People {
     /// The internal rate of return of ending in one final state and not in another. Each stream is the mean recorded earnings,
     /// in each state after the two ways part, of those who end there. They are paid on entering a state, which [lasts](crate::TreeBuilder::lasts)
     /// so many periods. Like the [Mincer return](Self::mincer_return), it ignores costs, selection and what people know.
+    /// Where several ways lead to a final state, give the whole [path](crate::PeopleBuilder::push). [`YearlyEarnings`](crate::YearlyEarnings) has both rates from earnings by age.
     ///
     /// ```
     /// use ddc_models::Schooling;
@@ -132,68 +171,78 @@ impl People {
     /// If a state is unknown, nobody ends in it, or none of those has earnings in a state that pays some.
     pub fn internal_rate(&self, final_state: &str, against: &str) -> Result<InternalRate, Error> {
         let (shape, mut payments) = (self.shape(), Vec::new());
-        for (name, sign) in [(final_state, 1.0), (against, -1.0)] {
-            let end = self.final_state(name)?;
-            for (state, index) in
-                shape.path(end).filter_map(|state| Some((state, shape.states[state].earnings?)))
-            {
-                let earnings =
-                    self.reaching(end).map(|person| person.outcomes[index]).filter(|own| !own.is_nan());
-                if earnings.clone().next().is_none() {
-                    return Err(Error::cannot(format!(
-                        "nobody who ends in {name} has {}",
-                        shape.equations[index].name
-                    )));
+        self.refuse_horizon()?;
+        let routes =
+            [shape.route(final_state).map_err(Error::cannot)?, shape.route(against).map_err(Error::cannot)?];
+        // Up to where the two ways part, the groups' earnings differ by selection alone.
+        let common = shape
+            .stops(&routes[0])
+            .zip(shape.stops(&routes[1]))
+            .take_while(|(a, b)| a.state == b.state)
+            .count();
+        for ((name, sign), route) in [(final_state, 1.0), (against, -1.0)].into_iter().zip(&routes) {
+            let mut time = 0.0;
+            for (place, node) in shape.stops(route).enumerate() {
+                if let Some(index) = node.earnings.filter(|_| place >= common) {
+                    let earners = self
+                        .iter()
+                        .filter(|person| person.route == route && !person.outcomes[index].is_nan());
+                    let weight: f64 = earners.clone().map(|person| person.weight).sum();
+                    if weight == 0.0 {
+                        return Err(Error::cannot(format!(
+                            "nobody who ends in {name} has {}",
+                            shape.equations[index].name
+                        )));
+                    }
+                    payments.push((
+                        time,
+                        sign * earners.map(|person| person.weight * person.outcomes[index]).sum::<f64>()
+                            / weight,
+                    ));
                 }
-                payments.push((
-                    shape.path(state).skip(1).map(|before| shape.states[before].periods).sum(),
-                    sign * moments(earnings).0,
-                ));
+                time += shape.states[node.state].periods;
             }
         }
-        // Up to where the two ways part, the groups' earnings differ by selection alone.
-        let (first, second) = (self.final_state(final_state)?, self.final_state(against)?);
-        let parting: f64 = shape
-            .path(first)
-            .filter(|&state| shape.leads_to(state, second))
-            .map(|state| shape.states[state].periods)
-            .sum();
-        payments.retain(|own: &(f64, f64)| own.0 >= parting);
         InternalRate::of(&payments)
     }
 
-    fn final_state(&self, name: &str) -> Result<usize, Error> {
-        Some(self.shape().state(name).map_err(Error::cannot)?)
-            .filter(|&state| self.shape().states[state].exits.is_empty())
-            .ok_or_else(|| Error::cannot(format!("{name} is no final state")))
+    fn refuse_horizon(&self) -> Result<(), Error> {
+        let refusal = |_| {
+            Err(Error::cannot("the tree has a horizon, so take its rates from `YearlyEarnings::of_periods`"))
+        };
+        self.shape().horizon.map_or(Ok(()), refusal)
     }
 
-    /// The Mincer return, among those who end in these states, each with its years of schooling.
+    /// The Mincer return in the earnings of these final states, each with its years of schooling.
     ///
     /// # Errors
     /// If a state is unknown, not final or given twice, or the years of those with positive earnings do not vary.
     pub fn mincer_return(&self, years: &[(&str, f64)]) -> Result<MincerReturn, Error> {
-        let (mut pairs, mut left_out) = (Vec::new(), 0);
-        ddc_fit::engine::check_distinct(years.iter().map(|own| own.0))?;
+        let (shape, mut earners, mut left_out) = (self.shape(), Vec::new(), 0);
+        self.refuse_horizon()?;
+        ddc_fit::engine::check_distinct(years.iter().map(|&(name, _)| name))?;
         for &(name, years) in years {
-            let state = self.final_state(name)?;
+            let state = shape.state(name).map_err(Error::cannot)?;
+            if !shape.states[state].exits.is_empty() {
+                return Err(Error::cannot(format!("{name} is no final state")));
+            }
             for person in self.reaching(state) {
-                match self.shape().states[state].earnings.map(|index| person.outcomes[index]) {
-                    Some(earnings) if earnings > 0.0 => pairs.push((years, earnings.ln())),
+                match shape.nodes[person.last_node()].earnings.map(|index| person.outcomes[index]) {
+                    Some(earnings) if earnings > 0.0 => {
+                        earners.push(Earner { terms: vec![years], earnings, weight: person.weight })
+                    }
                     _ => left_out += 1,
                 }
             }
         }
-        let (mean, sd) = moments(pairs.iter().map(|pair| pair.0));
-        if !(sd > 1e-12 * mean.abs() && sd.is_finite()) {
-            return Err(Error::cannot(
-                "the years of schooling must be finite, and vary among those with earnings",
-            ));
-        }
+        let slopes =
+            mincer(&earners, "the years of schooling must be finite, and vary among those with earnings")?;
         Ok(MincerReturn {
-            rate: moments(pairs.iter().map(|pair| (pair.0 - mean) * pair.1)).0 / (sd * sd),
-            people: pairs.len(),
+            rate: slopes[0],
+            people: earners.len(),
             left_out,
+            experience: None,
+            experience_squared: None,
         })
     }
 }

@@ -3,6 +3,8 @@
 //! Least squares gives the coefficients, and each factor's anchor its first loadings. A few EM steps then fit the
 //! measurements and earnings as a factor model, with the choices left out. Last, each cost matches its exit's rate.
 
+use std::collections::BTreeSet;
+
 use ddc_core::Parameters;
 use ddc_math::linalg::solve_semidefinite;
 use ddc_math::simd::PADDING;
@@ -10,6 +12,7 @@ use ddc_math::special::normal_quantile;
 use ndarray::Array2;
 
 use crate::likelihood::factors::Factors;
+use crate::people::{Case, Person};
 use crate::values::{Exits, Values};
 use crate::{Error, People};
 
@@ -31,16 +34,16 @@ fn factors(people: &People, theta: &[f64]) -> Result<Vec<Factors>, Error> {
 /// The M step: regressions on the covariates and on what is known of the factors.
 fn regress(people: &People, theta: &mut [f64]) -> Result<(), Error> {
     let (shape, known) = (people.shape(), factors(people, theta)?);
-    for (index, equation) in shape.equations[..shape.outcomes].iter().enumerate() {
+    for family in shape.families().filter(|family| family.start < shape.outcomes) {
+        let (equation, cases) = (&shape.equations[family.start], people.informing(family));
         let (order, first_factor) = (equation.sd() - equation.first, 1 + equation.covariates.len());
         let (mut products, mut terms) = (Array2::<f64>::zeros((order + 1, order + 1)), Vec::new());
-        let (centre, sd) = moments(people.informing(index).map(|person| person.outcomes[index]));
-        for (person, factors) in people.iter().zip(&known).filter(|own| !own.0.outcomes[index].is_nan()) {
+        let (centre, sd) = moments(cases.clone().map(|case| case.outcome));
+        for Case { number, person, equation, outcome } in cases {
+            let factors = &known[number];
             terms.clear();
             terms.extend([1.0].into_iter().chain(equation.covariates.iter().map(|&k| person.covariates[k])));
-            terms.extend(
-                equation.factors.iter().map(|&k| factors.mean[k]).chain([person.outcomes[index] - centre]),
-            );
+            terms.extend(equation.factors.iter().map(|&k| factors.mean[k]).chain([outcome - centre]));
             products.indexed_iter_mut().for_each(|((a, b), product)| *product += terms[a] * terms[b]);
             for (a, &k) in (first_factor..).zip(&equation.factors) {
                 (first_factor..)
@@ -75,15 +78,14 @@ fn guess_loadings(people: &People, theta: &mut [f64]) {
             })
         })
     };
-    for (index, equation) in shape.equations[..shape.outcomes].iter().enumerate() {
+    for family in shape.families().filter(|family| family.start < shape.outcomes) {
+        let equation = &shape.equations[family.start];
         for (place, (k, i)) in equation.loadings().enumerate() {
-            let correlation = moments(
-                residuals(index)
-                    .zip(residuals(shape.anchors[k]))
-                    .map(|(a, b)| a * b)
-                    .filter(|own| !own.is_nan()),
-            )
-            .0;
+            let products = family
+                .clone()
+                .flat_map(|index| residuals(index).zip(residuals(shape.anchors[k])))
+                .map(|(a, b)| a * b);
+            let (correlation, _) = moments(products.filter(|product| !product.is_nan()));
             // A loading of zero would stay so, and equal ones would stay equal.
             let size = correlation.abs().clamp(0.1, 0.7) / (1.0 + place as f64).sqrt();
             theta[i] = size.copysign(correlation) * plain[equation.sd()];
@@ -92,47 +94,58 @@ fn guess_loadings(people: &People, theta: &mut [f64]) {
     }
 }
 
-/// From the last decisions back. A cost's sd starts as that of the gain, or else of the earnings.
+/// The nodes at which costs are guessed, from the last back: for each cost, where most people weigh it.
+fn choosers(people: &People) -> Vec<usize> {
+    let shape = people.shape();
+    let mut counts = vec![0usize; shape.nodes.len()];
+    for &node in people.iter().flat_map(|person| &person.route[..person.route.len() - 1]) {
+        counts[node as usize] += 1;
+    }
+    let costs = shape.families().filter(|family| family.start >= shape.outcomes);
+    let busiest = costs
+        .filter_map(|family| family.map(|cost| shape.chooser(cost)).rev().max_by_key(|&node| counts[node]));
+    busiest.collect::<BTreeSet<_>>().into_iter().rev().collect()
+}
+
+/// Moves each cost's constant to match its exit's rate. Its sd starts as that of the gain, or else of the earnings.
 fn guess_costs(people: &People, theta: &mut [f64]) -> Result<(), Error> {
     let (shape, known, mut values) = (people.shape(), factors(people, theta)?, Values::default());
-    let of_earnings =
-        moments(shape.equations[shape.measurements..shape.outcomes].iter().map(|own| theta[own.sd()])).0;
-    for (state, own) in shape.states.iter().enumerate().rev().filter(|own| own.1.exits.len() > 1) {
-        let choosers: Vec<_> = people
-            .iter()
-            .zip(&known)
-            .filter(|own| shape.leads_to(state, own.0.final_state))
-            .take(2000)
-            .collect();
-        values.start(shape.states.len(), (choosers.len() + 1).next_multiple_of(PADDING));
+    let (of_earnings, _) = moments(
+        shape.equations[shape.measurements..shape.outcomes].iter().map(|equation| theta[equation.sd()]),
+    );
+    // With a calendar a cost also lies in its own future.
+    for node in choosers(people).repeat(if shape.horizon.is_some() { 4 } else { 1 }) {
+        let facing: Vec<_> =
+            people.iter().zip(&known).filter(|(person, _)| person.leaves(node)).take(2000).collect();
+        values.start(shape.nodes.len(), (facing.len() + 1).next_multiple_of(PADDING));
         for (at, net) in values.net.iter_mut().enumerate() {
-            let mean = |(person, factors): &(crate::people::Person<'_>, &Factors)| {
-                shape
-                    .terms(at / values.width)
-                    .map(|(own, sign)| sign * own.mean(theta, person.covariates, &factors.mean))
+            let mean = |(person, factors): &(Person<'_>, &Factors)| {
+                let terms = shape.terms(at / values.width);
+                terms
+                    .map(|(equation, sign)| sign * equation.mean(theta, person.covariates, &factors.mean))
                     .sum()
             };
-            *net = choosers.get(at % values.width).map_or(0.0, mean);
+            *net = facing.get(at % values.width).map_or(0.0, mean);
         }
         let exits = Exits::new(shape, theta)?;
         values.induce(&exits);
-        let (free, discounts, takers) =
-            (own.exits[0], exits.discounts, |exit| people.reaching(exit).count() as f64 + 0.5);
-        for (exit, cost) in
-            own.exits.iter().filter_map(|&exit| Some((exit, &shape.equations[shape.states[exit].cost?])))
+        let (rivals, discounts) = (shape.nodes[node].exits.clone(), exits.discounts);
+        let (free, takers) =
+            (rivals.start, |exit| people.iter().filter(|person| person.passes(exit)).count() as f64 + 0.5);
+        for (exit, cost) in rivals.filter_map(|exit| Some((exit, &shape.equations[shape.nodes[exit].cost?])))
         {
             let pairs =
-                values.net[values.row(exit)].iter().zip(&values.net[values.row(free)]).take(choosers.len());
+                values.net[values.row(exit)].iter().zip(&values.net[values.row(free)]).take(facing.len());
             let (gain, spread) =
                 moments(pairs.map(|(costly, other)| costly - other * discounts[free] / discounts[exit]));
             let sd = Some(spread.max(of_earnings)).filter(|&sd| sd > 0.0).unwrap_or(1.0);
-            theta[cost.first] =
+            theta[cost.first] +=
                 gain - sd.hypot(spread) * normal_quantile(takers(exit) / (takers(exit) + takers(free)));
             theta[cost.sd()] = sd;
             // A factor that only costs have must start somewhere.
-            cost.loadings()
-                .filter(|&(k, _)| shape.anchors[k] >= shape.outcomes)
-                .for_each(|(_, i)| theta[i] = 0.3 * sd);
+            for (_, i) in cost.loadings().filter(|&(k, _)| shape.anchors[k] >= shape.outcomes) {
+                theta[i] = 0.3 * sd;
+            }
         }
     }
     Ok(())
@@ -151,9 +164,9 @@ pub(crate) fn starting_values(people: &People) -> Result<Parameters, Error> {
                 .flat_map(|own| own.loadings())
                 .filter(|own| own.0 == factor)
                 .map(|own| own.1)
-                .collect::<Vec<_>>()
+                .collect::<BTreeSet<_>>()
         };
-        if theta[loadings(&shape.equations[anchor..=anchor])[0]] < 0.0 {
+        if loadings(&shape.equations[anchor..=anchor]).iter().any(|&i| theta[i] < 0.0) {
             loadings(&shape.equations).into_iter().for_each(|i| theta[i] = -theta[i]);
         }
     }

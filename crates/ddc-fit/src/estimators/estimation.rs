@@ -324,6 +324,7 @@ impl Procedure for Prepared<'_> {
                 includes_moves: matches!(self.setup.moves, SeenMoves::ByType(_)),
                 wages,
                 digest: 0,
+                is_weighted: false,
             }),
             model: Some(model),
             choices: Some(ChoiceTable::new(structure.models.first(), counts, &expected)),

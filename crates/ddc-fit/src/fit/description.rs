@@ -38,6 +38,9 @@ pub(crate) struct LogLikelihood {
     pub(crate) wages: Wages,
     /// Tells data that have no counts from others.
     pub(crate) digest: u64,
+    /// Whether such data have sampling weights.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_weighted: bool,
 }
 
 impl LogLikelihood {

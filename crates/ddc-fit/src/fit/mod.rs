@@ -192,6 +192,7 @@ impl Fit {
 
     fn is_weighted(&self) -> bool {
         self.description.choices.as_ref().is_some_and(|choices| choices.is_weighted)
+            || self.description.log_likelihood.is_some_and(|likelihood| likelihood.is_weighted)
     }
 
     /// Something that the estimator attached.

@@ -44,7 +44,7 @@ impl<'a> Cohort<'a> {
         Self { tree: tree.clone(), count: people, originals: None, seed: 0 }
     }
 
-    /// So many copies of these people, one whole set after another. A copy has the covariates of its original, and nothing else.
+    /// So many copies of these people, one whole set after another. A copy has the covariates and the weight of its original, and nothing else.
     pub fn like(people: &'a People, copies: usize) -> Self {
         Self {
             originals: Some(people),
@@ -84,27 +84,30 @@ impl<'a> Cohort<'a> {
     pub fn simulate(&self, theta: &[f64]) -> Result<People, Error> {
         let shape = &*self.tree.0;
         let blocks = self.each_block([theta], |[lives]| {
-            let (final_states, mut rows): (Vec<usize>, _) =
-                ((0..lives.count).map(|person| lives.final_state(person)).collect(), Vec::new());
-            for (person, &final_state) in final_states.iter().enumerate() {
-                let is_seen = |index: usize| {
-                    shape.equations[index].state.is_none_or(|state| shape.leads_to(state, final_state))
-                };
+            let (mut routes, mut rows) = (Vec::new(), Vec::new());
+            for person in 0..lives.count {
+                let route: Vec<u32> = lives.path(person).map(|node| node as u32).collect();
                 rows.extend((0..shape.covariates.len()).map(|k| lives.covariate(k)[person]));
-                rows.extend(
-                    (0..shape.outcomes)
-                        .map(|index| if is_seen(index) { lives.realised(index)[person] } else { f64::NAN }),
-                );
+                for index in 0..shape.outcomes {
+                    rows.push(if shape.shows(&route, index) {
+                        lives.realised(index)[person]
+                    } else {
+                        f64::NAN
+                    });
+                }
+                routes.push(route);
             }
-            (final_states, rows)
+            (routes, rows)
         })?;
-        let mut people = People {
-            ids: (0..self.count).map(|index| index.to_string()).collect(),
-            ..People::none(&self.tree)
-        };
-        for (final_states, rows) in blocks {
-            people.final_states.extend(final_states);
-            people.rows.extend(rows);
+        let mut people = People::none(&self.tree);
+        let width = people.width();
+        for (routes, rows) in blocks {
+            for (person, route) in routes.iter().enumerate() {
+                people.add(people.person_count().to_string(), route, &rows[person * width..][..width]);
+            }
+        }
+        if let Some(originals) = self.originals {
+            people.weights = originals.weights.repeat(self.count / originals.person_count());
         }
         Ok(people)
     }

@@ -1,10 +1,11 @@
 //! Policy experiments.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use ddc_fit::text::{Table, significant};
 
-use super::Cohort;
+use super::{Cohort, Lives};
 use crate::{Error, Tree};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,17 +68,16 @@ impl Reform {
         shape.check(&theta)?;
         // By coefficient: its covariate is now a factor times the old one, plus a shift.
         let mut covariates = vec![(1.0, 0.0); theta.len()];
+        let families = || shape.families().map(|family| &shape.equations[family.start]);
         for Change { name, equation, factor, shift } in &self.changes {
             let equations =
-                shape.equations.iter().filter(|own| equation.as_ref().is_none_or(|name| *name == own.name));
-            let slopes: Vec<usize> = equations
-                .flat_map(|own| own.slopes())
-                .filter(|own| shape.covariates[own.0] == *name)
-                .map(|own| own.1)
-                .collect();
-            slopes
-                .iter()
-                .for_each(|&i| covariates[i] = (factor * covariates[i].0, factor * covariates[i].1 + shift));
+                families().filter(|family| equation.as_ref().is_none_or(|name| *name == family.name));
+            let slopes = equations.flat_map(|family| family.slopes());
+            let slopes: Vec<usize> =
+                slopes.filter(|&(k, _)| shape.covariates[k].name == *name).map(|(_, i)| i).collect();
+            for &i in &slopes {
+                covariates[i] = (factor * covariates[i].0, factor * covariates[i].1 + shift);
+            }
             match (slopes.is_empty(), equation, shape.parameters.position(name)) {
                 (false, ..) => {}
                 (_, None, Ok(i)) => theta[i] = factor * theta[i] + shift,
@@ -91,9 +91,7 @@ impl Reform {
                 }
             }
         }
-        for (constant, i) in
-            shape.equations.iter().flat_map(|own| own.slopes().map(|slope| (own.first, slope.1)))
-        {
+        for (constant, i) in families().flat_map(|family| family.slopes().map(|(_, i)| (family.first, i))) {
             theta[constant] += theta[i] * covariates[i].1;
             theta[i] *= covariates[i].0;
         }
@@ -105,7 +103,7 @@ impl Reform {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct StateEffect {
-    /// The state.
+    /// The state; with a horizon, in one period, as `STATE_PERIOD`.
     pub state: String,
     /// Without the reform.
     pub before: f64,
@@ -119,7 +117,7 @@ pub struct StateEffect {
 pub struct Effects {
     /// By state. The shares are means of exact probabilities, given the covariates and the factors.
     pub states: Vec<StateEffect>,
-    /// The share of people who end in another state.
+    /// The share of people whose path changes.
     pub movers: f64,
     /// The mean change in the value at the root, in the units of earnings. It leaves out what the reform costs others.
     pub value_change: f64,
@@ -145,40 +143,50 @@ impl Cohort<'_> {
     pub fn effects(&self, theta: &[f64], reform: &Reform) -> Result<Effects, Error> {
         let (shape, reformed) = (&*self.tree.0, reform.apply(&self.tree, theta)?);
         let blocks = self.each_block([theta, &reformed], |[before, after]| {
-            let people = || 0..before.count;
-            let shares = |state: usize| {
-                [&before, &after].map(|lives| {
-                    people()
-                        .map(|person| {
-                            shape
-                                .path(state)
-                                .filter(|&own| own > 0)
-                                .map(|own| lives.chances(own)[person])
-                                .product::<f64>()
-                        })
-                        .sum()
-                })
+            let total = |of: &dyn Fn(usize) -> f64| {
+                (0..before.count).map(|person| before.weights[person] * of(person)).sum::<f64>()
             };
-            let movers = people()
-                .filter(|&person| before.final_state(person) != after.final_state(person))
-                .count() as f64;
-            let gain = people().map(|person| after.value(0, person) - before.value(0, person)).sum();
-            (0..shape.states.len()).map(shares).chain([[movers, gain]]).collect::<Vec<[f64; 2]>>()
+            let by_node = |lives: &Lives<'_>| {
+                lives
+                    .reach(true)
+                    .chunks_exact(lives.count)
+                    .map(|reach| total(&|person| reach[person]))
+                    .collect()
+            };
+            Totals {
+                before: by_node(&before),
+                after: by_node(&after),
+                movers: total(&|person| f64::from(!before.path(person).eq(after.path(person)))),
+                gain: total(&|person| after.value(0, person) - before.value(0, person)),
+            }
         })?;
-        let mean = |row: usize, column: usize| {
-            blocks.iter().map(|block| block[row][column]).sum::<f64>() / self.count as f64
-        };
-        let states = shape.states.iter().enumerate().map(|(row, own)| StateEffect {
-            state: own.name.clone(),
-            before: mean(row, 0),
-            after: mean(row, 1),
-        });
+        let mean = |of: &dyn Fn(&Totals) -> f64| blocks.iter().map(of).sum::<f64>() / self.count as f64;
+        let mut states = BTreeMap::new();
+        for (index, node) in shape.nodes.iter().enumerate().filter(|(_, node)| !node.is_link) {
+            let state = shape.dated(shape.state_name(index), node.period);
+            let effect = states.entry([node.period, node.state]).or_insert(StateEffect {
+                state,
+                before: 0.0,
+                after: 0.0,
+            });
+            effect.before += mean(&|totals| totals.before[index]);
+            effect.after += mean(&|totals| totals.after[index]);
+        }
         Ok(Effects {
-            states: states.collect(),
-            movers: mean(shape.states.len(), 0),
-            value_change: mean(shape.states.len(), 1),
+            states: states.into_values().collect(),
+            movers: mean(&|totals| totals.movers),
+            value_change: mean(&|totals| totals.gain),
         })
     }
+}
+
+/// Weighted sums over a block of people.
+struct Totals {
+    /// By node.
+    before: Vec<f64>,
+    after: Vec<f64>,
+    movers: f64,
+    gain: f64,
 }
 
 impl fmt::Display for Effects {
@@ -194,7 +202,7 @@ impl fmt::Display for Effects {
         }
         write!(
             f,
-            "{table}{:.2}% end in another state. The mean value changes by {}.",
+            "{table}{:.2}% take another path. The mean value changes by {}.",
             100.0 * self.movers,
             significant(self.value_change, 4)
         )

@@ -22,8 +22,10 @@ pub struct Statistic {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Measures {
-    /// How many people these are.
+    /// How many people these are. With a horizon a person counts in each period in which they face the exit.
     pub people: usize,
+    /// The sum of their weights, by which all the figures are weighted.
+    pub weight: f64,
     /// The return in values W, less the exit's cost, as the person knows them when choosing.
     pub ex_ante_net: Statistic,
     /// The same with the earnings and the costs that would be realised along each way, under the person's own later choices.
@@ -69,14 +71,11 @@ pub struct ExitReturns {
 impl ExitReturns {
     /// The share who take it, of those who face it, if any do.
     pub fn rate(&self) -> Option<f64> {
-        Some(
-            self.by_treatment.treated.map_or(0, |own| own.people) as f64
-                / self.by_treatment.all?.people as f64,
-        )
+        Some(self.by_treatment.treated.map_or(0.0, |treated| treated.weight) / self.by_treatment.all?.weight)
     }
 }
 
-/// The returns to all costly exits. They print as a table of medians. [`Cohort`] has an example.
+/// The returns to all costly exits. They print as a table of medians and means. [`Cohort`] has an example.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Returns {
     exits: Vec<ExitReturns>,
@@ -91,12 +90,24 @@ impl Returns {
     /// The one that leads to a state.
     ///
     /// # Errors
-    /// If there is none.
+    /// If there is none, or several.
     pub fn exit(&self, to: &str) -> Result<&ExitReturns, Error> {
-        self.exits
-            .iter()
-            .find(|own| own.to == to)
-            .ok_or_else(|| Error::cannot(format!("no costly exit leads to {to:?}")))
+        match self.exits.iter().filter(|exit| exit.to == to).collect::<Vec<_>>()[..] {
+            [exit] => Ok(exit),
+            [] => Err(Error::cannot(format!("no costly exit leads to {to:?}"))),
+            _ => Err(Error::cannot(format!(
+                "several costly exits lead to {to:?}; ask for one by `exit_between`"
+            ))),
+        }
+    }
+
+    /// The one from a state to another.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn exit_between(&self, from: &str, to: &str) -> Result<&ExitReturns, Error> {
+        let exit = self.exits.iter().find(|exit| exit.from == from && exit.to == to);
+        exit.ok_or_else(|| Error::cannot(format!("no costly exit leads from {from:?} to {to:?}")))
     }
 }
 
@@ -104,43 +115,52 @@ impl Returns {
 #[derive(Clone, Copy)]
 struct Case {
     figures: [f64; 6],
+    weight: f64,
     is_treated: bool,
     regrets: bool,
     has_bad_base: bool,
 }
 
-/// The cases of a block, by the state that the exit leads to.
+/// What the costly exits at the end of the stay that begins at a node add to its value.
+fn option_value(lives: &Lives<'_>, mut node: usize, person: usize) -> f64 {
+    let (nodes, mut discount) = (&lives.exits.shape.nodes, 1.0);
+    while let Some(next) = nodes[node].exits.clone().next().filter(|&next| nodes[next].by.is_none()) {
+        (node, discount) = (next, discount * lives.exits.discounts[next]);
+    }
+    discount * lives.values.options[lives.values.row(node)][person]
+}
+
+/// The cases of a block, by exit.
 fn cases(lives: &Lives<'_>) -> Vec<Vec<Case>> {
-    let (states, discounts) = (&lives.exits.shape.states, &lives.exits.discounts);
-    let (mut cases, mut worth) = (vec![Vec::new(); states.len()], vec![[0.0; 4]; states.len()]);
+    let (shape, discounts) = (lives.exits.shape, &lives.exits.discounts);
+    let (mut cases, mut worth) = (vec![Vec::new(); shape.exits.len()], vec![[0.0; 4]; shape.nodes.len()]);
     for person in 0..lives.count {
-        for (state, own) in states.iter().enumerate().rev() {
+        for (index, node) in shape.nodes.iter().enumerate().rev() {
             let ((mean, earned), paid) =
-                (lives.amounts(own.earnings, person), lives.amounts(own.cost, person).1);
-            let later = lives.exit(state, person).map_or([0.0; 4], |exit| worth[exit]);
+                (lives.amounts(node.earnings, person), lives.amounts(node.cost, person).1);
+            let later = lives.exit(index, person).map_or([0.0; 4], |exit| worth[exit]);
             let expected: f64 =
-                own.exits.iter().map(|&exit| lives.chances(exit)[person] * worth[exit][2]).sum();
-            worth[state] = [
-                lives.value(state, person) - paid,
+                node.exits.clone().map(|exit| lives.chances(exit)[person] * worth[exit][2]).sum();
+            let undiscounted = [
+                lives.value(index, person) - paid,
                 earned - paid + later[1],
                 mean + expected,
                 earned + later[3],
-            ]
-            .map(|own| discounts[state] * own);
+            ];
+            worth[index] = undiscounted.map(|amount| discounts[index] * amount);
         }
-        for (state, taken) in lives.path(person).zip(lives.path(person).skip(1)) {
-            for &exit in &states[state].exits[1..] {
-                let (own, free, option) = (
-                    worth[exit],
-                    worth[states[state].exits[0]],
-                    lives.values.options[lives.values.row(exit)][person],
-                );
+        for (node, taken) in lives.path(person).zip(lives.path(person).skip(1)) {
+            let rivals = shape.nodes[node].exits.clone();
+            for (exit, by) in rivals.clone().skip(1).filter_map(|exit| Some((exit, shape.nodes[exit].by?))) {
+                let (costly, free, option) =
+                    (worth[exit], worth[rivals.start], option_value(lives, exit, person));
                 let ratio = |gain: f64, base: f64| if base == 0.0 { 0.0 } else { gain / base };
-                let [a, b, c, d] = std::array::from_fn(|k| ratio(own[k] - free[k], free[k]));
-                cases[exit].push(Case {
+                let [a, b, c, d] = std::array::from_fn(|k| ratio(costly[k] - free[k], free[k]));
+                cases[by].push(Case {
                     figures: [a, b, c, d, option, ratio(option, lives.value(exit, person))],
+                    weight: lives.weights[person],
                     is_treated: exit == taken,
-                    regrets: (own[0] > free[0]) != (own[1] > free[1]),
+                    regrets: (costly[0] > free[0]) != (costly[1] > free[1]),
                     has_bad_base: free.iter().any(|&base| base <= 0.0)
                         || option > 0.0 && lives.value(exit, person) <= 0.0,
                 });
@@ -150,23 +170,44 @@ fn cases(lives: &Lives<'_>) -> Vec<Vec<Case>> {
     cases
 }
 
+#[derive(Clone, Copy)]
+struct Weighted {
+    value: f64,
+    weight: f64,
+}
+
+/// The least value at or below which lies more than this much of the weight. It halves the range, so it sorts nothing.
+fn quantile(mut values: &mut [Weighted], mut below: f64) -> f64 {
+    loop {
+        let (lower, middle, upper) =
+            values.select_nth_unstable_by(values.len() / 2, |a, b| a.value.total_cmp(&b.value));
+        let of_lower: f64 = lower.iter().map(|item| item.weight).sum();
+        if of_lower > below && !lower.is_empty() {
+            values = lower;
+        } else if of_lower + middle.weight > below || upper.is_empty() {
+            return middle.value;
+        } else {
+            (values, below) = (upper, below - of_lower - middle.weight);
+        }
+    }
+}
+
 fn measures<'a>(cases: impl Iterator<Item = &'a Case> + Clone) -> Option<Measures> {
     let people = Some(cases.clone().count()).filter(|&people| people > 0)?;
+    let weight: f64 = cases.clone().map(|case| case.weight).sum();
     let [ex_ante_net, ex_post_net, ex_ante_gross, ex_post_gross, option_value, option_share] =
         std::array::from_fn(|k| {
-            let mut values: Vec<f64> = cases.clone().map(|case| case.figures[k]).collect();
-            let mean = ddc_math::slice::sum(&values) / people as f64;
-            let (below, &mut middle, _) = values.select_nth_unstable_by(people / 2, f64::total_cmp);
-            let other = if people.is_multiple_of(2) {
-                below.iter().copied().fold(f64::MIN, f64::max)
-            } else {
-                middle
-            };
-            Statistic { mean, median: 0.5 * (middle + other) }
+            let mut values: Vec<Weighted> =
+                cases.clone().map(|case| Weighted { value: case.figures[k], weight: case.weight }).collect();
+            let mean = values.iter().map(|item| item.weight * item.value).sum::<f64>() / weight;
+            // Where just half of the weight lies on each side, the median is midway.
+            let [low, high] = [-1e-10, 1e-10].map(|nudge| quantile(&mut values, (0.5 + nudge) * weight));
+            Statistic { mean, median: 0.5 * (low + high) }
         });
-    let regret = cases.filter(|case| case.regrets).count() as f64 / people as f64;
+    let regret = cases.filter(|case| case.regrets).map(|case| case.weight).sum::<f64>() / weight;
     Some(Measures {
         people,
+        weight,
         ex_ante_net,
         ex_post_net,
         ex_ante_gross,
@@ -183,28 +224,27 @@ impl Cohort<'_> {
     /// # Errors
     /// As [`simulate`](Self::simulate).
     pub fn returns(&self, theta: &[f64]) -> Result<Returns, Error> {
-        let (states, blocks) = (&self.tree.0.states, self.each_block([theta], |[lives]| cases(&lives))?);
-        let of_exit = |(exit, own): (usize, &crate::tree::State)| {
-            let all = blocks.iter().flat_map(|block| &block[exit]);
+        let (shape, blocks) = (&*self.tree.0, self.each_block([theta], |[lives]| cases(&lives))?);
+        let mut exits = Vec::new();
+        for (index, exit) in shape.exits.iter().enumerate().filter(|(_, exit)| exit.is_costly) {
+            let all = blocks.iter().flat_map(|block| &block[index]);
             let [treated, untreated] = [true, false]
                 .map(|is_treated| measures(all.clone().filter(move |case| case.is_treated == is_treated)));
-            ExitReturns {
-                from: states[own.parent].name.clone(),
-                to: own.name.clone(),
+            exits.push(ExitReturns {
+                from: shape.states[exit.from].name.clone(),
+                to: shape.states[exit.to].name.clone(),
                 bad_bases: all.clone().filter(|case| case.has_bad_base).count(),
                 by_treatment: ByTreatment { all: measures(all), treated, untreated },
-            }
-        };
-        Ok(Returns {
-            exits: states.iter().enumerate().filter(|own| own.1.cost.is_some()).map(of_exit).collect(),
-        })
+            });
+        }
+        Ok(Returns { exits })
     }
 }
 
 impl fmt::Display for Returns {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = Table::new([
-            "medians",
+            "median (mean)",
             "people",
             "net ex ante",
             "net ex post",
@@ -223,24 +263,24 @@ impl fmt::Display for Returns {
                     exit.bad_bases, exit.to
                 )?;
             }
-            for (label, own) in [
+            let groups = [
                 (format!("{} to {}", exit.from, exit.to), all),
                 ("  treated".into(), treated),
                 ("  untreated".into(), untreated),
-            ] {
-                let figures = own.into_iter().flat_map(|own| {
-                    let medians = [
-                        own.ex_ante_net,
-                        own.ex_post_net,
-                        own.ex_ante_gross,
-                        own.ex_post_gross,
-                        own.option_value,
-                        own.option_share,
-                    ]
-                    .map(|own| own.median);
-                    medians.into_iter().chain([own.regret]).map(|figure| format!("{figure:.3}"))
-                });
-                table.row([label, own.map_or(0, |own| own.people).to_string()].into_iter().chain(figures));
+            ];
+            for (label, group) in groups {
+                let mut row = vec![label, group.map_or(0, |group| group.people).to_string()];
+                if let Some(group) = group {
+                    let returns =
+                        [group.ex_ante_net, group.ex_post_net, group.ex_ante_gross, group.ex_post_gross];
+                    for Statistic { mean, median } in
+                        returns.into_iter().chain([group.option_value, group.option_share])
+                    {
+                        row.push(format!("{median:.3} ({mean:.3})"));
+                    }
+                    row.push(format!("{:.3}", group.regret));
+                }
+                table.row(row);
             }
         }
         write!(f, "{table}")

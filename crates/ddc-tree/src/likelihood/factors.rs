@@ -2,7 +2,7 @@
 
 use ddc_math::linalg::Cholesky;
 use ddc_math::special::LN_SQRT_2PI;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 
 use crate::Error;
 use crate::people::Person;
@@ -11,8 +11,8 @@ use crate::tree::{Equation, Shape};
 #[derive(Clone, Debug)]
 pub(crate) struct Factors {
     pub(crate) mean: Vec<f64>,
-    /// Axis after axis: their outer products sum to the covariance.
-    pub(crate) axes: Vec<f64>,
+    /// A row for each axis: their outer products sum to the covariance.
+    pub(crate) axes: Array2<f64>,
     /// That of the measurements and earnings.
     pub(crate) log_density: f64,
 }
@@ -54,10 +54,22 @@ impl Factors {
                 + sd.ln()
                 + LN_SQRT_2PI;
         }
-        Ok(Self { mean, axes, log_density })
+        Ok(Self {
+            axes: Array2::from_shape_fn((count, count), |(axis, k)| axes[axis * count + k]),
+            mean,
+            log_density,
+        })
+    }
+
+    /// The same with other axes, unless none are given. Those come one after another, and are orthonormal in the old ones.
+    pub(super) fn turned(mut self, turn: &[f64]) -> Self {
+        if let Ok(turn) = ArrayView2::from_shape(self.axes.dim(), turn) {
+            self.axes = turn.dot(&self.axes);
+        }
+        self
     }
 
     pub(crate) fn covariance(&self, k: usize, l: usize) -> f64 {
-        self.axes.chunks_exact(self.mean.len()).map(|axis| axis[k] * axis[l]).sum()
+        (0..self.mean.len()).map(|axis| self.axes[[axis, k]] * self.axes[[axis, l]]).sum()
     }
 }

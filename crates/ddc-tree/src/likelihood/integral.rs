@@ -1,9 +1,12 @@
-//! The probability of one person's path, integrated over the factors, and the person's scores.
+//! The probability p of one person's path, integrated over the factors, and the person's scores.
 //!
-//! By Fisher's identity a score is the mean, given all the person's data, of the score with the factors known.
+//! By Fisher's identity a score is the mean, given all the person's data, of the score with the factors known. That needs the first two
+//! moments of x, the factors' distance from their normal mean. With that normal's covariance Σ, Stein's lemma gives
+//! E x = Σ·E ∇log p and E x·xᵀ = Σ + Σ·E ∇log p·xᵀ, which are also right on a grid that is coarse where p is flat.
 
 use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, dot, exp, sum};
+use ndarray::{Array1, Array2};
 
 use super::factors::{Factors, observed};
 use super::rules::{Nodes, Rung};
@@ -28,9 +31,8 @@ pub(super) struct Workspace {
     /// By factor: its distance from its mean.
     offsets: AlignedVec,
     weights: AlignedVec,
-    scratch: AlignedVec,
     log_unit: f64,
-    /// The total; by axis, of the nodes; by factor, of the offsets; and of their products.
+    /// The total; and by axis, of the nodes.
     moments: Vec<f64>,
     /// By state, of the derivative in its value: alone, times the offsets, and times the value; and of that in its sd.
     slopes: Vec<f64>,
@@ -38,13 +40,31 @@ pub(super) struct Workspace {
     pub(super) error: f64,
 }
 
+/// How much one state's discounted value rises with one factor, through one equation.
+struct Loading {
+    state: usize,
+    factor: usize,
+    slope: f64,
+}
+
+fn loadings<'a>(exits: &'a Exits<'a>) -> impl Iterator<Item = Loading> {
+    (1..exits.shape.nodes.len()).flat_map(move |state| {
+        exits.shape.terms(state).flat_map(move |(equation, sign)| {
+            let scale = sign * exits.discounts[state];
+            equation.loadings().map(move |(factor, i)| Loading {
+                state,
+                factor,
+                slope: scale * exits.theta[i],
+            })
+        })
+    })
+}
+
 impl Workspace {
     /// The log probability of the path.
     pub(super) fn integrate(&mut self, of: Integrand<'_>, rung: &Rung, with_slopes: bool) -> f64 {
-        let (count, states) = (of.centre.len(), of.exits.shape.states.len());
-        for (sums, len) in
-            [(&mut self.moments, 1 + count * (2 + count)), (&mut self.slopes, states * (count + 3))]
-        {
+        let (count, states) = (of.centre.len(), of.exits.shape.nodes.len());
+        for (sums, len) in [(&mut self.moments, 1 + count), (&mut self.slopes, states * (count + 3))] {
             sums.clear();
             sums.resize(len, 0.0);
         }
@@ -52,8 +72,9 @@ impl Workspace {
         for nodes in rung.blocks() {
             self.weigh(of, nodes);
             self.moments[0] += sum(&self.weights);
-            (0..count)
-                .for_each(|k| self.moments[1 + k] += dot(&self.weights, &nodes.rows[k * nodes.width..]));
+            for axis in 0..count {
+                self.moments[1 + axis] += dot(&self.weights, &nodes.rows[axis * nodes.width..]);
+            }
             if with_slopes {
                 self.add_slopes(of);
             }
@@ -66,41 +87,63 @@ impl Workspace {
         self.moments[1 + axis] / self.moments[0]
     }
 
+    /// A multiple of E ∇log p·∇log pᵀ along the axes, after an integral with slopes over one block. Its leading eigenvectors are where p varies.
+    pub(super) fn slope_products(&self, of: Integrand<'_>) -> Array2<f64> {
+        let (count, width) = (of.factors.mean.len(), self.weights.len());
+        let mut slopes = vec![0.0; count * width];
+        for Loading { state, factor, slope } in loadings(of.exits) {
+            add_scaled(
+                &mut slopes[factor * width..][..width],
+                slope,
+                &self.adjoint.in_values[self.values.row(state)],
+            );
+        }
+        // The slopes hold the weights already.
+        let scale =
+            |node: usize| if self.weights[node] > 1e-100 { self.weights[node].sqrt().recip() } else { 0.0 };
+        let slopes = Array2::from_shape_fn((count, width), |(factor, node)| {
+            slopes[factor * width + node] * scale(node)
+        });
+        let along = of.factors.axes.dot(&slopes);
+        along.dot(&along.t())
+    }
+
     fn weigh(&mut self, Integrand { exits, person, factors, centre }: Integrand<'_>, nodes: &Nodes) {
         let (shape, count, width) = (exits.shape, centre.len(), nodes.width);
         self.offsets.set_len(count * width);
         self.weights.set_len(width);
-        self.weights.iter_mut().zip(&nodes.rows[count * width..]).for_each(|(log, own)| *log = *own);
+        self.weights.copy_from_slice(&nodes.rows[count * width..]);
         for (k, offsets) in self.offsets.chunks_exact_mut(width).enumerate() {
-            offsets.fill((0..count).map(|axis| factors.axes[axis * count + k] * centre[axis]).sum());
-            (k..count).for_each(|axis| {
-                add_scaled(offsets, factors.axes[axis * count + k], &nodes.rows[axis * width..][..width])
-            });
+            offsets.fill((0..count).map(|axis| factors.axes[[axis, k]] * centre[axis]).sum());
+            for axis in (0..count).filter(|&axis| factors.axes[[axis, k]] != 0.0) {
+                add_scaled(offsets, factors.axes[[axis, k]], &nodes.rows[axis * width..][..width]);
+            }
             if centre[k] != 0.0 {
-                self.weights
-                    .iter_mut()
-                    .zip(&nodes.rows[k * width..])
-                    .for_each(|(log, node)| *log -= centre[k] * (node + 0.5 * centre[k]));
+                for (log, node) in self.weights.iter_mut().zip(&nodes.rows[k * width..]) {
+                    *log -= centre[k] * (node + 0.5 * centre[k]);
+                }
             }
         }
-        self.values.start(shape.states.len(), width);
+        self.values.start(shape.nodes.len(), width);
         for (state, net) in self.values.net.chunks_exact_mut(width).enumerate().skip(1) {
+            let terms = || shape.terms(state);
             net.fill(
-                shape
-                    .terms(state)
-                    .map(|(own, sign)| sign * own.mean(exits.theta, person.covariates, &factors.mean))
+                terms()
+                    .map(|(equation, sign)| {
+                        sign * equation.mean(exits.theta, person.covariates, &factors.mean)
+                    })
                     .sum(),
             );
-            for (own, sign) in shape.terms(state) {
-                own.loadings().for_each(|(k, i)| {
-                    add_scaled(net, sign * exits.theta[i], &self.offsets[k * width..][..width])
-                });
+            for (equation, sign) in terms() {
+                for (k, i) in equation.loadings() {
+                    add_scaled(net, sign * exits.theta[i], &self.offsets[k * width..][..width]);
+                }
             }
         }
         // The root's own value moves no choice.
         self.values.net[..width].fill(0.0);
         self.values.induce(exits);
-        self.values.add_log_probability(exits, person.final_state, &mut self.weights);
+        self.values.add_log_probability(exits, person.route, &mut self.weights);
         self.error = self.error.max(self.values.error);
 
         let largest = self
@@ -108,75 +151,99 @@ impl Workspace {
             .iter()
             .fold(self.log_unit, |largest, &log| if log > largest { log } else { largest });
         let shrink = (std::mem::replace(&mut self.log_unit, largest) - largest).exp();
-        self.moments.iter_mut().chain(&mut self.slopes).for_each(|sum| *sum *= shrink);
-        self.weights.iter_mut().for_each(|log| *log -= largest);
+        for sum in self.moments.iter_mut().chain(&mut self.slopes) {
+            *sum *= shrink;
+        }
+        for log in self.weights.iter_mut() {
+            *log -= largest;
+        }
         exp(&mut self.weights);
+        for (weight, sign) in self.weights.iter_mut().zip(&nodes.signs) {
+            *weight *= sign;
+        }
     }
 
     fn add_slopes(&mut self, of: Integrand<'_>) {
         let (count, width) = (of.centre.len(), self.weights.len());
-        self.scratch.set_len(width);
-        for (k, offsets) in self.offsets.chunks_exact(width).enumerate() {
-            self.scratch
-                .iter_mut()
-                .zip(offsets.iter().zip(self.weights.iter()))
-                .for_each(|(own, (offset, weight))| *own = offset * weight);
-            self.moments[1 + count + k] += sum(&self.scratch);
-            self.offsets
-                .chunks_exact(width)
-                .enumerate()
-                .for_each(|(l, other)| self.moments[1 + count * (2 + k) + l] += dot(&self.scratch, other));
-        }
-        self.values.pull_back(of.exits, of.person.final_state, &self.weights, &mut self.adjoint);
+        self.values.pull_back(of.exits, of.person.route, &self.weights, &mut self.adjoint);
         for (state, sums) in self.slopes.chunks_exact_mut(count + 3).enumerate().skip(1) {
             let in_value = &self.adjoint.in_values[self.values.row(state)];
             sums[0] += sum(in_value);
-            self.offsets
-                .chunks_exact(width)
-                .enumerate()
-                .for_each(|(k, offsets)| sums[1 + k] += dot(in_value, offsets));
+            if of.exits.shape.terms(state).any(|(equation, _)| !equation.factors.is_empty()) {
+                for (k, offsets) in self.offsets.chunks_exact(width).enumerate() {
+                    sums[1 + k] += dot(in_value, offsets);
+                }
+            }
             sums[count + 1] += dot(in_value, &self.values.net[self.values.row(state)]);
             sums[count + 2] += self.adjoint.in_sds[state];
         }
     }
 
-    /// Writes the derivatives in all parameters, after an integral with slopes.
-    pub(super) fn write_scores(
-        &self,
-        Integrand { exits, person, factors, .. }: Integrand<'_>,
-        scores: &mut [f64],
-    ) {
-        let (shape, theta, count, total) = (exits.shape, exits.theta, factors.mean.len(), self.moments[0]);
-        let offset = |k: usize| self.moments[1 + count + k] / total;
-        let covariance =
-            |k: usize, l: usize| self.moments[1 + count * (2 + k) + l] / total - offset(k) * offset(l);
-        let mean: Vec<f64> = (0..count).map(|k| factors.mean[k] + offset(k)).collect();
-        scores.fill(0.0);
-        for (own, outcome) in observed(shape, person) {
-            let (residual, sd) = (outcome - own.mean(theta, person.covariates, &mean), theta[own.sd()]);
-            let (weight, mut square) = (1.0 / (sd * sd), residual * residual);
-            scores[own.first] = weight * residual;
-            own.slopes().for_each(|(k, i)| scores[i] = weight * residual * person.covariates[k]);
-            for (k, i) in own.loadings() {
-                let with_factor: f64 = own.loadings().map(|(l, j)| covariance(k, l) * theta[j]).sum();
-                (scores[i], square) =
-                    (weight * (residual * mean[k] - with_factor), square + theta[i] * with_factor);
+    /// The mean and the covariance of the factors, given all the person's data.
+    fn posterior(&self, Integrand { exits, factors, .. }: Integrand<'_>) -> (Vec<f64>, Array2<f64>) {
+        let count = factors.mean.len();
+        let (mut alone, mut with_offsets) = (Array1::zeros(count), Array2::<f64>::zeros((count, count)));
+        for Loading { state, factor, slope } in loadings(exits) {
+            let (sums, slope) = (&self.slopes[state * (count + 3)..][..=count], slope / self.moments[0]);
+            alone[factor] += slope * sums[0];
+            for (other, sum) in sums[1..].iter().enumerate() {
+                with_offsets[[factor, other]] += slope * sum;
             }
-            scores[own.sd()] = (weight * square - 1.0) / sd;
+        }
+        let normal = Array2::from_shape_fn((count, count), |(k, l)| factors.covariance(k, l));
+        let shift: Array1<f64> = normal.dot(&alone);
+        let change =
+            |k: usize, l: usize| (0..count).map(|m| normal[[k, m]] * with_offsets[[m, l]]).sum::<f64>();
+        let covariance = |(k, l): (usize, usize)| {
+            normal[[k, l]] + 0.5 * (change(k, l) + change(l, k)) - shift[k] * shift[l]
+        };
+        (
+            (0..count).map(|k| factors.mean[k] + shift[k]).collect(),
+            Array2::from_shape_fn((count, count), covariance),
+        )
+    }
+
+    /// Writes the derivatives in all parameters, after an integral with slopes.
+    pub(super) fn write_scores(&self, of: Integrand<'_>, scores: &mut [f64]) {
+        let Integrand { exits, person, factors, .. } = of;
+        let (shape, theta, count, total) = (exits.shape, exits.theta, factors.mean.len(), self.moments[0]);
+        let (mean, covariance) = self.posterior(of);
+        scores.fill(0.0);
+        for (equation, outcome) in observed(shape, person) {
+            let (residual, sd) =
+                (outcome - equation.mean(theta, person.covariates, &mean), theta[equation.sd()]);
+            let (weight, mut square) = (1.0 / (sd * sd), residual * residual);
+            scores[equation.first] += weight * residual;
+            for (k, i) in equation.slopes() {
+                scores[i] += weight * residual * person.covariates[k];
+            }
+            for (k, i) in equation.loadings() {
+                let with_factor: f64 = equation.loadings().map(|(l, j)| covariance[[k, l]] * theta[j]).sum();
+                scores[i] += weight * (residual * mean[k] - with_factor);
+                square += theta[i] * with_factor;
+            }
+            scores[equation.sd()] += (weight * square - 1.0) / sd;
         }
         for (state, sums) in self.slopes.chunks_exact(count + 3).enumerate().skip(1) {
-            let (discount, in_sd) = (exits.discounts[state], sums[count + 2] / total);
-            for (own, sign) in shape.terms(state) {
+            let (node, discount, in_sd) =
+                (&shape.nodes[state], exits.discounts[state], sums[count + 2] / total);
+            for (equation, sign) in shape.terms(state) {
                 let scale = sign * discount / total;
-                scores[own.first] += scale * sums[0];
-                own.slopes().for_each(|(k, i)| scores[i] += scale * sums[0] * person.covariates[k]);
-                own.loadings()
-                    .for_each(|(k, i)| scores[i] += scale * (sums[0] * factors.mean[k] + sums[1 + k]));
+                scores[equation.first] += scale * sums[0];
+                for (k, i) in equation.slopes() {
+                    scores[i] += scale * sums[0] * person.covariates[k];
+                }
+                for (k, i) in equation.loadings() {
+                    scores[i] += scale * (sums[0] * factors.mean[k] + sums[1 + k]);
+                }
             }
-            scores[shape.states[state].discount] = sums[count + 1] / total;
-            if let Some(sd) = shape.states[state].cost.map(|cost| shape.equations[cost].sd()) {
-                scores[sd] = discount * in_sd;
-                scores[shape.states[state].discount] += theta[sd] * in_sd;
+            let mut in_discount = sums[count + 1] / total;
+            if let Some(sd) = node.cost.map(|cost| shape.equations[cost].sd()) {
+                scores[sd] += discount * in_sd;
+                in_discount += theta[sd] * in_sd;
+            }
+            if let Some(of_node) = node.discount {
+                scores[of_node.position] += in_discount * of_node.power * discount / theta[of_node.position];
             }
         }
     }

@@ -1,13 +1,15 @@
 //! The likelihood of a tree.
 
+mod choice;
 pub(crate) mod factors;
 mod integral;
 mod rules;
+mod sparse;
 
 use std::sync::Arc;
 
+use choice::{Chooser, Placement};
 use ddc_fit::Criterion;
-use ddc_math::special::normal_quantile;
 use factors::Factors;
 use integral::{Integrand, Workspace};
 use rayon::prelude::*;
@@ -19,6 +21,8 @@ use crate::{Error, People};
 
 /// The people that one thread takes in turn.
 const BATCH: usize = 32;
+/// With more factors than this, the default rules are sparse grids.
+const MOST_FOR_PRODUCTS: usize = 3;
 
 /// The likelihood of people's measurements, earnings and paths.
 ///
@@ -29,8 +33,8 @@ const BATCH: usize = 32;
 ///
 /// | Setting | Default | Range |
 /// |---|---|---|
-/// | [`tolerance`](Self::tolerance) | 10⁻¹⁴ | 10⁻¹⁵ to 0.01 |
-/// | [`quadrature`](Self::quadrature) | Hermite | |
+/// | [`tolerance`](Self::tolerance) | 10⁻¹⁴; for sparse grids and Sobol points, 10⁻⁶ | 10⁻¹⁵ to 0.01 |
+/// | [`quadrature`](Self::quadrature) | Hermite; with more than three factors, sparse grids | |
 /// | [`max_nodes`](Self::max_nodes) | 2·10⁸ over the number of people, within 2,000 to 300,000 | 1 to 10⁷ |
 ///
 /// ```
@@ -46,7 +50,7 @@ const BATCH: usize = 32;
 #[derive(Clone, Copy, Debug)]
 pub struct TreeLikelihood<'a> {
     people: &'a People,
-    tolerance: f64,
+    tolerance: Option<f64>,
     quadrature: Quadrature,
     max_nodes: usize,
 }
@@ -55,11 +59,11 @@ pub struct TreeLikelihood<'a> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Integrated {
-    /// The sum over people.
+    /// The sum over people, by their weights.
     pub log_likelihood: f64,
     /// Its derivative in each parameter.
     pub gradient: Vec<f64>,
-    /// Each person's part.
+    /// Each person's part, before any weight.
     pub by_person: Vec<f64>,
     /// The sum of the people's estimated errors. It exceeds their tolerances where `max_nodes` was too few.
     pub error: f64,
@@ -74,8 +78,12 @@ impl<'a> TreeLikelihood<'a> {
     pub fn new(people: &'a People) -> Self {
         Self {
             people,
-            tolerance: 1e-14,
-            quadrature: Quadrature::Hermite,
+            tolerance: None,
+            quadrature: if people.shape().factors.len() > MOST_FOR_PRODUCTS {
+                Quadrature::Sparse
+            } else {
+                Quadrature::Hermite
+            },
             max_nodes: (200_000_000 / people.person_count()).clamp(2000, 300_000),
         }
     }
@@ -83,7 +91,7 @@ impl<'a> TreeLikelihood<'a> {
     /// The error allowed in the log probability of a path; relative, where that is below −1.
     #[must_use]
     pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.tolerance = tolerance;
+        self.tolerance = Some(tolerance);
         self
     }
 
@@ -103,19 +111,26 @@ impl<'a> TreeLikelihood<'a> {
 
     pub(crate) fn integrals(&self) -> Result<Integrals<'a>, Error> {
         let (check, factors) = (ddc_core::Error::check_setting, self.people.shape().factors.len());
-        check("tolerance", self.tolerance, (1e-15..=0.01).contains(&self.tolerance), "from 1e-15 to 0.01")?;
+        if let Some(tolerance) = self.tolerance {
+            check("tolerance", tolerance, (1e-15..=0.01).contains(&tolerance), "from 1e-15 to 0.01")?;
+        }
         check(
             "max_nodes",
             self.max_nodes as f64,
             (1..=10_000_000).contains(&self.max_nodes),
             "from 1 to 1e7",
         )?;
-        let ladder: Arc<[Rung]> = ladder(factors, self.quadrature, self.max_nodes).into();
-        check("nodes of the coarsest rules", ladder[1].count(), ladder[1].count() <= 1e7, "at most 1e7")?;
+        let first =
+            if factors == 0 && !self.quadrature.is_product() { Quadrature::Hermite } else { self.quadrature };
+        let ladder: Arc<[Rung]> = ladder(factors, first, self.max_nodes).into();
+        check("nodes of the coarsest rules", ladder[1].count, ladder[1].count <= 1e7, "at most 1e7")?;
         Ok(Integrals {
             people: self.people,
             ladder,
-            rules: vec![(0, vec![0.0; factors]); self.people.person_count()],
+            rules: vec![
+                Placement { centre: vec![0.0; factors], ..Placement::default() };
+                self.people.person_count()
+            ],
         })
     }
 
@@ -125,70 +140,69 @@ impl<'a> TreeLikelihood<'a> {
     /// If a setting or a parameter is invalid, or a person's likelihood is not finite.
     pub fn evaluate(&self, theta: &[f64]) -> Result<Integrated, Error> {
         let (mut integrals, count) = (self.integrals()?, self.people.person_count());
-        let error = integrals.refine(theta, self.tolerance)?;
+        let error = integrals.choose_rules(theta, self.tolerance.unwrap_or(integrals.attainable(1e-14)))?;
         let (mut by_person, mut scores) = (vec![0.0; count], vec![0.0; count * theta.len()]);
         integrals.evaluate_with_scores(theta, &mut by_person, &mut scores)?;
-        let rungs = || integrals.rules.iter().map(|rule| &integrals.ladder[rule.0]);
+        let (weights, mut gradient) = (integrals.frequencies(), vec![0.0; theta.len()]);
+        for (scores, &weight) in scores.chunks_exact(theta.len()).zip(&weights) {
+            ddc_math::slice::add_scaled(&mut gradient, weight, scores);
+        }
+        let rungs = || integrals.rules.iter().map(|rule| &integrals.ladder[rule.rung]);
         Ok(Integrated {
-            log_likelihood: ddc_math::slice::sum(&by_person),
-            gradient: (0..theta.len()).map(|i| scores[i..].iter().step_by(theta.len()).sum()).collect(),
+            log_likelihood: ddc_math::slice::dot(&by_person, &weights),
+            gradient,
             quadratures: rungs().map(|rung| rung.family).collect(),
-            nodes: rungs().map(Rung::count).sum::<f64>() / count as f64,
+            nodes: rungs().map(|rung| rung.count).sum::<f64>() / count as f64,
             by_person,
             error,
         })
     }
 }
 
-/// The people, each with a rung of the ladder and a centre. Those stay put between refinements, so the likelihood is smooth.
+/// The people, each with a rule.
 #[derive(Clone, Debug)]
 pub(crate) struct Integrals<'a> {
     people: &'a People,
     ladder: Arc<[Rung]>,
-    rules: Vec<(usize, Vec<f64>)>,
+    rules: Vec<Placement>,
 }
 
-/// Chooses a rule, and returns its error.
-fn choose(
-    of: Integrand<'_>,
-    ladder: &[Rung],
-    tolerance: f64,
-    (rung, centre): &mut (usize, Vec<f64>),
-    room: &mut Workspace,
-) -> f64 {
-    let scout = ladder.iter().find(|rung| rung.reach() > 3.0 || rung.count() > 200.0).unwrap_or(&ladder[0]);
-    centre.fill(0.0);
-    for _ in 0..200 {
-        room.integrate(Integrand { centre, ..of }, scout, false);
-        if !(0..centre.len()).any(|axis| room.drift(axis).abs() > 0.5) {
-            break;
+impl Integrals<'_> {
+    pub(crate) fn are_products(&self) -> bool {
+        self.ladder[0].family.is_product()
+    }
+
+    /// What is asked of these rules where products would have a tolerance: six digits for fourteen, and more for very many people.
+    fn attainable(&self, tolerance: f64) -> f64 {
+        if self.are_products() {
+            return tolerance;
         }
-        (0..centre.len()).for_each(|axis| centre[axis] += room.drift(axis));
+        tolerance.powf(6.0 / 14.0) * (1e4 / self.people.person_count() as f64).min(1.0)
     }
-    let mut at = |rung: usize| room.integrate(Integrand { centre, ..of }, &ladder[rung], false);
-    // Rules that reach less far could agree by both missing a step in the tail.
-    let mut finer = ladder
-        .iter()
-        .position(|rung| rung.reach() >= -normal_quantile(tolerance))
-        .unwrap_or(ladder.len() - 1)
-        .max(1);
-    let (mut coarse, mut fine) = (at(finer - 1), at(finer));
-    let agree = |a: f64, b: f64| (a - b).abs() <= tolerance * b.abs().max(1.0);
-    while !agree(coarse, fine) && finer + 1 < ladder.len() {
-        (finer, coarse, fine) = (finer + 1, fine, at(finer + 1));
+
+    /// Returns the sum of their errors.
+    fn choose_rules(&mut self, theta: &[f64], tolerance: f64) -> Result<f64, Error> {
+        let (people, ladder) = (self.people, &*self.ladder);
+        let exits = &Exits::new(people.shape(), theta)?;
+        let batch = |(batch, rules): (usize, &mut [Placement])| {
+            let (mut chooser, mut error) = (Chooser { ladder, tolerance, room: Workspace::default() }, 0.0);
+            for (rule, index) in rules.iter_mut().zip(batch * BATCH..) {
+                let person = people.person(index);
+                let factors = &Factors::new(exits.shape, theta, person)?;
+                error +=
+                    person.weight * chooser.choose(Integrand { exits, person, factors, centre: &[] }, rule);
+            }
+            Ok(error)
+        };
+        let errors: Vec<Result<f64, Error>> =
+            self.rules.par_chunks_mut(BATCH).enumerate().map(batch).collect();
+        errors.into_iter().sum()
     }
-    *rung = if agree(coarse, fine) { finer - 1 } else { finer };
-    while let Some(coarser) =
-        rung.checked_sub(1).filter(|_| *rung < finer).map(&mut at).filter(|&coarser| agree(coarser, fine))
-    {
-        (*rung, coarse) = (*rung - 1, coarser);
-    }
-    (coarse - fine).abs() + room.error
 }
 
 impl Criterion for Integrals<'_> {
     fn frequencies(&self) -> Vec<f64> {
-        vec![1.0; self.people.person_count()]
+        self.people.iter().map(|person| person.weight).collect()
     }
 
     fn is_likelihood(&self) -> bool {
@@ -200,30 +214,7 @@ impl Criterion for Integrals<'_> {
     }
 
     fn refine(&mut self, theta: &[f64], tolerance: f64) -> Result<f64, Error> {
-        let (people, ladder) = (self.people, &*self.ladder);
-        let exits = &Exits::new(people.shape(), theta)?;
-        let batch = |(batch, rules): (usize, &mut [(usize, Vec<f64>)])| {
-            let (mut room, mut error) = (Workspace::default(), 0.0);
-            for (rule, index) in rules.iter_mut().zip(batch * BATCH..) {
-                let person = people.person(index);
-                let factors = &Factors::new(exits.shape, theta, person)?;
-                error += choose(
-                    Integrand { exits, person, factors, centre: &[] },
-                    ladder,
-                    tolerance,
-                    rule,
-                    &mut room,
-                );
-            }
-            Ok(error)
-        };
-        self.rules
-            .par_chunks_mut(BATCH)
-            .enumerate()
-            .map(batch)
-            .collect::<Vec<Result<f64, Error>>>()
-            .into_iter()
-            .sum()
+        self.choose_rules(theta, self.attainable(tolerance))
     }
 
     fn evaluate_with_scores(
@@ -238,8 +229,9 @@ impl Criterion for Integrals<'_> {
             for (index, (log, scores)) in
                 (batch * BATCH..).zip(logs.iter_mut().zip(scores.chunks_exact_mut(theta.len())))
             {
-                let (person, (rung, centre)) = (self.people.person(index), &self.rules[index]);
-                let factors = &Factors::new(exits.shape, theta, person)?;
+                let (person, Placement { rung, centre, turn }) =
+                    (self.people.person(index), &self.rules[index]);
+                let factors = &Factors::new(exits.shape, theta, person)?.turned(turn);
                 let of = Integrand { exits, person, factors, centre };
                 *log = factors.log_density + room.integrate(of, &self.ladder[*rung], true);
                 room.write_scores(of, scores);

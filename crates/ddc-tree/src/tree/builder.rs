@@ -4,48 +4,67 @@ use std::sync::Arc;
 
 use ddc_core::Parameters;
 
-use super::{Equation, Shape, State, Tree};
+use super::equations::Writer;
+use super::graph::Graph;
+use super::{SEPARATOR, Shape, Tree};
 use crate::Error;
 
-const MOST_STATES: usize = 1000;
 const MOST_FACTORS: usize = 10;
-const MOST_EXITS: usize = 12;
+const MOST_PERIODS: usize = 200;
 
 #[derive(Clone, Debug)]
-struct Edge {
-    from: String,
-    to: String,
-    discount: f64,
-    cost: Option<Vec<String>>,
+pub(super) struct Edge {
+    pub(super) from: String,
+    pub(super) to: String,
+    pub(super) discount: f64,
+    pub(super) cost: Option<Vec<String>>,
+}
+
+/// A measurement, or a state's earnings.
+#[derive(Clone, Debug)]
+pub(super) struct Declared {
+    pub(super) name: String,
+    pub(super) terms: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Schedule {
+    pub(super) name: String,
+    pub(super) values: Vec<f64>,
 }
 
 /// A [`Tree`] in the making. Its parts may come in any order.
 ///
 /// The *terms* of an equation are names of factors, and any other names, which are covariates. Each equation
-/// also has a constant and an error. A tree may have 1,000 states, 12 exits from each, and 10 factors.
+/// also has a constant and an error. Several exits may lead to one state. A tree may have 1,000 states, 12 exits from each,
+/// 10 factors, and 200 periods with 10,000 exits in all.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct TreeBuilder {
-    root: String,
-    factors: Vec<String>,
-    measurements: Vec<(String, Vec<String>)>,
-    earnings: Vec<(String, Vec<String>)>,
-    edges: Vec<Edge>,
-    positive: Vec<(String, String)>,
-    periods: Vec<(String, f64)>,
+    pub(super) root: String,
+    pub(super) factors: Vec<String>,
+    pub(super) measurements: Vec<Declared>,
+    pub(super) earnings: Vec<Declared>,
+    pub(super) edges: Vec<Edge>,
+    pub(super) positive: Vec<(String, String)>,
+    pub(super) periods: Vec<(String, f64)>,
+    pub(super) has_one_discount: bool,
+    pub(super) horizon: Option<usize>,
+    pub(super) varying: Vec<String>,
+    pub(super) schedules: Vec<Schedule>,
 }
 
 fn owned(names: &[&str]) -> Vec<String> {
     names.iter().map(|&name| name.into()).collect()
 }
 
-fn invalid<T>(reason: String) -> Result<T, Error> {
+pub(super) fn invalid<T>(reason: String) -> Result<T, Error> {
     Err(Error::InvalidTree { reason })
 }
 
-fn repeated<'a>(names: impl Iterator<Item = &'a String>) -> Option<&'a String> {
+pub(super) fn repeated<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let mut seen = std::collections::HashSet::new();
-    names.into_iter().find(|name| !seen.insert(*name))
+    names.find(|name| !seen.insert(*name))
 }
 
 impl TreeBuilder {
@@ -58,6 +77,10 @@ impl TreeBuilder {
             edges: Vec::new(),
             positive: Vec::new(),
             periods: Vec::new(),
+            has_one_discount: false,
+            horizon: None,
+            varying: Vec::new(),
+            schedules: Vec::new(),
         }
     }
 
@@ -69,13 +92,13 @@ impl TreeBuilder {
 
     /// Adds a measurement, such as a test score.
     pub fn measurement(mut self, name: &str, terms: &[&str]) -> Self {
-        self.measurements.push((name.into(), owned(terms)));
+        self.measurements.push(Declared { name: name.into(), terms: owned(terms) });
         self
     }
 
     /// Gives a state earnings. Without this it pays nothing.
     pub fn earnings(mut self, state: &str, terms: &[&str]) -> Self {
-        self.earnings.push((state.into(), owned(terms)));
+        self.earnings.push(Declared { name: state.into(), terms: owned(terms) });
         self
     }
 
@@ -97,128 +120,78 @@ impl TreeBuilder {
         self
     }
 
-    /// Says how many periods a state lasts; by default 1. Only [internal rates of return](crate::People::internal_rate) use that.
+    /// Says how many periods a state lasts; by default 1. That counts with [one discount](Self::one_discount), with a
+    /// [horizon](Self::horizon), and in [internal rates of return](crate::People::internal_rate).
     pub fn lasts(mut self, state: &str, periods: f64) -> Self {
         self.periods.push((state.into(), periods));
         self
     }
 
-    /// The states, and the edge to each but the root.
-    fn states(&self) -> Result<(Vec<State>, Vec<&Edge>), Error> {
-        if self.edges.len() >= MOST_STATES || self.factors.len() > MOST_FACTORS {
-            return invalid(format!(
-                "it has {} states and {} factors, but may have {MOST_STATES} and {MOST_FACTORS}",
-                self.edges.len() + 1,
-                self.factors.len()
-            ));
-        }
-        if let Some(name) = repeated([&self.root].into_iter().chain(self.edges.iter().map(|edge| &edge.to))) {
-            return invalid(format!("there is more than one way to be in {name}; give each its own state"));
-        }
-        let state = |name: &str, parent| State {
-            name: name.into(),
-            parent,
-            exits: Vec::new(),
-            earnings: None,
-            cost: None,
-            discount: 0,
-            periods: 1.0,
+    /// Makes the exits' discounts, which must be equal, one parameter: `discount`. It is that of one period, so the exits of a state that
+    /// [lasts](Self::lasts) k periods have its k-th power. To estimate it, `free("discount")`.
+    pub fn one_discount(mut self) -> Self {
+        self.has_one_discount = true;
+        self
+    }
+
+    /// Gives people so many periods, numbered from 0, as in appendix A of the paper. The tree then has [one discount](Self::one_discount).
+    ///
+    /// A state pays its earnings in each period that is spent in it, as `earnings_STATE_PERIOD`, and a final state is kept to the end. An exit
+    /// may lead back to an earlier state, or to its own. The parameters are the same in all periods, and the errors are fresh in each.
+    ///
+    /// ```
+    /// use ddc_tree::{People, Tree};
+    ///
+    /// let tree = Tree::builder("work").horizon(5).earnings("work", &["age", "demand"]).earnings("skilled", &["age"]);
+    /// let tree = tree.free_exit("work", "work", 0.9).costly_exit("work", "course", 0.9, &[]).lasts("course", 2.0);
+    /// let tree = tree.free_exit("course", "skilled", 0.9).schedule("age", &[20.0, 21.0, 22.0, 23.0, 24.0]).build()?;
+    /// let mut people = People::builder(&tree);
+    /// people.push(1, "work>work>course>course>skilled", &[("demand", 0.3), ("earnings_work_1", 2.5), ("earnings_skilled_4", 4.0)])?;
+    /// assert!(people.push(2, "work>course>skilled", &[("demand", 0.3)]).is_err());
+    /// # Ok::<(), ddc_tree::Error>(())
+    /// ```
+    pub fn horizon(mut self, periods: usize) -> Self {
+        self.horizon = Some(periods);
+        self
+    }
+
+    /// Gives each person a value of these covariates in each period of the [horizon](Self::horizon), as `NAME_PERIOD`. People foresee them all. A cost has
+    /// the value of the period in which it is weighed, and a measurement that of period 0.
+    pub fn varying(mut self, covariates: &[&str]) -> Self {
+        self.varying.extend(owned(covariates));
+        self
+    }
+
+    /// Gives a covariate a value in each period of the [horizon](Self::horizon) that is the same for all people, such as age or its square.
+    pub fn schedule(mut self, covariate: &str, values: &[f64]) -> Self {
+        self.schedules.push(Schedule { name: covariate.into(), values: values.to_vec() });
+        self
+    }
+
+    pub(super) fn dated_covariates(&self) -> impl Iterator<Item = &str> {
+        self.varying.iter().chain(self.schedules.iter().map(|schedule| &schedule.name)).map(String::as_str)
+    }
+
+    fn check_calendar(&self) -> Result<(), Error> {
+        let Some(periods) = self.horizon else {
+            let refuse = |name| invalid(format!("{name} is to vary over time, so the tree needs a horizon"));
+            return self.dated_covariates().next().map_or(Ok(()), refuse);
         };
-        let (mut states, mut edges, mut next) = (vec![state(&self.root, 0)], Vec::new(), 0);
-        while next < states.len() {
-            let name = &states[next].name.clone();
-            let mut own: Vec<&Edge> = self.edges.iter().filter(|edge| edge.from == *name).collect();
-            own.sort_by_key(|edge| edge.cost.is_some());
-            let free = own.iter().filter(|edge| edge.cost.is_none()).count();
-            if free != usize::from(!own.is_empty()) || own.len() > MOST_EXITS {
-                return invalid(format!(
-                    "{name} has {free} free exits among {}, but needs just one, among at most {MOST_EXITS}",
-                    own.len()
-                ));
-            }
-            states[next].exits = (states.len()..states.len() + own.len()).collect();
-            states.extend(own.iter().map(|edge| state(&edge.to, next)));
-            edges.extend(own);
-            next += 1;
+        let is_unfit = |schedule: &&Schedule| {
+            schedule.values.len() != periods || schedule.values.iter().any(|value| !(value.abs() <= 1e50))
+        };
+        if !(2..=MOST_PERIODS).contains(&periods) {
+            invalid(format!("it has {periods} periods, but may have from 2 to {MOST_PERIODS}"))
+        } else if let Some(schedule) = self.schedules.iter().find(is_unfit) {
+            invalid(format!(
+                "the schedule of {} needs one finite number for each of {periods} periods",
+                schedule.name
+            ))
+        } else if let Some(name) = repeated(self.dated_covariates()) {
+            invalid(format!("{name} is made to vary over time twice"))
+        } else {
+            Ok(())
         }
-        if let Some(edge) = self.edges.iter().find(|edge| !states.iter().any(|state| state.name == edge.to)) {
-            return invalid(format!("no path leads from {} to {}", self.root, edge.from));
-        }
-        match edges.iter().find(|edge| !(edge.discount > 0.0 && edge.discount.is_finite())) {
-            Some(edge) => invalid(format!(
-                "the discount on the way to {} is {}, but must be positive",
-                edge.to, edge.discount
-            )),
-            None => Ok((states, edges)),
-        }
-    }
-
-    fn add_equation(
-        &self,
-        shape: &mut Shape,
-        name: String,
-        terms: &[String],
-        state: Option<usize>,
-    ) -> Result<Option<usize>, Error> {
-        if let Some(term) = repeated(terms.iter().chain(&owned(&["constant", "sd"]))) {
-            return invalid(format!(
-                "{name} has the term {term} twice; it has a constant and an sd without asking"
-            ));
-        }
-        let (mut covariates, mut factors) = (Vec::new(), Vec::new());
-        for term in terms {
-            if let Some(factor) = self.factors.iter().position(|known| known == term) {
-                factors.push(factor);
-                continue;
-            }
-            covariates.push(
-                shape.covariates.iter().position(|known| known == term).unwrap_or(shape.covariates.len()),
-            );
-            shape.covariates.extend((!shape.covariates.contains(term)).then(|| term.clone()));
-        }
-        let names = covariates
-            .iter()
-            .map(|&k| &*shape.covariates[k])
-            .chain(factors.iter().map(|&k| &*self.factors[k]));
-        let (first, parameters) = (shape.parameters.len(), std::mem::take(&mut shape.parameters));
-        let parameters = ["constant"]
-            .into_iter()
-            .chain(names)
-            .fold(parameters, |all, term| all.free(format!("{name}.{term}"), 0.0));
-        shape.parameters = parameters.bounded(format!("{name}.sd"), 1.0, 0.0, f64::INFINITY);
-        shape.equations.push(Equation { name, first, covariates, factors, state });
-        Ok(Some(shape.equations.len() - 1))
-    }
-
-    fn add_anchors(&self, shape: &mut Shape) -> Result<(), Error> {
-        let has =
-            |equation: &Equation, factor: &str| equation.factors.iter().any(|&k| self.factors[k] == factor);
-        if let Some((name, factor)) = self
-            .positive
-            .iter()
-            .find(|(name, factor)| !shape.equations.iter().any(|own| own.name == *name && has(own, factor)))
-        {
-            return invalid(format!(
-                "no equation {name} has a factor {factor}, whose loading could be positive"
-            ));
-        }
-        for factor in &self.factors {
-            let chosen = self.positive.iter().rfind(|own| own.1 == *factor);
-            let Some(anchor) = shape
-                .equations
-                .iter()
-                .position(|own| has(own, factor) && chosen.is_none_or(|chosen| chosen.0 == own.name))
-            else {
-                return invalid(format!("the factor {factor} is in no equation"));
-            };
-            shape.parameters.set_bounds(
-                &format!("{}.{factor}", shape.equations[anchor].name),
-                0.0,
-                f64::INFINITY,
-            )?;
-            shape.anchors.push(anchor);
-        }
-        Ok(())
     }
 
     /// The tree.
@@ -226,56 +199,42 @@ impl TreeBuilder {
     /// # Errors
     /// [`Error::InvalidTree`], naming the state, the equation or the name at fault.
     pub fn build(&self) -> Result<Tree, Error> {
-        let (states, edges) = self.states()?;
-        let mut shape = Shape {
-            states,
+        if self.factors.len() > MOST_FACTORS || self.edges.len() > 12_000 {
+            let (exits, factors) = (self.edges.len(), self.factors.len());
+            return invalid(format!(
+                "it has {exits} exits and {factors} factors, but may have 12000 and {MOST_FACTORS}"
+            ));
+        }
+        self.check_calendar()?;
+        let graph = Graph::new(self)?;
+        let nodes = graph.unroll()?;
+        let needs_paths = self.horizon.is_some() || nodes.iter().any(|node| node.is_link);
+        if let Some(state) = graph.states.iter().find(|state| needs_paths && state.name.contains(SEPARATOR)) {
+            return invalid(format!(
+                "the name of the state {} has a {SEPARATOR}, which parts the states of a path",
+                state.name
+            ));
+        }
+        let shape = Shape {
+            nodes,
+            states: graph.states,
+            exits: graph.exits,
+            horizon: self.horizon,
             equations: Vec::new(),
-            measurements: self.measurements.len(),
-            outcomes: self.measurements.len() + self.earnings.len(),
+            measurements: 0,
+            outcomes: 0,
             covariates: Vec::new(),
             factors: self.factors.clone(),
             anchors: Vec::new(),
             parameters: Parameters::new(),
         };
-        let find = |shape: &Shape, name: &str| shape.state(name).or_else(invalid);
-        for (name, terms) in &self.measurements {
-            self.add_equation(&mut shape, name.clone(), terms, None)?;
-        }
-        for (name, terms) in &self.earnings {
-            let state = find(&shape, name)?;
-            shape.states[state].earnings =
-                self.add_equation(&mut shape, format!("earnings_{name}"), terms, Some(state))?;
-        }
-        for (state, edge, terms) in
-            (1..).zip(&edges).filter_map(|(state, edge)| Some((state, edge, edge.cost.as_ref()?)))
-        {
-            shape.states[state].cost =
-                self.add_equation(&mut shape, format!("cost_{}", edge.to), terms, Some(state))?;
-        }
-        for (state, edge) in (1..).zip(&edges) {
-            shape.states[state].discount = shape.parameters.len();
-            shape.parameters = shape
-                .parameters
-                .bounded(format!("discount_{}", edge.to), edge.discount, 0.0, f64::INFINITY)
-                .fixed_if(true);
-        }
-        for (name, periods) in &self.periods {
-            let state = find(&shape, name)?;
-            if !(*periods > 0.0 && periods.is_finite()) {
-                return invalid(format!("{name} lasts {periods} periods, which must be positive"));
-            }
-            shape.states[state].periods = *periods;
-        }
-        if let Some(name) = repeated(
-            shape.equations.iter().map(|own| &own.name).chain(&shape.covariates).chain(&shape.factors),
-        ) {
-            return invalid(format!("the name {name} is given to two equations, covariates or factors"));
-        }
-        if shape.equations.is_empty() {
-            return invalid("it has no measurement, earnings or cost".into());
-        }
-        self.add_anchors(&mut shape)?;
-        shape.parameters.check()?;
-        Ok(Tree(Arc::new(shape)))
+        let mut writer = Writer { tree: self, shape };
+        writer.add_outcomes()?;
+        writer.add_costs(&graph.edges)?;
+        writer.add_discounts(&graph.edges)?;
+        writer.check_names()?;
+        writer.add_anchors()?;
+        writer.shape.parameters.check()?;
+        Ok(Tree(Arc::new(writer.shape)))
     }
 }

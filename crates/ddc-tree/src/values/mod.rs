@@ -1,4 +1,4 @@
-//! Backward induction, for many people or many points of the factors at once. Arrays have a row for each state.
+//! Backward induction, for many people or many points of the factors at once. Arrays have a row for each of the tree's nodes.
 
 mod many;
 
@@ -31,20 +31,15 @@ pub(crate) struct Exits<'a> {
 impl<'a> Exits<'a> {
     pub(crate) fn new(shape: &'a Shape, theta: &'a [f64]) -> Result<Self, Error> {
         shape.check(theta)?;
-        let discounts: Vec<f64> =
-            [1.0].into_iter().chain(shape.states[1..].iter().map(|state| theta[state.discount])).collect();
-        let sds: Vec<f64> = shape
-            .states
-            .iter()
-            .zip(&discounts)
-            .map(|(state, discount)| {
-                state.cost.map_or(0.0, |cost| discount * theta[shape.equations[cost].sd()])
-            })
-            .collect();
-        let many = shape.states.iter().map(|state| {
-            (state.exits.len() > 2)
-                .then(|| Many::new(state.exits.iter().map(|&exit| sds[exit]).collect()))
-                .transpose()
+        let (mut discounts, mut sds) = (Vec::new(), Vec::new());
+        for node in &shape.nodes {
+            let discount =
+                node.discount.map_or(1.0, |discount| theta[discount.position].powf(discount.power));
+            discounts.push(discount);
+            sds.push(node.cost.map_or(0.0, |cost| discount * theta[shape.equations[cost].sd()]));
+        }
+        let many = shape.nodes.iter().map(|node| {
+            (node.exits.len() > 2).then(|| Many::new(sds[node.exits.clone()].to_vec())).transpose()
         });
         Ok(Self { many: many.collect::<Result<_, _>>()?, shape, theta, discounts, sds })
     }
@@ -101,27 +96,24 @@ impl Values {
 
     pub(crate) fn induce(&mut self, exits: &Exits<'_>) {
         self.error = 0.0;
-        for (state, own) in exits.shape.states.iter().enumerate().rev() {
-            let row = self.row(state);
-            match (&own.exits[..], &exits.many[state]) {
-                (&[free, _], _) => dispatch!(binary(self, exits, state, free)),
-                (&[free, ..], Some(many)) => {
-                    let (rivals, contest) =
-                        (free * self.width..(free + own.exits.len()) * self.width, &mut self.contests[state]);
-                    let error = many.evaluate(&self.net[rivals.clone()], &exits.discounts[free..], contest);
-                    self.chances[rivals].copy_from_slice(&contest.probabilities);
-                    self.options[row.clone()]
-                        .iter_mut()
-                        .zip(contest.options())
-                        .for_each(|(own, option)| *own = option);
-                    self.error = self.error.max(error);
+        for (state, node) in exits.shape.nodes.iter().enumerate().rev() {
+            let (row, free) = (self.row(state), node.exits.start);
+            let rivals = free * self.width..node.exits.end * self.width;
+            if let Some(many) = &exits.many[state] {
+                let contest = &mut self.contests[state];
+                let error = many.evaluate(&self.net[rivals.clone()], &exits.discounts[free..], contest);
+                self.chances[rivals].copy_from_slice(&contest.probabilities);
+                for (stored, option) in self.options[row.clone()].iter_mut().zip(contest.options()) {
+                    *stored = option;
                 }
-                (one, _) => {
-                    self.options[row.clone()].fill(0.0);
-                    one.iter().for_each(|&free| self.chances[free * self.width..][..self.width].fill(1.0));
-                }
+                self.error = self.error.max(error);
+            } else if node.exits.len() == 2 {
+                dispatch!(binary(self, exits, state, free));
+            } else {
+                self.options[row.clone()].fill(0.0);
+                self.chances[rivals].fill(1.0);
             }
-            if let Some(&free) = own.exits.first() {
+            if !node.exits.is_empty() {
                 let (earlier, later) = self.net.split_at_mut(free * self.width);
                 add_scaled(&mut earlier[row.clone()], exits.discounts[free], &later[..self.width]);
                 add_scaled(&mut earlier[row.clone()], 1.0, &self.options[row]);
@@ -129,15 +121,15 @@ impl Values {
         }
     }
 
-    /// Adds the log probability of the path to a state.
-    pub(crate) fn add_log_probability(&mut self, exits: &Exits<'_>, final_state: usize, logs: &mut [f64]) {
-        for taken in exits.shape.path(final_state).filter(|&state| state > 0) {
-            let state = exits.shape.states[taken].parent;
-            let (own, place) = (&exits.shape.states[state].exits, taken - exits.shape.states[state].exits[0]);
+    /// Adds the log probability of a route.
+    pub(crate) fn add_log_probability(&mut self, exits: &Exits<'_>, route: &[u32], logs: &mut [f64]) {
+        for step in route.windows(2).rev() {
+            let (state, taken) = (step[0] as usize, step[1] as usize);
+            let rivals = &exits.shape.nodes[state].exits;
             if let Some(many) = &exits.many[state] {
-                many.add_log_probability(&self.contests[state], place, logs);
-            } else if own.len() == 2 {
-                let sign = if place == 1 { 1.0 } else { -1.0 };
+                many.add_log_probability(&self.contests[state], taken - rivals.start, logs);
+            } else if rivals.len() == 2 {
+                let sign = if taken > rivals.start { 1.0 } else { -1.0 };
                 if dispatch!(log_binary(self, state, taken, sign, logs)) {
                     self.add_far_tails(state, sign, logs);
                 }
@@ -162,31 +154,31 @@ impl Values {
     pub(crate) fn pull_back(
         &mut self,
         exits: &Exits<'_>,
-        final_state: usize,
+        route: &[u32],
         weights: &[f64],
         adjoint: &mut Adjoint,
     ) {
         adjoint.in_values.set_len(self.net.len());
-        adjoint.in_values[..self.width].fill(0.0);
+        for (state, _) in exits.shape.nodes.iter().enumerate().filter(|(_, node)| node.parent.is_none()) {
+            adjoint.in_values[self.row(state)].fill(0.0);
+        }
         adjoint.in_sds.clear();
         adjoint.in_sds.resize(exits.sds.len(), 0.0);
-        for (state, own) in exits.shape.states.iter().enumerate() {
-            let Some(&free) = own.exits.first() else { continue };
-            let taken = exits
-                .shape
-                .path(final_state)
-                .find(|&later| later > 0 && exits.shape.states[later].parent == state);
+        let mut steps = route.windows(2).peekable();
+        for (state, node) in exits.shape.nodes.iter().enumerate().filter(|(_, node)| !node.exits.is_empty()) {
+            let free = node.exits.start;
+            let taken = steps.next_if(|step| step[0] as usize == state).map(|step| step[1] as usize);
             let (earlier, later) = adjoint.in_values.split_at_mut(free * self.width);
             let (above, discount, out) = (
                 &earlier[self.row(state)],
                 exits.discounts[state],
-                &mut later[..own.exits.len() * self.width],
+                &mut later[..node.exits.len() * self.width],
             );
             if let Some(many) = &exits.many[state] {
                 let (contest, taken) =
                     (&mut self.contests[state], taken.map(|taken| (taken - free, weights)));
                 many.pull_back(contest, (above, discount), taken, out, &mut adjoint.in_sds[free..]);
-            } else if own.exits.len() == 2 {
+            } else if node.exits.len() == 2 {
                 let weights = taken.map(|_| weights);
                 adjoint.in_sds[free + 1] = dispatch!(pull_back_binary(
                     self,
@@ -197,7 +189,10 @@ impl Values {
                     out
                 ));
             } else {
-                out.iter_mut().zip(above).for_each(|(out, above)| *out = discount * above);
+                if !node.is_link {
+                    out.fill(0.0);
+                }
+                add_scaled(out, discount, above);
             }
         }
     }

@@ -6,7 +6,7 @@ use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Clusters, Parameters, Shard};
 use ddc_math::linalg::Cholesky;
 use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
-use ndarray::Array2;
+use ndarray::{Array2, Axis, aview1};
 
 use super::total::Total;
 use super::{Criterion, UserModel};
@@ -42,6 +42,10 @@ pub struct Summed<'a, C> {
     pub warnings: Vec<Warning>,
     /// Those of the terms, if each is a person and they have any.
     pub clusters: Option<Clusters>,
+    /// Whether the frequencies are sampling weights of people.
+    pub is_weighted: bool,
+    /// The error of its integrals of which it does not warn, on the scale of a log likelihood.
+    pub harmless_error: f64,
     /// All its data, for checkpoints.
     pub data: Digest,
     /// The hash of what it is the likelihood of, for likelihood ratios.
@@ -80,6 +84,8 @@ impl<'a, C: Criterion> Summed<'a, C> {
             settings,
             warnings: Vec::new(),
             clusters: None,
+            is_weighted: false,
+            harmless_error: SAME_MAXIMUM,
             data: Digest::default(),
             outcomes: 0,
         })
@@ -140,7 +146,7 @@ impl<'a, C: Criterion> Summed<'a, C> {
             }
         }
         at.value /= total.scale;
-        let resolution = SAME_MAXIMUM / total.scale;
+        let resolution = self.harmless_error / total.scale;
         let warning = (total.error > resolution).then_some(Warning::Quadrature { error: total.error });
         Ok(Found {
             resolution,
@@ -166,7 +172,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     fn standard_errors(&self, asked: Option<StandardErrors>) -> Result<StandardErrors, Error> {
         match asked {
             None if self.clusters.is_some() => Ok(StandardErrors::Clustered),
-            None if self.criterion.is_likelihood() => Ok(StandardErrors::Hessian),
+            None if self.criterion.is_likelihood() && !self.is_weighted => Ok(StandardErrors::Hessian),
             None => Ok(StandardErrors::Sandwich),
             Some(kind @ (StandardErrors::Hessian | StandardErrors::Bhhh))
                 if !self.criterion.is_likelihood() =>
@@ -176,7 +182,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
                 )))
             }
             Some(StandardErrors::Bootstrap(_))
-                if self.frequencies.iter().any(|frequency| frequency.fract() != 0.0) =>
+                if !self.is_weighted && self.frequencies.iter().any(|frequency| frequency.fract() != 0.0) =>
             {
                 Err(Error::cannot(
                     "a bootstrap draws whole observations, but some frequencies are not whole numbers",
@@ -219,14 +225,26 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         total.refine(&found.last.maximum.point, FINE).map(|()| found)
     }
 
-    fn report(&self, _: &mut Total<C>, found: &mut Found, _: StandardErrors) -> Result<Description, Error> {
-        found.warnings.extend(self.warnings.iter().cloned().chain(match &self.clusters {
-            Some(clusters) => people::count(&self.frequencies, Some(clusters)),
-            None => people::too_few(self.observations() as usize),
-        }));
+    fn report(
+        &self,
+        _: &mut Total<C>,
+        found: &mut Found,
+        kind: StandardErrors,
+    ) -> Result<Description, Error> {
+        found.warnings.extend(self.warnings.iter().cloned().chain(
+            if self.is_weighted || self.clusters.is_some() {
+                people::count(&self.frequencies, self.clusters())
+            } else {
+                people::too_few(self.observations() as usize)
+            },
+        ));
+        if self.is_weighted && matches!(kind, StandardErrors::Hessian | StandardErrors::Bhhh) {
+            found.warnings.push(Warning::WeightsIgnored { kind });
+        }
         let likelihood = LogLikelihood {
             value: found.last.maximum.value,
             digest: self.outcomes,
+            is_weighted: self.is_weighted,
             ..LogLikelihood::default()
         };
         Ok(Description {
@@ -252,9 +270,13 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         let basis = identified[0].basis.t().to_owned();
         // In this basis the outer products of the scores are the identity.
         let mut products = Array2::eye(basis.nrows());
-        if kind == StandardErrors::Clustered && self.clusters.is_some() {
-            let scores =
-                by_cluster(total.scores_at(&found.last.maximum.point)?.dot(&basis.t()), self.clusters());
+        let clusters = self.clusters().filter(|_| kind == StandardErrors::Clustered);
+        if clusters.is_some() || self.is_weighted && kind != StandardErrors::Bhhh {
+            let mut scores = total.scores_at(&found.last.maximum.point)?.dot(&basis.t());
+            if self.is_weighted {
+                scores *= &aview1(&self.frequencies).insert_axis(Axis(1));
+            }
+            let scores = by_cluster(scores, clusters);
             products = scores.t().dot(&scores);
         }
         if kind == StandardErrors::Bhhh {
@@ -302,7 +324,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         let identity = Identity::new("bootstrap of people")
             .with("other data", &self.data)
             .with("other parameters", parameters.add(&bounds));
-        let are_people = self.frequencies.iter().all(|&frequency| frequency == 1.0);
+        let are_people = self.is_weighted || self.frequencies.iter().all(|&frequency| frequency == 1.0);
         let identity = match &self.clusters {
             Some(clusters) => {
                 identity.with("other clusters", Digest::default().add(&clusters.by_person().to_vec()))
