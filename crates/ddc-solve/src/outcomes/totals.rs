@@ -45,7 +45,7 @@ impl Solution {
         Total::until(self, start, stop, amount)?.value()
     }
 
-    /// With an infinite horizon: the same from a distribution until the problem ends.
+    /// With an infinite horizon: the same from a distribution until the problem ends, or no amount can follow.
     pub(crate) fn lifetime_total(
         &self,
         start: &[f64],
@@ -53,7 +53,18 @@ impl Solution {
     ) -> Result<f64, Error> {
         let start = start[..self.problem().state_count()].to_vec();
         let starts: Vec<usize> = (0..start.len()).filter(|&state| start[state] > 0.0).collect();
-        Total::new(self, start, self.flow().until(&starts, &|_| false)?, 1.0, amount)?.value()
+        // Nothing more is added in a closed class that has no amounts, such as that of those who have adopted.
+        let (layout, mut is_over) = (self.problem().layout(), vec![false; start.len()]);
+        let adds = |state: usize, choice: usize| {
+            self.probabilities[layout.option(state, choice)] > 0.0 && amount(state, choice) != 0.0
+        };
+        for class in self.flow().closed_classes(&start).classes {
+            let is_idle = class.iter().all(|&state| !(0..layout.choices()).any(|choice| adds(state, choice)));
+            for state in class {
+                is_over[state] = is_idle;
+            }
+        }
+        Total::new(self, start, self.flow().until(&starts, &|state| is_over[state])?, 1.0, amount)?.value()
     }
 
     /// With an infinite horizon: Σₜ discountᵗ times the distribution in period t. Both have padding.

@@ -64,6 +64,12 @@ impl People {
         Self { states, mix: None, type_count: 1, start: None, settled: None, group: None, only_type: None }
     }
 
+    /// Whether they are picked out in some way in which the others are not.
+    pub(super) fn is_other_group(&self, other: &Self) -> bool {
+        self.group.is_some() && self.group != other.group
+            || self.only_type.is_some() && self.only_type != other.only_type
+    }
+
     /// Whether the two have the same members.
     pub(super) fn has_members_of(&self, other: &Self) -> bool {
         let is_same = match (&self.start, &other.start) {

@@ -143,7 +143,7 @@ where
     }
 
     /// An outcome's sum over all periods, in which period t has the weight `discount`ᵗ: the cost of a subsidy for each person, say. A discount of 1
-    /// gives a lifetime total, and needs a problem that is sure to end.
+    /// gives a lifetime total, and needs a problem, or an outcome, that is sure to end.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};
@@ -158,7 +158,7 @@ where
         self.mean(name, Measure::Total { counted: outcome.counted.clone(), discount }, None)
     }
 
-    /// The [expected sum](Solution::expected_total) of `amount` from `start` until `stop` holds.
+    /// The [expected sum](Solution::expected_total) of `amount` from `start` until `stop` holds. The scenario must have no switches.
     ///
     /// # Errors
     /// If the model has no such state.
@@ -184,7 +184,7 @@ where
         Ok(self.mean(name, total, Some(Box::new(slopes))))
     }
 
-    /// The value of a state in this scenario less its value in `baseline`, in units of utility.
+    /// The value of a state in this scenario less its value in `baseline`, in units of utility. Neither may have switches; [`value`](Self::value) takes those.
     ///
     /// # Errors
     /// If either model has no such state.
@@ -207,7 +207,8 @@ where
     /// What its people gain over `baseline`, in money: the mean of each one's change in [`value`](Self::value) over the size of their `price_coefficient`
     /// in the baseline. That is the compensating variation if utility is linear in money. Both sides are taken over this scenario's people.
     ///
-    /// The quantity fails if the coefficient is zero, or has both signs among the people.
+    /// The coefficient must be the whole utility of a unit of money. If that is a formula, such as `alpha / income`, declare a parameter for it and
+    /// [tie](ddc_core::Compiled::tie_by) that to the formula. The quantity fails if the coefficient is zero, or has both signs among the people.
     ///
     /// ```
     /// use ddc_core::{Compiled, Error};

@@ -6,6 +6,7 @@ use std::f64::consts::PI;
 use std::fmt::{self, Debug};
 use std::hash::Hash;
 
+use super::world::Switch;
 use super::{Outcome, Quantity, Scenario, invalid};
 
 /// The relative change behind an elasticity. The central difference is then right to about 10⁻⁶, and has digits left for a standard error.
@@ -60,8 +61,17 @@ pub enum Response {
     LongRun,
 }
 
-/// Where the polynomial through these values at the Chebyshev points cos(πk/n) is highest, from −1 to 1.
-fn peak(values: &[f64]) -> f64 {
+/// The most that a polynomial's last terms may be of its fall within one point of its peak. That is about the peak's error in those steps.
+const MOST_ROUGHNESS: f64 = 0.003;
+
+struct Peak {
+    /// From −1 to 1.
+    at: f64,
+    roughness: f64,
+}
+
+/// Where the polynomial through these values at the Chebyshev points cos(πk/n) is highest.
+fn peak(values: &[f64]) -> Peak {
     let degree = values.len() - 1;
     let halved = |k: usize| if k == 0 || k == degree { 0.5 } else { 1.0 };
     let coefficient = |order: usize| {
@@ -91,7 +101,10 @@ fn peak(values: &[f64]) -> f64 {
         let middle = 0.5 * (low + high);
         *(if rises(middle) { &mut low } else { &mut high }) = middle;
     }
-    low.cos()
+    let spacing = PI / degree as f64;
+    let fall = height(low) - height(low - spacing).min(height(low + spacing));
+    let last_terms: f64 = coefficients[degree - 3..].iter().map(|coefficient| coefficient.abs()).sum();
+    Peak { at: low.cos(), roughness: last_terms / fall }
 }
 
 impl Quantity {
@@ -113,7 +126,12 @@ impl Quantity {
     /// ```
     pub fn elasticity(name: &str, mut scaled: impl FnMut(f64) -> Self) -> Self {
         let ends = [scaled(1.0 + RELATIVE_STEP), scaled(1.0 - RELATIVE_STEP)];
-        Self::combine(name, &ends, |ends| (ends[0] - ends[1]) / (ends[0] + ends[1]) / RELATIVE_STEP)
+        Self::try_combine(name, &ends, |ends| match ends[0] + ends[1] {
+            0.0 => {
+                Err(invalid("what is to respond is zero, so it has no elasticity; ask for a marginal effect"))
+            }
+            sum => Ok((ends[0] - ends[1]) / sum / RELATIVE_STEP),
+        })
     }
 
     /// The change in a quantity for each unit of a shift. `shifted` gives the quantity after a shift, and is asked for `step` either way. Take a step that
@@ -136,8 +154,8 @@ impl Quantity {
 
     /// The value from `lower` to `upper` at which an `objective` is highest, such as the price that brings the most revenue.
     ///
-    /// It is the peak of the polynomial through 33 Chebyshev points. The quantity fails if every other point alone puts that more than 0.5% of the
-    /// range away, as for an objective with kinks. A fit or a posterior warns if the best value is an end of the range.
+    /// It is the peak of the polynomial through 33 Chebyshev points. The quantity fails if those do not resolve the peak, as for an objective
+    /// with kinks or a range that is far too wide. A fit or a posterior warns if the best value is an end of the range.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};
@@ -165,13 +183,13 @@ impl Quantity {
                 return Err(invalid("the objective is the same over the whole range"));
             }
             let (fine, coarse) = (peak(&rises), peak(&rises.iter().copied().step_by(2).collect::<Vec<_>>()));
-            if (fine - coarse).abs() > 0.01 {
-                let (fine, coarse) = (place(fine), place(coarse));
+            if (fine.at - coarse.at).abs() > 0.01 || !(fine.roughness <= MOST_ROUGHNESS) {
                 return Err(invalid(format!(
-                    "the objective is too rough to tell whether {fine:.4} or {coarse:.4} is best; narrow the range, or look at its curve"
+                    "the objective is too rough on the scale of this range to place its peak, which may be near {:.4}; narrow the range, or look at its curve",
+                    place(fine.at)
                 )));
             }
-            Ok(place(fine))
+            Ok(place(fine.at))
         });
         Self { is_best: true, ..best.within(lower, upper) }
     }
@@ -183,10 +201,20 @@ where
     C: Copy + Eq + Debug + Send + Sync + 'static,
 {
     /// A choice's share once `changed` has come about.
-    fn respond(&self, changed: Self, choice: C, response: Response) -> Quantity {
+    fn respond(&self, mut changed: Self, choice: C, response: Response) -> Quantity {
         let share = Outcome::choice(choice);
         match response {
-            Response::Temporary => changed.then(1, self).in_period("", &share, 0),
+            Response::Temporary => {
+                // Of the switches, those of period 0 are changed, and later news has no bearing on that period.
+                changed.world.switches.retain(|switch| switch.period == 0);
+                let known = || self.world.switches.iter().filter(|switch| switch.known_from == 0);
+                let regime = known()
+                    .rfind(|switch| switch.period == 0)
+                    .map_or(&self.world.first, |switch| &switch.regime);
+                changed.world.switches.push(Switch { period: 1, known_from: 0, regime: regime.clone() });
+                changed.world.switches.extend(known().filter(|switch| switch.period > 0).cloned());
+                changed.in_period("", &share, 0)
+            }
             Response::ShortRun => changed.in_period("", &share, 0),
             Response::LongRun => changed.long_run("", &share),
         }
@@ -197,7 +225,7 @@ where
     }
 
     /// The [elasticity](Quantity::elasticity) of each choice's share in a parameter, named `name: choice`. All come from two solves. For a price that is part of
-    /// the state, give the model a fixed parameter of 1 that multiplies it.
+    /// the state, give the model a fixed parameter of 1 that multiplies it. For a parameter that is 0, all elasticities are 0: take its marginal effects.
     ///
     /// ```
     /// use ddc_core::{Logit, Model};

@@ -95,7 +95,7 @@ where
         self
     }
 
-    /// From a period on, the model and the changes of `next` hold instead. People know that from period 0.
+    /// From a period on, the model and the changes of `next` hold instead, for all the people and until the next switch. People know that from period 0.
     ///
     /// A temporary policy is two switches, and a schedule is one for each of its steps. A change that is made afterwards applies in all periods.
     ///
@@ -126,12 +126,21 @@ where
 
     /// As [`then`](Self::then), but people learn of it in the period `known_from`. At any time they expect just the switches that they know of.
     /// Of two for one period, the later news holds.
+    ///
+    /// If news comes while older switches are still to happen, the scenario must say whether those stand: announce each again with the
+    /// news, as it was or as it is now to be. Otherwise its quantities are refused.
     #[must_use]
     pub fn announced(mut self, known_from: usize, period: usize, next: &Self) -> Self {
         if known_from > period {
             self.world.fault = Some("a switch must be known by the period in which it happens");
         } else if !next.world.switches.is_empty() {
-            self.world.fault = Some("the scenario that is switched to must have no switches of its own");
+            self.world.fault = Some(
+                "the scenario that is switched to must have no switches of its own; add each to this one, by `then` or `announced`",
+            );
+        } else if next.world.people.is_other_group(&self.world.people) {
+            self.world.fault = Some(
+                "a switch is for all of a scenario's people, but the scenario that is switched to has a group of its own; ask for each group's quantity, and combine them",
+            );
         }
         self.world.switches.push(Switch { period, known_from, regime: next.world.first.clone() });
         self

@@ -152,3 +152,76 @@ fn curves_have_bands_from_a_fit_and_from_a_posterior() {
             && figures.iter().filter(|figure| figure.section == "Counterfactuals").count() == 1
     );
 }
+
+#[test]
+fn a_best_value_is_right_or_refused_however_wide_its_range() {
+    let model = Shop { brands: 2, discount: 0.0 }.compile().unwrap();
+    let today = Scenario::new(&model);
+    // A subsidy's benefit less its cost, which is linear far from its peak.
+    let surplus = |subsidy: f64| {
+        let (index, share) = (subsidy - 3.0, 1.0 / (1.0 + (3.0 - subsidy).exp()));
+        index.max(0.0) + (-index.abs()).exp().ln_1p() + (2.4 - subsidy) * share
+    };
+    let mut found = 0;
+    for upper in (0..60).map(|step| 3.0 * 1.15f64.powi(step)) {
+        for lower in [0.0, 2.0, -upper] {
+            let best =
+                Quantity::best("best", lower, upper, |at| today.quantity("", move |_| Ok(surplus(at))));
+            match try_evaluate(model.parameters(), &[best]) {
+                Ok(best) => {
+                    assert!((best[0] - 2.4).abs() < 0.005, "{} from {lower} to {upper}", best[0]);
+                    found += 1;
+                }
+                Err(error) => {
+                    assert!(upper > 6.0 && error.to_string().contains("narrow the range"), "{upper}: {error}")
+                }
+            }
+        }
+    }
+    assert!(found > 30);
+}
+
+#[test]
+fn a_temporary_change_leaves_a_schedule_as_it_is() {
+    let model = crate::shop::SHOP.compile().unwrap();
+    let price = |price: f64| Scenario::new(&model).set("price_1", price);
+    let schedule = |first: f64| price(first).then(1, &price(0.5)).then(3, &price(1.5));
+    let by_hand = Quantity::elasticity("by hand", |factor| {
+        schedule(0.9 * factor).in_period("", &Outcome::choice(1), 0)
+    });
+    let asked = schedule(0.9).elasticities("asked", "price_1", Response::Temporary).swap_remove(1);
+    let values = evaluate(model.parameters(), &[by_hand, asked]);
+    assert!(values[0] < -0.1 && (values[0] - values[1]).abs() < 1e-9, "{values:?}");
+}
+
+#[test]
+fn switches_that_could_mean_two_things_are_refused() {
+    let model = crate::shop::SHOP.compile().unwrap();
+    let (today, buys) = (Scenario::new(&model), Outcome::choice(1));
+    let sale = today.clone().set("price_1", 0.5);
+    let total = |scenario: Scenario<_, _>| {
+        try_evaluate(model.parameters(), &[scenario.discounted_total("", &buys, 0.9)])
+    };
+    let repealed = today.clone().then(4, &sale).surprise(1, &today);
+    assert!(message(total(repealed.clone())).contains("announced(1, 4, …)"));
+    let [cancelled, kept] =
+        [&today, &sale].map(|then| total(repealed.clone().announced(1, 4, then)).unwrap());
+    assert!(kept[0] > cancelled[0] + 0.5);
+    let of_some = sale.among(|household| household.last == 0);
+    assert!(message(total(today.clone().then(2, &of_some))).contains("a group of its own"));
+}
+
+#[test]
+fn a_lifetime_total_ends_where_nothing_more_is_added() {
+    let mut table = ddc::core::TableModel::builder(Parameters::new(), 0.9);
+    table.option(0, 0, 0.0, &[], &[(0, 1.0)]).unwrap();
+    table.option(0, 1, -2.0, &[], &[(1, 1.0)]).unwrap();
+    table.option(1, 0, 0.0, &[], &[(1, 1.0)]).unwrap();
+    let model = table.build().unwrap().compile().unwrap();
+    let waiting = Scenario::new(&model).among(|&state| state == 0);
+    let total = |choice| {
+        try_evaluate(model.parameters(), &[waiting.discounted_total("", &Outcome::choice(choice), 1.0)])
+    };
+    assert_close(&total(1).unwrap(), &[1.0], 1e-12, "all adopt once");
+    assert!(message(total(0)).contains("no end"));
+}

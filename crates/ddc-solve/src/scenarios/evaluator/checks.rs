@@ -7,7 +7,7 @@ use crate::Error;
 use crate::scenarios::invalid;
 use crate::scenarios::people::People;
 use crate::scenarios::quantity::{Mean, Measure};
-use crate::scenarios::world::Regime;
+use crate::scenarios::world::{Regime, Switch};
 
 /// The regime of another scenario that a measure looks at.
 pub(super) fn other_regime(measure: &Measure) -> Option<&Regime> {
@@ -16,6 +16,26 @@ pub(super) fn other_regime(measure: &Measure) -> Option<&Regime> {
         Measure::Value(money) => money.as_ref().map(|money| &money.regime),
         _ => None,
     }
+}
+
+/// News of a switch may be meant to cancel the switches that were to follow, or not.
+fn check_news(switches: &[Switch<Regime>]) -> Result<(), Error> {
+    for news in switches.iter().filter(|switch| switch.known_from > 0) {
+        for older in
+            switches.iter().filter(|older| older.known_from < news.known_from && older.period > news.period)
+        {
+            if !switches
+                .iter()
+                .any(|other| other.period == older.period && other.known_from == news.known_from)
+            {
+                let (heard, period) = (news.known_from, older.period);
+                return Err(invalid(format!(
+                    "the news in period {heard} leaves open whether the switch in period {period} still happens; say what holds then, by `announced({heard}, {period}, …)`"
+                )));
+            }
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
@@ -33,11 +53,12 @@ pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
             if other.iter().chain([world]).any(|world| !world.switches.is_empty()) =>
         {
             return Err(invalid(
-                "a scenario with switches has no one solution; ask for a path, a total, a value or the long run",
+                "a scenario with switches has no one solution; ask for its `path`, `discounted_total`, `value`, `welfare` or `long_run`",
             ));
         }
         _ => {}
     }
+    check_news(&world.switches)?;
     let (people, types) = (&world.people, world.people.type_count);
     let lived =
         || world.switches.iter().map(|switch| &switch.regime).chain([&world.first]).chain(&people.settled);

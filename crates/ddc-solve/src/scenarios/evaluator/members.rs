@@ -217,7 +217,11 @@ impl Pass<'_> {
         let Entry { mean, other, tally, .. } = &mut self.entries[entry];
         let (Measure::Value(Some(money)), Some(stage)) = (&mean.measure, *other) else { return Ok(1.0) };
         self.stages[stage].bind(member)?;
-        let coefficient = self.stages[stage].value_of(&money.coefficient)?;
+        let coefficient = self.stages[stage].value_of(&money.coefficient).map_err(|cause| {
+            invalid(format!(
+                "{cause}. Name the price coefficient as the model declares it, without a type's number"
+            ))
+        })?;
         if coefficient == 0.0 || coefficient * tally.sign < 0.0 {
             let name = &money.coefficient;
             return Err(invalid(format!(
