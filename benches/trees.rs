@@ -1,12 +1,13 @@
 //! Maximum likelihood against simulated moments, on the same samples of the schooling tree.
 //!
-//! `cargo bench --bench trees -- trees [SAMPLES]`. It is no criterion benchmark, and runs only when it is asked for so.
+//! `cargo bench --bench trees -- trees [SAMPLES]`; or `-- factors`, for the time of a fit with many factors.
+//! It is no criterion benchmark, and runs only when it is asked for so.
 
 use std::time::Instant;
 
 use ddc_fit::StandardErrors;
 use ddc_models::Schooling;
-use ddc_tree::{Cohort, Error, TreeMl, TreeSmm};
+use ddc_tree::{Cohort, Error, TreeLikelihood, TreeMl, TreeSmm};
 
 /// The mean, and the root mean square.
 fn summarise(errors: impl Iterator<Item = f64> + Clone) -> String {
@@ -18,7 +19,32 @@ fn summarise(errors: impl Iterator<Item = f64> + Clone) -> String {
     )
 }
 
+/// Whole fits of 5,000 people, as the factors grow in number.
+fn factors() -> Result<(), Error> {
+    println!("| Factors | Parameters | Mean nodes | Error of the log likelihood | Seconds |");
+    for count in [2, 3, 4, 5, 6, 8, 10] {
+        let (tree, truth) = ddc_testkit::many_factors(count);
+        let (people, start) = (Cohort::new(&tree, 5000).simulate(&truth.values())?, Instant::now());
+        let fit = TreeMl::new(&people).run()?;
+        let (seconds, at) =
+            (start.elapsed().as_secs_f64(), TreeLikelihood::new(&people).evaluate(&fit.theta())?);
+        println!(
+            "| {count} | {} | {:.0} | {:.0e} | {seconds:.1} |",
+            fit.estimates().len(),
+            at.nodes,
+            at.error
+        );
+        for warning in fit.warnings() {
+            println!("{warning}");
+        }
+    }
+    Ok(())
+}
+
 fn main() -> Result<(), Error> {
+    if ddc_benches::asked_for("factors").is_some() {
+        return factors();
+    }
     let Some(words) = ddc_benches::asked_for("trees") else { return Ok(()) };
     let (tree, truth, samples) = (
         Schooling::tree()?,

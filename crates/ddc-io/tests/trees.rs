@@ -68,3 +68,46 @@ fn parameters_come_back_whole_and_version_1_is_read() {
             && edited("a,,0,,,1").contains("line 2, column value")
     );
 }
+
+#[test]
+fn paths_are_read_whole_or_by_period() {
+    let tree = Tree::builder("home")
+        .horizon(3)
+        .varying(&["boom"])
+        .measurement("test", &[])
+        .earnings("city", &["boom"]);
+    let tree = tree.free_exit("home", "home", 0.9).costly_exit("home", "city", 0.9, &["km"]).build().unwrap();
+    let wide = "id,path,km,test,boom_0,boom_1,boom_2,earnings_city_1,earnings_city_2\n1,home>city>city,4,7,1,2,3,,6\n2,home > home,5,,4,5,6,,\n";
+    let wide = DataFile::from_bytes(wide).unwrap().people(&tree, "id", "path").unwrap();
+    let read = |rows: &str| {
+        let first =
+            "id;age;place;km;test;boom;earnings\n1;20;City;4;;3;6\n1;18;home;4;7;1;0\n1;19;city;;;2;\n";
+        DataFile::from_bytes(format!("{first}{rows}"))?.people_by_period(
+            &tree,
+            "id",
+            |row| Ok(row.whole::<i64>("age")? - 18),
+            "place",
+        )
+    };
+    let long = read("2;18;home;5;;4;\n2;19;home;5;;5;\n2;20;;;;6;\n").unwrap();
+    assert!(
+        long.paths().eq(wide.paths())
+            && wide.paths().eq([vec!["home", "city", "city"], vec!["home", "home"]])
+    );
+    for name in tree.covariates().chain(tree.outcomes()) {
+        assert_eq!(long.column(name).unwrap(), wide.column(name).unwrap(), "{name}");
+    }
+    for (rows, words) in [
+        ("1;19;city;4;;2;\n", "period 1 is given twice"),
+        ("1;21;city;4;;2;\n", "the period is 3"),
+        ("2;18;home;5;;4;\n2;20;home;5;;4;\n", "state in period 1 is missing"),
+        ("2;18;home;5;;4;\n", "boom_1 is missing"),
+        ("2;18;home;5;;4;9\n", "home has no earnings"),
+        ("2;18;city;5;;4;\n", "starts in city"),
+        ("2;18;town;5;;4;\n", "one of"),
+    ] {
+        let refusal = message(read(rows));
+        assert!(refusal.contains(words) && refusal.contains("line 5"), "{refusal}");
+    }
+    assert!(message(read("2;18;home;5;;4;\n2;19;home;6;;4;\n")).contains("5, as in the person's other rows"));
+}

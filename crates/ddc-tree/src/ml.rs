@@ -7,12 +7,9 @@ use ddc_core::{Parameters, Shard};
 use ddc_fit::engine::{Summed, apply_to_guesses};
 use ddc_fit::{Diagnosis, Fit, Objective, Settings, Warning};
 
-use crate::likelihood::Integrals;
+use crate::likelihood::{HARMLESS_ERROR, Integrals};
 use crate::start::starting_values;
 use crate::{Error, People, Quadrature, TreeLikelihood};
-
-/// An error of this size in the log likelihood moves no estimate by more than about a tenth of its standard error.
-const HARMLESS_ERROR: f64 = 0.01;
 
 /// The starting values as the user's settings leave them, and what a check then finds.
 pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Parameters, Vec<Warning>), Error> {
@@ -28,7 +25,7 @@ pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Param
 /// Maximises a [`TreeLikelihood`]. The [crate](crate) has an example.
 ///
 /// It finds its own starting values, and keeps each sd above a thousandth of that. The integrals are
-/// rough at first, and have 14 digits at the end, or 6 on sparse grids. The fit warns of whatever [`People::check`] finds. To go step by step,
+/// rough at first, and have 14 digits at the end, or 5 or more on sparse grids. The fit warns of whatever [`People::check`] finds. To go step by step,
 /// [`fix`](Self::fix) some parameters or cap the iterations, and [`restart`](Self::restart) from the result.
 ///
 /// | Setting | Default | Range |

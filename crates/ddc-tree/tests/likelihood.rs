@@ -133,7 +133,7 @@ fn the_schooling_tree_takes_few_nodes_and_any_number_of_threads() {
 fn invalid_trees_people_and_parameters_are_refused_by_name() {
     let small = || common::builder(false);
     for (tree, words) in [
-        (small().free_exit("stop", "drop", 1.0), "more than one way to be in drop"),
+        (small().free_exit("stop", "school", 1.0), "needs a horizon"),
         (small().costly_exit("stop", "retire", 1.0, &[]), "stop has 0 free exits"),
         (small().free_exit("limbo", "hell", 1.0), "no path leads from school to limbo"),
         (small().free_exit("stop", "retire", f64::NAN), "the way to retire is NaN"),

@@ -24,4 +24,4 @@ pub use ddc_mix::{GumbelMixture, SymmetricMixture};
 pub use ddc_optim::{LogDensity, SearchMethod};
 pub use ddc_solve::{Outcome, Quantity, Response, Scenario, Simulation, Solution, solve, solve_serial};
 #[cfg(feature = "tree")]
-pub use ddc_tree::{Cohort, People, Tree, TreeMl, TreeSmm};
+pub use ddc_tree::{Cohort, People, Tree, TreeMl, TreeSmm, YearlyEarnings};

@@ -1,11 +1,16 @@
 //! Choosing one person's rule: where its nodes lie, and how many they are.
 
 use ddc_math::linalg::symmetric_eigen;
-use ddc_math::slice::dot;
+use ddc_math::slice::{add_scaled, dot};
 use ddc_math::special::normal_quantile;
+use ndarray::Array2;
 
-use super::integral::{Integrand, Workspace};
+use super::integral::{Integrand, SlopeMoments, Workspace};
 use super::rules::{Quadrature, Rung};
+
+/// The mass may lie so many sds from the centre.
+const NEAR: f64 = 0.5;
+const MOST_MOVES: usize = 200;
 
 /// A person's rule. It stays put between refinements, so the likelihood is smooth.
 #[derive(Clone, Debug, Default)]
@@ -26,37 +31,61 @@ pub(super) struct Chooser<'a> {
 impl Chooser<'_> {
     /// Chooses a rule, and returns its error.
     pub(super) fn choose(&mut self, of: Integrand<'_>, placement: &mut Placement) -> f64 {
-        let is_product = self.ladder[0].family.is_product();
-        let is_scout = |rung: &&Rung| {
-            if is_product {
-                rung.reach() > 3.0 || rung.count > 200.0
-            } else {
-                rung.family == Quadrature::Sobol
-            }
-        };
-        let scout = self.ladder.iter().find(is_scout).unwrap_or(&self.ladder[0]);
         let Placement { rung, centre, turn } = placement;
         *centre = vec![0.0; of.factors.mean.len()];
-        for _ in 0..200 {
-            self.room.integrate(Integrand { centre, ..of }, scout, !is_product);
-            if !(0..centre.len()).any(|axis| self.room.drift(axis).abs() > 0.5) {
+        if self.ladder[0].family.is_product() {
+            self.centre_product(of, centre);
+            return self.climb_products(Integrand { centre, ..of }, rung);
+        }
+        let spread = self.centre_sparse(of, centre);
+        turn.clear();
+        if let Ok((_, directions)) = symmetric_eigen(spread.view()) {
+            turn.extend(directions.t().rows().into_iter().rev().flatten());
+            *centre = turn.chunks_exact(centre.len()).map(|direction| dot(direction, centre)).collect();
+        }
+        self.climb_sparse(Integrand { centre, factors: &of.factors.clone().turned(turn), ..of }, rung)
+    }
+
+    /// Moves the centre until the mass lies near it.
+    fn centre_product(&mut self, of: Integrand<'_>, centre: &mut [f64]) {
+        let scout = self
+            .ladder
+            .iter()
+            .find(|rung| rung.reach() > 3.0 || rung.count > 200.0)
+            .unwrap_or(&self.ladder[0]);
+        for _ in 0..MOST_MOVES {
+            self.room.integrate(Integrand { centre, ..of }, scout, false);
+            if !(0..centre.len()).any(|axis| self.room.drift(axis).abs() > NEAR) {
                 break;
             }
             for (axis, centre) in centre.iter_mut().enumerate() {
                 *centre += self.room.drift(axis);
             }
         }
-        if is_product {
-            return self.climb_products(Integrand { centre, ..of }, rung);
+    }
+
+    /// The same with a few Sobol points, whose drift is noise but along the slope. It returns the spread of the slopes.
+    fn centre_sparse(&mut self, of: Integrand<'_>, centre: &mut Vec<f64>) -> Array2<f64> {
+        let scout =
+            self.ladder.iter().find(|rung| rung.family == Quadrature::Sobol).unwrap_or(&self.ladder[0]);
+        let mut moves = 0;
+        loop {
+            self.room.integrate(Integrand { centre, ..of }, scout, true);
+            let SlopeMoments { mean, spread } = self.room.slope_moments(of);
+            let uphill: Vec<f64> = mean.iter().zip(&*centre).map(|(mean, centre)| mean - centre).collect();
+            let length = dot(&uphill, &uphill).sqrt();
+            let drift =
+                (0..centre.len()).map(|axis| self.room.drift(axis) * uphill[axis] / length).sum::<f64>();
+            if !(drift > NEAR) || moves == MOST_MOVES {
+                // Centred at the mean, the integrand is flat wherever log p is linear. The slopes give that mean best, unless p is steep.
+                if length < 2.0 * NEAR {
+                    *centre = mean;
+                }
+                return spread;
+            }
+            add_scaled(centre, drift / length, &uphill);
+            moves += 1;
         }
-        *turn = match symmetric_eigen(self.room.slope_products(of).view()) {
-            Ok((_, directions)) => directions.t().rows().into_iter().rev().flatten().copied().collect(),
-            Err(_) => Vec::new(),
-        };
-        if !turn.is_empty() {
-            *centre = turn.chunks_exact(centre.len()).map(|direction| dot(direction, centre)).collect();
-        }
-        self.climb_sparse(Integrand { centre, factors: &of.factors.clone().turned(turn), ..of }, rung)
     }
 
     fn agree(&self, coarse: f64, fine: f64) -> bool {

@@ -6,7 +6,7 @@
 
 use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, dot, exp, sum};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
 use super::factors::{Factors, observed};
 use super::rules::{Nodes, Rung};
@@ -38,6 +38,13 @@ pub(super) struct Workspace {
     slopes: Vec<f64>,
     /// The largest error in the probabilities of many exits.
     pub(super) error: f64,
+}
+
+pub(super) struct SlopeMoments {
+    /// It is also the mean of the factors along the axes.
+    pub(super) mean: Vec<f64>,
+    /// A multiple of the covariance. Its leading eigenvectors are where log p is least linear.
+    pub(super) spread: Array2<f64>,
 }
 
 /// How much one state's discounted value rises with one factor, through one equation.
@@ -87,8 +94,8 @@ impl Workspace {
         self.moments[1 + axis] / self.moments[0]
     }
 
-    /// A multiple of E ∇log p·∇log pᵀ along the axes, after an integral with slopes over one block. Its leading eigenvectors are where p varies.
-    pub(super) fn slope_products(&self, of: Integrand<'_>) -> Array2<f64> {
+    /// Those of ∇log p along the axes, after an integral with slopes over one block.
+    pub(super) fn slope_moments(&self, of: Integrand<'_>) -> SlopeMoments {
         let (count, width) = (of.factors.mean.len(), self.weights.len());
         let mut slopes = vec![0.0; count * width];
         for Loading { state, factor, slope } in loadings(of.exits) {
@@ -99,13 +106,16 @@ impl Workspace {
             );
         }
         // The slopes hold the weights already.
-        let scale =
-            |node: usize| if self.weights[node] > 1e-100 { self.weights[node].sqrt().recip() } else { 0.0 };
-        let slopes = Array2::from_shape_fn((count, width), |(factor, node)| {
-            slopes[factor * width + node] * scale(node)
-        });
-        let along = of.factors.axes.dot(&slopes);
-        along.dot(&along.t())
+        let mut along = of
+            .factors
+            .axes
+            .dot(&Array2::from_shape_fn((count, width), |(factor, node)| slopes[factor * width + node]));
+        let mean = along.sum_axis(Axis(1)) / self.moments[0];
+        for ((axis, node), slope) in along.indexed_iter_mut() {
+            let weight = self.weights[node];
+            *slope = if weight > 1e-100 { (*slope - weight * mean[axis]) / weight.sqrt() } else { 0.0 };
+        }
+        SlopeMoments { mean: mean.to_vec(), spread: along.dot(&along.t()) }
     }
 
     fn weigh(&mut self, Integrand { exits, person, factors, centre }: Integrand<'_>, nodes: &Nodes) {

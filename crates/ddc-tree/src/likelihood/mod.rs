@@ -23,6 +23,8 @@ use crate::{Error, People};
 const BATCH: usize = 32;
 /// With more factors than this, the default rules are sparse grids.
 const MOST_FOR_PRODUCTS: usize = 3;
+/// The sum of people's errors that does no harm. They differ in sign, and hardly change over a standard error of the estimates.
+pub(crate) const HARMLESS_ERROR: f64 = 0.1;
 
 /// The likelihood of people's measurements, earnings and paths.
 ///
@@ -33,7 +35,7 @@ const MOST_FOR_PRODUCTS: usize = 3;
 ///
 /// | Setting | Default | Range |
 /// |---|---|---|
-/// | [`tolerance`](Self::tolerance) | 10⁻¹⁴; for sparse grids and Sobol points, 10⁻⁶ | 10⁻¹⁵ to 0.01 |
+/// | [`tolerance`](Self::tolerance) | 10⁻¹⁴; for sparse grids and Sobol points, 0.05 over the number of people, and at most 10⁻⁵ | 10⁻¹⁵ to 0.01 |
 /// | [`quadrature`](Self::quadrature) | Hermite; with more than three factors, sparse grids | |
 /// | [`max_nodes`](Self::max_nodes) | 2·10⁸ over the number of people, within 2,000 to 300,000 | 1 to 10⁷ |
 ///
@@ -172,12 +174,13 @@ impl Integrals<'_> {
         self.ladder[0].family.is_product()
     }
 
-    /// What is asked of these rules where products would have a tolerance: six digits for fourteen, and more for very many people.
+    /// What is asked of these rules where products would have a tolerance: five digits for fourteen, and then a harmless error in all.
     fn attainable(&self, tolerance: f64) -> f64 {
-        if self.are_products() {
-            return tolerance;
+        match tolerance {
+            _ if self.are_products() => tolerance,
+            ..=1e-14 => (0.5 * HARMLESS_ERROR / self.people.person_count() as f64).min(1e-5),
+            _ => tolerance.powf(5.0 / 14.0),
         }
-        tolerance.powf(6.0 / 14.0) * (1e4 / self.people.person_count() as f64).min(1.0)
     }
 
     /// Returns the sum of their errors.
