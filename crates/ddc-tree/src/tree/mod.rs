@@ -165,10 +165,11 @@ impl Shape {
         if let Some(position) = positive.find(|&position| theta[position] < 1e-50) {
             return invalid(position, "positive");
         }
-        let span = |power: f64| self.horizon.map_or(power, |periods| periods as f64);
-        match discounts()
-            .find(|discount| !(1e-50..=1e50).contains(&theta[discount.position].powf(span(discount.power))))
-        {
+        let is_extreme = |discount: &graph::Discount| {
+            let factor = theta[discount.position].powf(discount.power);
+            factor < 1e-50 || factor.powi(self.horizon.unwrap_or(1) as i32) > 1e50
+        };
+        match discounts().find(is_extreme) {
             Some(discount) => invalid(discount.position, "nearer to 1 for so many periods"),
             None => Ok(()),
         }
