@@ -13,7 +13,9 @@ use crate::{Error, People, Quadrature, TreeLikelihood};
 
 /// The starting values as the user's settings leave them, and what a check then finds.
 pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Parameters, Vec<Warning>), Error> {
-    let parameters = apply_to_guesses(settings, people.tree.parameters(), || starting_values(people))?;
+    let declared = people.tree.parameters();
+    let asked = apply_to_guesses(settings, declared, || Ok(declared.clone()))?;
+    let parameters = apply_to_guesses(settings, declared, || starting_values(people, &asked))?;
     let warnings = people
         .check_with(&parameters)
         .iter()
@@ -24,7 +26,7 @@ pub(crate) fn prepare(people: &People, settings: &Settings<'_>) -> Result<(Param
 
 /// Maximises a [`TreeLikelihood`]. The [crate](crate) has an example.
 ///
-/// It finds its own starting values, and keeps each sd above a thousandth of that. The integrals are
+/// It finds its own starting values, and keeps each sd above a thousandth of that, and a tree's one discount above a twentieth. The integrals are
 /// rough at first, and have 14 digits at the end, or 5 or more on sparse grids. The fit warns of whatever [`People::check`] finds. To go step by step,
 /// [`fix`](Self::fix) some parameters or cap the iterations, and [`restart`](Self::restart) from the result.
 ///

@@ -19,6 +19,7 @@ use crate::{Error, People};
 const EM_STEPS: usize = 15;
 /// An sd may fall to this part of its starting value.
 const LEAST_SD: f64 = 1e-3;
+const LEAST_DISCOUNT: f64 = 0.05;
 
 /// The mean and the sd.
 pub(crate) fn moments(values: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
@@ -151,8 +152,15 @@ fn guess_costs(people: &People, theta: &mut [f64]) -> Result<(), Error> {
     Ok(())
 }
 
-pub(crate) fn starting_values(people: &People) -> Result<Parameters, Error> {
+/// `asked` are the parameters as the user's settings leave them.
+pub(crate) fn starting_values(people: &People, asked: &Parameters) -> Result<Parameters, Error> {
     let (shape, mut parameters) = (people.shape(), people.tree.parameters().clone());
+    // The costs must suit a tree's one discount. A search could not leave a discount of 0, which is invalid.
+    if let Ok(position) = asked.position("discount") {
+        let discount = asked[position].value();
+        parameters.set("discount", discount)?;
+        parameters.set_bounds("discount", LEAST_DISCOUNT * discount, f64::INFINITY)?;
+    }
     let mut theta = parameters.values();
     regress(people, &mut theta)?;
     guess_loadings(people, &mut theta);

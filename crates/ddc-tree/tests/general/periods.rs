@@ -205,7 +205,7 @@ fn both_estimators_recover_it_from_people_who_leave_the_sample() {
         people.push(number, &path[..seen].join(">"), &row).unwrap();
     }
     let people = people.build().unwrap();
-    let fit = TreeMl::new(&people).free("discount").start("discount", 0.5).run().unwrap();
+    let fit = TreeMl::new(&people).free("discount").start("discount", 0.1).run().unwrap();
     assert_recovers(&fit, &truth);
     assert!(fit.estimate("discount").unwrap().std_error < Some(0.05), "{fit}");
     assert_recovers(&TreeSmm::new(&people).copies(2).run().unwrap(), &truth);
