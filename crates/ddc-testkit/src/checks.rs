@@ -65,3 +65,24 @@ pub fn distance(first: &ddc_fit::Fit, second: &ddc_fit::Fit) -> f64 {
     let pairs = first.estimates().iter().zip(second.estimates());
     pairs.map(|(a, b)| (a.value - b.value).abs() / b.std_error.expect("a standard error")).fold(0.0, f64::max)
 }
+
+/// A fit's estimate of this name.
+///
+/// # Panics
+/// If it has none.
+#[track_caller]
+pub fn value(fit: &ddc_fit::Fit, name: &str) -> f64 {
+    fit.estimate(name).expect("a known name").value
+}
+
+/// Its standard error.
+///
+/// # Panics
+/// If it has none.
+#[track_caller]
+pub fn std_error(fit: &ddc_fit::Fit, name: &str) -> f64 {
+    fit.estimate(name)
+        .expect("a known name")
+        .std_error
+        .unwrap_or_else(|| panic!("{name} has no error in\n{fit}"))
+}

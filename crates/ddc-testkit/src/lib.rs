@@ -16,7 +16,9 @@ mod workshop;
 mod zoo;
 
 pub use brute_force::{BruteForce, Process};
-pub use checks::{assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows};
+pub use checks::{
+    assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows, std_error, value,
+};
 pub use entry::{Brands, Firm, Markets, Processes, Shopper};
 pub use farm::Farm;
 pub use gigs::Gigs;

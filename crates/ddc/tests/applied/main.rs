@@ -16,6 +16,7 @@ mod tables;
 
 use ddc::prelude::*;
 use ddc::solve::Evaluator;
+use ddc_testkit::{std_error, value};
 
 /// The quantities at the declared parameters, under the logit.
 #[track_caller]
@@ -25,16 +26,6 @@ fn evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Vec<f64> {
 
 fn try_evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Result<Vec<f64>, ddc::solve::Error> {
     Evaluator::for_parameters(parameters, quantities)?.evaluate(&parameters.values(), &Logit)
-}
-
-#[track_caller]
-fn value(fit: &Fit, name: &str) -> f64 {
-    fit.estimate(name).unwrap().value
-}
-
-#[track_caller]
-fn std_error(fit: &Fit, name: &str) -> f64 {
-    fit.estimate(name).unwrap().std_error.unwrap_or_else(|| panic!("{name} has no error in\n{fit}"))
 }
 
 /// Holds each free parameter to four standard errors of the truth.

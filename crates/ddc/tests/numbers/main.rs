@@ -8,21 +8,12 @@ mod rows;
 mod searches;
 
 use ddc::prelude::*;
+use ddc_testkit::{std_error, value};
 
 type Ready = Compiled<usize, usize>;
 
 fn log_odds(probability: f64) -> f64 {
     (probability / (1.0 - probability)).ln()
-}
-
-#[track_caller]
-fn value(fit: &Fit, name: &str) -> f64 {
-    fit.estimate(name).unwrap().value
-}
-
-#[track_caller]
-fn std_error(fit: &Fit, name: &str) -> f64 {
-    fit.estimate(name).unwrap().std_error.unwrap_or_else(|| panic!("{name} has no error in\n{fit}"))
 }
 
 fn simulate(model: &Ready, theta: &[f64], people: usize, periods: usize, seed: u64) -> Panel {
