@@ -134,7 +134,8 @@ impl Fit {
         crate::inference::people::check_independent(panel)?;
         let fits = [self, other];
         let mut forecasts = [self.forecast(panel)?, other.forecast(panel)?];
-        let is_fitted = fits.map(|fit| fit.is_of(panel.problem(), &pooled_counts(panel)));
+        let counts = pooled_counts(panel);
+        let is_fitted = fits.map(|fit| fit.is_of(panel.problem(), &counts));
         let likelihoods = fits.map(|fit| fit.description.log_likelihood.unwrap_or_default());
         let is_special_case = |full: &Self, special: &Self| {
             let is_same_model =

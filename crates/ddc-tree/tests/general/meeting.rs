@@ -2,14 +2,19 @@
 
 use crate::*;
 
-/// College can follow school or a job, and leads on to a degree or to the same office as the job does.
-fn meeting() -> TreeBuilder {
+/// The measurements and the first decision.
+fn school() -> TreeBuilder {
     let tree = Tree::builder("school")
         .factors(&["skill"])
         .measurement("test", &["skill"])
         .measurement("grades", &["skill"]);
-    let tree =
-        tree.free_exit("school", "job", 0.9).costly_exit("school", "college", 0.9, &["tuition", "skill"]);
+
+    tree.free_exit("school", "job", 0.9).costly_exit("school", "college", 0.9, &["tuition", "skill"])
+}
+
+/// College can follow school or a job, and leads on to a degree or to the same office as the job does.
+fn meeting() -> TreeBuilder {
+    let tree = school();
     let tree = tree.free_exit("job", "office", 0.9).costly_exit("job", "college", 0.9, &["tuition"]);
     let tree = tree.free_exit("college", "office", 0.9).costly_exit("college", "degree", 0.9, &["skill"]);
     let tree = tree
@@ -32,12 +37,7 @@ const EQUATIONS: [(&str, &[f64]); 8] = [
 
 /// The same with a state for each path.
 fn unfolded() -> Tree {
-    let tree = Tree::builder("school")
-        .factors(&["skill"])
-        .measurement("test", &["skill"])
-        .measurement("grades", &["skill"]);
-    let tree =
-        tree.free_exit("school", "job", 0.9).costly_exit("school", "college", 0.9, &["tuition", "skill"]);
+    let tree = school();
     let [after_job, after_college] = [2.5, 4.0].map(|periods| 0.9f64.powf(periods));
     let tree =
         tree.free_exit("job", "office3", after_job).costly_exit("job", "college2", after_job, &["tuition"]);
