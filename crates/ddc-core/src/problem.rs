@@ -121,6 +121,12 @@ impl Problem {
         self.0.bias.as_ref().is_some_and(|bias| bias.is_sophisticated)
     }
 
+    /// Whether it has one, and does not know it.
+    #[doc(hidden)]
+    pub fn is_naive(&self) -> bool {
+        self.has_present_bias() && !self.is_sophisticated()
+    }
+
     /// Whether it may have several solutions, as it can for a sophisticated agent who may come back to a state.
     pub fn may_have_several_solutions(&self) -> bool {
         self.is_sophisticated() && self.horizon() == Horizon::Infinite && self.recurrent_state().is_some()

@@ -120,6 +120,8 @@ pub enum Warning {
     SharedMoves { parameters: Vec<String>, inflation: f64 },
     /// More points of the random coefficients would move the estimates by this many standard errors, or could not be tried.
     FewPoints { distance: Option<f64> },
+    /// The panel was simulated, and [some of its people start at the nodes of a sieve](ddc_core::Panel::starts_at_sieve_nodes).
+    StartsAtSieveNodes,
 }
 
 /// The warnings that some quantities call for, but for that of the [`ReferencePerson`](Warning::ReferencePerson).
@@ -137,6 +139,9 @@ pub fn warnings_of_doubts(doubts: Doubts, has_types: bool) -> Vec<Warning> {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::StartsAtSieveNodes => f.write_str(
+                "The panel was simulated from the nodes of a sieve. The estimates allow for that, but the panel's shares, and the size of the standard errors, change with the knots. Give the simulation a start.",
+            ),
             Self::NotConverged => f.write_str("The search did not converge, so these are not estimates."),
             Self::NotIdentified { parameters } => write!(
                 f,

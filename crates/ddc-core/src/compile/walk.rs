@@ -115,9 +115,6 @@ pub(super) fn walk<M: Model + ?Sized>(
         factor.push(bias.factor, &traced.recording);
         Bias { factor: LinearMap::new(&factor), is_sophisticated: bias.is_sophisticated }
     });
-    if bias.is_some() && rewards.persistent.is_some() {
-        return Err(Error::BiasedModel { method: "a model with persistent shocks" });
-    }
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();

@@ -10,7 +10,8 @@ pub use clusters::{Clusters, common_axis};
 pub use counts::{Counts, CountsBuilder, pooled_counts};
 pub use moves::Moves;
 pub use panel::{
-    Covariate, Observation, Panel, PanelBuilder, Person, covariates, numbered_panel, with_drawn_shocks,
+    Covariate, Observation, Panel, PanelBuilder, Person, covariates, from_sieve_nodes, numbered_panel,
+    with_drawn_shocks,
 };
 pub use transition_counts::{TransitionCounts, by_event};
 

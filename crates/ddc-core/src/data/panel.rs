@@ -118,6 +118,7 @@ pub struct Panel {
     pub(super) clusters: Option<Arc<Clusters>>,
     pub(super) common_parts: Vec<String>,
     drawn_shocks: Option<Arc<Array2<f64>>>,
+    starts_at_sieve_nodes: bool,
 }
 
 /// A parameter of which each person has their own value.
@@ -151,6 +152,11 @@ pub fn with_drawn_shocks(panel: Panel, shocks: Array2<f64>) -> Panel {
     Panel { drawn_shocks: Some(Arc::new(shocks)), ..panel }
 }
 
+/// The same panel, marked as one whose people were started at the nodes of a sieve.
+pub fn from_sieve_nodes(panel: Panel) -> Panel {
+    Panel { starts_at_sieve_nodes: true, ..panel }
+}
+
 impl Panel {
     fn new(problem: &Problem, ids: Vec<String>, starts: Vec<usize>, observations: Vec<Observation>) -> Self {
         Self {
@@ -165,6 +171,7 @@ impl Panel {
             clusters: None,
             common_parts: Vec::new(),
             drawn_shocks: None,
+            starts_at_sieve_nodes: false,
         }
     }
 
@@ -334,6 +341,12 @@ impl Panel {
     /// Those of a non-separable model are standard normal.
     pub fn drawn_shocks(&self) -> Option<&Array2<f64>> {
         self.drawn_shocks.as_deref()
+    }
+
+    /// Whether it was simulated without a start, from a model with a [`Sieve`](crate::Sieve). Some of its people then start at the sieve's nodes, so its shares
+    /// change with the knots. A fit to it warns, and a scenario refuses it as a population.
+    pub fn starts_at_sieve_nodes(&self) -> bool {
+        self.starts_at_sieve_nodes
     }
 
     /// All observations, person after person.

@@ -25,7 +25,8 @@ pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub use transitions::{Stretch, Transitions};
 
 pub use crate::data::{
-    Covariate, Moves, by_event, common_axis, covariates, numbered_panel, pooled_counts, with_drawn_shocks,
+    Covariate, Moves, by_event, common_axis, covariates, from_sieve_nodes, numbered_panel, pooled_counts,
+    with_drawn_shocks,
 };
 pub use crate::derived::{derive, inherited_values, parent};
 pub use crate::job::{Digest, Fingerprint, Identity, Ledger, Stored};

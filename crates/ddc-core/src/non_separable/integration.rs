@@ -369,20 +369,7 @@ impl Shocks for Integration {
     }
 
     fn differentiate(&self, at: Evaluated<'_>, counts: &[f64], out: Derivatives<'_>) {
-        let (width, mut contribution) = (at.tile.width(), Contribution::default());
-        out.in_values.fill(0.0);
-        for (lane, payoffs) in at.tile.payoffs().enumerate() {
-            for (choice, count) in
-                counts[lane..].iter().step_by(width).enumerate().filter(|own| *own.1 != 0.0)
-            {
-                self.contribution(&payoffs, &values_of(at.tile, lane), choice, None, &mut contribution);
-                out.in_values[lane..]
-                    .iter_mut()
-                    .step_by(width)
-                    .zip(contribution.in_values)
-                    .for_each(|(sum, slope)| *sum += count * slope);
-            }
-        }
+        at.tile.differentiate_counts(self, counts, out.in_values, &mut []);
     }
 }
 
@@ -419,6 +406,35 @@ impl Tile<'_> {
     /// Writes the Emax of each state of a non-separable model, and nothing else.
     pub fn write_emax(self, integration: &Integration, emax: &mut [f64]) {
         integration.write_emax(self, emax);
+    }
+
+    /// Writes the derivatives of Σⱼ nⱼ·ln pⱼ in the values of a non-separable model. Unless `in_payoffs` is empty, it adds those in each state's
+    /// payoffs, laid out as [`Evaluated::emax_slopes`] has them.
+    #[doc(hidden)]
+    pub fn differentiate_counts(
+        self,
+        integration: &Integration,
+        counts: &[f64],
+        in_values: &mut [f64],
+        in_payoffs: &mut [f64],
+    ) {
+        let (width, mut contribution) = (self.width(), Contribution::default());
+        let len = in_payoffs.len() / width;
+        in_values.fill(0.0);
+        for (lane, payoffs) in self.payoffs().enumerate() {
+            for (choice, &count) in
+                counts[lane..].iter().step_by(width).enumerate().filter(|(_, count)| **count != 0.0)
+            {
+                integration.contribution(&payoffs, &values_of(self, lane), choice, None, &mut contribution);
+                for (sum, slope) in in_values[lane..].iter_mut().step_by(width).zip(contribution.in_values) {
+                    *sum += count * slope;
+                }
+                let slopes = payoffs.choice_fields(&contribution.in_payoffs);
+                for (sum, slope) in in_payoffs[lane * len..][..len].iter_mut().zip(slopes) {
+                    *sum += count * slope;
+                }
+            }
+        }
     }
 }
 

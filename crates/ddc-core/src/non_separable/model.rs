@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use crate::{Compiled, Compiler, Error, Exogenous, Horizon, Model, Next, Parameters, Real};
+use crate::{Compiled, Compiler, Error, Exogenous, Horizon, Model, Next, Parameters, PresentBias, Real};
 
 /// A choice's payoff in one period, which rises with a standard normal shock z of its own.
 /// [`NonSeparableModel`] has an example.
@@ -177,6 +177,12 @@ pub trait NonSeparableModel {
         Horizon::Infinite
     }
 
+    /// As [`Model::present_bias`].
+    fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
+        let _ = theta;
+        None
+    }
+
     /// Compiles the model within the default limits of a [`Compiler`].
     ///
     /// # Errors
@@ -227,5 +233,9 @@ impl<M: NonSeparableModel + ?Sized> Model for Separated<'_, M> {
 
     fn horizon(&self) -> Horizon {
         self.0.horizon()
+    }
+
+    fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
+        self.0.present_bias(theta)
     }
 }

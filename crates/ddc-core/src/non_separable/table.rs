@@ -185,6 +185,12 @@ impl<'a> StatePayoffs<'a> {
         self.table.pairs + (choice * self.table.points + point) * fields
     }
 
+    /// Of a local vector with all fields, the entries on which the agent's choice depends.
+    pub(super) fn choice_fields<'b>(&self, local: &'b [f64]) -> impl Iterator<Item = &'b f64> + use<'b> {
+        let (correlations, rest) = local.split_at(self.table.pairs);
+        correlations.iter().chain(rest.chunks_exact(FIELDS).flat_map(|fields| &fields[..CHOICE_FIELDS]))
+    }
+
     /// Calls `visit` with each stretch of a local vector, and its position among the [`Primitives::payoffs`].
     #[inline]
     fn for_each_stretch(&self, local: &[f64], mut visit: impl FnMut(&[f64], usize)) {

@@ -431,6 +431,7 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
         let people =
             panel.people().filter(|person| setup.structure.models.count() > 1 && person.has_gap()).count();
         warnings.extend((people > 0).then_some(Warning::Gaps { people }));
+        warnings.extend(panel.starts_at_sieve_nodes().then_some(Warning::StartsAtSieveNodes));
     }
     warnings
 }

@@ -48,20 +48,8 @@ impl Solution {
     /// [`Error::NoLongRun`] if the problem ends, or if it is too large for the first method and mixes too slowly for the
     /// second; or an error for a `start` that is no distribution over the states.
     pub fn long_run_distribution_from(&self, start: &[f64]) -> Result<Array1<f64>, Error> {
-        let (problem, flow) = (self.problem(), self.flow());
-        check_distribution(problem, start)?;
-        flow.check_long_run(start)?;
-        let reduction = Reduction::of(problem);
-        let reduced =
-            || reduction.chain(problem, self.primitives.probabilities(), flow.probabilities)?.long_run(start);
-        let shares = if reduction.is_cheap {
-            reduced().or_else(|| bounded(flow, start))
-        } else {
-            bounded(flow, start).or_else(reduced)
-        };
-        shares
-            .map(Array1::from)
-            .ok_or(Error::NoLongRun { reason: "the states mix too slowly, and are too many, to find it" })
+        check_distribution(self.problem(), start)?;
+        self.flow().long_run(start).map(Array1::from)
     }
 
     /// The closed classes that agents from this distribution can end in. If there are several, the long run depends on the start, and on luck.
@@ -105,6 +93,23 @@ impl Solution {
                 .sum()
         };
         Ok((0..layout.choices()).map(share).collect())
+    }
+}
+
+impl Flow<'_> {
+    /// The long-run shares of the states, from a distribution without padding.
+    pub(crate) fn long_run(self, start: &[f64]) -> Result<Vec<f64>, Error> {
+        self.check_long_run(start)?;
+        let problem = self.primitives.problem();
+        let reduction = Reduction::of(problem);
+        let reduced =
+            || reduction.chain(problem, self.primitives.probabilities(), self.probabilities)?.long_run(start);
+        let shares = if reduction.is_cheap {
+            reduced().or_else(|| bounded(self, start))
+        } else {
+            bounded(self, start).or_else(reduced)
+        };
+        shares.ok_or(Error::NoLongRun { reason: "the states mix too slowly, and are too many, to find it" })
     }
 }
 

@@ -3,18 +3,25 @@
 //! The distribution μₜ of the state moves by the [plan](super::plan) that agents hold in period t. News replaces the plan. So the value of what
 //! really happens is μ₀·V₀, plus βᵗ·μₜ·(V_new − V_old) for each period t with news. After the last switch, totals and the long run come from linear systems.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ddc_math::slice::{dot, sum};
 
-use super::outcome::Counted;
-use super::plan::{Expectations, Plan, Translator};
+use super::either::EitherSolution;
+use super::invalid;
+use super::plan::{Expectations, Plan};
 use super::quantity::{Mean, Measure};
-use super::stage::{EitherSolution, Member, Stage, solve};
+use super::setting::{Conduct, Setting};
+use super::stage::{Member, Stage, solve};
+use super::translator::{Rows, Translator};
 use super::world::{Switch, World};
-use crate::outcomes::Flow;
+use crate::serial::{Guest, SharedGrid, have_same_bounds};
 use crate::{Error, SerialSolution, Solution};
+
+/// A shared grid is fine enough once the next moves no mean choice probability by more than this.
+const GRID_TOLERANCE: f64 = 1e-6;
 
 /// A distinct world, with its regimes as numbers of stages.
 pub(super) struct Course {
@@ -22,7 +29,7 @@ pub(super) struct Course {
     pub(super) first: usize,
     pub(super) settled: Option<usize>,
     /// One for period 0, and one for each later period with news.
-    expectations: Vec<Expectations>,
+    pub(super) expectations: Vec<Expectations>,
     /// The numbers of its means.
     pub(super) means: Vec<usize>,
 }
@@ -44,22 +51,6 @@ pub(super) struct Departure {
     pub(super) counts_classes: bool,
 }
 
-/// The mean of an outcome over a distribution of states and their choices. It asks for no amount where nobody is.
-fn mean_of(stage: &Stage, counted: &dyn Counted, flow: Flow<'_>, shares: &[f64]) -> Result<f64, Error> {
-    let (layout, amounts) = (flow.primitives.problem().layout(), stage.amounts(counted)?);
-    let choices =
-        counted.choice(&*stage.regime.states).map_or(0..layout.choices(), |choice| choice..choice + 1);
-    let mut mean = 0.0;
-    for (state, &share) in shares.iter().enumerate().take(layout.states()).filter(|(_, share)| **share > 0.0)
-    {
-        for choice in choices.clone() {
-            let weight = share * flow.probabilities[layout.option(state, choice)];
-            mean += if weight > 0.0 { weight * amounts(state, choice) } else { 0.0 };
-        }
-    }
-    Ok(mean)
-}
-
 impl Course {
     pub(super) fn new(
         world: &World,
@@ -73,8 +64,100 @@ impl Course {
     }
 
     /// The period from which nothing changes.
-    fn last_switch(&self) -> usize {
+    pub(super) fn last_switch(&self) -> usize {
         self.expectations.last().map_or(0, |last| last.from + last.before.len())
+    }
+
+    /// Solves or primes each stage for a member. It gives the grid of any persistent shocks that pass between stages.
+    pub(super) fn prepare(
+        &self,
+        stages: &mut [Stage],
+        translator: &mut Translator,
+        member: Member<'_>,
+    ) -> Result<Option<SharedGrid>, Error> {
+        let lasting: BTreeSet<usize> = self.expectations.iter().map(|expected| expected.last).collect();
+        let passing = self.expectations.iter().flat_map(|expected| expected.before.iter().copied());
+        let is_serial = self.world.first.models[member.of_type].is_serial();
+        if !is_serial
+            || self.world.switches.is_empty() && self.settled.is_none_or(|stage| stage == self.first)
+        {
+            for stage in passing.collect::<BTreeSet<_>>() {
+                stages[stage].prime(member)?;
+            }
+            for stage in lasting {
+                solve(stages, stage, member)?;
+            }
+            return Ok(None);
+        }
+        let all: BTreeSet<usize> = passing.chain(lasting.iter().copied()).chain(self.settled).collect();
+        for &stage in &all {
+            stages[stage].prime(member)?;
+        }
+        let mut guests = Vec::new();
+        for key in all {
+            let lasts = lasting.contains(&key) || self.settled == Some(key);
+            guests.push(Guest { key, primitives: stages[key].primitives()?, lasts });
+        }
+        if guests.iter().any(|guest| !have_same_bounds(guest.primitives, guests[0].primitives)) {
+            return Err(invalid(
+                "a switch or a steady state cannot change the bounds of the persistent shocks",
+            ));
+        }
+        let (mut shared, mut coarser) = (SharedGrid::default(), Vec::new());
+        for level in 0.. {
+            shared.place(&guests, member.shocks, level)?;
+            let finer =
+                self.mean_probabilities(Setting { stages, member, shared: Some(&shared) }, translator)?;
+            if level > 0
+                && finer.iter().zip(&coarser).all(|(a, b): (&f64, &f64)| (a - b).abs() <= GRID_TOLERANCE)
+            {
+                break;
+            }
+            coarser = finer;
+        }
+        Ok(Some(shared))
+    }
+
+    /// Those of a person's first row, in every state and in each period of each plan up to its last switch.
+    fn mean_probabilities(
+        &self,
+        setting: Setting<'_>,
+        translator: &mut Translator,
+    ) -> Result<Vec<f64>, Error> {
+        let mut means = Vec::new();
+        let mut add = |conduct: Conduct<'_>| {
+            if let Conduct::Serial(policy) = conduct {
+                means.extend(policy.in_first_row().iter());
+            }
+        };
+        for expectations in &self.expectations {
+            let plan = Plan::new(setting, expectations, translator)?;
+            for period in expectations.from..=expectations.from + expectations.before.len() {
+                add(plan.conduct(period)?);
+            }
+        }
+        if let Some(stage) = self.settled {
+            add(setting.solution(stage)?.conduct_in(0));
+        }
+        Ok(means)
+    }
+
+    /// The distribution in period 0, in that period's model, from the people's shares of their own states.
+    fn first_distribution(
+        &self,
+        setting: Setting<'_>,
+        plan: &Plan<'_>,
+        translator: &mut Translator,
+        shares: Vec<f64>,
+    ) -> Result<Vec<f64>, Error> {
+        let (home, first) = (&self.world.people.states, &plan.stage(0).regime.states);
+        let Some(stage) = self.settled.filter(|_| plan.last.problem().is_serial()) else {
+            return Ok(plan.conduct(0)?.first_rows(translator.carry(shares, Rows::Single, home, first)?));
+        };
+        let settled = &setting.stages[stage].regime.states;
+        let by_state = translator.carry(shares, Rows::Single, home, settled)?;
+        let rows = setting.solution(stage)?.serial()?.settled_rows(&by_state)?;
+        translator.carry(rows, plan.last.rows(), settled, first)
     }
 
     /// The measures of a member, none of which is a function of solutions.
@@ -86,34 +169,11 @@ impl Course {
         means: &[&Arc<Mean>],
         departure: Departure,
     ) -> Result<Findings, Error> {
-        for expectations in &self.expectations {
-            for &stage in &expectations.before {
-                stages[stage].prime(member)?;
-            }
-            solve(stages, expectations.last, member)?;
-        }
-        let stages = &*stages;
-        if let EitherSolution::Serial(solution) = stages[self.expectations[0].last].solution()? {
-            let stage = &stages[self.first];
-            let shares = translator.carry(
-                departure.shares.clone(),
-                &self.world.people.states,
-                &stage.regime.states,
-            )?;
-            return run_serial(stage, solution, member.period, means, Departure { shares, ..departure });
-        }
-        let mut walk = Walk {
-            plan: Plan::new(stages, &self.expectations[0], member, translator)?,
-            period: 0,
-            shares: Vec::new(),
-            weight: 1.0,
-            values: vec![0.0; means.len()],
-        };
-        walk.shares = translator.carry(
-            departure.shares.clone(),
-            &self.world.people.states,
-            &walk.plan.stage(0).regime.states,
-        )?;
+        let shared = self.prepare(stages, translator, member)?;
+        let setting = Setting { stages, member, shared: shared.as_ref() };
+        let plan = Plan::new(setting, &self.expectations[0], translator)?;
+        let shares = self.first_distribution(setting, &plan, translator, departure.shares.clone())?;
+        let mut walk = Walk { plan, period: 0, shares, weight: 1.0, values: vec![0.0; means.len()] };
         walk.add_values(means, 1.0);
         let mut news = self.expectations[1..].iter().peekable();
         let mut has_several_classes = false;
@@ -124,14 +184,23 @@ impl Course {
                 break;
             }
             if let Some(expectations) = news.next_if(|expectations| expectations.from == period) {
-                walk.hear(Plan::new(stages, expectations, member, translator)?, means, translator)?;
+                walk.hear(Plan::new(setting, expectations, translator)?, means, translator)?;
             }
             let is_last_switch = period == self.last_switch() && !walk.plan.last.is_finite_horizon();
             walk.add_period(means, period < self.last_switch() || walk.plan.last.is_finite_horizon())?;
             if is_last_switch {
-                walk.add_future(means, self, &departure)?;
-                has_several_classes = departure.counts_classes
-                    && walk.plan.last.flow().closed_classes(&walk.shares).classes.len() > 1;
+                let by_state = match walk.plan.last {
+                    EitherSolution::Independent(solution) => {
+                        walk.add_future(solution, means, self, &departure)?;
+                        Cow::Borrowed(&walk.shares)
+                    }
+                    EitherSolution::Serial(solution) => {
+                        walk.add_serial_future(solution, means)?;
+                        Cow::Owned(solution.policy_in(0).margins(&walk.shares).shares)
+                    }
+                };
+                has_several_classes =
+                    departure.counts_classes && walk.plan.last.has_several_classes(&by_state);
             }
         }
         if means.iter().any(|mean| matches!(mean.measure, Measure::LongRun(_)))
@@ -143,7 +212,7 @@ impl Course {
     }
 
     /// The last period through which a measure needs the distribution.
-    fn last_needed(&self, measure: &Measure, solution: &Solution) -> usize {
+    fn last_needed(&self, measure: &Measure, solution: EitherSolution<'_>) -> usize {
         match measure {
             Measure::InPeriod(_, period) => *period,
             Measure::Total { .. } if solution.is_finite_horizon() => solution.problem().layout().periods(),
@@ -170,10 +239,10 @@ impl<'a> Walk<'a> {
         if self.plan.age(self.period + 1).is_none() {
             return Ok(false);
         }
-        let flow = self.plan.flow(self.period)?;
+        let conduct = self.plan.conduct(self.period)?;
         let [from, to] = [self.period, self.period + 1].map(|period| &self.plan.stage(period).regime.states);
-        self.shares = translator.carry(flow.advance(&self.shares), from, to)?;
-        self.weight *= flow.primitives.discount();
+        self.shares = translator.carry(conduct.advance(&self.shares), self.plan.last.rows(), from, to)?;
+        self.weight *= conduct.discount();
         self.period += 1;
         Ok(true)
     }
@@ -197,7 +266,7 @@ impl<'a> Walk<'a> {
     ) -> Result<(), Error> {
         self.add_values(means, -1.0);
         let [from, to] = [&self.plan, &plan].map(|plan| &plan.stage(self.period).regime.states);
-        self.shares = translator.carry(std::mem::take(&mut self.shares), from, to)?;
+        self.shares = translator.carry(std::mem::take(&mut self.shares), plan.last.rows(), from, to)?;
         self.plan = plan;
         self.add_values(means, 1.0);
         Ok(())
@@ -205,15 +274,15 @@ impl<'a> Walk<'a> {
 
     /// Counts this period, also in the totals if it is not part of their future.
     fn add_period(&mut self, means: &[&Arc<Mean>], with_totals: bool) -> Result<(), Error> {
-        let (stage, flow) = (self.plan.stage(self.period), self.plan.flow(self.period)?);
+        let (stage, conduct) = (self.plan.stage(self.period), self.plan.conduct(self.period)?);
         for (value, mean) in self.values.iter_mut().zip(means) {
             match &mean.measure {
                 Measure::InPeriod(counted, period) if *period == self.period => {
-                    *value = mean_of(stage, &**counted, flow, &self.shares)?
+                    *value = conduct.mean(stage, &**counted, &self.shares)?
                 }
                 Measure::Total { counted, discount } if with_totals => {
                     *value +=
-                        discount.powi(self.period as i32) * mean_of(stage, &**counted, flow, &self.shares)?;
+                        discount.powi(self.period as i32) * conduct.mean(stage, &**counted, &self.shares)?;
                 }
                 _ => {}
             }
@@ -224,11 +293,12 @@ impl<'a> Walk<'a> {
     /// Counts all periods from this one on, in which the last regime holds.
     fn add_future(
         &mut self,
+        solution: &Solution,
         means: &[&Arc<Mean>],
         course: &Course,
         departure: &Departure,
     ) -> Result<(), Error> {
-        let (stage, solution) = (self.plan.stage(self.period), self.plan.last);
+        let (stage, conduct) = (self.plan.stage(self.period), Conduct::Independent(solution.flow()));
         let is_plain = course.world.switches.is_empty() && course.world.people.group.is_none();
         let (mut long_run, mut visits, mut visits_discount) = (None, Vec::new(), None);
         for (value, mean) in self.values.iter_mut().zip(means) {
@@ -242,18 +312,14 @@ impl<'a> Walk<'a> {
                         none if is_plain && departure.is_default => {
                             none.insert(solution.long_run_distribution()?.to_vec())
                         }
-                        _ if (sum(&self.shares) - 1.0).abs() > 1e-8 => {
-                            return Err(Error::NoLongRun {
-                                reason: "agents can come to a choice that ends the problem",
-                            });
+                        none => {
+                            check_nobody_left(&self.shares)?;
+                            none.insert(
+                                solution.flow().long_run(&self.shares[..solution.problem().state_count()])?,
+                            )
                         }
-                        none => none.insert(
-                            solution
-                                .long_run_distribution_from(&self.shares[..solution.problem().state_count()])?
-                                .to_vec(),
-                        ),
                     };
-                    *value = mean_of(stage, &**counted, solution.flow(), shares)?;
+                    *value = conduct.mean(stage, &**counted, shares)?;
                 }
                 Measure::Total { counted, discount } if *discount == 1.0 => {
                     *value += solution.lifetime_total(&self.shares, stage.amounts(&**counted)?)?
@@ -262,8 +328,32 @@ impl<'a> Walk<'a> {
                     if visits_discount.replace(*discount) != Some(*discount) {
                         visits = solution.discounted_visits(&self.shares, *discount)?;
                     }
+                    *value += discount.powi(self.period as i32) * conduct.mean(stage, &**counted, &visits)?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The same with persistent shocks.
+    fn add_serial_future(&mut self, solution: &SerialSolution, means: &[&Arc<Mean>]) -> Result<(), Error> {
+        let (stage, start, mut choice_shares) = (self.plan.stage(self.period), &self.shares, None);
+        for (value, mean) in self.values.iter_mut().zip(means) {
+            match &mean.measure {
+                Measure::LongRun(counted) => {
+                    check_nobody_left(start)?;
+                    *value = match (counted.choice(&*stage.regime.states), &mut choice_shares) {
+                        (None, _) => solution.long_run_means(start, &[&stage.amounts(&**counted)?])?[0],
+                        (Some(choice), none @ None) => {
+                            none.insert(solution.long_run_shares_from(start)?)[choice]
+                        }
+                        (Some(choice), Some(shares)) => shares[choice],
+                    };
+                }
+                Measure::Total { counted, discount } => {
                     *value += discount.powi(self.period as i32)
-                        * mean_of(stage, &**counted, solution.flow(), &visits)?;
+                        * solution.discounted_total(start, *discount, &stage.amounts(&**counted)?)?;
                 }
                 _ => {}
             }
@@ -272,37 +362,9 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// The same for a model with persistent shocks, which has no switches.
-fn run_serial(
-    stage: &Stage,
-    solution: &SerialSolution,
-    age: usize,
-    means: &[&Arc<Mean>],
-    departure: Departure,
-) -> Result<Findings, Error> {
-    let start = &departure.shares[..solution.problem().state_count()];
-    let (mut values, mut choice_shares) = (Vec::new(), None);
-    for mean in means {
-        values.push(match &mean.measure {
-            Measure::LongRun(counted) => match (counted.choice(&*stage.regime.states), &mut choice_shares) {
-                (None, _) => solution.long_run_means(start, &[&stage.amounts(&**counted)?])?[0],
-                (Some(choice), none @ None) => none.insert(solution.long_run_shares_from(start)?)[choice],
-                (Some(choice), Some(shares)) => shares[choice],
-            },
-            Measure::InPeriod(counted, period) => {
-                solution.total_over(start, age, *period..period + 1, 1.0, &stage.amounts(&**counted)?)
-            }
-            Measure::Total { counted, discount } => {
-                solution.discounted_total(start, age, *discount, &stage.amounts(&**counted)?)?
-            }
-            _ => solution.values_from(age).iter().zip(start).map(|(value, share)| value * share).sum(),
-        });
+fn check_nobody_left(shares: &[f64]) -> Result<(), Error> {
+    if (sum(shares) - 1.0).abs() > 1e-8 {
+        return Err(Error::NoLongRun { reason: "agents can come to a choice that ends the problem" });
     }
-    let count = || {
-        Flow { primitives: &solution.primitives, probabilities: &solution.averaged_probabilities() }
-            .closed_classes(start)
-            .classes
-            .len()
-    };
-    Ok(Findings { values, has_several_classes: departure.counts_classes && count() > 1 })
+    Ok(())
 }

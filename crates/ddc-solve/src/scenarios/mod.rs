@@ -11,6 +11,7 @@
 //! [`course`] of events once, and solves each [`stage`] of those once for it.
 
 mod course;
+mod either;
 mod evaluator;
 mod outcome;
 mod people;
@@ -19,7 +20,9 @@ mod quantity;
 mod questions;
 mod responses;
 mod scenario;
+mod setting;
 mod stage;
+mod translator;
 mod world;
 
 pub use evaluator::{Doubts, Evaluator, Slopes, doubts, quantity_slopes};
@@ -28,6 +31,7 @@ pub use people::{TypeMix, scenario_of_types};
 pub use quantity::Quantity;
 pub use responses::{CurveName, Response};
 pub use scenario::Scenario;
+pub(crate) use translator::missing;
 
 use crate::Error;
 

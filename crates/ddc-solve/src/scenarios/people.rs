@@ -130,7 +130,7 @@ where
     /// ```
     ///
     /// # Errors
-    /// If the panel is empty or of a model with other states, or the people have already been put in a steady state.
+    /// If the panel is empty, is of a model with other states or [starts at a sieve's nodes](Panel::starts_at_sieve_nodes), or the people have already been put in a steady state.
     pub fn over_sample(self, panel: &Panel) -> Result<Self, Error> {
         self.over_people(panel, |person| person.weight)
     }
@@ -145,6 +145,11 @@ where
         mut weight: impl FnMut(&Person<'_>) -> f64,
     ) -> Result<Self, Error> {
         panel.problem().check_same_states(&self.home)?;
+        if panel.starts_at_sieve_nodes() {
+            return Err(invalid(
+                "the panel was simulated from the nodes of a sieve, which are no population; give the simulation a start",
+            ));
+        }
         let is_finite = self.home.horizon() != Horizon::Infinite;
         let mut people = Vec::with_capacity(panel.person_count());
         for (number, person) in panel.people().enumerate() {

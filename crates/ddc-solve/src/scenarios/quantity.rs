@@ -6,8 +6,8 @@ use std::sync::Arc;
 use ddc_math::AlignedVec;
 use ddc_optim::Bounds;
 
+use super::either::EitherSolution;
 use super::outcome::Counted;
-use super::stage::EitherSolution;
 use super::world::{Regime, World};
 use crate::{Error, Solution};
 

@@ -3,30 +3,11 @@
 use ddc_core::engine::{Primitives, inherited_values, parent};
 use ddc_core::{Parameters, Problem, Shocks};
 
+use super::either::EitherSolution;
 use super::outcome::{Amounts, Counted};
 use super::world::{Change, Regime};
 use crate::engine::WarmStart;
-use crate::{Error, SerialSolution, SerialSolver, Solution, Solver, SolverSettings, Work};
-
-/// A solution of either kind.
-#[derive(Clone, Copy)]
-pub(super) enum EitherSolution<'a> {
-    Independent(&'a Solution),
-    Serial(&'a SerialSolution),
-}
-
-impl<'a> EitherSolution<'a> {
-    pub(super) fn independent(self) -> Result<&'a Solution, Error> {
-        let refusal = ddc_core::Error::SerialModel {
-            method: "a function of a `Solution`, unlike a `serial_quantity`,",
-        };
-        if let Self::Independent(solution) = self { Ok(solution) } else { Err(refusal.into()) }
-    }
-
-    pub(super) fn serial(self) -> Result<&'a SerialSolution, Error> {
-        if let Self::Serial(solution) = self { Ok(solution) } else { Err(Error::NotSerial) }
-    }
-}
+use crate::{Error, SerialSolver, Solver, SolverSettings, Work};
 
 pub(super) enum EitherSolver {
     Independent(Box<Solver>),

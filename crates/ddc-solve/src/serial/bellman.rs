@@ -1,12 +1,15 @@
 //! One period of the Bellman operator, at any points of the persistent shocks.
 
 use ddc_core::Shocks;
-use ddc_core::engine::{Evaluation, Primitives, Tile};
+use ddc_core::engine::{Evaluated, Evaluation, Primitives, Tile};
 use ddc_math::simd::Vector;
+use ddc_math::slice::add_scaled;
 use ddc_math::{AlignedVec, dispatch};
 
 use super::{Grid, Support, persistent};
 use crate::parts::Parts;
+use crate::present_bias::Steering;
+use crate::solution::part;
 
 /// The means of next period's values, and what makes this period's from them.
 #[derive(Clone, Debug, Default)]
@@ -57,18 +60,66 @@ impl Bellman {
         emax: &mut [f64],
         probabilities: &mut [f64],
     ) {
-        let (width, choices) = (self.width, primitives.problem().choice_count());
-        self.tile.set_len(choices * width);
-        self.memo.set_len(shocks.memo_rows(choices) * width);
-        for (state, emax) in emax.chunks_exact_mut(width).enumerate() {
-            dispatch!(choice_values(primitives, state, &self.ahead, &self.effects, &mut self.tile));
-            let first = state * choices * width % probabilities.len();
-            let out = Evaluation {
-                emax,
-                probabilities: &mut probabilities[first..][..choices * width],
-                memo: &mut self.memo,
-            };
-            shocks.evaluate(Tile::new(&self.tile, width, choices), out);
+        let len = primitives.problem().choice_count() * self.width;
+        for (state, emax) in emax.chunks_exact_mut(self.width).enumerate() {
+            let first = state * len % probabilities.len();
+            self.choose(primitives, shocks, state, 1.0, emax, &mut probabilities[first..][..len]);
+        }
+    }
+
+    /// The same in one state, with the future weighed by the factor of a present bias.
+    #[inline]
+    fn choose(
+        &mut self,
+        primitives: &Primitives,
+        shocks: &dyn Shocks,
+        state: usize,
+        factor: f64,
+        emax: &mut [f64],
+        probabilities: &mut [f64],
+    ) {
+        let (choices, discount) = (primitives.problem().choice_count(), factor * primitives.discount());
+        self.tile.set_len(choices * self.width);
+        self.memo.set_len(shocks.memo_rows(choices) * self.width);
+        dispatch!(choice_values(primitives, state, discount, &self.ahead, &self.effects, &mut self.tile));
+        let out = Evaluation { emax, probabilities, memo: &mut self.memo };
+        shocks.evaluate(Tile::new(&self.tile, self.width, choices), out);
+    }
+
+    /// As [`apply`](Self::apply) for an agent with a [present bias](crate::present_bias), with Emax(w) + (1 − b)·p·c in place of the Emax.
+    /// Unless `steered` is empty, it gets p + b·g.
+    pub(super) fn apply_biased(
+        &mut self,
+        primitives: &Primitives,
+        shocks: &dyn Shocks,
+        factor: f64,
+        worths: &mut [f64],
+        probabilities: &mut [f64],
+        steered: &mut [f64],
+    ) {
+        let (problem, width) = (primitives.problem(), self.width);
+        let mut futures = vec![0.0; problem.choice_count() * width];
+        for (state, worths) in worths.chunks_exact_mut(width).enumerate() {
+            let first = state * futures.len() % probabilities.len();
+            let probabilities = &mut probabilities[first..][..futures.len()];
+            self.choose(primitives, shocks, state, factor, worths, probabilities);
+            futures.fill(0.0);
+            for (choice, row) in problem.rows_of_state(state) {
+                let means = &self.ahead[persistent(primitives).pattern(state, choice)];
+                for (next, probability) in moves(primitives, row) {
+                    let weight = primitives.discount() * probability;
+                    add_scaled(&mut futures[part(choice, width)], weight, &means[part(next, width)]);
+                }
+            }
+            if let Some(steered) = steered.get_mut(part(state, futures.len())) {
+                let tile = Tile::new(&self.tile, width, problem.choice_count());
+                let at = Evaluated { tile, emax: worths, probabilities, memo: &self.memo };
+                steered.copy_from_slice(probabilities);
+                add_scaled(steered, factor, &Steering::new(at, &futures, factor, shocks).in_values);
+            }
+            for (option, (probability, future)) in probabilities.iter().zip(&futures).enumerate() {
+                worths[option % width] += (1.0 - factor) * probability * future;
+            }
         }
     }
 
@@ -113,6 +164,7 @@ fn choice_values<V: Vector>(
     zero: V,
     primitives: &Primitives,
     state: usize,
+    discount: f64,
     ahead: &[AlignedVec],
     effects: &[f64],
     tile: &mut [f64],
@@ -127,8 +179,8 @@ fn choice_values<V: Vector>(
             &*ahead[own.pattern(state, choice)],
         );
         for at in (0..width).step_by(V::LANES) {
-            let mut value = future(zero, moves.clone(), means, width, at)
-                .mul_add(zero.splat(primitives.discount()), utility);
+            let mut value =
+                future(zero, moves.clone(), means, width, at).mul_add(zero.splat(discount), utility);
             for (shock, &loading) in loadings.iter().enumerate() {
                 value = zero.load(effects, shock * width + at).mul_add(zero.splat(loading), value);
             }

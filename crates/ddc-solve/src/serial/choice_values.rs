@@ -27,6 +27,8 @@ pub struct ChoiceValues {
     /// means of the next shock, of which the middle one is 0.
     table: Vec<f64>,
     columns: usize,
+    /// Whether the support has the next period's values alone, whatever the horizon.
+    is_of_one_period: bool,
 }
 
 impl ChoiceValues {
@@ -37,7 +39,12 @@ impl ChoiceValues {
             Parts::on_rows(&primitives, support.width()).write_means(&support.values, &mut means);
             means
         });
-        Self { primitives, support, moved, table: Vec::new(), columns: 0 }
+        Self { primitives, support, moved, table: Vec::new(), columns: 0, is_of_one_period: false }
+    }
+
+    /// Those of the period before the one whose values the support has.
+    pub(super) fn before(primitives: Primitives, support: Support) -> Self {
+        Self { is_of_one_period: true, ..Self::direct(primitives, Arc::new(support)) }
     }
 
     /// The values that the rows of the transitions average.
@@ -110,6 +117,13 @@ impl ChoiceValues {
         }
     }
 
+    /// The same in a new vector.
+    pub(crate) fn at(&self, period: usize, state: usize, shocks: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.primitives.problem().choice_count()];
+        self.write(period, state, shocks, &mut values, &mut Vec::new());
+        values
+    }
+
     fn write_directly(
         &self,
         period: usize,
@@ -130,7 +144,9 @@ impl ChoiceValues {
                     .zip(effects)
                     .map(|(loading, effect)| loading * effect)
                     .sum::<f64>();
-            for (row, weight) in futures(primitives, period, state, choice) {
+            for (row, weight) in
+                futures(primitives, Some(period).filter(|_| !self.is_of_one_period), state, choice)
+            {
                 if weighed.replace(own.pattern(state, choice)) != weighed {
                     let step = |shock: usize| {
                         own.law(shock).step(Some(own.carried(state, choice, shock, shocks[shock])))
@@ -143,21 +159,21 @@ impl ChoiceValues {
     }
 }
 
-/// The rows of values that a choice leads to, each with its discounted probability.
+/// The rows of values that a choice leads to, each with its discounted probability. Without a period, they are among the first rows.
 #[inline]
 fn futures(
     primitives: &Primitives,
-    period: usize,
+    period: Option<usize>,
     state: usize,
     choice: usize,
 ) -> impl Iterator<Item = (usize, f64)> {
     let problem = primitives.problem();
-    let next_period = if problem.horizon() == Horizon::Infinite { 0 } else { period + 1 };
+    let next_period =
+        period.filter(|_| problem.horizon() != Horizon::Infinite).map_or(0, |period| period + 1);
     let row = problem.transitions().row_of_option()[problem.layout().option(state, choice)] as usize;
     let moves = moves(primitives, if next_period == problem.layout().periods() { 0 } else { row });
-    moves.map(move |(next, probability)| {
-        (next_period * problem.state_count() + next, primitives.discount() * probability)
-    })
+    let discount = primitives.discount() * primitives.present_bias();
+    moves.map(move |(next, probability)| (next_period * problem.state_count() + next, discount * probability))
 }
 
 /// The table of choices, from that of the states' mean values.
@@ -168,7 +184,7 @@ fn tabulate(primitives: &Primitives, ahead: &[f64], columns: usize) -> Vec<f64> 
         let (cell, choice) = (at / layout.choices(), at % layout.choices());
         let (period, state) = (cell / layout.states(), cell % layout.states());
         values.fill(primitives.utilities()[layout.option(state, choice)]);
-        futures(primitives, period, state, choice)
+        futures(primitives, Some(period), state, choice)
             .for_each(|(row, weight)| add_scaled(values, weight, &ahead[row * columns..][..columns]));
         if own.patterns()[own.pattern(state, choice)] != 0 {
             values.fill(values[columns / 2]);

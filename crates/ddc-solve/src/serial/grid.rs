@@ -62,14 +62,38 @@ fn sharpness(primitives: &Primitives, shock: usize, noise: f64) -> f64 {
     slope * law.sd / noise / (1.0 - primitives.discount() * law.persistence.max(0.0)).sqrt()
 }
 
+/// What one shock asks of its axis.
+#[derive(Clone, Copy)]
+struct Needs {
+    stationary_sd: f64,
+    bound: f64,
+    spacing: f64,
+}
+
+impl Needs {
+    fn of(primitives: &Primitives, shock: usize, shocks: &dyn Shocks) -> Self {
+        let noise = noise(shocks, primitives.problem().choice_count());
+        let (law, sharpness) = (persistent(primitives).law(shock), sharpness(primitives, shock, noise));
+        let spacing = 1.15 * law.sd / (1.0 + law.persistence.powi(2) + sharpness.powi(2)).sqrt();
+        Self { stationary_sd: law.stationary_sd(), bound: law.bound(), spacing }
+    }
+
+    fn and(self, other: Self) -> Self {
+        Self {
+            stationary_sd: self.stationary_sd.max(other.stationary_sd),
+            spacing: self.spacing.min(other.spacing),
+            ..self
+        }
+    }
+}
+
 impl Axis {
     /// How many nodes a shock needs, and how far they reach.
-    fn size(law: Law, sharpness: f64, level: u32, is_last: bool) -> (f64, f64) {
-        let reach = |level: u32| ((6.5 + 0.75 * f64::from(level)) * law.stationary_sd()).min(law.bound());
-        let spacing = 1.15 * law.sd / (1.0 + law.persistence.powi(2) + sharpness.powi(2)).sqrt();
+    fn size(Needs { stationary_sd, bound, spacing }: Needs, level: u32, is_last: bool) -> (f64, f64) {
+        let reach = |level: u32| ((6.5 + 0.75 * f64::from(level)) * stationary_sd).min(bound);
         let unit = if is_last { PADDING as f64 } else { 2.0 };
         let rounded = |nodes: f64| ((nodes + 1.0) / unit).ceil() * unit - 1.0;
-        let wanted = |reach: f64| 2.0 * reach / spacing * if reach == law.bound() { 1.6 } else { 1.0 };
+        let wanted = |reach: f64| 2.0 * reach / spacing * if reach == bound { 1.6 } else { 1.0 };
         let first = rounded(wanted(reach(0)).max(7.0));
         (rounded((first * 1.4f64.powi(level as i32)).max(wanted(reach(level)))), reach(level))
     }
@@ -98,17 +122,23 @@ impl Axis {
 }
 
 impl Grid {
-    /// Lays the nodes out for these primitives. Each `level` has about 40% more on each axis, which also reach further.
+    /// Lays the nodes out for these primitives, and so that they also suit some `others` with the same bounds. Each `level` has about 40% more on each axis, which also reach further.
     pub(super) fn place(
         &mut self,
         primitives: &Primitives,
         shocks: &dyn Shocks,
         level: u32,
+        others: &[&Primitives],
     ) -> Result<(), Error> {
         let (problem, own) = (primitives.problem(), persistent(primitives));
-        let (count, noise) = (own.count(), noise(shocks, problem.choice_count()));
+        let count = own.count();
         let size = |shock| {
-            Axis::size(own.law(shock), sharpness(primitives, shock, noise), level, shock + 1 == count)
+            let of_others = others.iter().map(|other| Needs::of(other, shock, shocks));
+            Axis::size(
+                of_others.fold(Needs::of(primitives, shock, shocks), Needs::and),
+                level,
+                shock + 1 == count,
+            )
         };
         let sizes: Vec<(f64, f64)> = (0..count).map(size).collect();
         let options = problem.layout().periods() * problem.state_count() * problem.choice_count();

@@ -9,12 +9,16 @@
 //! Arrays hold, for one period and state after another, a row with a number for each point.
 
 mod bellman;
+mod bias;
 mod choice_values;
 mod grid;
 mod neighbours;
 mod newton;
 mod outcomes;
+mod policy;
+mod regimes;
 mod solution;
+mod steady_state;
 mod support;
 mod system;
 
@@ -24,6 +28,8 @@ use ddc_core::{Horizon, Problem};
 pub use grid::Grid;
 pub use neighbours::{History, Neighbours, neighbours_identity};
 pub use newton::GridSolver;
+pub(crate) use policy::Policy;
+pub(crate) use regimes::{Guest, SharedGrid, have_same_bounds};
 pub use solution::{SerialSolution, SerialSolver, solve_serial};
 pub use support::Support;
 

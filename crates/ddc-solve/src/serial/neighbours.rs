@@ -367,12 +367,20 @@ impl History {
                     Parts::on_rows(primitives, source.width())
                         .with_means(values, |moved| self.look_ahead(moved, source.width(), width));
                 }
-                self.bellman.apply(
-                    primitives,
-                    shocks,
-                    &mut grid.values[part(period, states * width)],
-                    &mut probabilities,
-                );
+                let values = &mut grid.values[part(period, states * width)];
+                if problem.is_sophisticated() {
+                    let factor = primitives.present_bias();
+                    self.bellman.apply_biased(
+                        primitives,
+                        shocks,
+                        factor,
+                        values,
+                        &mut probabilities,
+                        &mut [],
+                    );
+                } else {
+                    self.bellman.apply(primitives, shocks, values, &mut probabilities);
+                }
             }
         }
     }

@@ -6,9 +6,11 @@ use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, max_abs};
 
 use super::bellman::Bellman;
+use super::bias::Period;
 use super::grid::noise;
 use super::system::GridSystem;
-use super::{SerialSolution, Support, check_serial, persistent};
+use super::{SerialSolution, Support, check_serial, level_is_free, persistent};
+use crate::present_bias::{self, Game, follow_bias};
 use crate::solution::part;
 use crate::{Error, SolverMethod, Work};
 
@@ -28,20 +30,29 @@ pub struct GridSolver {
 }
 
 impl SerialSolution {
-    /// Finds the values of a finite horizon, and otherwise writes the Bellman operator's image of the values.
-    fn apply(&mut self, bellman: &mut Bellman, image: &mut AlignedVec) {
-        let Self { primitives, grid, support, probabilities, shocks, .. } = self;
+    /// Finds the values of a finite horizon, and otherwise writes the Bellman operator's image of the values. `factor` is that of any present bias.
+    fn apply(&mut self, bellman: &mut Bellman, factor: f64, image: &mut AlignedVec) {
+        let Self { primitives, grid, support, probabilities, shocks, bias, .. } = self;
         let (len, choices) =
             (primitives.problem().state_count() * grid.width(), primitives.problem().choice_count());
         bellman.start(primitives, support);
         image.set_len(len);
+        bias.make_room(primitives.problem(), grid.width());
         if primitives.problem().horizon() == Horizon::Infinite {
             bellman.look_ahead(primitives, grid, &support.values);
-            return bellman.apply(primitives, &**shocks, image, probabilities);
+            return bias.apply(
+                bellman,
+                primitives,
+                &**shocks,
+                Period { number: 0, factor },
+                image,
+                probabilities,
+            );
         }
-        for period in (0..primitives.problem().layout().periods()).rev() {
-            let values = &mut support.values[part(period, len)];
-            bellman.apply(primitives, &**shocks, values, &mut probabilities[part(period, len * choices)]);
+        for number in (0..primitives.problem().layout().periods()).rev() {
+            let (values, probabilities) =
+                (&mut support.values[part(number, len)], &mut probabilities[part(number, len * choices)]);
+            bias.apply(bellman, primitives, &**shocks, Period { number, factor }, values, probabilities);
             bellman.look_ahead(primitives, grid, values);
         }
     }
@@ -92,7 +103,27 @@ impl GridSolver {
         shocks: &dyn Shocks,
         level: u32,
     ) -> Result<&SerialSolution, Error> {
-        match self.place(theta, shocks, level).and_then(|()| self.iterate()) {
+        self.solve_beside(theta, shocks, level, &[])
+    }
+
+    /// The same on a grid that also suits some `others`.
+    pub(super) fn solve_beside(
+        &mut self,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        level: u32,
+        others: &[&Primitives],
+    ) -> Result<&SerialSolution, Error> {
+        let outcome = self.place(theta, shocks, level, others).and_then(|()| {
+            let (problem, factor) = (self.solution.problem(), self.solution.primitives.present_bias());
+            if problem.is_sophisticated() && problem.horizon() == Horizon::Infinite {
+                self.iterate(1.0, MOST_STEPS)?;
+                follow_bias(self, factor)
+            } else {
+                self.iterate(factor, MOST_STEPS)
+            }
+        });
+        match outcome {
             Ok(()) => Ok(&self.solution),
             Err(error) => {
                 self.restore(&Support::default());
@@ -101,11 +132,22 @@ impl GridSolver {
         }
     }
 
-    fn place(&mut self, theta: &[f64], shocks: &dyn Shocks, level: u32) -> Result<(), Error> {
+    /// Completes the last solution's values, if its agent is naive. Choice probabilities do not need that.
+    pub(super) fn find_losses(&mut self) -> Result<(), Error> {
+        self.solution.find_losses(&mut self.system)
+    }
+
+    fn place(
+        &mut self,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        level: u32,
+        others: &[&Primitives],
+    ) -> Result<(), Error> {
         let own = &mut self.solution;
         own.problem().check_shocks(shocks)?;
         own.primitives.update(theta)?;
-        own.grid.place(&own.primitives, shocks, level)?;
+        own.grid.place(&own.primitives, shocks, level, others)?;
         let (layout, last) = (
             own.primitives.problem().layout(),
             std::mem::replace(&mut own.support, own.grid.support.clone()),
@@ -119,10 +161,10 @@ impl GridSolver {
         Ok(())
     }
 
-    fn iterate(&mut self) -> Result<(), Error> {
+    fn iterate(&mut self, factor: f64, most_steps: usize) -> Result<(), Error> {
         let (own, step) = (&mut self.solution, &mut self.step);
         for iterations in 0.. {
-            own.apply(&mut self.bellman, step);
+            own.apply(&mut self.bellman, factor, step);
             self.system.work.bellman_steps += own.problem().layout().periods() as u64;
             let scale = 1.0 + check_finite(own.problem(), &own.support.values, own.grid.width())?;
             if own.problem().horizon() != Horizon::Infinite {
@@ -136,7 +178,7 @@ impl GridSolver {
             if residual <= target {
                 break;
             }
-            if iterations == MOST_STEPS {
+            if iterations == most_steps {
                 return Err(Error::NotConverged {
                     method: SolverMethod::NewtonKrylov,
                     iterations,
@@ -146,8 +188,8 @@ impl GridSolver {
             }
             // A step need be no more exact than Newton's method can use, or than the target asks.
             let tolerance = (residual / scale).min(0.01).max(0.3 * target / residual);
-            own.support.gain +=
-                self.system.solve(own.policy(), step, tolerance)? * (1.0 - own.primitives.discount());
+            own.support.gain += self.system.solve(own.perceived_policy(), step, tolerance)?
+                * (1.0 - own.primitives.discount());
             add_scaled(&mut own.support.values, 1.0, step);
         }
         Ok(())
@@ -177,17 +219,41 @@ impl GridSolver {
             (Err(_), back) => [moved(0.0)?, back?],
         };
         let (span, mut images) = (sides[0].1 - sides[1].1, [AlignedVec::default(), AlignedVec::default()]);
-        sides.iter_mut().zip(&mut images).for_each(|(side, image)| side.0.apply(&mut self.bellman, image));
+        for ((side, _), image) in sides.iter_mut().zip(&mut images) {
+            side.apply(&mut self.bellman, side.primitives.present_bias(), image);
+        }
         if own.problem().horizon() == Horizon::Infinite {
             let [mut change, back] = images;
             add_scaled(&mut change, -1.0, &back);
-            self.system.solve(own.policy(), &mut change, 1e-10)?;
+            self.system.solve(own.perceived_policy(), &mut change, 1e-10)?;
             for (side, length) in &mut sides {
                 add_scaled(&mut side.support.values, *length / span, &change);
-                side.apply(&mut self.bellman, &mut self.step);
+                side.apply(&mut self.bellman, side.primitives.present_bias(), &mut self.step);
             }
         }
         Ok((sides.map(|side| side.0), span))
+    }
+}
+
+impl Game for GridSolver {
+    fn settle(&mut self, factor: f64) -> bool {
+        let last = self.solution.support.clone();
+        let is_settled = self.iterate(factor, present_bias::MOST_STEPS).is_ok();
+        if !is_settled {
+            self.solution.support = last;
+        }
+        is_settled
+    }
+
+    fn relax(&mut self, factor: f64) {
+        self.solution.apply(&mut self.bellman, factor, &mut self.step);
+        let (is_free, support) = (level_is_free(self.solution.problem()), &mut self.solution.support);
+        if is_free {
+            support.gain = self.step[0] - support.values[0];
+        }
+        for (value, image) in support.values.iter_mut().zip(self.step.iter()) {
+            *value = 0.5 * (*value + image - support.gain);
+        }
     }
 }
 
@@ -218,6 +284,7 @@ fn speed(primitives: &Primitives, shocks: &dyn Shocks, in_theta: &[f64], in_shoc
         max_abs(&changes.utilities) / noise,
         relative(&changes.probabilities, primitives.probabilities()),
         relative(&[changes.discount], &[1.0 - primitives.discount()]),
+        changes.present_bias.abs(),
         relative(in_shocks, shocks.parameters()),
     ];
     let fastest = of_laws.chunks_exact(2).enumerate().map(of_shock).chain(speeds).fold(0.0, f64::max);

@@ -1,16 +1,14 @@
 //! Long-run shares and expected totals, with the persistent shocks followed along the way.
 
-use std::ops::Range;
-
 use ddc_core::Horizon;
 use ddc_core::engine::Law;
 use ddc_math::AlignedVec;
-use ddc_math::slice::{add_scaled, max_abs};
+use ddc_math::slice::{add_scaled, dot, max_abs, sum};
 use ndarray::Array1;
 
 use super::SerialSolution;
-use super::bellman::Bellman;
-use super::system::{GridSystem, Policy};
+use super::policy::Policy;
+use super::system::GridSystem;
 use crate::Error;
 use crate::error::check_index;
 use crate::outcomes::{Flow, error_by_time};
@@ -59,10 +57,10 @@ impl SerialSolution {
     /// [`Error::NoLongRun`] if the problem ends, or the chain takes more than about 10⁵ periods to mix.
     pub fn long_run_choice_shares(&self) -> Result<Array1<f64>, Error> {
         let flow = Flow { primitives: &self.primitives, probabilities: &self.averaged_probabilities() };
-        self.long_run_shares_from(&flow.long_run_start()?)
+        self.long_run_shares_from(&self.policy().first_rows(&flow.long_run_start()?))
     }
 
-    /// The same from a distribution of the first state.
+    /// The same from a distribution over states and points.
     pub(crate) fn long_run_shares_from(&self, start: &[f64]) -> Result<Array1<f64>, Error> {
         let counts: Vec<_> = (1..self.problem().choice_count())
             .map(|wanted| move |_, choice| f64::from(choice == wanted))
@@ -73,55 +71,17 @@ impl SerialSolution {
         Ok(shares.map(|share| share.max(0.0)).collect())
     }
 
-    /// The mean over a distribution of first states of some numbers by state and point.
-    fn mean_from(&self, start: &[f64], values: &[f64]) -> f64 {
-        self.first_means(values).zip(start).map(|(mean, weight)| mean * weight).sum()
-    }
-
-    /// The sum of an amount over some periods, discounted to period 0, for people who are then at this `age` of a finite horizon.
-    pub(crate) fn total_over(
-        &self,
-        start: &[f64],
-        age: usize,
-        periods: Range<usize>,
-        discount: f64,
-        amount: Amount<'_>,
-    ) -> f64 {
-        let (problem, width) = (self.problem(), self.grid.width());
-        let (len, is_finite) =
-            (problem.state_count() * problem.choice_count() * width, problem.horizon() != Horizon::Infinite);
-        let (mut ahead, mut bellman) = (vec![0.0; problem.state_count() * width], Bellman::default());
-        bellman.start(&self.primitives, &self.support);
-        for period in
-            (0..if is_finite { periods.end.min(problem.layout().periods() - age) } else { periods.end }).rev()
-        {
-            let probabilities = &self.probabilities[part(if is_finite { age + period } else { 0 }, len)];
-            bellman.look_ahead(&self.primitives, &self.grid, &ahead);
-            ahead = if periods.contains(&period) {
-                self.mean_amounts(probabilities, amount)
-            } else {
-                vec![0.0; ahead.len()]
-            };
-            bellman.add_future(&self.primitives, probabilities, discount, &mut ahead);
-        }
-        self.mean_from(start, &ahead)
-    }
-
-    /// The same over all periods.
+    /// The discounted sum of an amount over an infinite horizon, from a distribution over states and points.
     pub(crate) fn discounted_total(
         &self,
         start: &[f64],
-        age: usize,
         discount: f64,
         amount: Amount<'_>,
     ) -> Result<f64, Error> {
-        if self.problem().horizon() != Horizon::Infinite {
-            return Ok(self.total_over(start, age, 0..usize::MAX, discount, amount));
-        } else if discount == 1.0 {
-            let starts = start.iter().enumerate().filter(|(_, share)| **share > 0.0);
-            return starts
-                .map(|(state, share)| Ok(share * self.expected_total(state, |_| false, amount)?))
-                .sum();
+        if discount == 1.0 {
+            let by_state = self.policy().margins(start).shares;
+            let starts: Vec<usize> = (0..by_state.len()).filter(|&state| by_state[state] > 0.0).collect();
+            return Ok(dot(start, &self.totals_until(&starts, |_| false, amount)?));
         }
         let mut totals = self.mean_amounts(&self.probabilities, amount);
         let constant = GridSystem::new(self.problem())?.solve(
@@ -129,18 +89,19 @@ impl SerialSolution {
             &mut totals,
             1e-12,
         )?;
-        Ok(self.mean_from(start, &totals) + constant)
+        Ok(dot(start, &totals) + constant * sum(start))
     }
 
     /// The long-run means of some amounts, to 10⁻⁶ of the largest of each.
     pub(crate) fn long_run_means(&self, start: &[f64], amounts: &[Amount<'_>]) -> Result<Vec<f64>, Error> {
         let (problem, width) = (self.problem(), self.grid.width());
         let flow = Flow { primitives: &self.primitives, probabilities: &self.averaged_probabilities() };
-        flow.check_long_run(start)?;
-        let classes = flow.closed_classes(start).classes;
+        let by_state = self.policy().margins(start).shares;
+        flow.check_long_run(&by_state)?;
+        let classes = flow.closed_classes(&by_state).classes;
         let (policy, mut system) =
             (Policy { discount: 1.0 - STOPPING_RATE, ..self.policy() }, GridSystem::new(problem)?);
-        let from_start = |values: &[f64]| self.mean_from(start, values);
+        let from_start = |values: &[f64]| dot(start, values);
         let mut average = |values: &mut Vec<f64>| -> Result<(), Error> {
             let constant = system.solve(policy, values, 1e-10)?;
             for value in values {
@@ -196,22 +157,31 @@ impl SerialSolution {
         stop: impl Fn(usize) -> bool,
         amount: impl Fn(usize, usize) -> f64,
     ) -> Result<f64, Error> {
+        check_index("state", start, self.problem().state_count())?;
+        let value =
+            self.first_means(&self.totals_until(&[start], stop, amount)?).nth(start).unwrap_or(f64::NAN);
+        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+    }
+
+    /// Those totals by state and point. They are zero but in the `starts`, which are in rising order.
+    fn totals_until(
+        &self,
+        starts: &[usize],
+        stop: impl Fn(usize) -> bool,
+        amount: impl Fn(usize, usize) -> f64,
+    ) -> Result<Vec<f64>, Error> {
         let (problem, width) = (self.problem(), self.grid.width());
-        check_index("state", start, problem.state_count())?;
-        let (len, mut bellman) = (problem.state_count() * problem.choice_count() * width, Bellman::default());
-        bellman.start(&self.primitives, &self.support);
-        let mut totals = |ahead: &[f64], period: usize| {
-            let probabilities = &self.probabilities[part(period, len)];
-            let mut totals = self.mean_amounts(probabilities, &amount);
-            bellman.look_ahead(&self.primitives, &self.grid, ahead);
-            bellman.add_future(&self.primitives, probabilities, 1.0, &mut totals);
+        let totals = |ahead: &[f64], period: usize| {
+            let policy = self.policy_in(period);
+            let mut totals = self.mean_amounts(policy.probabilities, &amount);
+            add_scaled(&mut totals, 1.0, &policy.look_ahead(ahead));
             totals
         };
         let mut ahead = vec![0.0; problem.state_count() * width];
         if problem.horizon() == Horizon::Infinite {
             let averaged = self.averaged_probabilities();
             let goes_on =
-                Flow { primitives: &self.primitives, probabilities: &averaged }.until(&[start], &stop)?;
+                Flow { primitives: &self.primitives, probabilities: &averaged }.until(starts, &stop)?;
             let mut probabilities = self.probabilities.clone();
             let by_state = probabilities.chunks_exact_mut(problem.choice_count() * width).zip(goes_on);
             by_state.filter(|own| !own.1).for_each(|(probabilities, _)| probabilities.fill(0.0));
@@ -227,15 +197,7 @@ impl SerialSolution {
                 .solve(policy, &mut ahead, 1e-10)
                 .and(system.solve(policy, &mut times, 1e-3))
                 .map_err(|_| Error::RareStop)?;
-            let mut stepper = Bellman::default();
-            stepper.start(&self.primitives, &self.support);
-            let step = |values: &[f64]| {
-                let mut stepped = vec![0.0; values.len()];
-                stepper.look_ahead(&self.primitives, &self.grid, values);
-                stepper.add_future(&self.primitives, &probabilities, 1.0, &mut stepped);
-                stepped
-            };
-            let error = error_by_time(step, &amounts, &ahead, &times, 1e-15);
+            let error = error_by_time(|values| policy.look_ahead(values), &amounts, &ahead, &times, 1e-15);
             error.filter(|&error| error <= TOLERANCE * max_abs(&amounts)).ok_or(Error::RareStop)?;
         }
         for period in (1..problem.layout().periods()).rev() {
@@ -246,7 +208,13 @@ impl SerialSolution {
                 .filter(|row| stop(row.0))
                 .for_each(|row| row.1.fill(0.0));
         }
-        let value = self.first_means(&totals(&ahead, 0)).nth(start).unwrap_or(f64::NAN);
-        if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { value }) }
+        let mut totals = totals(&ahead, 0);
+        // An amount need not be finite where nobody comes.
+        for (state, row) in totals.chunks_exact_mut(width).enumerate() {
+            if starts.binary_search(&state).is_err() {
+                row.fill(0.0);
+            }
+        }
+        Ok(totals)
     }
 }

@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 use ddc_core::engine::Primitives;
 use ddc_core::{Horizon, Logit, Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_math::slice::dot;
+use ddc_math::slice::{add_scaled, dot};
 use ndarray::{Array1, Array2};
 
+use super::bias::Bias;
 use super::{ChoiceValues, Grid, GridSolver, Support, level_is_free};
 use crate::error::check_index;
-use crate::solution::part;
+use crate::solution::{LongRunSelf, part};
 use crate::{Error, Work};
 
 /// Solves a model with [persistent shocks](ddc_core::PersistentShock), and these independent ones beside them.
@@ -82,6 +83,7 @@ impl SerialSolver {
             }
             coarser = finer;
         }
+        self.solver.find_losses()?;
         Ok(self.solver.solution())
     }
 
@@ -110,6 +112,7 @@ pub struct SerialSolution {
     pub(super) support: Support,
     /// By period, state, choice and point.
     pub(super) probabilities: AlignedVec,
+    pub(super) bias: Bias,
     grid_error: f64,
     between_nodes: OnceLock<ChoiceValues>,
 }
@@ -122,6 +125,7 @@ impl SerialSolution {
             grid: Grid::default(),
             support: Support::default(),
             probabilities: AlignedVec::default(),
+            bias: Bias::default(),
             grid_error: f64::INFINITY,
             between_nodes: OnceLock::new(),
         }
@@ -147,23 +151,28 @@ impl SerialSolution {
         self.grid_error
     }
 
-    /// The value of each state; with a finite horizon, in the first period.
+    /// The value of each state; with a finite horizon, in the first period. With a [present bias](ddc_core::PresentBias) it is the value to the long-run self.
     pub fn values(&self) -> Array1<f64> {
-        self.values_from(0)
+        self.first_means(&self.values_on_grid(0).actual).collect()
     }
 
-    /// The same for a person whose first row is in this period of a finite horizon.
-    pub(crate) fn values_from(&self, period: usize) -> Array1<f64> {
+    /// The values in a period, by state and point; zero past a finite horizon.
+    pub(crate) fn values_on_grid(&self, period: usize) -> LongRunSelf {
         let level = if level_is_free(self.problem()) {
             self.support.gain / (1.0 - self.primitives.discount())
         } else {
             0.0
         };
-        self.first_means(&self.support.values)
-            .skip(period * self.problem().state_count())
-            .take(self.problem().state_count())
-            .map(|value| value + level)
-            .collect()
+        let rows = part(period, self.problem().state_count() * self.grid.width());
+        let perceived = match self.support.values.get(rows.clone()) {
+            Some(values) => values.iter().map(|value| value + level).collect(),
+            None => vec![0.0; rows.len()],
+        };
+        let mut actual = perceived.clone();
+        if let Some(losses) = self.bias.losses.get(rows) {
+            add_scaled(&mut actual, 1.0, losses);
+        }
+        LongRunSelf { perceived, actual }
     }
 
     /// The probability of each choice in each state; with a finite horizon, in the first period.
@@ -209,26 +218,12 @@ impl SerialSolution {
                 "within its bound, and 6.5 long-run standard deviations",
             )?;
         }
-        self.probabilities_between_nodes(state, period, persistent)
+        Ok(self.shocks.choice_probabilities(&self.choice_values().at(period, state, persistent))?)
     }
 
-    pub(crate) fn probabilities_between_nodes(
-        &self,
-        state: usize,
-        period: usize,
-        persistent: &[f64],
-    ) -> Result<Vec<f64>, Error> {
-        Ok(self.shocks.choice_probabilities(&self.values_between_nodes(state, period, persistent))?)
-    }
-
-    /// The choice values behind those.
-    pub(crate) fn values_between_nodes(&self, state: usize, period: usize, persistent: &[f64]) -> Vec<f64> {
-        let own = self
-            .between_nodes
-            .get_or_init(|| ChoiceValues::direct(self.primitives.clone(), Arc::new(self.support.clone())));
-        let mut values = vec![0.0; self.problem().choice_count()];
-        own.write(period, state, persistent, &mut values, &mut Vec::new());
-        values
+    pub(crate) fn choice_values(&self) -> &ChoiceValues {
+        self.between_nodes
+            .get_or_init(|| ChoiceValues::direct(self.primitives.clone(), Arc::new(self.support.clone())))
     }
 
     #[doc(hidden)]

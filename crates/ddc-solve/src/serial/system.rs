@@ -5,13 +5,12 @@
 //! those at once, by the system of the model whose shocks are averaged out.
 
 use ddc_core::engine::Law;
-use ddc_core::engine::Primitives;
 use ddc_math::AlignedVec;
 use ddc_math::slice::dot;
 use ddc_math::sparse::Bicgstab;
 
 use super::bellman::Bellman;
-use super::{Grid, SerialSolution, level_is_free};
+use super::policy::Policy;
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Work};
 
@@ -22,42 +21,6 @@ pub(super) struct GridSystem {
     bellman: Bellman,
     vectors: [AlignedVec; 2],
     pub(super) work: Work,
-}
-
-/// An agent on a grid.
-#[derive(Clone, Copy)]
-pub(super) struct Policy<'a> {
-    pub(super) primitives: &'a Primitives,
-    pub(super) grid: &'a Grid,
-    pub(super) probabilities: &'a [f64],
-    pub(super) discount: f64,
-    /// Whether every state's probabilities sum to one, and no choice ends the problem.
-    pub(super) goes_on: bool,
-}
-
-impl SerialSolution {
-    pub(super) fn policy(&self) -> Policy<'_> {
-        Policy {
-            primitives: &self.primitives,
-            grid: &self.grid,
-            probabilities: &self.probabilities,
-            discount: self.primitives.discount(),
-            goes_on: level_is_free(self.problem()),
-        }
-    }
-}
-
-impl Policy<'_> {
-    /// The mean probability of each option, and then a 1, if the points have these weights.
-    pub(super) fn averaged(&self, weights: &[f64]) -> AlignedVec {
-        let layout = self.primitives.problem().layout();
-        let mut means = AlignedVec::zeros(layout.option_len() + 1);
-        for (at, row) in self.probabilities.chunks_exact(weights.len()).enumerate() {
-            means[layout.option(at / layout.choices(), at % layout.choices())] = dot(row, weights);
-        }
-        means[layout.option_len()] = 1.0;
-        means
-    }
 }
 
 impl GridSystem {

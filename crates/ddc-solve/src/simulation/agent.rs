@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
 use ddc_core::engine::{Primitives, Random, categorical, policy_by_option};
 use ddc_core::{Policy, Shocks};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use crate::serial::ChoiceValues;
 use crate::{Error, SerialSolution, Solution, ValueFunction};
 
 /// A solved model that a [`Simulation`](crate::Simulation) can follow: a [`Solution`], a [`SerialSolution`] or a [`ValueFunction`]. Only the library implements it.
@@ -27,13 +29,24 @@ enum Rule<'a> {
     },
     /// The values of the future, to which come random payoffs.
     NonSeparable(Values<'a>),
-    Serial(&'a SerialSolution),
+    Serial {
+        values: Cow<'a, ChoiceValues>,
+        shocks: &'a dyn Shocks,
+    },
+}
+
+/// The numbers of a panel's states in another model, and back.
+pub(crate) struct Renumbering {
+    pub(crate) from_panel: Arc<[Option<usize>]>,
+    pub(crate) to_panel: Arc<[Option<usize>]>,
 }
 
 /// A rule for choosing, in a model.
 pub struct Agent<'a> {
     pub(super) primitives: &'a Primitives,
     rule: Rule<'a>,
+    /// If its model's states are not the panel's.
+    pub(crate) renumbering: Option<Renumbering>,
 }
 
 impl Solved for Solution {
@@ -50,13 +63,14 @@ impl Solved for Solution {
         } else {
             Rule::Separable { probabilities: self.probabilities_by_option().into(), values: Some(values) }
         };
-        Ok(Agent { primitives: &self.primitives, rule })
+        Ok(Agent::new(&self.primitives, rule))
     }
 }
 
 impl Solved for SerialSolution {
     fn agent(&self) -> Result<Agent<'_>, Error> {
-        Ok(Agent { primitives: &self.primitives, rule: Rule::Serial(self) })
+        let rule = Rule::Serial { values: Cow::Borrowed(self.choice_values()), shocks: &*self.shocks };
+        Ok(Agent::new(&self.primitives, rule))
     }
 }
 
@@ -71,7 +85,7 @@ impl Solved for ValueFunction {
                 values: Some(values),
             }
         };
-        Ok(Agent { primitives: &self.primitives, rule })
+        Ok(Agent::new(&self.primitives, rule))
     }
 }
 
@@ -96,11 +110,39 @@ pub(super) struct Decision {
 }
 
 impl<'a> Agent<'a> {
+    fn new(primitives: &'a Primitives, rule: Rule<'a>) -> Self {
+        Self { primitives, rule, renumbering: None }
+    }
+
     pub(super) fn of_policy(policy: &'a Policy, primitives: &'a Primitives) -> Self {
-        Self {
+        Self::new(
             primitives,
-            rule: Rule::Separable { probabilities: policy_by_option(policy).into(), values: None },
+            Rule::Separable { probabilities: policy_by_option(policy).into(), values: None },
+        )
+    }
+
+    /// One who has these probabilities and values, by option, at any age.
+    pub(crate) fn of_one_period(
+        primitives: &'a Primitives,
+        probabilities: &'a [f64],
+        values: &'a [f64],
+    ) -> Self {
+        let layout = primitives.problem().layout();
+        let values: Values<'a> = Box::new(move |state, _| {
+            (0..layout.choices()).map(|choice| values[layout.option(state, choice)]).collect()
+        });
+        if primitives.problem().is_non_separable() {
+            return Self::new(primitives, Rule::NonSeparable(values));
         }
+        Self::new(primitives, Rule::Separable { probabilities: probabilities.into(), values: Some(values) })
+    }
+
+    pub(crate) fn with_persistent_shocks(
+        primitives: &'a Primitives,
+        values: ChoiceValues,
+        shocks: &'a dyn Shocks,
+    ) -> Self {
+        Self::new(primitives, Rule::Serial { values: Cow::Owned(values), shocks })
     }
 
     pub(super) fn earns_wages(&self) -> bool {
@@ -124,10 +166,11 @@ impl<'a> Agent<'a> {
                         (0..problem.choice_count()).map(|choice| problem.layout().option(state, choice));
                     (values(state, 0), options.map(|option| probabilities[option]).collect())
                 }
-                Rule::Serial(solution) => (
-                    solution.values_between_nodes(state, 0, &persistent),
-                    solution.probabilities_between_nodes(state, 0, &persistent)?,
-                ),
+                Rule::Serial { values, shocks: solved_with } => {
+                    let values = values.at(0, state, &persistent);
+                    let solved = solved_with.choice_probabilities(&values)?;
+                    (values, solved)
+                }
             };
             if shocks
                 .choice_probabilities(&values)?
@@ -150,20 +193,21 @@ impl<'a> Agent<'a> {
             (Rule::Separable { values: Some(values), .. }, Some(shocks)) => {
                 return best(&values(at.state, at.period), shocks, random);
             }
-            (Rule::Serial(solution), Some(shocks)) => {
-                return best(
-                    &solution.values_between_nodes(at.state, at.period, at.persistent),
-                    shocks,
-                    random,
-                );
+            (Rule::Serial { values, .. }, Some(shocks)) => {
+                return best(&values.at(at.period, at.state, at.persistent), shocks, random);
             }
             (Rule::Separable { probabilities, .. }, _) => {
-                let options = (0..layout.choices())
-                    .map(|choice| at.period * layout.option_len() + layout.option(at.state, choice));
+                // An agent of one period has the same probabilities at any age.
+                let first = if probabilities.len() >= 2 * layout.option_len() {
+                    at.period * layout.option_len()
+                } else {
+                    0
+                };
+                let options = (0..layout.choices()).map(|choice| first + layout.option(at.state, choice));
                 categorical(options.map(|option| probabilities[option]), random)
             }
-            (Rule::Serial(solution), None) => categorical(
-                solution.probabilities_between_nodes(at.state, at.period, at.persistent)?.into_iter(),
+            (Rule::Serial { values, shocks }, None) => categorical(
+                shocks.choice_probabilities(&values.at(at.period, at.state, at.persistent))?.into_iter(),
                 random,
             ),
         };

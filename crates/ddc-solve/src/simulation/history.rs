@@ -6,21 +6,23 @@
 use std::borrow::Cow;
 
 use ddc_core::engine::{
-    Axis, Purpose, Random, categorical, common_axis, numbered_panel, stream, with_drawn_shocks,
+    Axis, Purpose, Random, categorical, common_axis, from_sieve_nodes, numbered_panel, stream,
+    with_drawn_shocks,
 };
 use ddc_core::{Horizon, Observation, Panel, Problem};
 use ndarray::Array2;
 use rand::Rng;
 
 use super::agent::{Agent, Occasion};
-use super::{MOST_OBSERVATIONS, Simulation, Span, Start};
+use super::{MOST_OBSERVATIONS, Origin, Simulation, Span, Start};
 use crate::Error;
 use crate::error::check_index;
 use crate::outcomes::{check_distribution, even_over, initial_distribution};
+use crate::scenarios::missing;
 
 /// What one person did.
 #[derive(Default)]
-pub(super) struct History {
+pub(crate) struct History {
     observations: Vec<Observation>,
     wages: Vec<Option<f64>>,
     shocks: Vec<f64>,
@@ -33,16 +35,24 @@ impl History {
 }
 
 /// A person before their first choice.
-pub(super) struct Beginning<'a> {
+pub(crate) struct Beginning<'a> {
     span: Cow<'a, Span>,
     random: Random,
     /// That of the cluster, which each member reads alike.
     shared: Option<Random>,
+    /// That of the person's [`Origin`], or 0.
+    pub(crate) member: usize,
+    /// The first persistent shocks, if they do not come from their own law.
+    first_shocks: Option<Vec<f64>>,
 }
 
 impl Beginning<'_> {
-    pub(super) fn state(&self) -> usize {
+    pub(crate) fn state(&self) -> usize {
         self.span.state
+    }
+
+    pub(crate) fn draw_first_shocks(&mut self, draw: impl FnOnce(&mut Random) -> Vec<f64>) {
+        self.first_shocks = Some(draw(&mut self.random));
     }
 }
 
@@ -55,7 +65,7 @@ enum Luck {
 }
 
 /// A simulation whose settings have been checked against a model.
-pub(super) struct Run<'a> {
+pub(crate) struct Run<'a> {
     settings: &'a Simulation,
     problem: &'a Problem,
     /// The cumulative distribution of the first state.
@@ -64,7 +74,7 @@ pub(super) struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    pub(super) fn new(settings: &'a Simulation, problem: &'a Problem) -> Result<Self, Error> {
+    pub(crate) fn new(settings: &'a Simulation, problem: &'a Problem) -> Result<Self, Error> {
         let size = settings.people as f64 * settings.periods.max(1) as f64;
         ddc_core::Error::check_setting(
             "people times periods",
@@ -96,6 +106,7 @@ impl<'a> Run<'a> {
                 check_index("state", states.iter().copied().max().unwrap_or(0), problem.state_count())?;
                 vec![1.0]
             }
+            Start::Population(origins) => origins.iter().map(|origin| origin.weight).collect(),
             Start::Distribution(probabilities) => {
                 check_distribution(problem, probabilities).map(|()| probabilities.clone())?
             }
@@ -108,63 +119,87 @@ impl<'a> Run<'a> {
     }
 
     /// Checks that an agent can take part.
-    pub(super) fn check(&self, agent: &Agent<'_>) -> Result<(), Error> {
+    pub(crate) fn check(&self, agent: &Agent<'_>) -> Result<(), Error> {
         self.settings.shocks.as_deref().map_or(Ok(()), |shocks| agent.check_shocks(shocks))
+    }
+
+    pub(crate) fn people(&self) -> usize {
+        self.settings.people
+    }
+
+    pub(crate) fn periods(&self) -> usize {
+        self.settings.periods
     }
 
     fn cluster_of(&self, person: usize) -> usize {
         person / self.settings.cluster_size.unwrap_or(usize::MAX)
     }
 
-    fn draw_start(&self, random: &mut Random) -> usize {
+    fn draw_start(&self, random: &mut Random) -> Origin {
         let drawn = random.random::<f64>() * self.cumulative[self.cumulative.len() - 1];
-        self.cumulative.partition_point(|&below| below <= drawn)
+        let place = self.cumulative.partition_point(|&below| below <= drawn);
+        if let Start::Population(origins) = &self.settings.start { origins[place] } else { Origin::at(place) }
     }
 
-    pub(super) fn begin(&self, person: usize) -> Beginning<'a> {
+    pub(crate) fn begin(&self, person: usize) -> Beginning<'a> {
         let Simulation { seed, start, shocks, periods, .. } = self.settings;
         if let Start::Like(original) = start {
             let span = Cow::Borrowed(&original.spans[person % original.spans.len()]);
-            return Beginning { span, random: stream(*seed, Purpose::Copies, person as u64), shared: None };
+            let random = stream(*seed, Purpose::Copies, person as u64);
+            return Beginning { span, random, shared: None, member: 0, first_shocks: None };
         }
         let mut random =
             stream(*seed, if shocks.is_some() { Purpose::Luck } else { Purpose::Simulation }, person as u64);
         let mut shared = (!self.common.is_empty())
             .then(|| stream(*seed, Purpose::Cluster, self.cluster_of(person) as u64));
-        let state = if let Start::ByPerson(states) = start {
-            states[person]
+        let Origin { member, period, state, .. } = if let Start::ByPerson(states) = start {
+            Origin::at(states[person])
         } else {
             // The rest of a member's state is drawn given the cluster's levels.
-            let leader = shared.as_mut().map_or(0, |shared| self.draw_start(shared));
-            let fits =
-                |&state: &usize| self.common.iter().all(|axis| axis.level(state) == axis.level(leader));
+            let leader = shared.as_mut().map_or(Origin::at(0), |shared| self.draw_start(shared));
+            let fits = |origin: &Origin| {
+                self.common.iter().all(|axis| axis.level(origin.state) == axis.level(leader.state))
+            };
             std::iter::repeat_with(|| self.draw_start(&mut random)).find(fits).unwrap_or(leader)
         };
-        Beginning {
-            span: Cow::Owned(Span { state, periods: 0..*periods as i64, hidden: Vec::new() }),
-            random,
-            shared,
-        }
+        let span = Span { state, periods: period as i64..(period + periods) as i64, hidden: Vec::new() };
+        Beginning { span: Cow::Owned(span), random, shared, member, first_shocks: None }
     }
 
-    pub(super) fn history(&self, beginning: Beginning<'_>, agent: &Agent<'_>) -> Result<History, Error> {
-        let Beginning { span, mut random, mut shared } = beginning;
-        let (primitives, shocks) = (agent.primitives, self.settings.shocks.as_deref());
-        let (layout, transitions) = (self.problem.layout(), primitives.problem().transitions());
+    /// The history of a person who is one of the `agents` in each period, and the last from then on.
+    pub(crate) fn history(&self, beginning: Beginning<'_>, agents: &[Agent<'_>]) -> Result<History, Error> {
+        let Beginning { span, mut random, mut shared, mut first_shocks, .. } = beginning;
+        let (shocks, agent_in) =
+            (self.settings.shocks.as_deref(), |elapsed: usize| &agents[elapsed.min(agents.len() - 1)]);
         let finite = self.problem.horizon() != Horizon::Infinite;
-        let (mut history, mut carried, mut state) = (History::default(), Vec::new(), span.state);
+        let (mut history, mut carried, mut in_panel) = (History::default(), Vec::new(), span.state);
         history
             .observations
             .reserve(self.settings.periods.saturating_sub(self.settings.first_observed).min(32));
-        for period in span.periods.clone().take_while(|&period| !finite || period < layout.periods() as i64) {
+        for period in span
+            .periods
+            .clone()
+            .take_while(|&period| !finite || period < self.problem.layout().periods() as i64)
+        {
             let elapsed = (period - span.periods.start) as usize;
             let turn_to = |luck: Luck, random: &mut Random| {
                 if shocks.is_some() {
                     random.set_word_pos((3 * (elapsed as u128 + 1) + luck as u128) << 32);
                 }
             };
+            let (agent, primitives) = (agent_in(elapsed), agent_in(elapsed).primitives);
+            let (layout, transitions) = (primitives.problem().layout(), primitives.problem().transitions());
+            let state = match &agent.renumbering {
+                Some(numbers) => {
+                    numbers.from_panel[in_panel].ok_or_else(|| missing(self.problem, in_panel))?
+                }
+                None => in_panel,
+            };
             let mut persistent = Vec::new();
-            if let Some(laws) = primitives.persistent() {
+            // Like the state, the shocks have moved by the law of the period before.
+            if let Some(first) = first_shocks.take() {
+                persistent = first;
+            } else if let Some(laws) = agent_in(elapsed.saturating_sub(1)).primitives.persistent() {
                 turn_to(Luck::Persistent, &mut random);
                 persistent.extend(
                     laws.laws()
@@ -187,7 +222,7 @@ impl<'a> Run<'a> {
             }
             if elapsed >= self.settings.first_observed && !span.hidden.iter().any(|gap| gap.contains(&period))
             {
-                history.observations.push(Observation::new(period, state, decision.choice));
+                history.observations.push(Observation::new(period, in_panel, decision.choice));
                 history.wages.extend(agent.earns_wages().then_some(decision.wage));
                 if shocks.is_some() {
                     history.shocks.extend(decision.shocks.iter().chain(&persistent));
@@ -200,18 +235,27 @@ impl<'a> Run<'a> {
             turn_to(Luck::Move, &mut random);
             let mut next = transitions.draw(row, primitives.probabilities(), || random.random());
             if let Some(shared) = &mut shared {
-                for axis in &self.common {
+                for name in &self.settings.common_parts {
+                    let axis = common_axis(primitives.problem(), name)?;
                     let chances = &primitives.probabilities()[axis.entries_from(axis.level(state))];
                     next = axis.with_level(next, categorical(chances.iter().copied(), shared));
                 }
             }
-            state = next;
+            in_panel = match &agent.renumbering {
+                Some(numbers) => numbers.to_panel[next].ok_or_else(|| Error::InvalidSimulation {
+                    reason: format!(
+                        "a person comes to state {}, which the scenario's own model lacks; list it among that model's initial states",
+                        primitives.problem().state_name(next)
+                    ),
+                })?,
+                None => next,
+            };
         }
         Ok(history)
     }
 
     /// The panel of all people's histories, in their order.
-    pub(super) fn panel(&self, histories: Vec<History>) -> Result<Panel, Error> {
+    pub(crate) fn panel(&self, histories: Vec<History>) -> Result<Panel, Error> {
         let (mut observations, mut wages, mut shocks) =
             (Vec::with_capacity(histories.len()), Vec::new(), Vec::new());
         for history in histories {
@@ -220,6 +264,11 @@ impl<'a> Run<'a> {
             shocks.extend(history.shocks);
         }
         let mut panel = numbered_panel(self.problem, observations);
+        let has_nodes =
+            self.problem.starting_state_indices().len() < self.problem.initial_state_indices().len();
+        if has_nodes && matches!(self.settings.start, Start::Initial) && self.settings.shocks.is_none() {
+            panel = from_sieve_nodes(panel);
+        }
         if !wages.is_empty() {
             let mut wages = wages.into_iter();
             panel = panel.with_wages(|_, _| wages.next().flatten())?;

@@ -6,10 +6,11 @@ mod history;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use agent::Renumbering;
 pub use agent::{Agent, Solved};
 use ddc_core::engine::{Covariate, Primitives, Purpose, Random, covariates, stream};
 use ddc_core::{Observation, Panel, Policy, Problem, Shocks};
-use history::{History, Run};
+pub(crate) use history::{History, Run};
 use rayon::prelude::*;
 
 use crate::{Error, Solver, SolverSettings};
@@ -51,6 +52,23 @@ enum Start {
     ByPerson(Vec<usize>),
     Distribution(Vec<f64>),
     Like(Original),
+    Population(Arc<[Origin]>),
+}
+
+/// Where some of a scenario's people start.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    /// The number of their latent type and covariates.
+    pub(crate) member: usize,
+    pub(crate) period: usize,
+    pub(crate) state: usize,
+    pub(crate) weight: f64,
+}
+
+impl Origin {
+    fn at(state: usize) -> Self {
+        Self { member: 0, period: 0, state, weight: 1.0 }
+    }
 }
 
 /// A panel that is copied.
@@ -191,7 +209,10 @@ impl Simulation {
         self
     }
 
-    /// Simulates, on all threads. Persistent shocks start in the first period, also if that is not observed.
+    /// Simulates, on all threads. Persistent shocks start in the first period, also if that is not observed. For a policy that changes over time, see
+    /// [`Scenario::simulate`](crate::Scenario::simulate).
+    ///
+    /// By default some agents start at the nodes of any sieve, who are no population. The panel then [says so](Panel::starts_at_sieve_nodes).
     ///
     /// # Errors
     /// If the start is not a state or a distribution of this model, people times periods exceeds 10⁹, or the shocks are
@@ -290,6 +311,16 @@ impl Simulation {
         Ok(panel)
     }
 
+    /// The same with a scenario's people.
+    pub(crate) fn of_population(self, origins: Vec<Origin>) -> Result<Self, Error> {
+        if !matches!(self.start, Start::Initial) {
+            let reason =
+                "a scenario says where its people start; use `over_states` or `over_sample` on it".into();
+            return Err(Error::InvalidSimulation { reason });
+        }
+        Ok(Self { start: Start::Population(origins.into()), ..self })
+    }
+
     fn copied_covariates(&self) -> &[Covariate] {
         if let Start::Like(original) = &self.start { &original.covariates } else { &[] }
     }
@@ -315,7 +346,7 @@ impl Simulation {
                     }
                     error => error,
                 })?;
-                histories.push(run.history(run.begin(person), &solution.agent()?)?);
+                histories.push(run.history(run.begin(person), &[solution.agent()?])?);
             }
             Ok(histories)
         };
@@ -338,7 +369,7 @@ impl Simulation {
         let people = (0..self.people).into_par_iter().map(|person| {
             let beginning = run.begin(person);
             let picked = pick(person, beginning.state());
-            Ok((run.history(beginning, &agents[picked])?, picked))
+            Ok((run.history(beginning, &agents[picked..=picked])?, picked))
         });
         let (histories, picks): (Vec<History>, Vec<usize>) = people.collect::<Result<_, Error>>()?;
         let seen = histories

@@ -10,9 +10,12 @@ mod luck;
 mod oracle;
 mod paths;
 mod people;
+mod persistent;
 mod responses;
 mod shop;
+mod simulated;
 mod tables;
+mod wages;
 
 use ddc::prelude::*;
 use ddc::solve::Evaluator;

@@ -48,12 +48,23 @@ impl<M: Model> Model for Minded<M> {
         self.0.exogenous(theta)
     }
 
+    fn persistent_shocks(&self, theta: &[Real]) -> Vec<PersistentShock> {
+        self.0.persistent_shocks(theta)
+    }
+    fn exposure(&self, state: &M::State, choice: M::Choice, shock: usize, theta: &[Real]) -> Exposure {
+        self.0.exposure(state, choice, shock, theta)
+    }
     fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
-        let factor = theta[theta.len() - 1];
-        match self.1 {
-            Mind::Exponential => None,
-            Mind::Naive => Some(PresentBias::naive(factor)),
-            Mind::Sophisticated => Some(PresentBias::sophisticated(factor)),
+        self.1.bias(theta[theta.len() - 1])
+    }
+}
+
+impl Mind {
+    pub fn bias(self, factor: Real) -> Option<PresentBias> {
+        match self {
+            Self::Exponential => None,
+            Self::Naive => Some(PresentBias::naive(factor)),
+            Self::Sophisticated => Some(PresentBias::sophisticated(factor)),
         }
     }
 }

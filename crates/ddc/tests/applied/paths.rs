@@ -262,10 +262,6 @@ fn persistent_shocks_are_followed_along_a_path() {
         "the total",
     );
     assert_close([&values[5]], [&(2.0 * values[6])], 1e-6, "the long run");
-    assert!(
-        message(try_evaluate(model.parameters(), &[scenario.in_steady_state().value("")]))
-            .contains("persistent shocks")
-    );
 }
 
 #[test]

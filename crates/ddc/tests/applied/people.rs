@@ -228,6 +228,18 @@ fn a_sieves_nodes_are_no_population() {
     let nodes_alone = compile(Sieve::new([(0.0, 4.0, 41)]).unwrap(), &[]);
     let scenario = Scenario::new(&nodes_alone);
     assert!(message(share(&nodes_alone)).contains("nodes of a sieve"));
+    let solution = solve(&nodes_alone, &nodes_alone.parameters().values(), &Logit).unwrap();
+    for (simulation, is_flagged) in
+        [(Simulation::new(200, 5), true), (Simulation::new(200, 5).start_index(20), false)]
+    {
+        let panel = simulation.run(&solution).unwrap();
+        assert_eq!(panel.starts_at_sieve_nodes(), is_flagged);
+        assert_eq!(Scenario::new(&nodes_alone).over_sample(&panel).is_err(), is_flagged);
+        assert_eq!(
+            has_warning(&Nfxp::new(&nodes_alone, &panel).run().unwrap(), "nodes of a sieve"),
+            is_flagged
+        );
+    }
     for quantity in [
         scenario.long_run_share("", true).unwrap(),
         scenario.value(""),

@@ -301,6 +301,11 @@ impl Simulator for Panels {
             (unpaid > 0).then(|| format!("{unpaid} wages are missing, and the copies have all theirs. That biases the moments unless they are missing completely at random.")),
         ];
         let findings = findings.into_iter().flatten().map(|finding| Warning::Specification { finding });
-        impossible_moves(panel, &self.structure.models.problems).into_iter().chain(findings).collect()
+        let nodes = panel.starts_at_sieve_nodes().then_some(Warning::StartsAtSieveNodes);
+        impossible_moves(panel, &self.structure.models.problems)
+            .into_iter()
+            .chain(findings)
+            .chain(nodes)
+            .collect()
     }
 }

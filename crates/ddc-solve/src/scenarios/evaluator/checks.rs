@@ -7,7 +7,7 @@ use crate::Error;
 use crate::scenarios::invalid;
 use crate::scenarios::people::People;
 use crate::scenarios::quantity::{Mean, Measure};
-use crate::scenarios::world::{Regime, Switch};
+use crate::scenarios::world::{Regime, Switch, World};
 
 /// The regime of another scenario that a measure looks at.
 pub(super) fn other_regime(measure: &Measure) -> Option<&Regime> {
@@ -40,8 +40,6 @@ fn check_news(switches: &[Switch<Regime>]) -> Result<(), Error> {
 
 pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
     let setting = ddc_core::Error::check_setting;
-    let last = world.switches.iter().map(|switch| switch.period).max().unwrap_or(0);
-    setting("period of a switch", last as f64, last <= 10_000, "at most 10000")?;
     match measure {
         Measure::InPeriod(_, period) => {
             setting("period", *period as f64, *period <= 1_000_000, "at most 1e6")?
@@ -58,6 +56,13 @@ pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
         }
         _ => {}
     }
+    check_world(world, other_regime(measure))
+}
+
+/// Checks a world, and that another regime has as many types.
+pub(super) fn check_world(world: &World, other: Option<&Regime>) -> Result<(), Error> {
+    let last = world.switches.iter().map(|switch| switch.period).max().unwrap_or(0);
+    ddc_core::Error::check_setting("period of a switch", last as f64, last <= 10_000, "at most 10000")?;
     check_news(&world.switches)?;
     let (people, types) = (&world.people, world.people.type_count);
     let lived =
@@ -65,7 +70,7 @@ pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
     let differs = |regime: &&Regime| regime.models.len() != types;
     if let Some(fault) = world.fault {
         return Err(invalid(fault));
-    } else if let Some(regime) = lived().chain(other_regime(measure)).find(differs) {
+    } else if let Some(regime) = lived().chain(other).find(differs) {
         return Err(invalid(format!(
             "its people are of {types} types, but one of its scenarios has {}",
             regime.models.len()
@@ -82,10 +87,13 @@ pub(super) fn check(Mean { world, measure, .. }: &Mean) -> Result<(), Error> {
         return Err(invalid("some of its people start in a period that its model's horizon does not have"));
     }
     crate::error::check_index("type", people.only_type.unwrap_or(0), types)?;
-    for model in lived().flat_map(|regime| regime.models.iter()) {
-        if !world.switches.is_empty() || people.settled.is_some() {
-            model.refuse_serial("a scenario with a switch or a steady state")?;
-        }
+    let persistent = |regime: &Regime| -> Vec<Vec<String>> {
+        regime.models.iter().map(|model| model.persistent_shock_names().to_vec()).collect()
+    };
+    if lived().any(|regime| persistent(regime) != persistent(&world.first)) {
+        return Err(invalid(
+            "the models of its switches and its steady state must have the same persistent shocks; to remove one, set its loading to 0",
+        ));
     }
     for regime in lived() {
         for model in regime.models.iter() {

@@ -10,9 +10,9 @@ use crate::Error;
 use crate::outcomes::NO_POPULATION;
 use crate::scenarios::course::{Course, Departure};
 use crate::scenarios::people::Cohort;
-use crate::scenarios::plan::Translator;
 use crate::scenarios::quantity::Measure;
 use crate::scenarios::stage::{Member, Stage, solve};
+use crate::scenarios::translator::{Rows, Translator};
 use crate::scenarios::{Quantity, invalid};
 
 pub(super) struct Pass<'a> {
@@ -24,8 +24,8 @@ pub(super) struct Pass<'a> {
 }
 
 /// A member, with its place in the population.
-struct Visit<'a> {
-    member: Member<'a>,
+pub(super) struct Visit<'a> {
+    pub(super) member: Member<'a>,
     /// Its weight on each first state, with padding.
     weights: Vec<f64>,
     /// Its weight if all its cohort started in one state.
@@ -34,14 +34,15 @@ struct Visit<'a> {
     settled: BTreeMap<usize, Vec<f64>>,
 }
 
-impl Pass<'_> {
-    pub(super) fn visit(
-        &mut self,
-        crowd: &Crowd,
+impl Crowd {
+    /// Calls `take` with each member, for each course that the member is in.
+    pub(super) fn for_each_member(
+        &self,
         estimates: &[f64],
         shocks: &dyn Shocks,
+        mut take: impl FnMut(&Course, &mut Visit<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (people, problem) = (&crowd.people, crowd.people.states.problem());
+        let (people, problem) = (&self.people, self.people.states.problem());
         let by_default = people.start.is_none().then(|| {
             let mut weights: BTreeMap<usize, f64> =
                 problem.starting_state_indices().map(|state| (state, 1.0)).collect();
@@ -50,7 +51,7 @@ impl Pass<'_> {
             }
             Cohort { values: Vec::new(), period: 0, weights }
         });
-        let coefficients: Vec<f64> = crowd.coefficients.iter().map(|&position| estimates[position]).collect();
+        let coefficients: Vec<f64> = self.coefficients.iter().map(|&position| estimates[position]).collect();
         let probabilities =
             |state: usize| people.mix.as_ref().map(|mix| (mix.probabilities)(&coefficients, state));
         let cohorts = by_default.iter().chain(people.start.iter().flat_map(|start| &start.cohorts));
@@ -77,16 +78,27 @@ impl Pass<'_> {
                     weight_at: &|state| cohort.weights.values().sum::<f64>() * share(&probabilities(state)),
                     settled: BTreeMap::new(),
                 };
-                for course in crowd
+                for course in self
                     .courses
                     .iter()
                     .filter(|course| course.world.people.only_type.is_none_or(|only| only == of_type))
                 {
-                    self.take(course, &mut visit)?;
+                    take(course, &mut visit)?;
                 }
             }
         }
         Ok(())
+    }
+}
+
+impl Pass<'_> {
+    pub(super) fn visit(
+        &mut self,
+        crowd: &Crowd,
+        estimates: &[f64],
+        shocks: &dyn Shocks,
+    ) -> Result<(), Error> {
+        crowd.for_each_member(estimates, shocks, |course, visit| self.take(course, visit))
     }
 
     fn blame(&self, entry: usize) -> impl FnOnce(Error) -> Error + use<'_> {
@@ -150,16 +162,16 @@ impl Pass<'_> {
     }
 
     /// The member's weight on each state in period 0.
-    fn weights(&mut self, course: &Course, visit: &mut Visit<'_>) -> Result<Vec<f64>, Error> {
+    pub(super) fn weights(&mut self, course: &Course, visit: &mut Visit<'_>) -> Result<Vec<f64>, Error> {
         let (people, total) = (&course.world.people, sum(&visit.weights));
         let mut weights = match course.settled.filter(|_| total > 0.0) {
             Some(stage) if visit.settled.contains_key(&stage) => visit.settled[&stage].clone(),
             Some(stage) => {
                 solve(self.stages, stage, visit.member)?;
-                let (solution, states) =
-                    (self.stages[stage].solution()?.independent()?, &self.stages[stage].regime.states);
+                let (solution, states) = (self.stages[stage].solution()?, &self.stages[stage].regime.states);
                 let start = self.translator.carry(
                     visit.weights.iter().map(|weight| weight / total).collect(),
+                    Rows::Single,
                     &people.states,
                     states,
                 )?;
@@ -167,7 +179,7 @@ impl Pass<'_> {
                 if people.start.is_none()
                     && (self.counts_classes || solution.problem().starting_state_indices().len() == 0)
                 {
-                    let has_several = solution.flow().closed_classes(start).classes.len() > 1;
+                    let has_several = solution.has_several_classes(start);
                     if has_several && solution.problem().starting_state_indices().len() == 0 {
                         return Err(invalid(NO_POPULATION));
                     }
@@ -178,9 +190,10 @@ impl Pass<'_> {
                         entry.tally.has_several_classes |= has_several;
                     }
                 }
-                let mut weights = (solution.long_run_distribution_from(start)? * total).to_vec();
+                let mut weights =
+                    solution.long_run_from(start)?.iter().map(|share| share * total).collect::<Vec<_>>();
                 weights.resize(solution.problem().layout().state_len(), 0.0);
-                let weights = self.translator.carry(weights, states, &people.states)?;
+                let weights = self.translator.carry(weights, Rows::Single, states, &people.states)?;
                 visit.settled.entry(stage).or_insert(weights).clone()
             }
             None => visit.weights.clone(),

@@ -2,6 +2,7 @@
 
 mod checks;
 mod members;
+mod simulate;
 mod slopes;
 
 use std::collections::HashMap;
@@ -14,9 +15,9 @@ pub use slopes::{Slopes, quantity_slopes};
 
 use super::course::Course;
 use super::people::People;
-use super::plan::Translator;
 use super::quantity::Mean;
 use super::stage::Stage;
+use super::translator::Translator;
 use super::world::{Regime, Switch, World};
 use super::{Quantity, invalid};
 use crate::{Error, Work};

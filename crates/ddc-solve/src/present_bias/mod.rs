@@ -12,24 +12,22 @@
 //!
 //! A solver's own solution stays the perceived one, and what it hands out is the *actual* one.
 
-use ddc_core::Shocks;
+mod continuation;
+mod steering;
+
+pub(crate) use continuation::{Game, MOST_STEPS, follow_bias};
 use ddc_core::engine::{Derivatives, Sensitivities};
+use ddc_core::{Integration, Shocks};
 use ddc_math::AlignedVec;
 use ddc_math::slice::{add_scaled, dot, max_abs};
+
+pub(crate) use steering::Steering;
 
 use crate::bellman::{add_choice_flows, add_choice_means, add_rises, add_rows};
 use crate::engine::WarmStart;
 use crate::solution::{LongRunSelf, part};
 use crate::system::{Direction, PolicySystem};
 use crate::{Error, Solution, Solver};
-
-/// Newton's method is given up after so many steps.
-const MOST_STEPS: usize = 15;
-/// The way from b = 1 is given up when its steps are a smaller part of the whole than this.
-const LEAST_STRIDE: f64 = 1.0 / 256.0;
-/// Then come so many rounds of damped value iteration, of so many steps, each followed by Newton's method.
-const ROUNDS: usize = 20;
-const DAMPED_STEPS: usize = 100;
 
 #[derive(Debug)]
 pub(crate) struct Biased {
@@ -69,8 +67,14 @@ impl Biased {
         let image = self.worths(period, factor);
         perceived.emax[states].copy_from_slice(&image);
         for tile in part(period, layout.tiles()) {
-            let (steering, _) = self.steer(tile, factor, shocks);
-            self.steering[part(tile, layout.tile_len())].copy_from_slice(&steering);
+            let steering = self.steer(tile, factor, shocks);
+            self.steering[part(tile, layout.tile_len())].copy_from_slice(&steering.in_values);
+            if problem.is_non_separable() {
+                let memo = self.actual.tile(tile).memo;
+                let slopes = &mut perceived.memo[part(tile, memo.len())];
+                slopes.copy_from_slice(memo);
+                add_scaled(&mut slopes[layout.width()..], 1.0, &steering.in_payoffs);
+            }
         }
         perceived.probabilities[options.clone()].copy_from_slice(&self.actual.probabilities[options.clone()]);
         add_scaled(&mut perceived.probabilities[options.clone()], factor, &self.steering[options]);
@@ -87,32 +91,9 @@ impl Biased {
         worths
     }
 
-    /// In one tile, the derivatives of (1 − b)·p·c in w and in the parameters of the shocks.
-    fn steer(&self, tile: usize, factor: f64, shocks: &dyn Shocks) -> (AlignedVec, AlignedVec) {
-        let (at, width) = (self.actual.tile(tile), self.actual.problem().layout().width());
-        let futures = &self.futures[part(tile, at.probabilities.len())];
-        // The probabilities keep their sum, so each state's futures may count from the least. That makes the weights counts.
-        let mut least = vec![f64::INFINITY; width];
-        for (option, &future) in
-            futures.iter().enumerate().filter(|&(option, _)| at.probabilities[option] > 0.0)
-        {
-            least[option % width] = least[option % width].min(future);
-        }
-        let mut weights = AlignedVec::from(at.probabilities);
-        for (option, weight) in weights.iter_mut().enumerate() {
-            *weight =
-                if *weight > 1e-100 { *weight * (futures[option] - least[option % width]) } else { 0.0 };
-        }
-        let mut in_values = weights.clone();
-        let mut in_parameters = AlignedVec::zeros(shocks.parameters().len() * width);
-        let emax_in_parameters = &mut in_parameters.clone();
-        let out =
-            Derivatives { in_values: &mut in_values, in_parameters: &mut in_parameters, emax_in_parameters };
-        shocks.differentiate(at, &weights, out);
-        for slope in in_values.iter_mut().chain(in_parameters.iter_mut()) {
-            *slope *= 1.0 - factor;
-        }
-        (in_values, in_parameters)
+    fn steer(&self, tile: usize, factor: f64, shocks: &dyn Shocks) -> Steering {
+        let at = self.actual.tile(tile);
+        Steering::new(at, &self.futures[part(tile, at.probabilities.len())], factor, shocks)
     }
 
     /// By period and state: what a naive agent's actual choices are worth to the long-run self, less what the perceived ones are.
@@ -146,7 +127,8 @@ impl Biased {
         let len = shocks.parameters().len() * perceived.problem().layout().width();
         for (tile, slopes) in slopes.chunks_exact_mut(len.max(1)).enumerate() {
             if perceived.problem().is_sophisticated() {
-                add_scaled(slopes, 1.0, &self.steer(tile, perceived.primitives.present_bias(), shocks).1);
+                let steering = self.steer(tile, perceived.primitives.present_bias(), shocks);
+                add_scaled(slopes, 1.0, &steering.in_parameters);
                 continue;
             }
             let counts = AlignedVec::zeros(perceived.problem().layout().tile_len());
@@ -189,10 +171,11 @@ impl Solver {
     /// From the solution without a bias, finds that with it.
     pub(crate) fn add_bias(&mut self, biased: &mut Biased, shocks: &dyn Shocks) -> Result<(), Error> {
         let (problem, factor) = (self.problem().clone(), self.solution.primitives.present_bias());
+        check_smooth(&problem, shocks)?;
         biased.actual.primitives.update(self.solution.theta())?;
         biased.actual.make_room_for(shocks);
         if problem.is_sophisticated() && !self.solution.is_finite_horizon() {
-            self.follow_bias(biased, shocks)?;
+            follow_bias(&mut Selves { solver: self, biased, shocks }, factor)?;
         } else {
             for period in (0..problem.layout().periods()).rev() {
                 biased.choose(&mut self.solution, period, factor, shocks);
@@ -215,64 +198,68 @@ impl Solver {
         biased.actual.long_run_self = Some(LongRunSelf { perceived, actual });
         Ok(())
     }
+}
 
-    /// Moves the factor from 1 to the model's, in the longest strides that Newton's method can take.
-    fn follow_bias(&mut self, biased: &mut Biased, shocks: &dyn Shocks) -> Result<(), Error> {
-        let target = self.solution.primitives.present_bias();
-        let (mut done, mut stride, mut last) = (0.0, 1.0, WarmStart::default());
-        while stride >= LEAST_STRIDE {
-            let share = f64::min(done + stride, 1.0);
-            last.save(self);
-            if !self.settle(biased, target + (1.0 - share) * (1.0 - target), shocks) {
-                last.put_back(&mut self.solution);
-                stride /= 2.0;
-            } else if share == 1.0 {
-                return Ok(());
-            } else {
-                (done, stride) = (share, 2.0 * stride);
-            }
-        }
-        for _ in 0..ROUNDS {
-            for _ in 0..DAMPED_STEPS {
-                let residuals = self.biased_residuals(biased, target, shocks);
-                self.move_values(&residuals.iter().map(|residual| 0.5 * residual).collect::<Vec<_>>());
-            }
-            last.save(self);
-            if self.settle(biased, target, shocks) {
-                return Ok(());
-            }
-            last.put_back(&mut self.solution);
-        }
-        Err(Error::NoSophisticatedSolution { factor: target, reached: 1.0 + done * (target - 1.0) })
+/// A mean over draws has steps, and a sophisticated agent's values would inherit them.
+pub(crate) fn check_smooth(problem: &ddc_core::Problem, shocks: &dyn Shocks) -> Result<(), Error> {
+    if problem.is_sophisticated() && Integration::of(shocks).is_some_and(|rule| !rule.is_smooth()) {
+        let reason = "a sophisticated agent needs smooth choice probabilities; leave out `emax_draws`".into();
+        return Err(ddc_core::Error::InvalidShocks { reason }.into());
     }
+    Ok(())
+}
 
-    fn biased_residuals(&mut self, biased: &mut Biased, factor: f64, shocks: &dyn Shocks) -> AlignedVec {
-        let mut residuals = AlignedVec::zeros(self.problem().layout().state_len());
-        biased.choose(&mut self.solution, 0, factor, shocks);
-        self.solution.residuals(&mut residuals);
-        self.forget_policy();
+/// A sophisticated agent with independent shocks.
+struct Selves<'a> {
+    solver: &'a mut Solver,
+    biased: &'a mut Biased,
+    shocks: &'a dyn Shocks,
+}
+
+impl Selves<'_> {
+    fn residuals(&mut self, factor: f64) -> AlignedVec {
+        let mut residuals = AlignedVec::zeros(self.solver.problem().layout().state_len());
+        self.biased.choose(&mut self.solver.solution, 0, factor, self.shocks);
+        self.solver.solution.residuals(&mut residuals);
+        self.solver.forget_policy();
         residuals
     }
 
-    /// Whether Newton's method reaches a solution at this factor.
-    fn settle(&mut self, biased: &mut Biased, factor: f64, shocks: &dyn Shocks) -> bool {
+    fn newton(&mut self, factor: f64) -> bool {
         for _ in 0..MOST_STEPS {
-            let mut step = self.biased_residuals(biased, factor, shocks);
-            let residual = max_abs(&step);
-            if residual <= self.settings.tolerance * (1.0 + max_abs(&self.solution.emax))
+            let mut step = self.residuals(factor);
+            let (solver, residual) = (&mut *self.solver, max_abs(&step));
+            if residual <= solver.settings.tolerance * (1.0 + max_abs(&solver.solution.emax))
                 && residual.is_finite()
             {
-                let report = &mut self.solution.report;
+                let report = &mut solver.solution.report;
                 report.error_bound *= (residual / report.residual.max(1e-16)).max(1.0);
                 report.residual = residual;
-                report.may_not_be_unique = self.solution.primitives.problem().may_have_several_solutions();
+                report.may_not_be_unique = solver.solution.primitives.problem().may_have_several_solutions();
                 return true;
             }
-            if !residual.is_finite() || self.solve_policy_system(&mut step, Direction::Forward).is_err() {
+            if !residual.is_finite() || solver.solve_policy_system(&mut step, Direction::Forward).is_err() {
                 return false;
             }
-            self.move_values(&step);
+            solver.move_values(&step);
         }
         false
+    }
+}
+
+impl Game for Selves<'_> {
+    fn settle(&mut self, factor: f64) -> bool {
+        let mut last = WarmStart::default();
+        last.save(self.solver);
+        let is_settled = self.newton(factor);
+        if !is_settled {
+            last.put_back(&mut self.solver.solution);
+        }
+        is_settled
+    }
+
+    fn relax(&mut self, factor: f64) {
+        let step: Vec<f64> = self.residuals(factor).iter().map(|residual| 0.5 * residual).collect();
+        self.solver.move_values(&step);
     }
 }
