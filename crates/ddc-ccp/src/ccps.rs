@@ -1,9 +1,13 @@
 //! Choice probabilities in some cells, with the values that give them.
+//!
+//! A policy valuation needs only e = minᵥ [Emax(v) − p·v], the mean payoff of the choice that is made. In a non-separable model that depends on
+//! the parameters. By the envelope theorem its derivatives are those with the decision regions held. So while the payoffs' shapes are near to
+//! those of the last inversion, e is linear in the payoffs to first order, and no state is integrated.
 
 use std::any::Any;
 use std::sync::Arc;
 
-use ddc_core::engine::{Cells, Choices, Evaluated};
+use ddc_core::engine::{Cells, Choices, Evaluated, Primitives};
 use ddc_core::{Logit, Problem, Shocks};
 use ddc_fit::Error;
 use ddc_math::AlignedVec;
@@ -13,6 +17,9 @@ use crate::inversion::{Jacobian, Reach, invert_tile};
 
 /// A non-separable model's log probabilities below this lie at the edge of its quadrature, and count as −∞.
 const FAR: f64 = -27.0;
+
+/// The most drift at which regions are held near a maximum.
+pub(crate) const MOST_DRIFT: f64 = 1e-2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ccps {
@@ -24,8 +31,23 @@ pub(crate) struct Ccps {
     /// The parameters for which `choices` holds: those of the shocks, or of a non-separable model.
     inverted: Option<Vec<f64>>,
     problem: Problem,
-    /// Whether the values wait for [`step`](Self::step) when those parameters change.
-    constrained: bool,
+    following: Following,
+    /// For a non-separable model: its primitives at the last parameters, which may be later than those of `choices`.
+    latest: Option<Primitives>,
+}
+
+/// What the values do when the parameters change.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Following {
+    /// They are inverted anew.
+    Exactly,
+    /// In a non-separable model the regions are held, until the shapes of the payoffs have drifted by this much. That moves the estimates by
+    /// a small part of as many standard errors.
+    Within(f64),
+    /// The regions are held however far the parameters go, as finite differences need.
+    Held,
+    /// They are unknowns of the search, and take one Newton step on their constraint with each step of the parameters.
+    ByOneStep,
 }
 
 /// Under logit shocks the log probabilities are the values, and ψ is their negative.
@@ -54,7 +76,8 @@ impl Ccps {
             choices,
             inverted: None,
             problem: problem.clone(),
-            constrained: false,
+            following: Following::Exactly,
+            latest: problem.is_non_separable().then(|| Primitives::new(problem)),
         }
     }
 
@@ -90,8 +113,6 @@ impl Ccps {
     /// Moves the payoffs to `theta`. Each value moves against its payoff, and so stays near its target.
     fn set_payoffs(&mut self, theta: &[f64]) -> Result<(), Error> {
         if self.problem.is_non_separable() {
-            // Nothing may change unless `theta` is valid.
-            ddc_core::engine::Primitives::new(&self.problem).update(theta)?;
             self.add_levels(1.0);
             self.choices.set_payoffs(&self.cells, &self.problem, theta)?;
             self.add_levels(-1.0);
@@ -110,8 +131,7 @@ impl Ccps {
             .for_each(|(value, log)| *value = log.max(-1e3));
         for (cell, state, _) in self.cells.iter().take_while(|_| self.problem.is_non_separable()) {
             let payoffs = self.choices.primitives().and_then(|primitives| primitives.payoffs_of(state));
-            let scales = (0..layout.choices())
-                .filter_map(|choice| Some(payoffs?.average(choice, |payoff| payoff.scale)));
+            let scales = (0..layout.choices()).filter_map(|choice| Some(payoffs?.spread(choice)));
             let scale = scales.fold(0.0, f64::max);
             for value in (0..layout.choices()).map(|choice| layout.option(cell, choice)) {
                 self.choices.values[value] =
@@ -123,45 +143,59 @@ impl Ccps {
         }
     }
 
-    /// Makes the values fit the probabilities at these parameters.
-    pub(crate) fn invert(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
-        if self.inverted.as_deref() == Some(self.key(theta, shocks)) {
-            return Ok(());
+    /// Makes the values fit the probabilities at these parameters, as closely as they are to follow. It says whether they did so already.
+    pub(crate) fn invert(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<bool, Error> {
+        let (mut drift, is_warm) = (f64::INFINITY, self.inverted.is_some());
+        if let Some(latest) = &mut self.latest {
+            // Nothing may change unless `theta` is valid.
+            latest.update(theta)?;
+            drift =
+                self.choices.primitives().filter(|_| is_warm).map_or(drift, |base| latest.payoff_drift(base));
         }
+        let reach = match self.following {
+            _ if self.inverted.as_deref() == Some(self.key(theta, shocks)) => return Ok(true),
+            Following::Within(most) if drift <= most => return Ok(true),
+            Following::Held if drift.is_finite() => return Ok(true),
+            Following::Within(most) if self.latest.is_some() => {
+                Reach::Within { tolerance: 0.1 * most, is_near: drift < 0.05 }
+            }
+            Following::Held if self.latest.is_some() => {
+                Reach::Within { tolerance: 0.1 * MOST_DRIFT, is_near: false }
+            }
+            Following::ByOneStep if is_warm => Reach::Step,
+            _ => Reach::Whole,
+        };
         self.set_payoffs(theta)?;
-        let warm = self.inverted.take().is_some();
-        if !warm {
+        self.inverted = None;
+        if !is_warm {
             self.guess();
         }
-        if is_logit(shocks) || warm && self.constrained {
+        let arrived = if is_logit(shocks) {
             self.choices.evaluate(shocks);
+            true
         } else {
-            self.approach(shocks, Reach::Whole)?;
-        }
+            self.approach(shocks, reach)?
+        };
         self.inverted = Some(self.key(theta, shocks).into());
-        Ok(())
+        Ok(arrived)
     }
 
-    pub(crate) fn constrain(&mut self, on: bool) {
-        self.constrained = on;
-        // No parameters equal these, so the values are looked at again.
-        self.inverted.iter_mut().filter(|_| !on).for_each(|parameters| parameters.fill(f64::NAN));
+    pub(crate) fn follow(&mut self, following: Following) {
+        self.following = following;
     }
 
-    /// One Newton step on the constraint that the values give the probabilities. It returns whether that held already.
+    /// Looks at the constraint again, with another Newton step. It says whether that held already.
     pub(crate) fn step(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<bool, Error> {
-        self.invert(theta, shocks)?;
-        self.approach(shocks, Reach::Step)
+        // No parameters equal these.
+        self.inverted.iter_mut().for_each(|parameters| parameters.fill(f64::NAN));
+        self.invert(theta, shocks)
     }
 
     fn approach(&mut self, shocks: &dyn Shocks, reach: Reach) -> Result<bool, Error> {
-        let (layout, memo_rows) = (self.cells.layout(), ddc_core::engine::memo_rows(&self.problem, shocks));
+        let layout = self.cells.layout();
         let tiles = self.choices.tiles_mut(shocks).zip(self.logs.par_chunks(layout.tile_len()));
-        let results = tiles.map(|((like, values, out), logs)| {
-            let result = invert_tile(shocks, like, memo_rows, logs, values, reach);
-            shocks.evaluate(like.part(0, values), out);
-            result
-        });
+        let results =
+            tiles.map(|((like, values, out), logs)| invert_tile(shocks, like, logs, values, out, reach));
         let mut arrived = true;
         for (tile, result) in results.collect::<Vec<_>>().into_iter().enumerate() {
             arrived &= result.map_err(|lane| {
@@ -176,6 +210,18 @@ impl Ccps {
         Ok(arrived)
     }
 
+    /// Evaluates other values in the same cells. Unless it is to be exact, it is as accurate as an inversion within a tolerance.
+    pub(crate) fn evaluate(&self, other: &mut Choices, shocks: &dyn Shocks, is_exact: bool) {
+        if is_exact || self.latest.is_none() {
+            return other.evaluate(shocks);
+        }
+        other.tiles_mut(shocks).for_each(|(like, values, out)| {
+            let marks: Vec<f64> =
+                values.iter().map(|&value| if value.is_finite() { 0.0 } else { value }).collect();
+            invert_tile(shocks, like, &marks, values, out, Reach::Nowhere).ok();
+        });
+    }
+
     /// Moves the values some part of the way to `proposal`, and takes their probabilities.
     pub(crate) fn move_toward(
         &mut self,
@@ -183,7 +229,8 @@ impl Ccps {
         length: f64,
         theta: &[f64],
         shocks: &dyn Shocks,
-    ) {
+    ) -> Result<(), Error> {
+        self.set_payoffs(theta)?;
         let layout = self.cells.layout();
         for (option, value) in
             self.choices.values.iter_mut().enumerate().filter(|option| option.1.is_finite())
@@ -193,7 +240,11 @@ impl Ccps {
                 (*value - self.choices.emax[cell], proposal.values[option] - proposal.emax[cell]);
             *value = new + (1.0 - length) * (old - new);
         }
-        self.choices.evaluate(shocks);
+        if length == 1.0 && self.problem.is_non_separable() {
+            self.choices.clone_from(proposal);
+        } else {
+            self.choices.evaluate(shocks);
+        }
         let available: Vec<f64> =
             self.choices.values.iter().map(|value| f64::from(value.is_finite())).collect();
         ddc_fit::engine::write_logs(self.choices.tiles(), &available, shocks, &mut self.logs);
@@ -201,6 +252,7 @@ impl Ccps {
             self.logs.iter_mut().filter(|log| **log < FAR).for_each(|log| *log = f64::NEG_INFINITY);
         }
         self.inverted = Some(self.key(theta, shocks).into());
+        Ok(())
     }
 
     /// By option. They sum to one, which the floors of a first stage can spoil.
@@ -253,17 +305,40 @@ impl Ccps {
                 }
             }
         }
+        let primitives = self.latest.as_ref().zip(self.choices.primitives());
+        if let Some((latest, base)) = primitives.filter(|(latest, base)| latest.theta() != base.theta()) {
+            let changes: Vec<f64> =
+                latest.payoffs().iter().zip(base.payoffs()).map(|(new, old)| new - old).collect();
+            self.add_payoff_changes(&changes, &mut means);
+        }
         means
+    }
+
+    /// Adds to each cell what some changes in the payoffs add to its expected payoff, with the regions held.
+    fn add_payoff_changes(&self, changes: &[f64], by_cell: &mut [f64]) {
+        for (at, by_cell) in self.choices.tiles().zip(by_cell.chunks_exact_mut(self.cells.layout().width())) {
+            at.add_emax_changes(changes, by_cell);
+        }
     }
 
     /// The derivative of [`expected_shocks`](Self::expected_shocks) along a direction of a non-separable model's parameters.
     pub(crate) fn expected_payoff_slopes(&self, direction: &[f64]) -> Option<Vec<f64>> {
-        let (primitives, mut slopes) = (self.choices.primitives()?, vec![0.0; self.choices.emax.len()]);
+        let (primitives, mut slopes) = (self.latest.as_ref()?, vec![0.0; self.choices.emax.len()]);
         let mut changes = primitives.sensitivities();
         primitives.push_forward(direction, &mut changes);
-        let tiles = self.choices.tiles().zip(slopes.chunks_exact_mut(self.cells.layout().width()));
-        tiles.for_each(|(at, slopes)| at.add_emax_changes(&changes.payoffs, slopes));
+        self.add_payoff_changes(&changes.payoffs, &mut slopes);
         Some(slopes)
+    }
+
+    /// Adds the gradient of a weighted sum of the cells' [`expected_shocks`](Self::expected_shocks), in a non-separable model.
+    pub(crate) fn add_payoff_gradient(&self, weights: &[f64], gradient: &mut [f64]) {
+        let Some(primitives) = &self.latest else { return };
+        let (mut slopes, mut added) = (primitives.sensitivities(), vec![0.0; primitives.theta().len()]);
+        for (at, weights) in self.choices.tiles().zip(weights.chunks_exact(self.cells.layout().width())) {
+            at.add_payoff_slopes(weights, &mut slopes.payoffs);
+        }
+        primitives.pull_back(&mut slopes, &mut added);
+        ddc_math::slice::add_scaled(gradient, 1.0, &added);
     }
 
     pub(crate) fn integration_error(&self, shocks: &dyn Shocks) -> f64 {

@@ -49,15 +49,11 @@ pub fn invert(shocks: &dyn Shocks, probabilities: &[f64]) -> Result<Vec<f64>, Er
     }
     let logs: Vec<f64> = probabilities.iter().flat_map(|probability| [probability.ln(); PADDING]).collect();
     let mut rows = logs.clone();
-    invert_tile(
-        shocks,
-        Tile::new(&logs, PADDING, probabilities.len()),
-        shocks.memo_rows(probabilities.len()),
-        &logs,
-        &mut rows,
-        Reach::Whole,
-    )
-    .map_err(|_| invalid("no values give them"))?;
+    let (tile, mut fitted) = (Tile::new(&logs, PADDING, probabilities.len()), logs.clone());
+    let memo = &mut vec![0.0; shocks.memo_rows(tile.choices()) * PADDING];
+    let out = ddc_core::engine::Evaluation { emax: &mut [0.0; PADDING], probabilities: &mut fitted, memo };
+    invert_tile(shocks, tile, &logs, &mut rows, out, Reach::Whole)
+        .map_err(|_| invalid("no values give them"))?;
     let mut values: Vec<f64> = rows.into_iter().step_by(PADDING).collect();
     from_first(&mut values);
     Ok(values)

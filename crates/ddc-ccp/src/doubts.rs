@@ -36,12 +36,12 @@ fn distance_after(
     let changed = stage.each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
         change(&mut predictor.future, theta, shocks)
     });
-    let distance = changed.and_then(|_| match &variance {
-        Some(variance) => stage.distance_by(variance),
-        None => stage.distance(),
-    });
+    let gradient = changed.and_then(|_| stage.gradient());
     of_types(stage, |pseudo| kept.next().map(|ccps| pseudo.adopt(&ccps)))?;
-    stage.distance().map(|_| distance.ok())
+    let information = stage.information()?;
+    Ok(gradient
+        .and_then(|gradient| stage.distance_of(gradient, variance.as_ref().unwrap_or(&information)))
+        .ok())
 }
 
 fn of_first_stage(stage: &mut Maximisation<'_>, schedule: &Schedule, report: CcpReport) -> Result<(), Error> {
@@ -56,9 +56,8 @@ fn of_first_stage(stage: &mut Maximisation<'_>, schedule: &Schedule, report: Ccp
         stage.warnings.push(rejection);
     } else if schedule.update == Update::FromModel && !(by_dependence && schedule.steps == Steps::Fixed(1)) {
         let distance = distance_after(stage, None, |pseudo, theta, shocks| {
-            pseudo.propose(theta, shocks)?;
-            pseudo.accept(1.0, theta, shocks);
-            Ok(())
+            pseudo.propose(theta, shocks, false)?;
+            pseudo.accept(1.0, theta, shocks)
         })?;
         let distance = distance.filter(|&distance| distance > MOST_BIAS);
         stage.warnings.extend(distance.map(|distance| Warning::FewSteps { distance }));

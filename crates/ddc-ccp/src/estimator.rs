@@ -5,7 +5,9 @@ use std::sync::Arc;
 use ddc_core::{Panel, Problem, Shard};
 use ddc_fit::engine::{Context, Estimation, Method};
 use ddc_fit::{Data, Error, Fit, LatentTypes, Maximiser};
+use ndarray::Array2;
 
+use crate::first_stage::FirstStages;
 use crate::method::PseudoLikelihood;
 use crate::representation::Kind;
 use crate::steps::Schedule;
@@ -71,7 +73,7 @@ pub enum Update {
 #[derive(Clone, Debug)]
 pub struct Ccp<'a> {
     estimation: Estimation<'a>,
-    first_stage: FirstStage,
+    first_stages: FirstStages,
     representation: Representation,
     steps: Option<Steps>,
     update: Option<Update>,
@@ -85,7 +87,7 @@ impl<'a> Ccp<'a> {
         Self::of(Estimation::new(problem, data.into()))
     }
 
-    /// The estimator of a finite mixture of models. All types start from the CCPs of the whole sample.
+    /// The estimator of a finite mixture of models. All types start from the CCPs of the whole sample, unless they have [their own](Self::first_stages).
     ///
     /// ```
     /// # use ddc_ccp::{Ccp, Representation};
@@ -100,11 +102,14 @@ impl<'a> Ccp<'a> {
     }
 
     fn of(estimation: Estimation<'a>) -> Self {
-        let (first_stage, representation) = (FirstStage::frequencies(), Representation::policy_valuation());
         Self {
             estimation,
-            first_stage,
-            representation,
+            first_stages: FirstStages {
+                common: FirstStage::frequencies(),
+                by_type: Vec::new(),
+                type_weights: None,
+            },
+            representation: Representation::policy_valuation(),
             steps: None,
             update: None,
             constrained: false,
@@ -115,7 +120,24 @@ impl<'a> Ccp<'a> {
     /// How the CCPs are estimated from the data.
     #[must_use]
     pub fn first_stage(mut self, first_stage: FirstStage) -> Self {
-        self.first_stage = first_stage;
+        (self.first_stages.common, self.first_stages.by_type) = (first_stage, Vec::new());
+        self
+    }
+
+    /// Gives each latent type a first stage of its own, in the order of the types. If all are [known](FirstStage::known), from a nonparametric estimator of
+    /// mixtures say, a [fixed number of steps](Steps::Fixed) can be taken (Kristensen, Nesheim and de Paula, section 7.2).
+    #[must_use]
+    pub fn first_stages(mut self, by_type: &[FirstStage]) -> Self {
+        self.first_stages.by_type = by_type.into();
+        self
+    }
+
+    /// Fits each latent type's first stage with the people weighted by their probabilities of that type: a row for each person of the panel, and a column for each type.
+    /// They may come from an earlier fit, or from a measure of the types. A [fixed number of steps](Steps::Fixed) can then be taken. Standard errors hold if
+    /// the weights are consistent, and the fit warns if another step would move it much.
+    #[must_use]
+    pub fn type_weights(mut self, weights: &Array2<f64>) -> Self {
+        self.first_stages.type_weights = Some(weights.clone());
         self
     }
 
@@ -140,10 +162,10 @@ impl<'a> Ccp<'a> {
         self
     }
 
-    /// Treats the values behind the CCPs as unknowns, constrained to give those CCPs, and so never
-    /// inverts at a trial value: equations (17) and (18) of Kristensen, Nesheim and de Paula. Steps on the
-    /// Lagrangian in the parameters alternate with Newton steps on the constraints, for up to 20 rounds; the nested form does what is left. The estimates are the
-    /// same. It matters only where the inversion depends on the parameters: in a non-separable model, or
+    /// Solves problem (17) and (18) of Kristensen, Nesheim and de Paula: the values behind the CCPs are unknowns, constrained to give those CCPs. The method is
+    /// sequential quadratic programming in the reduced space. Each step of the parameters comes with one Newton step of the values, and the constraints
+    /// hold only at the end. A state whose values that step leaves far off is restored first. The estimates are the same as
+    /// without it, and usually take longer. It matters only where the inversion depends on the parameters: in a non-separable model, or
     /// with estimated shocks.
     #[must_use]
     pub fn constrained(mut self) -> Self {
@@ -151,10 +173,10 @@ impl<'a> Ccp<'a> {
         self
     }
 
-    /// Makes a bootstrap that of Kasahara and Shimotsu (2008). Each sample starts at the estimates and
-    /// their CCPs, and takes so many quasi-Newton steps from their Hessian, with an update of the CCPs
-    /// between them, in place of a whole fit. Three suffice if the likelihood is near to quadratic. It
-    /// serves NPL alone, with transitions that are known or from a first stage.
+    /// Makes a bootstrap that of Kasahara and Shimotsu (2008). Each sample starts at the estimates, and takes so many quasi-Newton steps from their Hessian
+    /// in place of a search. Three suffice if the likelihood is near to quadratic. For NPL a sample starts from the estimates' CCPs, and updates them between the
+    /// steps. For a fixed number of steps it fits its own first stage, and takes so many in each maximisation. It needs
+    /// transitions that are known or from a first stage.
     #[must_use]
     pub fn bootstrap_steps(mut self, steps: usize) -> Self {
         self.bootstrap_steps = Some(steps);
@@ -200,18 +222,21 @@ impl<'a> Ccp<'a> {
                 "from 1 to 10000",
             )?;
         }
-        let reason = if latent && steps != Steps::Converged {
-            "latent types need `Steps::Converged`, since the data give no first CCPs for each type"
-        } else if update == Update::FromData && (!latent || self.first_stage.is_known()) {
+        let is_fixed = steps != Steps::Converged;
+        let reason = if latent && is_fixed && !self.first_stages.tell_types_apart() {
+            "latent types need `Steps::Converged`, or else first CCPs for each type: known `first_stages`, or `type_weights`"
+        } else if latent && is_fixed && (!valuation || update == Update::FromData) {
+            "with latent types, a fixed number of steps needs the policy valuation and updates from the model"
+        } else if update == Update::FromData && !(latent && self.first_stages.are_estimated()) {
             "only latent types, with an estimated first stage, can be updated from the data"
         } else if steps == Steps::Converged && matches!(self.representation.0, Kind::Forward { .. }) {
             "simulated choices jump as the CCPs change, so forward simulation cannot run to convergence"
         } else if (self.constrained || self.bootstrap_steps.is_some()) && !valuation {
             "the constrained form and `bootstrap_steps` need the policy valuation"
         } else if self.bootstrap_steps.is_some()
-            && (steps != Steps::Converged || update == Update::FromData || context.choices_move_transitions)
+            && (update == Update::FromData || context.choices_move_transitions)
         {
-            "`bootstrap_steps` needs steps to convergence, updates from the model, and transitions that are known or from a first stage"
+            "`bootstrap_steps` needs updates from the model, and transitions that are known or from a first stage"
         } else if context.choices_move_transitions && self.representation.is_simulated() {
             "simulated paths jump as the transitions change, so those must be estimated in a first stage"
         } else {
@@ -231,7 +256,7 @@ impl<'a> Ccp<'a> {
         Ok(Arc::new(PseudoLikelihood::new(
             context,
             self.schedule(context)?,
-            &self.first_stage,
+            &self.first_stages,
             &self.representation,
         )?))
     }

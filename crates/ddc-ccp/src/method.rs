@@ -10,14 +10,15 @@ use ddc_fit::engine::{
 use ddc_fit::{Error, Search, Stop};
 use ddc_math::AlignedVec;
 use ddc_solve::SolverSettings;
+use ndarray::Array2;
 
 use crate::ccps::{Ccps, check_shocks};
 use crate::design::{Design, Purpose};
-use crate::first_stage::Smoother;
+use crate::first_stage::{FirstStages, Smoother};
 use crate::pseudo::Pseudo;
 use crate::steps::{PseudoPredictor, Schedule};
 use crate::terms::Terms;
-use crate::{FirstStage, Representation, Steps, Update};
+use crate::{Representation, Steps, Update};
 
 #[derive(Debug)]
 struct Type {
@@ -30,7 +31,7 @@ struct Type {
 struct Fitted {
     /// By type.
     ccps: Vec<Ccps>,
-    curvature: ndarray::Array2<f64>,
+    curvature: Array2<f64>,
 }
 
 #[derive(Debug)]
@@ -40,6 +41,8 @@ pub(crate) struct PseudoLikelihood {
     fitted: Mutex<Arc<Fitted>>,
     types: Vec<Type>,
     schedule: Schedule,
+    /// By person and type, for the first stages.
+    type_weights: Option<Array2<f64>>,
     solver: SolverSettings,
     /// Its settings, as checkpoints have them. The text belongs to their format.
     identity: String,
@@ -53,21 +56,23 @@ impl PseudoLikelihood {
     pub(crate) fn new(
         context: &Context<'_>,
         schedule: Schedule,
-        first_stage: &FirstStage,
+        first_stages: &FirstStages,
         representation: &Representation,
     ) -> Result<Self, Error> {
         check_shocks(&context.problems[0], &*context.shocks)?;
+        first_stages.check(context)?;
         let observed = Arc::new(Observed::new(context));
         let improves = schedule.update == Update::FromModel && schedule.steps != Steps::Fixed(1);
         // Updates from the model, and a known policy, give CCPs beyond the sample too.
         let counts = observed.cells.gather(context.counts.by_option());
-        let counts = (!improves && !first_stage.is_known()).then_some(&counts[..]);
+        let counts = (!improves && first_stages.are_estimated()).then_some(&counts[..]);
         let purpose = Purpose { improves, counts, free_discount: context.free_discount, seed: context.seed };
         let mut types: Vec<Type> = Vec::new();
-        for (problem, theta) in context.problems.iter().zip(&context.starts) {
-            let constant = !problem.roles().iter().any(|role| role.in_transitions());
+        for (of_type, (problem, theta)) in context.problems.iter().zip(&context.starts).enumerate() {
+            let is_shared =
+                first_stages.by_type.is_empty() && !problem.roles().iter().any(|role| role.in_transitions());
             let (design, smoother) =
-                match types.iter().find(|other| constant && other.problem.has_same_transitions(problem)) {
+                match types.iter().find(|other| is_shared && other.problem.has_same_transitions(problem)) {
                     Some(other) => (other.design.clone(), other.smoother.clone()),
                     None => {
                         let design = Design::new(
@@ -77,16 +82,28 @@ impl PseudoLikelihood {
                             representation,
                             purpose,
                         )?;
-                        let smoother =
-                            Smoother::new(first_stage, &observed.cells, &design.region, &design.needed)?;
+                        let smoother = Smoother::new(
+                            first_stages.of_type(of_type),
+                            &observed.cells,
+                            &design.region,
+                            &design.needed,
+                        )?;
                         (Arc::new(design), Arc::new(smoother))
                     }
                 };
             types.push(Type { problem: problem.clone(), design, smoother });
         }
         let identity =
-            format!("{} {} {}", schedule.identity(), first_stage.identity(), representation.identity());
-        Ok(Self { observed, fitted: Mutex::default(), types, schedule, solver: context.solver, identity })
+            format!("{} {} {}", schedule.identity(), first_stages.identity(), representation.identity());
+        Ok(Self {
+            observed,
+            fitted: Mutex::default(),
+            types,
+            schedule,
+            type_weights: first_stages.type_weights.clone(),
+            solver: context.solver,
+            identity,
+        })
     }
 }
 
@@ -104,6 +121,7 @@ impl Prediction for PseudoLikelihood {
         let Type { problem, design, smoother } = &self.types[of_type];
         let terms = Terms::new(problem, design.clone(), self.solver, sample);
         let mut future = Pseudo::new(terms, smoother.clone());
+        future.terms.ccps.follow(crate::steps::following(ddc_optim::Optimiser::new()));
         match self.fitted().ccps.get(of_type).filter(|_| sample.is_some()) {
             Some(ccps) => future.adopt(ccps),
             None => future.fit_first_stage(&self.observed.choice_counts(&counts))?,
@@ -141,24 +159,49 @@ impl Method for PseudoLikelihood {
         let resampled = stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
             Ok(predictor.future.terms.sample.is_some())
         })?[0];
+        if let Some(weights) = &self.type_weights {
+            crate::steps::fit_first_stages(stage, weights.clone())?;
+            // One M step at the weights gives each type the label that it has there.
+            if !resampled {
+                stage.em_step(stage.scoring(20).tolerance(1.0))?;
+            }
+        }
         if let Some(steps) = self.schedule.bootstrap_steps.filter(|_| resampled) {
-            return crate::steps::take_few(stage, steps, self.fitted().curvature.clone());
+            return crate::steps::take_few(
+                stage,
+                self.schedule.steps,
+                steps,
+                self.fitted().curvature.clone(),
+            );
         }
         let (search, report) = self.schedule.run(stage)?;
         stage.attach(report);
         if !resampled && search.stop == Stop::Converged {
             crate::doubts::warn(stage, &self.schedule, report)?;
         }
-        if !resampled && self.schedule.steps == Steps::Converged {
+        if !resampled {
             let curvature =
                 if self.schedule.bootstrap_steps.is_some() { stage.curvature()? } else { Default::default() };
+            // After a fixed number of steps, each sample has to start from its own first stage.
+            let keeps_ccps = self.schedule.steps == Steps::Converged;
             let ccps = stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
-                Ok(predictor.future.terms.ccps.clone())
+                Ok(keeps_ccps.then(|| predictor.future.terms.ccps.clone()))
             })?;
+            let ccps = ccps.into_iter().flatten().collect();
             *self.fitted.lock().unwrap_or_else(PoisonError::into_inner) =
                 Arc::new(Fitted { ccps, curvature });
         }
         Ok(search)
+    }
+
+    /// Holding the regions moves the maximum by about that much.
+    fn tolerance(&self) -> f64 {
+        let Schedule { steps, constrained, .. } = self.schedule;
+        if self.types[0].problem.is_non_separable() && steps != Steps::Converged && !constrained {
+            1e-3
+        } else {
+            1e-6
+        }
     }
 
     fn tunes_its_predictors(&self) -> bool {

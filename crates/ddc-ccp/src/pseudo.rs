@@ -9,7 +9,7 @@ use ddc_core::Shocks;
 use ddc_core::engine::Choices;
 use ddc_fit::Error;
 use ddc_fit::engine::{Aside, Future};
-use ddc_math::slice::add_scaled;
+use ddc_math::slice::{add_scaled, dot};
 use ddc_solve::Work;
 
 use crate::ccps::Ccps;
@@ -109,29 +109,29 @@ impl Pseudo {
         Ok(())
     }
 
-    /// Finds the CCPs of an agent who expects to follow the present ones, and returns their change.
-    pub(crate) fn propose(&mut self, theta: &[f64], shocks: &dyn Shocks) -> Result<Vec<f64>, Error> {
+    /// Finds the CCPs of an agent who expects to follow the present ones, and returns their change. Only updates that are to reach the full solution need be exact.
+    pub(crate) fn propose(
+        &mut self,
+        theta: &[f64],
+        shocks: &dyn Shocks,
+        is_exact: bool,
+    ) -> Result<Vec<f64>, Error> {
         let proposal = self.proposal.get_or_insert_with(|| Choices::new(&self.terms.design.region));
         proposal.values.copy_from_slice(self.terms.value_policy(theta, shocks)?);
         proposal.set_payoffs(&self.terms.design.region, self.terms.problem(), theta)?;
-        proposal.evaluate(shocks);
+        self.terms.ccps.evaluate(proposal, shocks, is_exact);
         // The valuation has left the parameters of the base.
         self.base = None;
         Ok(proposal.probabilities.iter().zip(&self.terms.followed).map(|(new, old)| new - old).collect())
     }
 
     /// Goes part of the way to the last proposal.
-    pub(crate) fn accept(&mut self, length: f64, theta: &[f64], shocks: &dyn Shocks) {
-        self.proposal
-            .iter()
-            .for_each(|proposal| self.terms.ccps.move_toward(proposal, length, theta, shocks));
+    pub(crate) fn accept(&mut self, length: f64, theta: &[f64], shocks: &dyn Shocks) -> Result<(), Error> {
+        if let Some(proposal) = &self.proposal {
+            self.terms.ccps.move_toward(proposal, length, theta, shocks)?;
+        }
         self.renew();
-    }
-
-    /// Whether the values behind the CCPs wait for [`step_constraints`](Self::step_constraints).
-    pub(crate) fn constrain(&mut self, on: bool) {
-        self.terms.ccps.constrain(on);
-        self.base = None;
+        Ok(())
     }
 
     /// One Newton step on the constraints. It returns whether they held already.
@@ -214,6 +214,26 @@ impl Future for Pseudo {
         }
         self.scratch = sum;
         Ok(&self.scratch)
+    }
+
+    fn add_gradient(
+        &mut self,
+        shocks: &dyn Shocks,
+        in_values: &[f64],
+        wanted: &[bool],
+        gradient: &mut [f64],
+    ) -> Result<(), Error> {
+        if self.terms.problem().is_non_separable() {
+            if self.base.as_ref().is_none_or(|base| base.0 != self.point) {
+                self.rebase(shocks)?;
+            }
+            return self.terms.add_gradient(in_values, gradient);
+        }
+        // The slopes of an affine function are kept, so they cost less than a transposed solve.
+        for parameter in (0..wanted.len()).filter(|&parameter| wanted[parameter]) {
+            gradient[parameter] += dot(in_values, self.slopes(shocks, parameter)?);
+        }
+        Ok(())
     }
 
     fn add_first_stage_effects(

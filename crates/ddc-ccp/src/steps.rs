@@ -1,10 +1,13 @@
 //! The loop of every CCP estimator: maximise the pseudo-likelihood, and update the CCPs.
 
+use ddc_core::Shocks;
 use ddc_fit::engine::{Maximisation, OnCells};
 use ddc_fit::{CcpReport, Error, Maximiser, Search, Stop};
 use ddc_math::slice::max_abs;
+use ddc_optim::Optimiser;
 use ndarray::Array2;
 
+use crate::ccps::{Following, MOST_DRIFT};
 use crate::first_stage::Census;
 use crate::pseudo::Pseudo;
 use crate::relaxation::{Anderson, Damping};
@@ -12,9 +15,50 @@ use crate::{Steps, Update};
 
 pub(crate) type PseudoPredictor = OnCells<Pseudo>;
 
-/// Where the likelihood is nearly flat, the constrained form's two kinds of step can undo each other.
-/// After so many rounds it finishes by inverting.
-const CONSTRAINED_ROUNDS: usize = 20;
+/// At the end of the constrained form each round squares the gaps in the constraints, so it is stuck if it needs more.
+const CLOSING_ROUNDS: usize = 30;
+
+/// Further than so many standard errors from the maximum, a search takes up to so many rounds of so many steps with the regions held.
+const NEAR: f64 = 10.0;
+const FAR_ROUNDS: usize = 4;
+const FAR_STEPS: usize = 8;
+/// Where the regions were last found depends on the start, and moves the maximum's value by less than this.
+const HELD_RESOLUTION: f64 = 0.02;
+
+fn is_non_separable(predictor: &mut PseudoPredictor, _: &[f64], _: &dyn Shocks) -> Result<bool, Error> {
+    Ok(predictor.future.terms.problem().is_non_separable())
+}
+
+/// Any decision rule gives rough values. So from a far start the regions are held for many steps at a time, until the maximum is near.
+fn approach(stage: &mut Maximisation<'_>) -> Result<(), Error> {
+    for _ in 0..FAR_ROUNDS {
+        follow(stage, Following::Held)?;
+        if stage.climb(stage.scoring(FAR_STEPS).tolerance(NEAR))?.iterations == 0 {
+            stage.resume();
+            break;
+        }
+        follow(stage, Following::Within(MOST_DRIFT))?;
+        // The regions of the new point may make a wage impossible. The search proper then has its own way out.
+        if stage.gradient().is_err() {
+            break;
+        }
+        stage.resume();
+    }
+    Ok(())
+}
+
+/// The drift of the payoffs up to which decision regions are held.
+pub(crate) fn following(optimiser: Optimiser) -> Following {
+    Following::Within((1e4 * optimiser.tolerance).min(MOST_DRIFT))
+}
+
+fn follow(stage: &mut Maximisation<'_>, following: Following) -> Result<(), Error> {
+    let of_type = |predictor: &mut PseudoPredictor, _: &[f64], _: &dyn Shocks| {
+        predictor.future.terms.ccps.follow(following);
+        Ok(())
+    };
+    stage.each_predictor(of_type).map(drop)
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
@@ -36,16 +80,15 @@ struct Updates {
 
 impl Updates {
     /// Returns the largest change that was proposed in a CCP.
-    fn by_model(&mut self, stage: &mut Maximisation<'_>, damped: bool) -> Result<f64, Error> {
+    fn by_model(&mut self, stage: &mut Maximisation<'_>, is_to_converge: bool) -> Result<f64, Error> {
         let change = stage
             .each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
-                predictor.future.propose(theta, shocks)
+                predictor.future.propose(theta, shocks, is_to_converge)
             })?
             .concat();
-        let length = if damped { self.damping.length_of(&change) } else { 1.0 };
+        let length = if is_to_converge { self.damping.length_of(&change) } else { 1.0 };
         stage.each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
-            predictor.future.accept(length, theta, shocks);
-            Ok(())
+            predictor.future.accept(length, theta, shocks)
         })?;
         Ok(max_abs(&change))
     }
@@ -67,23 +110,37 @@ impl Updates {
             }
         }
         self.weights = posteriors.iter().copied().collect();
-        stage.set_posteriors(posteriors);
-        stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
-            predictor.future.fit_first_stage(&predictor.observed.choice_counts(&predictor.counts))
-        })?;
-        Ok(change)
+        fit_first_stages(stage, posteriors).map(|()| change)
     }
 }
 
-/// A bootstrap sample of Kasahara and Shimotsu (2008).
+/// Fits each type's first stage, with the people weighted by these probabilities of their types.
+pub(crate) fn fit_first_stages(
+    stage: &mut Maximisation<'_>,
+    probabilities: Array2<f64>,
+) -> Result<(), Error> {
+    stage.set_posteriors(probabilities);
+    let of_type = |predictor: &mut PseudoPredictor, _: &[f64], _: &dyn Shocks| {
+        predictor.future.fit_first_stage(&predictor.observed.choice_counts(&predictor.counts))
+    };
+    stage.each_predictor(of_type).map(drop)
+}
+
+/// A bootstrap sample of Kasahara and Shimotsu (2008): so many Newton steps stand for the whole of NPL, or for each of a fixed number of maximisations.
 pub(crate) fn take_few(
     stage: &mut Maximisation<'_>,
+    estimator: Steps,
     steps: usize,
     mut curvature: Array2<f64>,
 ) -> Result<Search, Error> {
+    follow(stage, following(stage.optimiser()))?;
+    let (rounds, between_updates) =
+        if let Steps::Fixed(rounds) = estimator { (rounds, steps) } else { (steps, 1) };
     let (mut search, mut updates) = (stage.newton_step(&mut curvature)?, Updates::default());
-    for _ in 1..steps {
-        updates.by_model(stage, false)?;
+    for step in 1..rounds * between_updates {
+        if step % between_updates == 0 {
+            updates.by_model(stage, false)?;
+        }
         search = stage.newton_step(&mut curvature)?;
     }
     stage.stops_short = true;
@@ -113,35 +170,31 @@ impl Schedule {
         if !self.constrained {
             return stage.climb(optimiser);
         }
-        let constrain = |stage: &mut Maximisation<'_>, on: bool| {
-            stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| {
-                predictor.future.constrain(on);
-                Ok(())
-            })
-        };
-        constrain(stage, true)?;
-        let mut iterations = 0;
-        for round in 0..CONSTRAINED_ROUNDS {
+        let mut search = stage.climb(optimiser)?;
+        for _ in 0..CLOSING_ROUNDS {
             let held = stage.each_predictor(|predictor: &mut PseudoPredictor, theta, shocks| {
                 predictor.future.step_constraints(theta, shocks)
             })?;
-            // Far from the maximum the values soon cease to fit, so the first rounds are short.
-            let steps = (1 + round / 2).min(optimiser.max_iterations.unwrap_or(usize::MAX));
-            let mut search = stage.climb(stage.scoring(steps))?;
-            iterations += search.iterations;
-            if search.iterations == 0 && !held.contains(&false) {
-                search.iterations = iterations;
-                return constrain(stage, false).map(|_| search);
+            let left = optimiser
+                .max_iterations
+                .map_or(optimiser, |most| optimiser.max_iterations(most.saturating_sub(search.iterations)));
+            let last = stage.climb(left)?;
+            search = last.after(search);
+            if last.iterations == 0 && !held.contains(&false) {
+                return Ok(search);
             }
         }
-        constrain(stage, false)?;
-        let mut search = stage.climb(optimiser)?;
-        search.iterations += iterations;
+        search.stop = Stop::IterationLimit;
         Ok(search)
     }
 
     pub(crate) fn run(&self, stage: &mut Maximisation<'_>) -> Result<(Search, CcpReport), Error> {
         let (mut updates, optimiser) = (Updates::default(), stage.optimiser());
+        let holds_regions = stage.each_predictor(is_non_separable)?[0];
+        if holds_regions && optimiser.max_iterations.is_none() {
+            approach(stage)?;
+        }
+        follow(stage, if self.constrained { Following::ByOneStep } else { following(optimiser) })?;
         let (mut search, mut steps) = (self.climb(stage)?, 1);
         if let Steps::Fixed(wanted) = self.steps {
             while steps < wanted && search.stop == Stop::Converged {
@@ -178,6 +231,10 @@ impl Schedule {
             search.iterations = steps;
             search.finishing_iterations = 0;
             search.failed_trials = failed_trials;
+        }
+        follow(stage, Following::Held)?;
+        if self.steps != Steps::Converged && holds_regions {
+            stage.resolution = HELD_RESOLUTION;
         }
         let mut report = Census::report(
             stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(predictor.future.census))?,

@@ -208,6 +208,22 @@ impl Terms {
         Ok(terms)
     }
 
+    /// For a non-separable model: from a function's derivatives in the observed options' values, adds those in the parameters. It takes one transposed solve.
+    pub(crate) fn add_gradient(&mut self, in_values: &[f64], gradient: &mut [f64]) -> Result<(), Error> {
+        let layout = *self.problem().layout();
+        let (mut in_all, mut added) =
+            (vec![0.0; layout.periods() * layout.option_len()], vec![0.0; self.theta.len()]);
+        for option in &self.design.options {
+            in_all[option.period as usize * layout.option_len() + option.in_problem as usize] =
+                in_values[option.own as usize];
+        }
+        let valuation = self.valuation.as_mut().ok_or(ddc_solve::Error::NotSolved)?;
+        self.ccps.add_payoff_gradient(valuation.slopes_in_shocks(&in_all)?, gradient);
+        valuation.gradient(&mut added);
+        ddc_math::slice::add_scaled(gradient, 1.0, &added);
+        Ok(())
+    }
+
     /// From a function's derivatives in the observed options' values, those in the log CCPs. A policy
     /// valuation has none, to first order.
     pub(crate) fn pull_back(

@@ -44,7 +44,7 @@ pub use job::{Checkpoint, Job, Observer, Progress, Shard};
 pub use model::{Horizon, Model, Next};
 /// The version of `ndarray` whose arrays the library takes and returns.
 pub use ndarray;
-pub use non_separable::{Integration, NonSeparableModel, Payoff};
+pub use non_separable::{Integration, Marginal, NonSeparableModel, Payoff};
 pub use parameters::{Parameter, Parameters};
 pub use persistent::{Exposure, PersistentShock};
 pub use policy::Policy;

@@ -154,7 +154,12 @@ impl Problem {
                 shocks.name()
             )
         };
-        Integration::of(shocks).map(drop).ok_or_else(|| Error::InvalidShocks { reason: reason() })
+        let integration = Integration::of(shocks).ok_or_else(|| Error::InvalidShocks { reason: reason() })?;
+        if !integration.is_smooth() && self.0.payoffs.as_ref().is_some_and(|table| table.has_curves()) {
+            let reason = "`emax_draws` serves only payoffs that are `normal` or a `wage`".into();
+            return Err(Error::InvalidShocks { reason });
+        }
+        Ok(())
     }
 
     /// Whether a choice's payoff in a state is a [wage](crate::Payoff::wage).

@@ -198,11 +198,7 @@ impl Adjoint {
         }
 
         for (at, weights) in solution.payoff_tiles().zip(states.chunks(layout.width())) {
-            for ((payoffs, slopes), &weight) in
-                at.emax_slopes().zip(weights).filter(|&(_, &weight)| weight != 0.0)
-            {
-                payoffs.add_slopes(weight, slopes, &mut primitives.payoffs);
-            }
+            at.add_payoff_slopes(weights, &mut primitives.payoffs);
         }
         if let Some(biased) = &solver.biased {
             biased.add_direct_slopes(in_actual, states, primitives);

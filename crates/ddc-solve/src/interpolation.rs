@@ -15,7 +15,7 @@ fn regressors(stage: Stage<'_>, state: usize, continuation: &[f64], regressors: 
     for (choice, (own, value)) in
         of_choices.iter_mut().zip(stage.choice_values(state, continuation)).enumerate()
     {
-        own[0] = value + payoffs.map_or(0.0, |payoffs| payoffs.average(choice, |payoff| payoff.mean()));
+        own[0] = value + payoffs.map_or(0.0, |payoffs| payoffs.mean(choice));
         best = best.max(own[0]);
     }
     for own in of_choices {

@@ -110,6 +110,13 @@ impl PolicyValuation {
         Ok(adjoint.in_emax())
     }
 
+    /// After that: writes the function's gradient in `theta`, with e held.
+    pub fn gradient(&mut self, gradient: &mut [f64]) {
+        if let Some(adjoint) = &mut self.adjoint {
+            adjoint.gradient(&self.solver, gradient);
+        }
+    }
+
     /// All work so far.
     pub fn work(&self) -> Work {
         self.solver.work()

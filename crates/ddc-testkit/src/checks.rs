@@ -1,5 +1,7 @@
 //! Comparisons.
 
+use ddc_core::Parameters;
+use ddc_fit::{Fit, LogDensity, Nfxp};
 use serde_json::Value;
 
 /// Holds each number to `tolerance`, relative or absolute, whichever is looser.
@@ -85,4 +87,41 @@ pub fn std_error(fit: &ddc_fit::Fit, name: &str) -> f64 {
         .expect("a known name")
         .std_error
         .unwrap_or_else(|| panic!("{name} has no error in\n{fit}"))
+}
+
+/// Holds each free parameter to four standard errors of the truth.
+#[track_caller]
+pub fn assert_recovers(fit: &Fit, truth: &Parameters) {
+    for parameter in truth.iter().filter(|parameter| fit.estimate(parameter.name()).is_ok()) {
+        let name = parameter.name();
+        assert!(
+            (value(fit, name) - parameter.value()).abs() < 4.0 * std_error(fit, name),
+            "{name} is {} in\n{fit}",
+            parameter.value()
+        );
+    }
+}
+
+/// Whether some warning has these words.
+pub fn has_warning(fit: &Fit, words: &str) -> bool {
+    fit.warnings().iter().any(|warning| warning.to_string().contains(words))
+}
+
+/// Holds a likelihood's gradient and the sum of its scores to finite differences, near its start.
+#[track_caller]
+pub fn check_derivatives(estimator: &Nfxp<'_>, tolerance: f64, what: &str) {
+    let mut likelihood = estimator.likelihood().unwrap();
+    let point: Vec<f64> = likelihood.unknowns().start().iter().map(|value| value + 0.03).collect();
+    let mut gradient = point.clone();
+    likelihood.value_and_gradient(&point, &mut gradient).unwrap();
+    let scores = likelihood.by_person(&point).unwrap().scores.sum_axis(ndarray::Axis(0));
+    let slope = |k: usize| {
+        let moved = |step: f64| {
+            point.iter().enumerate().map(|(i, value)| value + step * f64::from(i == k)).collect::<Vec<_>>()
+        };
+        derivative(|step| likelihood.value(&moved(step)).unwrap(), 1e-3)
+    };
+    let wanted: Vec<f64> = (0..point.len()).map(slope).collect();
+    assert_close(&gradient, &wanted, tolerance, what);
+    assert_close(&scores, &wanted, tolerance, what);
 }

@@ -17,7 +17,8 @@ mod zoo;
 
 pub use brute_force::{BruteForce, Process};
 pub use checks::{
-    assert_close, assert_mean, derivative, distance, message, numbers, peak_megabytes, rows, std_error, value,
+    assert_close, assert_mean, assert_recovers, check_derivatives, derivative, distance, has_warning,
+    message, numbers, peak_megabytes, rows, std_error, value,
 };
 pub use entry::{Brands, Firm, Markets, Processes, Shopper};
 pub use farm::Farm;

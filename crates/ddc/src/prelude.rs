@@ -4,7 +4,7 @@
 pub use ddc_ccp::{Ccp, FirstStage, Representation, Steps};
 pub use ddc_core::{
     Compiled, Counts, CustomShocks, Exogenous, Exposure, Horizon, IndependentNormal, Integration, Job, Logit,
-    Model, NestedLogit, Next, NoShocks, NonSeparableModel, Normal, Panel, Parameters, Payoff,
+    Marginal, Model, NestedLogit, Next, NoShocks, NonSeparableModel, Normal, Panel, Parameters, Payoff,
     PersistentShock, PresentBias, Problem, Process, Real, ShockFamily, Shocks,
 };
 #[cfg(feature = "data")]

@@ -1,5 +1,6 @@
 //! Choice probabilities from the data alone.
 
+mod by_type;
 mod frequencies;
 mod kernel;
 mod logit;
@@ -8,6 +9,7 @@ use std::fmt::{self, Debug};
 use std::hash::Hash;
 use std::sync::Arc;
 
+pub(crate) use by_type::FirstStages;
 use ddc_core::engine::Cells;
 use ddc_core::{Compiled, Horizon, Policy, Problem};
 use ddc_fit::{CcpReport, Data, Error, Warning};

@@ -30,6 +30,7 @@ const INDEX_LIMIT: usize = 1 << 31;
 /// | [`max_states`](Self::max_states) | 10,000,000 | up to 2³¹ states times choices |
 /// | [`max_entries`](Self::max_entries) | 100,000,000 | up to 2³¹ |
 /// | [`common_points`](Self::common_points) | 64 | 2 to 65,536 |
+/// | [`payoff_knots`](Self::payoff_knots) | 65 | odd, 17 to 4,097 |
 ///
 /// ```
 /// # use ddc_core::{Compiler, Error, Model, Next, Parameters, Real};
@@ -54,11 +55,18 @@ pub struct Compiler {
     max_states: Option<usize>,
     max_entries: usize,
     common_points: usize,
+    payoff_knots: usize,
 }
 
 impl Default for Compiler {
     fn default() -> Self {
-        Self { max_bytes: None, max_states: None, max_entries: 100_000_000, common_points: 64 }
+        Self {
+            max_bytes: None,
+            max_states: None,
+            max_entries: 100_000_000,
+            common_points: 64,
+            payoff_knots: crate::non_separable::DEFAULT_KNOTS,
+        }
     }
 }
 
@@ -91,6 +99,14 @@ impl Compiler {
     #[must_use]
     pub fn max_entries(mut self, limit: usize) -> Self {
         self.max_entries = limit.min(INDEX_LIMIT);
+        self
+    }
+
+    /// The number of knots at which a [function of a shock](crate::Payoff::function) is asked. The error falls with their fourth power, and with
+    /// their square if the function has a kink.
+    #[must_use]
+    pub fn payoff_knots(mut self, knots: usize) -> Self {
+        self.payoff_knots = knots;
         self
     }
 

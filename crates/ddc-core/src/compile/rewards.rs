@@ -10,7 +10,8 @@ use crate::{Error, Exposure, Model, NonSeparableModel, Payoff, Real};
 /// What a non-separable model has beyond a [`Model`].
 pub(super) trait Payoffs<S, C> {
     fn payoff(&self, state: &S, choice: C, theta: &[Real], common: &[f64]) -> Payoff;
-    fn correlation(&self, first: C, second: C, theta: &[Real]) -> Real;
+    /// Writes the correlations that a state has of its own, or else the common ones, and says whether there were any.
+    fn write_correlations(&self, state: Option<&S>, choices: &[C], theta: &[Real], all: &mut [Real]) -> bool;
     fn common_shocks(&self) -> usize;
 }
 
@@ -19,8 +20,27 @@ impl<M: NonSeparableModel + ?Sized> Payoffs<M::State, M::Choice> for Separated<'
         self.0.payoff(state, choice, theta, common)
     }
 
-    fn correlation(&self, first: M::Choice, second: M::Choice, theta: &[Real]) -> Real {
-        self.0.correlation(first, second, theta)
+    fn write_correlations(
+        &self,
+        state: Option<&M::State>,
+        choices: &[M::Choice],
+        theta: &[Real],
+        all: &mut [Real],
+    ) -> bool {
+        let (mut pair, mut has_any) = (0, false);
+        for (later, &second) in choices.iter().enumerate() {
+            for &first in &choices[..later] {
+                let given = match state {
+                    Some(state) => self.0.correlation_in(state, first, second, theta),
+                    None => Some(self.0.correlation(first, second, theta)),
+                };
+                if let Some(correlation) = given {
+                    (all[pair], has_any) = (correlation, true);
+                }
+                pair += 1;
+            }
+        }
+        has_any
     }
 
     fn common_shocks(&self) -> usize {
@@ -89,7 +109,13 @@ impl Rewards {
     ) -> Result<Self, Error> {
         let Traced { source, recording, theta, .. } = traced;
         let writer = |payoffs: &dyn Payoffs<_, _>| {
-            PayoffWriter::new(choices, payoffs.common_shocks(), settings.common_points, recording)
+            PayoffWriter::new(
+                choices,
+                payoffs.common_shocks(),
+                settings.common_points,
+                settings.payoff_knots,
+                recording,
+            )
         };
         Ok(Self {
             utilities: FormulaList::default(),

@@ -118,8 +118,10 @@ pub(super) fn walk<M: Model + ?Sized>(
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();
-        let correlation = |a: usize, b: usize| payoffs.correlation(choices[a], choices[b], &traced.theta);
-        writer.finish(choices.len(), correlation, depths, &traced.recording)
+        let correlations = |state: Option<usize>, all: &mut [crate::Real]| {
+            payoffs.write_correlations(state.map(|state| &space.states()[state]), choices, &traced.theta, all)
+        };
+        writer.finish(choices.len(), correlations, depths, &traced.recording)
     });
     let utilities = in_layout(rewards.utilities, &layout, &traced);
     let persistent = rewards.persistent.map(PersistentWriter::finish).transpose();

@@ -30,7 +30,7 @@ pub use crate::data::{
 };
 pub use crate::derived::{derive, inherited_values, parent};
 pub use crate::job::{Digest, Fingerprint, Identity, Ledger, Stored};
-pub use crate::non_separable::{Contribution, RandomPayoff, StatePayoffs};
+pub use crate::non_separable::{Contribution, RandomPayoff, Scratch, StatePayoffs};
 pub use crate::persistent::{Law, Persistent};
 pub use crate::policy::{policy_by_option, policy_from_options};
 pub use crate::problem::{memo_rows, option_names};

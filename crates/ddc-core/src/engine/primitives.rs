@@ -231,6 +231,15 @@ impl Primitives {
         Some(StatePayoffs::new(self.problem.arrays().payoffs.as_ref()?, self, state))
     }
 
+    /// How much the shapes of a non-separable model's payoffs differ from those of other primitives, as a part of their spread.
+    pub fn payoff_drift(&self, earlier: &Self) -> f64 {
+        self.problem
+            .arrays()
+            .payoffs
+            .as_ref()
+            .map_or(0.0, |table| table.drift(&earlier.payoffs, &self.payoffs))
+    }
+
     /// The persistent shocks, if the model has any.
     #[inline]
     pub fn persistent(&self) -> Option<Persistent<'_>> {

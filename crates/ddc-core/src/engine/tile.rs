@@ -131,6 +131,15 @@ impl<'a> Evaluated<'a> {
             .for_each(|((payoffs, slopes), change)| *change += payoffs.change(slopes, of_payoffs));
     }
 
+    /// The transpose of that: adds to all payoffs the derivatives of a weighted sum of the states' Emax.
+    pub fn add_payoff_slopes(&self, weights: &[f64], in_payoffs: &mut [f64]) {
+        for ((payoffs, slopes), &weight) in
+            self.emax_slopes().zip(weights).filter(|&(_, &weight)| weight != 0.0)
+        {
+            payoffs.add_slopes(weight, slopes, in_payoffs);
+        }
+    }
+
     /// Adds to each option `factor` times its probability times the observations of its state.
     pub fn add_fitted_counts(&self, counts: &[f64], factor: f64, fitted: &mut [f64]) {
         let (width, mut visits) = (self.tile.width, vec![0.0; self.tile.width]);

@@ -11,6 +11,7 @@ use ddc_math::simd::{PADDING, Vector};
 use ddc_math::special::{normal_density, normal_quantile};
 
 use super::RandomPayoff;
+use super::curve::Curve;
 
 pub(super) const MOST_CHOICES: usize = 12;
 
@@ -88,10 +89,16 @@ impl Rule {
 
 /// One choice, first, and its rivals. Each level includes the value of the future.
 #[derive(Debug, Default)]
-pub(super) struct Contest {
+pub(super) struct Contest<'a> {
     pub(super) len: usize,
     pub(super) choices: [usize; MOST_CHOICES],
     pub(super) payoffs: [RandomPayoff; MOST_CHOICES],
+    /// Empty if the model has none.
+    pub(super) curves: Vec<Option<Curve<'a>>>,
+    /// The numbers of a curve, if derivatives in those are wanted; otherwise 0.
+    pub(super) curve_len: usize,
+    /// Whether all shocks are standard Gumbel.
+    pub(super) is_logit: bool,
     /// The factor of their correlations, if there are any.
     pub(super) lower: Option<Square>,
     /// The mean and the sd of the own shock, which a wage narrows.
@@ -111,6 +118,31 @@ pub(super) struct Win {
     pub(super) in_shock: [f64; 2],
     /// For each rival, minus the derivative of the Emax in their correlation (Price, 1958).
     pub(super) ties: [f64; MOST_CHOICES],
+    /// The derivatives of the probability in each one's curve, and then those of the first gain in its own.
+    pub(super) in_curves: Vec<f64>,
+}
+
+/// A function of one number, with its slope, in each lane. There is no skew to differentiate in.
+#[inline(always)]
+fn by_lane<V: Vector>(x: V, function: impl Fn(f64) -> [f64; 2]) -> [V; 3] {
+    let [mut values, mut slopes] = [[0.0; PADDING]; 2];
+    x.store(&mut values, 0);
+    for lane in 0..V::LANES {
+        [values[lane], slopes[lane]] = function(values[lane]);
+    }
+    [x.load(&values, 0), x.load(&slopes, 0), x.splat(0.0)]
+}
+
+/// Adds the weighted derivatives of a curve at each lane's shock, if there is one and they are wanted.
+#[inline(always)]
+fn add_curve_slopes<V: Vector>(curve: Option<Curve<'_>>, shocks: V, weights: V, slopes: &mut [f64]) {
+    let Some(curve) = curve.filter(|_| !slopes.is_empty()) else { return };
+    let [mut at, mut by] = [[0.0; PADDING]; 2];
+    shocks.store(&mut at, 0);
+    weights.store(&mut by, 0);
+    for lane in (0..V::LANES).filter(|&lane| by[lane] != 0.0) {
+        curve.add_slopes(at[lane], by[lane], slopes);
+    }
 }
 
 /// g(z), and its derivatives in z and in the skew.
@@ -139,9 +171,9 @@ fn unbend<V: Vector>(t: V, skew: f64) -> [V; 3] {
 
 /// The kernel, for up to `MOST` choices. It leaves the derivatives out unless `SLOPES`.
 #[inline(always)]
-fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES: bool>(
+fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES: bool, const CURVED: bool>(
     zero: V,
-    contest: &Contest,
+    contest: &Contest<'_>,
     rule: &Rule,
     win: &mut Win,
 ) {
@@ -151,17 +183,32 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
     let (mut in_payoffs, mut in_lower, mut ties) = ([[zero; 3]; MOST], [[zero; MOST]; MOST], [zero; MOST]);
     // By rival: what the way back needs.
     let (mut draws, mut notes) = ([zero; MOST], [[zero; 6]; MOST]);
-    let certain = !CORRELATED && contest.spread == 0.0;
+    let (curve, mut thresholds) = (|k: usize| if CURVED { contest.curves[k] } else { None }, [zero; MOST]);
+    let of_curve = |k: usize| k * contest.curve_len..(k + 1) * contest.curve_len;
+    if CURVED {
+        win.in_curves.clear();
+        win.in_curves.resize((len + 1) * contest.curve_len, 0.0);
+    }
+    let certain = CURVED && !CORRELATED && contest.spread == 0.0;
     for at in (0..if certain { V::LANES } else { rule.weights.len() }).step_by(V::LANES) {
         let node = if certain { zero } else { zero.load(&rule.shocks, at) };
         let mut chance =
             if certain { zero.splat(1.0 / V::LANES as f64) } else { zero.load(&rule.weights, at) };
         draws[0] = node * contest.spread + contest.shift;
-        let [g, g_slope, g_skew] = bend(draws[0], own.skew);
+        let [g, g_slope, g_skew] = match curve(0) {
+            Some(curve) => by_lane(draws[0], |z| curve.at(z)),
+            None => bend(draws[0], own.skew),
+        };
         for k in 1..len {
             let rival = &contest.payoffs[k];
             let t = (g * own.scale + (own.level - rival.level)) * (1.0 / rival.scale);
-            let [mut limit, in_t, in_skew] = unbend(t, rival.skew);
+            let [mut limit, in_t, in_skew] = match curve(k) {
+                Some(curve) => by_lane(t, |value| curve.inverse(value)),
+                None => unbend(t, rival.skew),
+            };
+            if CURVED {
+                thresholds[k] = limit;
+            }
             if CORRELATED {
                 for l in 0..k {
                     limit = limit - draws[l] * lower[k][l];
@@ -185,6 +232,9 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
         }
         (probability, gain) =
             (probability + chance, [chance.mul_add(g, gain[0]), chance.mul_add(g_skew, gain[1])]);
+        if CURVED {
+            add_curve_slopes(curve(0), draws[0], chance, &mut win.in_curves[of_curve(len)]);
+        }
         if !SLOPES {
             continue;
         }
@@ -206,9 +256,15 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
                 (in_limit * in_t * (1.0 / contest.payoffs[k].scale), in_payoffs[k]);
             in_payoffs[k] = [level - in_lead, scale - in_lead * t, in_limit.mul_add(in_skew, skew)];
             in_own = in_own + in_lead;
+            if CURVED {
+                add_curve_slopes(curve(k), thresholds[k], -in_limit * in_t, &mut win.in_curves[of_curve(k)]);
+            }
         }
         let ([level, scale, skew], in_g) = (in_payoffs[0], in_own * own.scale);
         in_payoffs[0] = [level + in_own, in_own.mul_add(g, scale), in_g.mul_add(g_skew, skew)];
+        if CURVED {
+            add_curve_slopes(curve(0), draws[0], in_g, &mut win.in_curves[of_curve(0)]);
+        }
         let in_z = in_g.mul_add(g_slope, in_draws[0]);
         in_shock = [in_shock[0] + in_z, in_z.mul_add(node, in_shock[1])];
     }
@@ -227,20 +283,83 @@ fn integrate<V: Vector, const MOST: usize, const CORRELATED: bool, const SLOPES:
     }
 }
 
-impl Contest {
+/// The kernel where a wage gives the own shock away and the shocks are independent. Nothing is left to integrate, so the lanes hold the rivals.
+#[inline(always)]
+fn compare<V: Vector>(zero: V, contest: &Contest<'_>, win: &mut Win) {
+    let (own, rivals) = (contest.payoffs[0], &contest.payoffs[1..contest.len]);
+    let (z, rise) = (contest.shift, (own.skew * contest.shift).exp_m1());
+    let (g, g_slope) = (if own.skew == 0.0 { z } else { rise / own.skew }, rise + 1.0);
+    let g_skew = if own.skew == 0.0 { 0.5 * z * z } else { (z * g_slope - g) / own.skew };
+    let [mut leads, mut growths, mut logs, mut below, mut hazards] = [[1.0; PADDING]; 5];
+    for (lane, rival) in rivals.iter().enumerate() {
+        leads[lane] = (g * own.scale + (own.level - rival.level)) / rival.scale;
+        growths[lane] = leads[lane] * rival.skew + 1.0;
+    }
+    for at in (0..rivals.len()).step_by(V::LANES) {
+        zero.load(&growths, at).max(zero.splat(1e-200)).ln().store(&mut logs, at);
+    }
+    for (lane, rival) in rivals.iter().enumerate() {
+        logs[lane] = match rival.skew {
+            0.0 => leads[lane].clamp(-1e6, 1e6),
+            skew if growths[lane] > 1e-200 => logs[lane] / skew,
+            skew => -1e6 * skew.signum(),
+        };
+    }
+    for at in (0..rivals.len()).step_by(V::LANES) {
+        let (chance, density) = zero.load(&logs, at).normal();
+        chance.store(&mut below, at);
+        (density / chance.max(zero.splat(1e-300))).store(&mut hazards, at);
+    }
+    let (probability, mut in_own) = (below[..rivals.len()].iter().product::<f64>(), 0.0);
+    for (lane, rival) in rivals.iter().enumerate() {
+        let (t, in_limit) = (leads[lane], probability * hazards[lane]);
+        let in_t = if growths[lane] > 1e-200 { 1.0 / growths[lane] } else { 0.0 };
+        let in_skew = if rival.skew == 0.0 { -0.5 * t * t } else { (t * in_t - logs[lane]) / rival.skew };
+        let in_lead = in_limit * in_t / rival.scale;
+        win.in_payoffs[lane + 1] = [-in_lead, -in_lead * t, in_limit * in_skew];
+        in_own += in_lead;
+    }
+    (win.probability, win.gain) = (probability, [probability * g, probability * g_skew]);
+    win.in_payoffs[0] = [in_own, in_own * g, in_own * own.scale * g_skew];
+    win.in_shock = [in_own * own.scale * g_slope, 0.0];
+}
+
+impl Contest<'_> {
+    /// The closed form. No scale or skew holds a parameter, so those have no derivatives.
+    fn play_logit(&self, win: &mut Win) {
+        let levels = || self.payoffs[..self.len].iter().map(|payoff| payoff.level);
+        let emax = ddc_math::slice::log_sum_exp(levels());
+        let surprise = emax - self.payoffs[0].level;
+        win.probability = (-surprise).exp();
+        win.gain = [win.probability * surprise, 0.0];
+        let mut of_rivals = 0.0;
+        for (slopes, level) in win.in_payoffs.iter_mut().zip(levels()).skip(1) {
+            *slopes = [-win.probability * (level - emax).exp(), 0.0, 0.0];
+            of_rivals += slopes[0];
+        }
+        win.in_payoffs[0] = [-of_rivals, 0.0, 0.0];
+    }
+
     /// Writes the probability and the gain, and with `slopes` the rest too.
     pub(super) fn play(&self, rule: &Rule, slopes: bool, win: &mut Win) {
         // Each variant is a function of its own, which keeps the frames of the small ones small.
         macro_rules! variant {
-            ($most:expr, $correlated:expr, $slopes:expr) => {{
+            ($most:expr, $correlated:expr, $slopes:expr) => {
+                variant!($most, $correlated, $slopes, false)
+            };
+            ($most:expr, $correlated:expr, $slopes:expr, $curved:expr) => {{
                 #[inline(always)]
-                fn kernel<V: Vector>(zero: V, contest: &Contest, rule: &Rule, win: &mut Win) {
-                    integrate::<V, { $most }, $correlated, $slopes>(zero, contest, rule, win);
+                fn kernel<V: Vector>(zero: V, contest: &Contest<'_>, rule: &Rule, win: &mut Win) {
+                    integrate::<V, { $most }, $correlated, $slopes, $curved>(zero, contest, rule, win);
                 }
                 ddc_math::dispatch!(kernel(self, rule, win))
             }};
         }
         match (self.lower.is_some(), slopes, self.len <= 5) {
+            _ if self.is_logit => self.play_logit(win),
+            (false, ..) if !self.curves.is_empty() => variant!(MOST_CHOICES, false, true, true),
+            (true, ..) if !self.curves.is_empty() => variant!(MOST_CHOICES, true, true, true),
+            (false, ..) if self.spread == 0.0 => ddc_math::dispatch!(compare(self, win)),
             (false, false, _) => variant!(MOST_CHOICES, false, false),
             (true, false, _) => variant!(MOST_CHOICES, true, false),
             (false, true, true) => variant!(5, false, true),

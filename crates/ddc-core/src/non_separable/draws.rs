@@ -65,6 +65,8 @@ pub(super) struct Draws<'a> {
     /// By choice.
     independent: &'a [AlignedVec],
     shocks: Vec<AlignedVec>,
+    /// Where the state's correlations start, and their factor.
+    correlations: usize,
     lower: Square,
     tables: [Table; MOST_CHOICES],
     best: AlignedVec,
@@ -73,9 +75,10 @@ pub(super) struct Draws<'a> {
 impl<'a> Draws<'a> {
     /// Takes up the independent standard normal draws of a state.
     pub(super) fn select(&mut self, independent: &'a [AlignedVec], payoffs: &StatePayoffs<'_>) {
-        if std::ptr::eq(independent, self.independent) {
+        if std::ptr::eq(independent, self.independent) && payoffs.correlations == self.correlations {
             return;
         }
+        self.correlations = payoffs.correlations;
         (self.independent, self.lower) = (independent, payoffs.factor());
         self.best.set_len(independent[0].len());
         self.shocks.resize_with(payoffs.choices(), || AlignedVec::zeros(independent[0].len()));
@@ -147,11 +150,13 @@ impl<'a> Draws<'a> {
         emax.fill(0.0);
         let Some(any) = tile.payoffs().next() else { return };
         let (mut group, depths) = (Group::default(), &any.table.depths);
+        let draws_of = |state: u32| (depths[state as usize], any.table.correlation_set(state as usize));
         for point in 0..any.points() {
             group.first = 0;
             for stretch in tile.states().chunks(Tile::STRETCH) {
-                for mut states in stretch.chunk_by(|&a, &b| depths[a as usize] == depths[b as usize]) {
-                    self.select(of_depth(depths[states[0] as usize] as usize), &any);
+                for mut states in stretch.chunk_by(|&a, &b| draws_of(a) == draws_of(b)) {
+                    let first = states[0] as usize;
+                    self.select(of_depth(depths[first] as usize), &any.correlated_as(first));
                     while !states.is_empty() {
                         self.join(&mut group, &any, states, point, tile);
                         states = &states[group.len..];

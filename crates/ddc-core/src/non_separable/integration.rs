@@ -4,14 +4,15 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use ddc_math::simd::{PADDING, Vector};
-use ddc_math::special::{LN_SQRT_2PI, normal_quantile};
+use ddc_math::slice::add_scaled;
+use ddc_math::special::normal_quantile;
 use ddc_math::{AlignedVec, dispatch};
 use rand::Rng;
 
-use super::StatePayoffs;
-use super::contest::{Contest, MOST_CHOICES, Rule, Win, cholesky, pair, pull_back_cholesky};
+use super::contest::{Contest, MOST_CHOICES, Rule, Win, cholesky, pair};
 use super::draws::Draws;
-use super::table::{CHOICE_FIELDS, FIELDS};
+use super::table::CHOICE_FIELDS;
+use super::{Contribution, Scratch, StatePayoffs};
 use crate::engine::{Derivatives, Evaluated, Evaluation, Purpose, Tile, stream};
 use crate::{Error, Shocks};
 
@@ -53,17 +54,6 @@ pub struct Integration {
     /// Their number and their seed.
     draws: Option<(usize, u64)>,
     made: Arc<Points>,
-}
-
-/// One observation's log likelihood.
-#[derive(Clone, Debug, Default)]
-pub struct Contribution {
-    /// −∞ if it is impossible.
-    pub value: f64,
-    /// Its derivatives in the choice values.
-    pub in_values: [f64; MOST_CHOICES],
-    /// And in the state's payoffs, for [`StatePayoffs::change`].
-    pub in_payoffs: Vec<f64>,
 }
 
 impl Default for Integration {
@@ -142,6 +132,10 @@ impl Integration {
         format!("Integration {{ nodes: {}, points: {}, draws: {draws} }}", self.nodes, self.points)
     }
 
+    pub(super) fn node_count(&self) -> usize {
+        self.nodes
+    }
+
     fn draws_in(&self, period: usize, (count, seed): (usize, u64)) -> &[AlignedVec] {
         self.made.draws[period % STREAMS].get_or_init(|| {
             let mut random = stream(seed, Purpose::Integration, (period % STREAMS) as u64);
@@ -155,10 +149,11 @@ impl Integration {
     }
 
     /// Sets up the contest of an available choice at one point of the common shocks, and returns its rule.
-    fn prepare(
+    #[inline]
+    pub(super) fn prepare<'a>(
         &self,
-        contest: &mut Contest,
-        payoffs: &StatePayoffs<'_>,
+        contest: &mut Contest<'a>,
+        payoffs: &StatePayoffs<'a>,
         point: usize,
         values: &[f64],
         own: usize,
@@ -171,9 +166,18 @@ impl Integration {
                 contest.len += 1;
             }
         }
-        let correlation = |a: usize, b: usize| payoffs.correlation(contest.choices[a], contest.choices[b]);
-        contest.lower =
-            (payoffs.table.pairs > 0).then(|| cholesky(contest.len, correlation).unwrap_or_default());
+        if payoffs.table.has_curves() {
+            (contest.is_logit, contest.curve_len) = (payoffs.table.is_logit, payoffs.table.varying_len());
+            contest.curves.clear();
+            contest
+                .curves
+                .extend(contest.choices[..contest.len].iter().map(|&choice| payoffs.curve(choice, point)));
+        }
+        if payoffs.table.pairs > 0 {
+            let correlation =
+                |a: usize, b: usize| payoffs.correlation(contest.choices[a], contest.choices[b]);
+            contest.lower = Some(cholesky(contest.len, correlation).unwrap_or_default());
+        }
         let rivals = if contest.lower.is_some() && contest.len > 2 { contest.len - 1 } else { 0 };
         self.made.rules[rivals].get_or_init(|| {
             if rivals == 0 { Rule::trapezoid(self.nodes) } else { Rule::lattice(rivals, self.points) }
@@ -201,82 +205,21 @@ impl Integration {
                 win.gain[0],
                 own.scale * win.gain[1],
             ]);
+            if contest.curve_len > 0 {
+                let in_curve = &win.in_curves[contest.len * contest.curve_len..];
+                add_scaled(
+                    &mut slopes[payoffs.local_curve(choice, point, CHOICE_FIELDS)],
+                    own.scale,
+                    in_curve,
+                );
+            }
             // Each pair is met from both sides.
             (1..contest.len)
                 .filter(|_| payoffs.table.pairs > 0)
                 .for_each(|k| slopes[pair(choice, contest.choices[k])] -= 0.5 * win.ties[k]);
         }
         slopes.iter_mut().for_each(|slope| *slope /= total);
-        (base + lead / total, total / payoffs.points() as f64 - 1.0)
-    }
-
-    /// The log probability of an available choice, times the density of its log wage if that is given
-    /// (Kristensen, Nesheim and de Paula, section 7.1). `values` has the value of each choice's future.
-    pub(crate) fn contribution(
-        &self,
-        payoffs: &StatePayoffs<'_>,
-        values: &[f64],
-        choice: usize,
-        log_wage: Option<f64>,
-        out: &mut Contribution,
-    ) {
-        let (mut contest, mut win, mut total, mut log_unit) =
-            (Contest::default(), Win::default(), 0.0, f64::MIN);
-        let slopes = &mut out.in_payoffs;
-        slopes.clear();
-        slopes.resize(payoffs.table.local_len(FIELDS), 0.0);
-        for point in 0..payoffs.points() {
-            let rule = self.prepare(&mut contest, payoffs, point, values, choice);
-            let (own, mut log_density) = (contest.payoffs[0], 0.0);
-            let variance = own.sd * own.sd + own.error * own.error;
-            let surprise = log_wage.map(|log_wage| (log_wage - own.log_mean) / variance);
-            if let Some(surprise) = surprise {
-                (contest.shift, contest.spread) = (own.sd * surprise, own.error / variance.sqrt());
-                log_density = -0.5 * (surprise * surprise * variance + variance.ln()) - LN_SQRT_2PI;
-            }
-            contest.play(rule, true, &mut win);
-            if log_density > log_unit {
-                let factor = (log_unit - log_density).exp();
-                slopes.iter_mut().for_each(|slope| *slope *= factor);
-                (total, log_unit) = (total * factor, log_density);
-            }
-            let density = (log_density - log_unit).exp();
-            total += density * win.probability;
-            for (&choice, own) in contest.choices[..contest.len].iter().zip(&win.in_payoffs) {
-                slopes[payoffs.local(choice, point, FIELDS)..]
-                    .iter_mut()
-                    .zip(own)
-                    .for_each(|(slope, own)| *slope = density * own);
-            }
-            if let Some(surprise) = surprise {
-                let [in_shift, in_spread] = win.in_shock;
-                let in_variance = 0.5 * win.probability * (surprise * surprise - 1.0 / variance)
-                    - (in_shift * contest.shift + 0.5 * in_spread * contest.spread) / variance;
-                let of_wage = [
-                    win.probability * surprise - in_shift * own.sd / variance,
-                    in_shift * surprise + 2.0 * own.sd * in_variance,
-                    in_spread / variance.sqrt() + 2.0 * own.error * in_variance,
-                ];
-                slopes[payoffs.local(choice, point, FIELDS) + CHOICE_FIELDS..]
-                    .iter_mut()
-                    .zip(of_wage)
-                    .for_each(|(slope, own)| *slope = density * own);
-            }
-            if let Some(lower) = &contest.lower {
-                pull_back_cholesky(contest.len, lower, &mut win.in_lower);
-                for (a, b) in (0..contest.len).flat_map(|b| (0..b).map(move |a| (a, b))) {
-                    slopes[pair(contest.choices[a], contest.choices[b])] += density * win.in_lower[b][a];
-                }
-            }
-        }
-        let possible = total > crate::engine::TINY;
-        slopes.iter_mut().for_each(|slope| *slope = if possible { *slope / total } else { 0.0 });
-        out.value =
-            if possible { log_unit + (total / payoffs.points() as f64).ln() } else { f64::NEG_INFINITY };
-        for choice in 0..payoffs.choices() {
-            out.in_values[choice] =
-                (0..payoffs.points()).map(|point| slopes[payoffs.local(choice, point, FIELDS)]).sum();
-        }
+        (base + lead / total, (total / payoffs.points() as f64 - 1.0).abs() + payoffs.roughness())
     }
 
     /// Writes the Emax of each state of a tile, and nothing else.
@@ -363,7 +306,7 @@ impl Shocks for Integration {
     fn log_probability(&self, tile: Tile<'_>, lane: usize, choice: usize) -> f64 {
         let mut contribution = Contribution::default();
         tile.payoffs().nth(lane).inspect(|payoffs| {
-            self.contribution(payoffs, &values_of(tile, lane), choice, None, &mut contribution)
+            contribution.update(self, payoffs, &values_of(tile, lane), choice, None, &mut Scratch::default())
         });
         contribution.value
     }
@@ -380,21 +323,6 @@ impl fmt::Debug for Integration {
             .field("points", &self.points)
             .field("draws", &self.draws)
             .finish()
-    }
-}
-
-impl Contribution {
-    /// Becomes the log probability of an available choice, times the density of its log wage if that is given.
-    /// `values` has the value of each choice's future.
-    pub fn update(
-        &mut self,
-        integration: &Integration,
-        payoffs: &StatePayoffs<'_>,
-        values: &[f64],
-        choice: usize,
-        log_wage: Option<f64>,
-    ) {
-        integration.contribution(payoffs, values, choice, log_wage, self);
     }
 }
 
@@ -419,13 +347,20 @@ impl Tile<'_> {
         in_payoffs: &mut [f64],
     ) {
         let (width, mut contribution) = (self.width(), Contribution::default());
-        let len = in_payoffs.len() / width;
+        let (len, mut scratch) = (in_payoffs.len() / width, Scratch::default());
         in_values.fill(0.0);
         for (lane, payoffs) in self.payoffs().enumerate() {
             for (choice, &count) in
                 counts[lane..].iter().step_by(width).enumerate().filter(|(_, count)| **count != 0.0)
             {
-                integration.contribution(&payoffs, &values_of(self, lane), choice, None, &mut contribution);
+                contribution.update(
+                    integration,
+                    &payoffs,
+                    &values_of(self, lane),
+                    choice,
+                    None,
+                    &mut scratch,
+                );
                 for (sum, slope) in in_values[lane..].iter_mut().step_by(width).zip(contribution.in_values) {
                     *sum += count * slope;
                 }

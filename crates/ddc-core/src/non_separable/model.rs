@@ -3,87 +3,15 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 
+use super::Payoff;
 use crate::{Compiled, Compiler, Error, Exogenous, Horizon, Model, Next, Parameters, PresentBias, Real};
-
-/// A choice's payoff in one period, which rises with a standard normal shock z of its own.
-/// [`NonSeparableModel`] has an example.
-#[derive(Clone, Copy, Debug)]
-pub struct Payoff {
-    pub(super) is_wage: bool,
-    pub(super) base: Real,
-    pub(super) weight: Real,
-    pub(super) mean: Real,
-    pub(super) sd: Real,
-    /// One less the risk aversion.
-    pub(super) power: Real,
-    pub(super) error: Real,
-}
-
-impl Payoff {
-    /// `mean` + `sd`·z.
-    pub fn normal(mean: impl Into<Real>, sd: impl Into<Real>) -> Self {
-        let (mean, sd) = (mean.into(), sd.into());
-        Self {
-            is_wage: false,
-            base: Real::ZERO,
-            weight: Real::ONE,
-            mean,
-            sd,
-            power: Real::ONE,
-            error: Real::ZERO,
-        }
-    }
-
-    /// The wage w, where ln w = `log_mean` + `sd`·z. A [panel](crate::Panel::with_wages) may record it.
-    pub fn wage(log_mean: impl Into<Real>, sd: impl Into<Real>) -> Self {
-        Self { is_wage: true, ..Self::normal(log_mean, sd) }
-    }
-
-    /// Values a wage at w^(1 − c)/(1 − c), or at ln w if c is the constant 1.
-    #[must_use]
-    pub fn risk_aversion(self, c: impl Into<Real>) -> Self {
-        Self { power: 1.0 - c.into(), ..self }
-    }
-
-    /// Lets a recorded log wage have an independent normal error with this standard deviation.
-    /// If that is estimated, bound it above 0, where the likelihood is flat in it.
-    #[must_use]
-    pub fn measurement_error(self, sd: impl Into<Real>) -> Self {
-        Self { error: sd.into(), ..self }
-    }
-
-    /// Multiplies the payoff so far by a positive weight.
-    #[must_use]
-    pub fn times(self, weight: impl Into<Real>) -> Self {
-        let weight = weight.into();
-        Self { base: self.base * weight, weight: self.weight * weight, ..self }
-    }
-
-    /// Adds a utility that is not random.
-    #[must_use]
-    pub fn plus(self, utility: impl Into<Real>) -> Self {
-        Self { base: self.base + utility.into(), ..self }
-    }
-
-    /// The fields of a [`RandomPayoff`](super::RandomPayoff).
-    pub(super) fn fields(&self) -> [Real; 6] {
-        let Self { base, weight, mean, sd, power, error, .. } = *self;
-        let (level, slope, skew) = if self.is_wage && power.constant() != Some(0.0) {
-            let slope = (power * mean).exp();
-            (slope / power, slope, power * sd)
-        } else {
-            (mean, Real::ONE, Real::ZERO)
-        };
-        [base + weight * level, weight * slope * sd, skew, mean, sd, error]
-    }
-}
 
 /// A model whose shocks are not added to the utility, but sit inside it: log-normal wages, risk
 /// aversion, or random coefficients (Kristensen, Nesheim and de Paula). It is written like a
 /// [`Model`], with a [`Payoff`] in place of the utility, and is solved and estimated by the same
 /// functions, with an [`Integration`](crate::Integration) in place of the shocks.
 ///
-/// All shocks are normal, and independent over time. There may be up to 12 choices.
+/// Shocks are independent over time. There may be up to 12 choices.
 ///
 /// ```
 /// use ddc_core::{Next, NonSeparableModel, Parameters, Payoff, Real};
@@ -151,6 +79,18 @@ pub trait NonSeparableModel {
     fn correlation(&self, first: Self::Choice, second: Self::Choice, theta: &[Real]) -> Real {
         let _ = (first, second, theta);
         Real::ZERO
+    }
+
+    /// The correlation in one state, where that is not the [`correlation`](Self::correlation) of all others. By default there is no such state.
+    fn correlation_in(
+        &self,
+        state: &Self::State,
+        first: Self::Choice,
+        second: Self::Choice,
+        theta: &[Real],
+    ) -> Option<Real> {
+        let _ = (state, first, second, theta);
+        None
     }
 
     /// The number of further shocks, up to 20, that all choices may share: random coefficients, or

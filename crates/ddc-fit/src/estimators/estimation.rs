@@ -37,6 +37,11 @@ pub trait Method: Prediction {
         stage.maximise()
     }
 
+    /// The distance from the maximum, in standard errors, at which a search stops unless the user says otherwise.
+    fn tolerance(&self) -> f64 {
+        1e-6
+    }
+
     /// Whether a search leaves something in its predictors, such as probabilities or a grid, on which their values depend.
     fn tunes_its_predictors(&self) -> bool;
 
@@ -119,7 +124,7 @@ impl Prepared<'_> {
     ) -> Result<Found, Error> {
         let settings = &self.estimation.settings;
         // The gradient steps at each kink, so it never comes nearer to zero than that.
-        let optimiser = settings.optimiser(if self.has_kinks() { 0.02 } else { 1e-6 });
+        let optimiser = settings.optimiser(if self.has_kinks() { 0.02 } else { self.method.tolerance() });
         let searcher = Searcher {
             optimiser: if held.is_empty() { optimiser } else { optimiser.local() },
             maximiser: settings.maximiser.unwrap_or(Maximiser::Direct),

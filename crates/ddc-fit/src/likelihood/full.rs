@@ -90,6 +90,8 @@ pub struct FullLikelihood {
     pub(crate) resampled: bool,
     pub(crate) of_choices: Term,
     pub(crate) of_transitions: Term,
+    /// Whether the next value may be the last one, if it is at the same point.
+    pub(crate) is_unchanged: bool,
     /// The directions along which the choices' scores are up to date.
     pub(super) scored: Option<Array2<f64>>,
 }
@@ -138,6 +140,7 @@ impl FullLikelihood {
             resampled: sample.is_some(),
             of_choices: Term::default(),
             of_transitions: Term::default(),
+            is_unchanged: false,
             scored: None,
         })
     }
@@ -195,6 +198,13 @@ impl FullLikelihood {
 
     pub(crate) fn is_latent(&self) -> bool {
         self.parts.len() > 1
+    }
+
+    pub(crate) fn forgive(&mut self, forgives: bool) {
+        self.of_choices.at = None;
+        for part in &mut self.parts {
+            part.predictor.forgive(forgives);
+        }
     }
 
     pub(crate) fn has_common_transitions(&self) -> bool {
@@ -330,6 +340,9 @@ impl LogDensity for FullLikelihood {
     }
 
     fn value(&mut self, point: &[f64]) -> Result<f64, Error> {
+        if std::mem::take(&mut self.is_unchanged) {
+            return self.go_to(point);
+        }
         self.evaluate(&self.unknowns.values(point)?, self.terms)
     }
 

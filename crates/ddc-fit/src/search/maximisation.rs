@@ -14,6 +14,8 @@ use crate::likelihood::{FullLikelihood, GRID_TOLERANCE, Terms};
 use crate::settings::Maximiser;
 use crate::warning::Warning;
 
+const FORGIVING_STEPS: usize = 50;
+
 /// A search under way. Each step starts where the last ended.
 #[derive(Debug)]
 pub struct Maximisation<'a> {
@@ -28,6 +30,8 @@ pub struct Maximisation<'a> {
     pub warnings: Vec<Warning>,
     /// Whether it is meant to stop short of a maximum.
     pub stops_short: bool,
+    /// Maxima that differ by less than this are the same.
+    pub resolution: f64,
 }
 
 impl<'a> Maximisation<'a> {
@@ -45,13 +49,14 @@ impl<'a> Maximisation<'a> {
             details: Details::default(),
             warnings: Vec::new(),
             stops_short: false,
+            resolution: super::SAME_MAXIMUM,
         }
     }
 
     pub(super) fn finish(mut self, search: Search) -> Found {
         self.at.search = search;
         let mut found = Found::at(&self.likelihood.unknowns, self.at);
-        found.last.terms = self.likelihood.terms;
+        (found.last.terms, found.resolution) = (self.likelihood.terms, self.resolution);
         Found { warnings: self.warnings, details: self.details, stops_short: self.stops_short, ..found }
     }
 
@@ -89,6 +94,21 @@ impl<'a> Maximisation<'a> {
         Ok(())
     }
 
+    /// From a point at which some wages are impossible, climbs on the other observations until none is. It says whether it came so far.
+    pub(super) fn make_wages_possible(&mut self) -> bool {
+        for _ in 0..self.optimiser.max_iterations.unwrap_or(usize::MAX).min(FORGIVING_STEPS) {
+            self.likelihood.forgive(true);
+            let search = self.climb(self.scoring(1));
+            self.likelihood.forgive(false);
+            if self.likelihood.value(&self.at.point).is_ok() {
+                return true;
+            } else if !search.is_ok_and(|search| search.stop == Stop::IterationLimit) {
+                break;
+            }
+        }
+        false
+    }
+
     /// Maximises as the user's settings say, and again on finer grids until the next would change nothing.
     pub fn maximise(&mut self) -> Result<Search, Error> {
         if self.likelihood.terms == Terms::Transitions {
@@ -117,6 +137,11 @@ impl<'a> Maximisation<'a> {
         Ok(self.at.search)
     }
 
+    /// Says that the predictors give what they gave at the end of the last climb, which saves the next one its first value.
+    pub fn resume(&mut self) {
+        self.likelihood.is_unchanged = true;
+    }
+
     /// How many standard errors the next step would be, after a change in the predictors. It takes none.
     pub fn distance(&mut self) -> Result<f64, Error> {
         Ok(self.climb(self.scoring(0))?.distance)
@@ -132,11 +157,25 @@ impl<'a> Maximisation<'a> {
         variance.ok_or_else(|| Error::cannot("the scores are not finite"))
     }
 
-    /// The [`distance`](Self::distance), in the standard errors that this variance of the gradient gives.
-    pub fn distance_by(&mut self, variance: &Array2<f64>) -> Result<f64, Error> {
-        self.distance()?;
-        let step = self.at.newton_step(variance, self.likelihood.unknowns.bounds())?;
-        Ok(ddc_math::slice::dot(&step, &self.at.gradient).abs().sqrt())
+    /// The gradient, after a change in the predictors.
+    pub fn gradient(&mut self) -> Result<Vec<f64>, Error> {
+        let mut gradient = self.at.point.clone();
+        self.likelihood.value(&self.at.point)?;
+        self.likelihood.value_and_gradient(&self.at.point, &mut gradient).map(|_| gradient)
+    }
+
+    /// The information, after a change in the predictors.
+    pub fn information(&mut self) -> Result<Array2<f64>, Error> {
+        self.likelihood.value(&self.at.point)?;
+        self.likelihood.information(&self.at.point)
+    }
+
+    /// How many standard errors a step would be for another gradient, which has this variance.
+    pub fn distance_of(&self, gradient: Vec<f64>, variance: &Array2<f64>) -> Result<f64, Error> {
+        let mut there = self.at.clone();
+        there.gradient = gradient;
+        let step = there.newton_step(variance, self.likelihood.unknowns.bounds())?;
+        Ok(ddc_math::slice::dot(&step, &there.gradient).abs().sqrt())
     }
 
     /// Minus the Hessian at a maximum, in the coordinates of the search; or the information, if that is

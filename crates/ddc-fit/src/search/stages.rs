@@ -8,6 +8,9 @@ use crate::likelihood::{FullLikelihood, Terms};
 use crate::settings::Maximiser;
 use crate::unknowns::Unknowns;
 
+/// How often a search may leave a point at which a wage is impossible. An update of CCPs can make one so again.
+const RESCUES: usize = 4;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Searcher<'a> {
     pub(crate) optimiser: Optimiser,
@@ -36,10 +39,24 @@ impl Searcher<'_> {
             likelihood.unknowns = Unknowns::new(&setup.parameters, start, wanted)?;
             likelihood.terms = terms;
             let mut stage = Maximisation::new(likelihood, self.optimiser, self.maximiser);
-            stage.separate_types()?;
-            let search =
-                if terms == Terms::Transitions { stage.maximise() } else { (self.strategy)(&mut stage) }?;
-            Ok::<_, Error>(stage.finish(search))
+            let climb = |stage: &mut Maximisation<'_>| {
+                stage.separate_types()?;
+                if terms == Terms::Transitions { stage.maximise() } else { (self.strategy)(stage) }
+            };
+            let mut search = climb(&mut stage);
+            for _ in 0..if setup.structure.models.first().is_non_separable() { RESCUES } else { 0 } {
+                let is_impossible = matches!(
+                    search,
+                    Err(Error::ImpossibleWage { .. }
+                        | Error::ImpossibleObservation { .. }
+                        | Error::ImpossiblePerson { .. })
+                );
+                if !(is_impossible && stage.make_wages_possible()) {
+                    break;
+                }
+                search = climb(&mut stage);
+            }
+            Ok::<_, Error>(stage.finish(search?))
         };
         if !setup.two_stage {
             return stage(&start, Terms::Both);

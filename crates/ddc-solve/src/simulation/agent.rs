@@ -220,15 +220,14 @@ impl<'a> Agent<'a> {
         let best = payoffs.and_then(|payoffs| {
             payoffs.correlate(&mut shocks);
             let point = random.random_range(0..payoffs.points());
-            let available =
-                (0..values.len()).filter_map(|choice| Some((choice, payoffs.get(choice, point)?)));
-            available
-                .map(|(choice, payoff)| (values[choice] + payoff.at(shocks[choice]), choice, payoff))
-                .max_by(|a, b| a.0.total_cmp(&b.0))
+            let worth = |choice: usize| Some(values[choice] + payoffs.at(choice, point, shocks[choice])?);
+            let available = (0..values.len()).filter_map(|choice| Some((choice, worth(choice)?)));
+            let (choice, _) = available.max_by(|a, b| a.1.total_cmp(&b.1))?;
+            Some((choice, payoffs.log_wage(choice, point, shocks[choice], error)?))
         });
-        let (_, choice, payoff) = best.unwrap_or_default();
-        let wage = || (payoff.log_mean + payoff.sd * shocks[choice] + payoff.error * error).exp();
-        Decision { choice, wage: self.primitives.problem().has_wage(state, choice).then(wage), shocks }
+        let (choice, log_wage) = best.unwrap_or_default();
+        let wage = self.primitives.problem().has_wage(state, choice).then(|| log_wage.exp());
+        Decision { choice, wage, shocks }
     }
 }
 

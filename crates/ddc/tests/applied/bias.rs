@@ -2,7 +2,7 @@
 
 use ddc::core::TableModel;
 use ddc::solve::{Solver, SolverMethod, SolverSettings};
-use ddc_testkit::{RandomModel, SHAPES, Shape, assert_close, derivative, message};
+use ddc_testkit::{RandomModel, SHAPES, Shape, assert_close, message};
 
 use crate::oracle::{MINDS, Mind, Minded, induce};
 use crate::shop::SHOP;
@@ -72,31 +72,14 @@ fn gradients_and_scores_are_those_of_finite_differences() {
                 .unwrap();
             let estimator =
                 Nfxp::new(&model, &panel).estimate_shocks(&nested()).free("drift").free("discount");
-            check_derivatives(&estimator, &format!("{shape:?}, {mind:?}"));
+            check_derivatives(&estimator, 1e-6, &format!("{shape:?}, {mind:?}"));
         }
     }
     for mind in [Mind::Naive, Mind::Sophisticated] {
         let model = Minded(SHOP, mind).compile().unwrap();
         let panel = crate::shop::simulate(&model, &Simulation::new(30, 6));
-        check_derivatives(&Nfxp::new(&model, &panel), &format!("exogenous prices, {mind:?}"));
+        check_derivatives(&Nfxp::new(&model, &panel), 1e-6, &format!("exogenous prices, {mind:?}"));
     }
-}
-
-pub fn check_derivatives(estimator: &Nfxp<'_>, what: &str) {
-    let mut likelihood = estimator.likelihood().unwrap();
-    let point: Vec<f64> = likelihood.unknowns().start().iter().map(|value| value + 0.03).collect();
-    let mut gradient = point.clone();
-    likelihood.value_and_gradient(&point, &mut gradient).unwrap();
-    let scores = likelihood.by_person(&point).unwrap().scores.sum_axis(ndarray::Axis(0));
-    let slope = |k: usize| {
-        let moved = |step: f64| {
-            point.iter().enumerate().map(|(i, value)| value + step * f64::from(i == k)).collect::<Vec<_>>()
-        };
-        derivative(|step| likelihood.value(&moved(step)).unwrap(), 1e-3)
-    };
-    let wanted: Vec<f64> = (0..point.len()).map(slope).collect();
-    assert_close(&gradient, &wanted, 1e-6, what);
-    assert_close(&scores, &wanted, 1e-6, what);
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use ddc_testkit::{RandomModel, Shape, assert_close, assert_mean, message};
 
-use crate::bias::check_derivatives;
 use crate::shop::{SHOP, simulate};
 use crate::*;
 
@@ -18,7 +17,7 @@ fn a_tied_model_is_the_model_at_the_tied_values() {
     approx::assert_relative_eq!(solve(&tied, &[0.4, 0.7, 0.9], &Logit).unwrap(), whole, max_relative = 1e-12);
     assert!(tied.roles()[1].in_transitions() && model.tie("b", "a").unwrap().roles()[0].is_coefficient());
     let panel = Simulation::new(40, 6).run(&whole).unwrap();
-    check_derivatives(&Nfxp::new(&tied, &panel).free("discount"), "two ties");
+    check_derivatives(&Nfxp::new(&tied, &panel).free("discount"), 1e-6, "two ties");
 
     // A change to `a` takes `b` along, and one to `b` does not touch `a`.
     let (parameters, value) = (tied.parameters(), |scenario: Scenario<_, _>| scenario.value(""));
@@ -114,6 +113,7 @@ fn the_likelihood_is_the_integral_over_the_coefficients() {
             &tastes().normal("quality_1", 0.4).correlate("quality_1", "alpha").sobol(16).build().unwrap(),
             &panel,
         ),
+        1e-6,
         "three",
     );
 }

@@ -19,7 +19,7 @@ mod wages;
 
 use ddc::prelude::*;
 use ddc::solve::Evaluator;
-use ddc_testkit::{std_error, value};
+use ddc_testkit::{assert_recovers, check_derivatives, has_warning, std_error, value};
 
 /// The quantities at the declared parameters, under the logit.
 #[track_caller]
@@ -29,23 +29,6 @@ fn evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Vec<f64> {
 
 fn try_evaluate(parameters: &Parameters, quantities: &[Quantity]) -> Result<Vec<f64>, ddc::solve::Error> {
     Evaluator::for_parameters(parameters, quantities)?.evaluate(&parameters.values(), &Logit)
-}
-
-/// Holds each free parameter to four standard errors of the truth.
-#[track_caller]
-fn assert_recovers(fit: &Fit, truth: &Parameters) {
-    for parameter in truth.iter().filter(|parameter| fit.estimate(parameter.name()).is_ok()) {
-        let name = parameter.name();
-        assert!(
-            (value(fit, name) - parameter.value()).abs() < 4.0 * std_error(fit, name),
-            "{name} is {} in\n{fit}",
-            parameter.value()
-        );
-    }
-}
-
-fn has_warning(fit: &Fit, words: &str) -> bool {
-    fit.warnings().iter().any(|warning| warning.to_string().contains(words))
 }
 
 /// A short bus with frequent replacements, and a shock that lasts.

@@ -2,7 +2,6 @@
 
 use ddc_testkit::{assert_close, message};
 
-use crate::bias::check_derivatives;
 use crate::oracle::{MINDS, Mind, Minded};
 use crate::*;
 
@@ -177,6 +176,7 @@ fn a_bias_is_estimated_beside_a_persistent_shock() {
         let solution = solve_serial(&model, &model.parameters().values(), &Logit).unwrap();
         check_derivatives(
             &Nfxp::new(&model, &Simulation::new(30, 6).run(&solution).unwrap()),
+            1e-6,
             &format!("{mind:?}"),
         );
         let panel = Simulation::new(1500, 10).run(&solution).unwrap();

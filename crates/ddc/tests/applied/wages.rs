@@ -2,7 +2,6 @@
 
 use ddc_testkit::{RandomModel, SHAPES, assert_close, message};
 
-use crate::bias::check_derivatives;
 use crate::oracle::{Mind, Minded, induce};
 use crate::*;
 
@@ -90,6 +89,7 @@ fn a_bias_is_estimated_with_wages() {
             let fine = Integration::new().nodes(512).unwrap();
             check_derivatives(
                 &Nfxp::new(&model, &few).shocks(&fine).free("drift").free("discount"),
+                1e-6,
                 &format!("{shape:?}, {mind:?}"),
             );
             if seed < 2 {

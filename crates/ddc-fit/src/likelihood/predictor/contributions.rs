@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use ddc_core::engine::{Choices, Contribution, Primitives, Sensitivities};
+use ddc_core::engine::{Choices, Contribution, Layout, Primitives, Scratch, Sensitivities};
 use ddc_core::{Integration, Shocks};
-use ddc_math::AlignedVec;
+use ddc_math::simd::{PADDING, Vector};
+use ddc_math::{AlignedVec, dispatch};
 use rayon::prelude::*;
 
 use super::Observed;
@@ -13,7 +14,10 @@ use crate::error::Error;
 #[derive(Debug)]
 struct Term {
     outcome: usize,
-    cell: usize,
+    /// The first option of its cell, and its own choice.
+    first_option: usize,
+    choice: usize,
+    log_wage: Option<f64>,
     state: usize,
     contribution: Contribution,
 }
@@ -24,6 +28,8 @@ pub(super) struct Contributions {
     /// One for each outcome that has a count in the data, or in their bootstrap sample.
     terms: Vec<Term>,
     scratch: Option<Sensitivities>,
+    /// Whether an impossible outcome has the least probability that can be computed.
+    pub(super) forgives: bool,
 }
 
 fn primitives(choices: &Choices) -> Result<&Primitives, Error> {
@@ -33,10 +39,13 @@ fn primitives(choices: &Choices) -> Result<&Primitives, Error> {
 impl Contributions {
     pub(super) fn new(observed: &Arc<Observed>, counts: &[f64]) -> Self {
         let term = |outcome: usize| {
-            let cell = observed.cells.layout().state_and_choice(observed.get(outcome).0).0;
+            let (layout, (option, log_wage)) = (observed.cells.layout(), observed.get(outcome));
+            let (cell, choice) = layout.state_and_choice(option);
             Term {
                 outcome,
-                cell,
+                first_option: layout.option(cell, 0),
+                choice,
+                log_wage,
                 state: observed.cells.get(cell).unwrap_or_default().0,
                 contribution: Contribution::default(),
             }
@@ -45,6 +54,7 @@ impl Contributions {
             terms: (0..counts.len()).filter(|&outcome| counts[outcome] > 0.0).map(term).collect(),
             observed: observed.clone(),
             scratch: None,
+            forgives: false,
         }
     }
 
@@ -53,21 +63,28 @@ impl Contributions {
         let (primitives, layout) = (primitives(choices)?, self.observed.cells.layout());
         let integration = Integration::of(shocks)
             .ok_or_else(|| Error::cannot("a non-separable model needs an `Integration`"))?;
-        self.terms.par_iter_mut().with_min_len(256).for_each_init(Vec::new, |values, term| {
-            let (option, log_wage) = self.observed.get(term.outcome);
-            values.clear();
-            values
-                .extend((0..layout.choices()).map(|choice| choices.values[layout.option(term.cell, choice)]));
-            if let Some(payoffs) = primitives.payoffs_of(term.state) {
-                term.contribution.update(
-                    integration,
-                    &payoffs,
-                    values,
-                    option / layout.width() % layout.choices(),
-                    log_wage,
+        self.terms.par_iter_mut().with_min_len(256).for_each_init(
+            Default::default,
+            |(values, scratch): &mut (Vec<f64>, Scratch<'_>), term| {
+                values.clear();
+                values.extend(
+                    choices.values[term.first_option..].iter().step_by(layout.width()).take(layout.choices()),
                 );
-            }
-        });
+                if let Some(payoffs) = primitives.payoffs_of(term.state) {
+                    term.contribution.update(
+                        integration,
+                        &payoffs,
+                        values,
+                        term.choice,
+                        term.log_wage,
+                        scratch,
+                    );
+                    if self.forgives && !term.contribution.value.is_finite() {
+                        term.contribution.value = ddc_core::engine::TINY.ln();
+                    }
+                }
+            },
+        );
         Ok(())
     }
 
@@ -86,12 +103,9 @@ impl Contributions {
         else {
             return Ok(self.counted(counts).map(|(term, count)| count * term.contribution.value).sum());
         };
-        let (cells, (option, log_wage)) = (&self.observed.cells, self.observed.get(term.outcome));
-        let (state, choice) = (
-            cells.problem().state_name(term.state),
-            cells.problem().choice_name(cells.layout().state_and_choice(option).1),
-        );
-        Err(match log_wage {
+        let problem = self.observed.cells.problem();
+        let (state, choice) = (problem.state_name(term.state), problem.choice_name(term.choice));
+        Err(match term.log_wage {
             Some(log_wage) => Error::ImpossibleWage { state, choice, wage: log_wage.exp() },
             None => Error::ImpossibleObservation { state, choice },
         })
@@ -108,9 +122,9 @@ impl Contributions {
             (AlignedVec::zeros(layout.option_len()), vec![0.0; primitives.theta().len()]);
         let mut slopes = self.scratch.take().unwrap_or_else(|| primitives.sensitivities());
         slopes.clear();
-        for (Term { cell, state, contribution, .. }, count) in self.counted(counts) {
+        for (Term { first_option, state, contribution, .. }, count) in self.counted(counts) {
             for choice in 0..layout.choices() {
-                in_values[layout.option(*cell, choice)] += count * contribution.in_values[choice]
+                in_values[first_option + choice * layout.width()] += count * contribution.in_values[choice]
             }
             primitives
                 .payoffs_of(*state)
@@ -120,28 +134,57 @@ impl Contributions {
         Ok((in_values, gradient))
     }
 
-    /// Turns the changes in the options' values along a direction into the outcomes' scores.
-    pub(super) fn score(
+    /// Turns the changes in the options' values along some directions into the outcomes' scores. A vector holds as many directions as it can.
+    pub(super) fn score<'a>(
         &mut self,
         choices: &Choices,
-        direction: &[f64],
-        changes: &mut [f64],
+        directions: &[Vec<f64>],
+        changes: impl Iterator<Item = &'a mut [f64]>,
     ) -> Result<(), Error> {
         let (primitives, layout) = (primitives(choices)?, self.observed.cells.layout());
-        let (of_values, of_primitives) = (
-            changes[..layout.option_len()].to_vec(),
-            self.scratch.get_or_insert_with(|| primitives.sensitivities()),
-        );
-        primitives.push_forward(direction, of_primitives);
-        changes.fill(0.0);
-        for Term { outcome, cell, state, contribution } in &self.terms {
-            let through_values = (0..layout.choices())
-                .map(|choice| contribution.in_values[choice] * of_values[layout.option(*cell, choice)]);
-            let direct = primitives
-                .payoffs_of(*state)
-                .map_or(0.0, |payoffs| payoffs.change(&contribution.in_payoffs, &of_primitives.payoffs));
-            changes[*outcome] = through_values.sum::<f64>() + direct;
+        let of_primitives = self.scratch.get_or_insert_with(|| primitives.sensitivities());
+        let (mut of_values, mut of_payoffs) =
+            (vec![[0.0; PADDING]; layout.option_len()], vec![[0.0; PADDING]; primitives.payoffs().len()]);
+        let mut changes: Vec<&mut [f64]> = changes.collect();
+        for (directions, changes) in directions.chunks(PADDING).zip(changes.chunks_mut(PADDING)) {
+            for (lane, (direction, changes)) in directions.iter().zip(changes.iter_mut()).enumerate() {
+                primitives.push_forward(direction, of_primitives);
+                let given = changes[..layout.option_len()].iter().chain(of_primitives.payoffs.iter());
+                for (lanes, &change) in of_values.iter_mut().chain(&mut of_payoffs).zip(given) {
+                    lanes[lane] = change;
+                }
+                changes.fill(0.0);
+            }
+            dispatch!(write_scores(&self.terms, primitives, layout, [&of_values, &of_payoffs], changes));
         }
         Ok(())
+    }
+}
+
+/// `of` has the changes in the options' values and in the payoffs, with a lane for each direction.
+#[inline(always)]
+fn write_scores<V: Vector>(
+    zero: V,
+    terms: &[Term],
+    primitives: &Primitives,
+    layout: &Layout,
+    [of_values, of_payoffs]: [&[[f64; PADDING]]; 2],
+    scores: &mut [&mut [f64]],
+) {
+    let mut lanes = [0.0; PADDING];
+    for Term { outcome, first_option: first, state, contribution, .. } in terms {
+        let Some(payoffs) = primitives.payoffs_of(*state) else { continue };
+        for at in (0..scores.len()).step_by(V::LANES) {
+            let mut total = zero;
+            for (choice, &slope) in contribution.in_values[..layout.choices()].iter().enumerate() {
+                total = zero
+                    .load(&of_values[first + choice * layout.width()], at)
+                    .mul_add(zero.splat(slope), total);
+            }
+            (total + payoffs.changes(zero, &contribution.in_payoffs, of_payoffs, at)).store(&mut lanes, at);
+        }
+        for (scores, &score) in scores.iter_mut().zip(&lanes) {
+            scores[*outcome] = score;
+        }
     }
 }

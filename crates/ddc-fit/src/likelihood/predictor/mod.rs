@@ -65,6 +65,11 @@ pub trait Predictor: Any + Debug + Send {
     /// Adds the counts to expect, by option of the problem, and returns the error of integration.
     fn add_fitted_counts(&mut self, shocks: &dyn Shocks, fitted: &mut [f64]) -> Result<f64, Error>;
 
+    /// Whether to count an impossible wage, or choice of a non-separable model, as only very unlikely.
+    fn forgive(&mut self, forgives: bool) {
+        let _ = forgives;
+    }
+
     /// The gain below which its value may disagree with its gradient, beyond rounding.
     fn noise(&self) -> f64 {
         0.0

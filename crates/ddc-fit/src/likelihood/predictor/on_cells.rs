@@ -7,7 +7,6 @@ use std::sync::Arc;
 use ddc_core::engine::Choices;
 use ddc_core::{Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_math::slice::dot;
 use ddc_solve::Work;
 
 use super::contributions::Contributions;
@@ -31,12 +30,7 @@ pub trait Future: Debug + Send + 'static {
         in_values: &[f64],
         wanted: &[bool],
         gradient: &mut [f64],
-    ) -> Result<(), Error> {
-        for parameter in (0..wanted.len()).filter(|&parameter| wanted[parameter]) {
-            gradient[parameter] += dot(in_values, self.slopes(shocks, parameter)?);
-        }
-        Ok(())
-    }
+    ) -> Result<(), Error>;
 
     /// From a function's derivatives in the values, adds its derivatives in the counts behind a first stage.
     fn add_first_stage_effects(
@@ -190,9 +184,13 @@ impl<F: Future> Predictor for OnCells<F> {
             for (parameter, &change) in direction.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
                 ddc_math::slice::add_scaled(changes, change, self.future.slopes(shocks, parameter)?);
             }
-            if let Some(contributions) = &mut self.contributions {
-                contributions.score(&self.choices, direction, changes)?;
-            }
+        }
+        if let Some(contributions) = &mut self.contributions {
+            contributions.score(
+                &self.choices,
+                directions,
+                self.scores.start(directions.len(), self.counts.len()),
+            )?;
         }
         match self.contributions {
             // Wages have no table of expected counts, so the scores' own products stand for the information.
@@ -223,6 +221,12 @@ impl<F: Future> Predictor for OnCells<F> {
             self.future.add_first_stage_effects(shocks, &in_values, scores)?;
         }
         Ok(())
+    }
+
+    fn forgive(&mut self, forgives: bool) {
+        if let Some(contributions) = &mut self.contributions {
+            contributions.forgives = forgives;
+        }
     }
 
     fn scores(&self) -> &Scores {

@@ -4,6 +4,8 @@
 //! distribution stalls it, each probability in turn is matched by bisection. That is coordinate
 //! descent on the convex function Emax(v) − p·v, so it always makes progress.
 
+mod on_one_grid;
+
 use ddc_core::Shocks;
 use ddc_core::engine::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 use ddc_math::linalg::Lu;
@@ -111,6 +113,8 @@ struct Batch<'a> {
     /// Their states, with the values from which they started.
     start: Tile<'a>,
     choices: usize,
+    /// The gap at which to stop.
+    aim: f64,
     targets: Vec<f64>,
     values: Vec<f64>,
     emax: [f64; LANES],
@@ -159,7 +163,7 @@ impl Batch<'_> {
                 if now[lane] < sizes[lane] {
                     options.clone().for_each(|option| best[option] = self.values[option]);
                     (sizes[lane], lengths[lane]) = (now[lane], 0.0);
-                    if now[lane] > AIM && step < steps {
+                    if now[lane] > self.aim && step < steps {
                         let jacobian = jacobian.get_or_insert_with(|| {
                             Jacobian::new(self.evaluated(), &self.targets, self.shocks)
                         });
@@ -173,7 +177,8 @@ impl Batch<'_> {
                     }
                 } else {
                     // Near the end a step fails by rounding alone.
-                    lengths[lane] *= if lengths[lane] > 1e-3 && sizes[lane] > ENOUGH { 0.3 } else { 0.0 };
+                    lengths[lane] *=
+                        if lengths[lane] > 1e-3 && sizes[lane] > ENOUGH.max(self.aim) { 0.3 } else { 0.0 };
                 }
             }
             let done = step == steps || lengths == [0.0; LANES];
@@ -216,7 +221,7 @@ impl Batch<'_> {
     fn invert(&mut self) -> Result<(), usize> {
         let mut open = [true; LANES];
         for _ in 0..50 {
-            open = self.newton(60).map(|size| size > ENOUGH);
+            open = self.newton(60).map(|size| size > ENOUGH.max(self.aim));
             if !open.contains(&true) {
                 return Ok(());
             }
@@ -227,34 +232,67 @@ impl Batch<'_> {
 }
 
 /// How far an inversion goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Reach {
     Whole,
+    /// Until each probability is within the tolerance of its target. The values may be known to be near.
+    Within {
+        tolerance: f64,
+        is_near: bool,
+    },
     /// One Newton step, unless that does not help.
     Step,
+    /// The values stay, and are only evaluated, as quickly as may be. The targets say which choices are available.
+    Nowhere,
 }
 
-/// Moves the `values` of a tile `like` the given one toward those whose log probabilities are `logs`,
-/// and returns whether they were there already. A value whose target is −∞ stays. On failure it returns
-/// the state's place in the tile.
+impl Batch<'_> {
+    /// It says whether the values were there already.
+    fn approach(&mut self, reach: Reach) -> Result<bool, usize> {
+        if reach == Reach::Nowhere {
+            return Ok(true);
+        } else if reach != Reach::Step {
+            return self.invert().map(|()| true);
+        }
+        let before = self.evaluate();
+        if before.iter().all(|&gap| gap <= AIM) {
+            return Ok(true);
+        }
+        let has_helped = |(&after, before): (&f64, f64)| after <= ENOUGH || after < (0.25 * before).min(0.01);
+        if !self.newton(1).iter().zip(before).all(has_helped) {
+            self.invert()?;
+        }
+        Ok(before.iter().all(|&gap| gap <= ENOUGH))
+    }
+}
+
+/// Moves the `values` of a tile `like` the given one toward those whose log probabilities are `logs`, and evaluates them.
+/// It returns whether they were there already. A value whose target is −∞ stays. On failure it returns the state's place in the tile.
 pub(crate) fn invert_tile(
     shocks: &dyn Shocks,
     like: Tile<'_>,
-    memo_rows: usize,
     logs: &[f64],
     values: &mut [f64],
+    out: Evaluation<'_>,
     reach: Reach,
 ) -> Result<bool, usize> {
     let (choices, width, mut arrived) = (like.choices(), logs.len() / like.choices(), true);
+    let (memo_rows, is_non_separable) = (out.memo.len() / width, like.payoffs().next().is_some());
     for first in (0..width).step_by(LANES) {
         let gather = |from: &[f64]| -> Vec<f64> {
             from.chunks_exact(width).flat_map(|row| &row[first..][..LANES]).copied().collect()
+        };
+        let scatter = |from: &[f64], to: &mut [f64]| {
+            for (row, lanes) in to.chunks_exact_mut(width).zip(from.chunks_exact(LANES)) {
+                row[first..][..LANES].copy_from_slice(lanes);
+            }
         };
         let start = gather(values);
         let mut batch = Batch {
             shocks,
             start: like.part(first, &start),
             choices,
+            aim: if let Reach::Within { tolerance, .. } = reach { 0.1 * tolerance } else { AIM },
             targets: gather(logs),
             values: start.clone(),
             emax: [0.0; LANES],
@@ -262,25 +300,33 @@ pub(crate) fn invert_tile(
             memo: vec![0.0; memo_rows * LANES],
             gaps: vec![0.0; choices * LANES],
         };
-        let mut helped = false;
-        if reach == Reach::Step {
-            let before = batch.evaluate();
-            if before.iter().all(|&gap| gap <= ENOUGH) {
-                continue;
+        let Batch { start, targets, values: moved, emax, probabilities, memo, .. } = &mut batch;
+        let quickly = Evaluation { emax, probabilities, memo };
+        let is_done = match reach {
+            Reach::Within { tolerance, is_near } => {
+                on_one_grid::invert(*start, targets, moved, quickly, tolerance, is_near)
             }
-            arrived = false;
-            helped = batch
-                .newton(1)
-                .iter()
-                .zip(before)
-                .all(|(&after, before)| after <= ENOUGH || after < 0.9 * before);
+            Reach::Nowhere => on_one_grid::invert(*start, targets, moved, quickly, 1.0, true),
+            _ => false,
+        };
+        if !is_done {
+            arrived &= batch.approach(reach).map_err(|lane| first + lane)?;
         }
-        if !helped {
-            batch.invert().map_err(|lane| first + lane)?;
+        scatter(&batch.values, values);
+        if is_non_separable {
+            if !is_done {
+                batch.evaluate();
+            }
+            // Its memo has a row of errors, and then the slopes of one state after another.
+            scatter(&batch.emax, out.emax);
+            scatter(&batch.probabilities, out.probabilities);
+            scatter(&batch.memo[..LANES], &mut out.memo[..width]);
+            out.memo[width + first * (memo_rows - 1)..][..LANES * (memo_rows - 1)]
+                .copy_from_slice(&batch.memo[LANES..]);
         }
-        for (row, own) in values.chunks_exact_mut(width).zip(batch.values.chunks_exact(LANES)) {
-            row[first..][..LANES].copy_from_slice(own);
-        }
+    }
+    if !is_non_separable {
+        shocks.evaluate(like.part(0, values), out);
     }
     Ok(arrived)
 }

@@ -1,0 +1,11 @@
+//! The methods of the papers, at the generality that those have.
+
+mod payoffs;
+mod steps;
+
+use ddc::prelude::*;
+use ddc_testkit::{assert_close, assert_recovers, check_derivatives, distance, has_warning, message};
+
+fn solved(problem: &Problem) -> Solution {
+    solve(problem, &problem.parameters().values(), &Integration::new()).unwrap()
+}
