@@ -40,6 +40,9 @@ struct Arguments {
     /// Also maximise the likelihood
     #[arg(long, conflicts_with = "at")]
     fit: bool,
+    /// Also estimate the precision of the shock's innovation and the probabilities of the mileage's increments, as the paper does
+    #[arg(long, conflicts_with = "at")]
+    all_parameters: bool,
     #[command(flatten)]
     options: Options,
 }
@@ -51,13 +54,18 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let (shocks, normal) = (SerialBus::shocks()?, NormalMixture::normal);
+    let widen = |bus: SerialBus| if arguments.all_parameters { bus.free_precision().free_increments() } else { bus };
     let (bus, panel, mileage_prior) = match &arguments.file {
         Some(path) => {
             let file = BusFile::open(path, 90, false)?;
-            let bus = SerialBus::new(file.increments()).compile()?;
+            let bus = widen(SerialBus::new(file.increments())).compile()?;
             (bus.clone(), file.panel(&bus)?, normal(-0.003, 0.0017))
         }
-        None => simulate(arguments.options.seed).map(|(bus, panel)| (bus, panel, normal(-0.3, 0.3)))?,
+        None => {
+            // The mileage comes in bursts, which tells its effect from that of an engine's age.
+            let bus = widen(SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20)).compile()?;
+            (bus.clone(), simulate(&bus, arguments.options.seed)?, normal(-0.3, 0.3))
+        }
     };
     if let Some(theta) = &arguments.at {
         let log_likelihood = Filter::new(&bus, &panel)?.log_likelihood(theta, &shocks)?;
@@ -85,10 +93,13 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
             SerialSampler::with_gibbs(&bus, &panel, Gibbs::new().solver(Neighbours::new())).shocks(&shocks)
         }
     };
-    let prior = Prior::new()
+    let mut prior = Prior::new()
         .parameter("alpha1", mileage_prior)
         .parameter("alpha2", normal(-10.0, 5.0))
         .uniform("rho");
+    if arguments.all_parameters {
+        prior = prior.parameter("precision", normal(0.6, 0.5));
+    }
     let Some(posterior) = arguments.options.sample_serial(sampler.prior(prior))? else { return Ok(()) };
     let persistences = posterior.summary("rho")?.chains.draws();
     let positive = persistences.iter().filter(|&&rho| rho > 0.0).count() as f64 / persistences.len() as f64;
@@ -99,13 +110,10 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     arguments.options.save("Bus engines with persistent costs", fit.as_ref(), Some(&posterior))
 }
 
-/// 40 buses over 40 months. Their mileage comes in bursts, which tells its effect from that of an engine's age.
-fn simulate(seed: u64) -> Outcome<(Compiled<usize, Engine>, Panel)> {
-    let bus = SerialBus::new(&[0.7, 0.1, 0.1, 0.05, 0.05]).bins(20).compile()?;
-    let panel = Simulation::new(40, 40).start_index(0).seed(seed).run(&solve_serial(
-        &bus,
-        &TRUTH,
-        &SerialBus::shocks()?,
-    )?)?;
-    Ok((bus, panel))
+/// 40 buses over 40 months.
+fn simulate(bus: &Compiled<usize, Engine>, seed: u64) -> Outcome<Panel> {
+    let mut theta = bus.parameters().values();
+    theta[..TRUTH.len()].copy_from_slice(&TRUTH);
+    let solution = solve_serial(bus, &theta, &SerialBus::shocks()?)?;
+    Ok(Simulation::new(40, 40).start_index(0).seed(seed).run(&solution)?)
 }

@@ -66,7 +66,7 @@ pub mod engine {
     pub use crate::choice_gradient::ChoiceGradient;
     pub use crate::derivatives::{Adjoint, Tangent};
     pub use crate::scenarios::{Doubts, Slopes, TypeMix, doubts, quantity_slopes, scenario_of_types};
-    pub use crate::serial::{ChoiceValues, Grid, GridSolver, History, Support, neighbours_identity};
+    pub use crate::serial::{ChoiceValues, Gap, Grid, GridSolver, History, Support, neighbours_identity};
     pub use crate::simulation::{Agent, simulate_each, simulate_types, tastes};
     pub use crate::solver::{WarmStart, set_tolerance};
     pub use crate::valuation::PolicyValuation;

@@ -433,8 +433,9 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
         let of_people = people::count(&setup.weights(), setup.clusters());
         warnings
             .extend(of_people.filter(|warning| by_person || allows_for_weights && is_concentrated(warning)));
-        let people =
-            panel.people().filter(|person| setup.structure.models.count() > 1 && person.has_gap()).count();
+        // The filter integrates over gaps.
+        let ignores_gaps = setup.structure.models.count() > 1 && !problem.is_serial();
+        let people = panel.people().filter(|person| ignores_gaps && person.has_gap()).count();
         warnings.extend((people > 0).then_some(Warning::Gaps { people }));
         warnings.extend(panel.starts_at_sieve_nodes().then_some(Warning::StartsAtSieveNodes));
     }

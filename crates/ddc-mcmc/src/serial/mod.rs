@@ -210,7 +210,11 @@ impl<'a> SerialSampler<'a> {
     fn sample(&self, shard: Option<Shard>) -> Result<Option<Posterior>, Error> {
         let (target, random) = (self.target()?, |index| stream(self.settings.seed, Purpose::Chain, index));
         if let Some(gibbs) = &self.gibbs {
-            let layout = Arc::new(Layout::new(target.clone(), &self.panel, gibbs.clone())?);
+            let mut layout = Layout::new(target.clone(), &self.panel, gibbs.clone())?;
+            // Where the filter fails, a random walk still serves.
+            let plan = gibbs.proposes_globally(&self.problem).then(|| Plan::new(target.clone(), self.settings.seed));
+            layout.proposal = plan.and_then(Result::ok).map(|plan| plan.proposal);
+            let layout = Arc::new(layout);
             return self.finish(&target, shard, &|index| GibbsChain::start(&layout, random(index)));
         }
         let plan = Arc::new(Plan::new(target.clone(), self.settings.seed)?);
@@ -220,7 +224,7 @@ impl<'a> SerialSampler<'a> {
     /// Samples the posterior. A proposal at which the model cannot be solved is rejected and counted.
     ///
     /// # Errors
-    /// As [`Sampler::run`](crate::Sampler::run); or if the model has no persistent shocks, or the panel has weights or a gap.
+    /// As [`Sampler::run`](crate::Sampler::run); or if the model has no persistent shocks, the panel has weights, or the Gibbs sampler meets a gap.
     pub fn run(&self) -> Result<Posterior, Error> {
         self.sample(None)?.ok_or_else(|| cannot_sample("the run gave no draws"))
     }

@@ -11,6 +11,7 @@
 mod bellman;
 mod bias;
 mod choice_values;
+mod gaps;
 mod grid;
 mod neighbours;
 mod newton;
@@ -25,6 +26,7 @@ mod system;
 pub use choice_values::ChoiceValues;
 use ddc_core::engine::{Persistent, Primitives};
 use ddc_core::{Horizon, Problem};
+pub use gaps::Gap;
 pub use grid::Grid;
 pub use neighbours::{History, Neighbours, neighbours_identity};
 pub use newton::GridSolver;

@@ -109,12 +109,22 @@ impl<'a> Policy<'a> {
                     *chooser = share * probability;
                 }
                 self.grid.reset(laws.pattern(state, choice), &choosers, &mut reset);
-                for (next, probability) in moves(self.primitives, row) {
-                    add_scaled(&mut arrivals[part(next, width)], probability, &reset);
-                }
+                self.send(row, &reset, &mut arrivals);
             }
         }
-        if problem.transitions().is_product() {
+        self.move_parts(arrivals)
+    }
+
+    /// Adds some people, by point, to the states that a row of the transitions leads to.
+    pub(super) fn send(&self, row: usize, people: &[f64], arrivals: &mut [f64]) {
+        for (next, probability) in moves(self.primitives, row) {
+            add_scaled(&mut arrivals[part(next, people.len())], probability, people);
+        }
+    }
+
+    pub(super) fn move_parts(&self, mut arrivals: Vec<f64>) -> Vec<f64> {
+        let width = self.grid.width();
+        if self.primitives.problem().transitions().is_product() {
             let before = arrivals.clone();
             Parts::on_rows(self.primitives, width)
                 .with_flows(&before, |moved| arrivals.copy_from_slice(moved));

@@ -9,6 +9,8 @@
 //!
 //! and the log likelihood is Σₜ ln Lₜ. Backward, bₜ(e) = p(jₜ | xₜ, e)·Σₑ′ K(e′ | e, jₜ)·bₜ₊₁(e′) / Lₜ, from 1 after
 //! the last period. The distribution given all of a person's choices is qₜ(e)·bₜ(e).
+//!
+//! Across a gap, q is a distribution over the states too, and moves by the model's own choices. Lₜ then includes the chance of the state that is next seen.
 
 mod passes;
 
@@ -16,6 +18,7 @@ use ddc_core::{Panel, Problem, Shocks};
 use ddc_solve::engine::GridSolver;
 use ndarray::Array2;
 pub use passes::Histories;
+pub(crate) use passes::check_gaps;
 
 use crate::error::Error;
 
@@ -67,12 +70,12 @@ impl Filter {
     /// The filter of a panel.
     ///
     /// # Errors
-    /// If the model has no persistent shocks, the panel is empty or another model's, or a person has a missing period.
+    /// If the model has no persistent shocks, the panel is empty or another model's, or a person is missing for over 1,000 periods in a row.
     pub fn new(problem: &Problem, panel: &Panel) -> Result<Self, Error> {
         Ok(Self { solver: GridSolver::new(problem, 1e-12)?, histories: Histories::new(problem, panel)? })
     }
 
-    /// The log likelihood of the choices, with the people's weights, under these independent shocks.
+    /// The log likelihood of the choices, and of the state after any gap, with the people's weights, under these independent shocks.
     ///
     /// # Errors
     /// If the model cannot be solved, a fine enough grid is too large, or an observed choice is impossible.

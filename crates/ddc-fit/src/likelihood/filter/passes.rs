@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use ddc_core::{Horizon, Observation, Panel, Problem};
 use ddc_math::AlignedVec;
-use ddc_math::slice::dot;
+use ddc_math::slice::{dot, sum};
 use ddc_solve::SerialSolution;
+use ddc_solve::engine::Gap;
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -17,7 +18,33 @@ const ABREAST: usize = 16;
 /// With fewer observations times points, threads cost more than they save.
 const PARALLEL_NUMBERS: usize = 1 << 20;
 
-/// A panel without gaps.
+/// The longest gap, in periods.
+pub(crate) const LONGEST_GAP: i64 = 1000;
+
+/// Refuses a gap that is too long to integrate over. It most often means that periods do not step by 1.
+pub(crate) fn check_gaps(panel: &Panel) -> Result<(), Error> {
+    for person in panel.people() {
+        if let Some(pair) = person.observations.windows(2).find(|pair| pair[1].period().saturating_sub(pair[0].period()) > LONGEST_GAP) {
+            let (id, from, to) = (person.id, pair[0].period(), pair[1].period());
+            return Err(Error::cannot(format!(
+                "person {id} is not seen between periods {from} and {to}, and a gap may have at most {LONGEST_GAP} periods; periods must step by 1"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// What the filter knows of an observation before its choice is seen.
+struct Prospect<'a> {
+    /// The distribution of the shocks.
+    shares: &'a [f64],
+    /// The probability of the choice and, after a gap, of the state.
+    probability: f64,
+    /// That of the state alone; 1 without a gap.
+    of_state: f64,
+}
+
+/// The people of a panel.
 #[derive(Clone, Debug)]
 pub struct Histories {
     problem: Problem,
@@ -32,9 +59,7 @@ impl Histories {
     /// Those of a panel of this model.
     pub fn new(problem: &Problem, panel: &Panel) -> Result<Self, Error> {
         Sample::Panel(panel.clone()).counts_for(problem)?;
-        for person in panel.people() {
-            person.refuse_gap()?;
-        }
+        check_gaps(panel)?;
         let mut people: Vec<_> =
             panel.people().map(|person| person.first..person.first + person.observations.len()).collect();
         people.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
@@ -56,13 +81,19 @@ impl Histories {
         )
     }
 
-    /// Follows some people, of falling lengths, and calls `visit` with each observation, the
-    /// distribution of the shocks before its choice is seen, and the probability of that choice.
+    /// The gap before an observation that is not its person's first, if there is one.
+    #[inline]
+    fn gap_before(&self, at: usize) -> Option<Gap> {
+        let (from, to) = (self.observations[at - 1], self.observations[at]);
+        (to.period() - from.period() > 1).then_some(Gap { from, to })
+    }
+
+    /// Follows some people, of falling lengths, and calls `visit` with each observation.
     fn forward(
         &self,
         solution: &SerialSolution,
         people: &[Range<usize>],
-        mut visit: impl FnMut(usize, &[f64], f64),
+        mut visit: impl FnMut(usize, Prospect<'_>),
     ) -> Result<(), Error> {
         let ((primitives, grid, _), mut scratch) = (solution.parts(), AlignedVec::default());
         let (persistent, width) = (primitives.persistent().ok_or(ddc_solve::Error::NotSerial)?, grid.width());
@@ -76,13 +107,25 @@ impl Histories {
                 .zip(after.chunks_exact_mut(width))
             {
                 let (period, state, choice) = self.place(rows.start + step);
+                let mut of_state = 1.0;
+                if let Some(gap) = Some(rows.start + step).filter(|_| step > 0).and_then(|at| self.gap_before(at)) {
+                    gap.cross(solution, after, before);
+                    of_state = sum(before);
+                    if !(of_state > 1e-250) {
+                        let [from, to] = [gap.from, gap.to].map(|row| format!("state {} in period {}", self.problem.state_name(row.state()), row.period()));
+                        return Err(Error::cannot(format!("a person goes from {from} to {to}, which the model rules out")));
+                    }
+                    for share in before.iter_mut() {
+                        *share /= of_state;
+                    }
+                }
                 let chances = solution.on_grid(period, state, choice);
                 let probability = dot(before, chances);
                 if !(probability > 1e-250) {
                     let (state, choice) = (self.problem.state_name(state), self.problem.choice_name(choice));
                     return Err(Error::ImpossibleObservation { state, choice });
                 }
-                visit(rows.start + step, before, probability);
+                visit(rows.start + step, Prospect { shares: before, probability: probability * of_state, of_state });
                 let (scale, pattern) = (1.0 / probability, persistent.pattern(state, choice));
                 for (after, (before, chance)) in after.iter_mut().zip(before.iter().zip(chances)) {
                     // What is about to underflow would make every later product slow.
@@ -103,7 +146,7 @@ impl Histories {
     pub fn write_logs(&self, solution: &SerialSolution, logs: &mut [f64]) -> Result<(), Error> {
         let some = |people: &[Range<usize>]| {
             let mut found = Vec::with_capacity(people.len() * people[0].len());
-            self.forward(solution, people, |at, _, probability| found.push((at, probability))).map(|()| found)
+            self.forward(solution, people, |at, prospect| found.push((at, prospect.probability))).map(|()| found)
         };
         let found: Vec<_> = if logs.len() * solution.parts().1.width() < PARALLEL_NUMBERS {
             self.people.chunks(ABREAST).map(some).collect()
@@ -151,10 +194,10 @@ impl Histories {
         mut visit: impl FnMut(usize, usize, f64),
     ) -> Result<(), Error> {
         self.people.chunks(ABREAST).try_for_each(|people| {
-            self.forward(solution, people, |at, before, _| {
+            self.forward(solution, people, |at, prospect| {
                 let (period, state, _) = self.place(at);
                 for choice in 0..self.problem.choice_count() {
-                    visit(at, choice, dot(before, solution.on_grid(period, state, choice)));
+                    visit(at, choice, dot(prospect.shares, solution.on_grid(period, state, choice)));
                 }
             })
         })
@@ -168,12 +211,12 @@ impl Histories {
             [(); 2].map(|()| Array2::zeros((self.observations.len(), persistent.count())));
         for rows in &self.people {
             let mut steps = Vec::new();
-            self.forward(solution, std::slice::from_ref(rows), |at, before, probability| {
-                steps.push((at, before.to_vec(), probability))
+            self.forward(solution, std::slice::from_ref(rows), |at, prospect| {
+                steps.push((at, prospect.shares.to_vec(), prospect.probability / prospect.of_state, prospect.of_state))
             })?;
             // The chance of the choices from here on, given each point, over their chance given the earlier ones.
             let (mut ratios, mut expected) = (vec![1.0; width], vec![1.0; width]);
-            for (at, before, probability) in steps.into_iter().rev() {
+            for (at, before, probability, of_state) in steps.into_iter().rev() {
                 let (period, state, choice) = self.place(at);
                 grid.read_after_reset(persistent.pattern(state, choice), &expected, &mut ratios);
                 for (ratio, chance) in ratios.iter_mut().zip(solution.on_grid(period, state, choice)) {
@@ -185,7 +228,13 @@ impl Histories {
                         squares[[at, shock]] += before * ratio * point * point;
                     }
                 }
-                grid.expect(&ratios, &mut expected, &mut scratch);
+                match Some(at).filter(|&at| at > rows.start).and_then(|at| self.gap_before(at)) {
+                    Some(gap) => {
+                        let later: Vec<f64> = ratios.iter().map(|ratio| ratio / of_state).collect();
+                        gap.cross_back(solution, &later, &mut expected);
+                    }
+                    None => grid.expect(&ratios, &mut expected, &mut scratch),
+                }
             }
         }
         Ok([means, squares])

@@ -2,7 +2,7 @@
 
 use ddc_core::engine::Random;
 use ddc_math::linalg::Cholesky;
-use ddc_math::slice::sum;
+use ddc_math::slice::{add_scaled, sum};
 use ddc_math::special::log_normal_interval;
 use ddc_optim::Bounds;
 use ndarray::Array2;
@@ -16,6 +16,7 @@ use crate::Error;
 use crate::error::cannot_sample;
 use crate::kernel::{StepLength, accepts};
 use crate::serial::coordinates::{Terms, local_shape};
+use crate::serial::student::StudentMixture;
 use crate::space::{Point, log_dirichlet_kernel, sample_dirichlet};
 
 const ACCEPTANCE: f64 = 0.3;
@@ -53,6 +54,7 @@ impl Walk {
         };
         let moves = |&axis: &usize| match entry {
             Entry::Step(GibbsStep::Shift | GibbsStep::Rescale) => true,
+            Entry::Step(GibbsStep::Ranks) => layout.shocks == 1,
             Entry::Step(GibbsStep::Transitions | GibbsStep::Individuals) | Entry::Own(_) => false,
             Entry::Step(step) => owner(axis) == *step,
         };
@@ -82,7 +84,7 @@ impl Walk {
 }
 
 fn values_in(step: GibbsStep) -> Values {
-    if matches!(step, GibbsStep::ShocksAndValues | GibbsStep::Shift | GibbsStep::Rescale) {
+    if matches!(step, GibbsStep::ShocksAndValues | GibbsStep::Shift | GibbsStep::Rescale | GibbsStep::Ranks) {
         Values::Carried
     } else {
         Values::Held
@@ -162,6 +164,8 @@ impl GibbsChain {
                 );
             } else if step == GibbsStep::Rescale {
                 group.rescale_shocks(&layout, before, &mut jacobian.0[before.rows.clone()]);
+            } else if step == GibbsStep::Ranks {
+                group.keep_ranks(&layout, before, &mut jacobian.0[before.rows.clone()])?;
             }
             group.follow(&layout, before, values_in(step));
             groups.push(group);
@@ -233,7 +237,7 @@ impl GibbsChain {
         };
         let all = self.layout.target.space.coordinate_scales();
         let scales: Vec<f64> = walk.axes.iter().map(|&axis| all[axis]).collect();
-        if scales.is_empty() {
+        if scales.is_empty() || step == GibbsStep::Ranks && self.layout.proposal.is_some() {
             return;
         }
         self.prepare(values_in(step));
@@ -271,13 +275,26 @@ impl GibbsChain {
             Entry::Step(step) => {
                 self.prepare(values_in(step));
                 let least = if layout.gibbs.solver.is_some() { LEAST_NOISY_LENGTH } else { 0.0 };
-                let offsets = self.walks[block].step(least, &mut self.random);
+                let (offsets, log_correction) = match layout.proposal.as_ref().filter(|_| step == GibbsStep::Ranks) {
+                    Some(proposal) => self.global_step(proposal)?,
+                    None => (self.walks[block].step(least, &mut self.random), 0.0),
+                };
                 let (point, log_jacobian) = self.stepped(&self.walks[block].axes, &offsets)?;
                 let proposal = self.moved(point, step, None);
-                self.judge(block, step, proposal, log_jacobian);
+                self.judge(block, step, proposal, log_jacobian + log_correction);
             }
         }
         Ok(())
+    }
+
+    /// A step to a draw from the proposal or, now and then, a short one, which gets out of where that is too thin. It gives the log of the proposals' ratio too.
+    fn global_step(&mut self, proposal: &StudentMixture) -> Result<(Vec<f64>, f64), Error> {
+        let here = self.layout.target.space.coordinates(&self.state.point.theta, 1e-12)?;
+        let is_short = self.random.random_bool(0.2);
+        let mut step = if is_short { proposal.walk(&here, &mut self.random) } else { proposal.draw(&mut self.random) };
+        let log_correction = if is_short { 0.0 } else { proposal.log_density(&here) - proposal.log_density(&step) };
+        add_scaled(&mut step, -1.0, &here);
+        Ok((step, log_correction))
     }
 
     fn transitions(&mut self, block: usize) {

@@ -19,6 +19,7 @@ use crate::Error;
 use crate::error::cannot_sample;
 use crate::run::Kernel;
 use crate::serial::report::Tally;
+use crate::serial::student::StudentMixture;
 use crate::serial::{TOLERANCE, Tallied, Target};
 use crate::space::Point;
 
@@ -37,6 +38,8 @@ pub(in crate::serial) struct Layout {
     pub(super) individuals: Vec<(usize, usize)>,
     /// By simplex: the concentrations of its proposal.
     pub(super) dirichlets: Vec<Vec<f64>>,
+    /// Of the parameters, in a move of the ranks.
+    pub(in crate::serial) proposal: Option<StudentMixture>,
 }
 
 impl Layout {
@@ -47,6 +50,9 @@ impl Layout {
         }
         if !(gibbs.individuals.is_empty() || gibbs.has(GibbsStep::Individuals)) {
             return Err(cannot_sample("no step moves people's own parameters"));
+        }
+        for person in panel.people() {
+            person.refuse_gap().map_err(|gap| cannot_sample(format!("{gap}. Only the filter integrates over gaps")))?;
         }
         let shocks = (&*target.shocks as &dyn Any).downcast_ref::<IndependentNormal>();
         let mut is_first = vec![false; count + 1];
@@ -80,6 +86,7 @@ impl Layout {
                 .iter()
                 .map(|simplex| simplex.given_transitions(&start.theta, &gradient))
                 .collect(),
+            proposal: None,
             target,
             gibbs,
         })
@@ -264,6 +271,8 @@ impl Kernel for GibbsChain {
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         ((self.random, self.state.point), (self.walks, self.tally)) = Stored::read(from)?;
         (self.log_density, self.warmed) = Stored::read(from)?;
+        let gibbs = &self.layout.gibbs;
+        (gibbs.stated_len()..=gibbs.entries.len()).contains(&self.walks.len()).then_some(())?;
         self.layout.target.space.has_shape_of(&self.state.point).then_some(())?;
         for group in &mut self.state.groups {
             let theta: Vec<f64>;

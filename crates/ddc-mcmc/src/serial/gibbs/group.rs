@@ -28,7 +28,7 @@ pub(super) enum Values {
     Carried,
 }
 
-fn persistent(solved: &ChoiceValues) -> Persistent<'_> {
+pub(super) fn persistent(solved: &ChoiceValues) -> Persistent<'_> {
     solved.primitives().persistent().expect("the sampler has checked that the model has persistent shocks")
 }
 
@@ -79,7 +79,7 @@ impl Group {
 
     /// The law of a shock in one of its rows, and what the row before left of it.
     #[inline(always)]
-    fn before(&self, layout: &Layout, row: usize, shock: usize) -> (Law, Option<f64>) {
+    pub(super) fn before(&self, layout: &Layout, row: usize, shock: usize) -> (Law, Option<f64>) {
         let (own, at) = (persistent(&self.solved), self.rows.start + row);
         let carried = || {
             let (_, state, choice) = layout.target.histories.place(at - 1);

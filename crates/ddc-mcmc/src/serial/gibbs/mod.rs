@@ -7,6 +7,7 @@
 mod blocks;
 mod chain;
 mod group;
+mod ranks;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -48,6 +49,10 @@ pub enum GibbsStep {
     Shift,
     /// As [`Shift`](Self::Shift), and the persistent shocks are built anew from their rescaled innovations.
     Rescale,
+    /// As [`Shift`](Self::Shift), and the persistent shock keeps its rank given its past and the choices from then on. That moves the parameters as freely as if the
+    /// shock were integrated out. With full solves and no [individual](Gibbs::individual) parameters, they are proposed from a fit to the whole posterior, as with the
+    /// filter. It is skipped in a model with several persistent shocks.
+    Ranks,
 }
 
 /// A user's own Metropolis-Hastings block for the [`Gibbs`] sampler, which has an example. The sampler shifts the
@@ -116,6 +121,7 @@ impl Entry {
             Self::Step(GibbsStep::ShocksAndValues) => "ShocksAndValues",
             Self::Step(GibbsStep::Shift) => "Shift",
             Self::Step(GibbsStep::Rescale) => "Rescale",
+            Self::Step(GibbsStep::Ranks) => "Ranks",
             Self::Own(block) => block.name(),
         }
     }
@@ -134,7 +140,7 @@ impl fmt::Debug for Entry {
 ///
 /// | Setting | Default |
 /// |---|---|
-/// | [`steps`](Self::steps), [`block`](Self::block) | the steps that move the values along |
+/// | [`steps`](Self::steps), [`block`](Self::block) | the steps that move the values along, and [`Ranks`](GibbsStep::Ranks) |
 /// | [`solver`](Self::solver) | a full solve on a grid, for each proposal |
 /// | [`individual`](Self::individual) | none |
 ///
@@ -168,11 +174,13 @@ pub struct Gibbs {
     entries: Vec<Entry>,
     solver: Option<Neighbours>,
     individuals: Vec<String>,
+    /// Whether the last entry is the `Ranks` of the defaults. Version 0.1 had none, and a chain from one of its checkpoints goes on without it.
+    ends_in_default_ranks: bool,
 }
 
 impl Default for Gibbs {
     fn default() -> Self {
-        use GibbsStep::{Individuals, Rescale, Shift, ShocksAndValues, Transitions};
+        use GibbsStep::{Individuals, Ranks, Rescale, Shift, ShocksAndValues, Transitions};
         let steps = [
             ShocksAndValues,
             ShocksAndValues,
@@ -182,8 +190,10 @@ impl Default for Gibbs {
             Shift,
             Transitions,
             Individuals,
+            Ranks,
         ];
-        Self { entries: Vec::new(), solver: None, individuals: Vec::new() }.steps(&steps)
+        let entries = steps.into_iter().map(Entry::Step).collect();
+        Self { entries, solver: None, individuals: Vec::new(), ends_in_default_ranks: true }
     }
 }
 
@@ -203,13 +213,14 @@ impl Gibbs {
     #[must_use]
     pub fn steps(mut self, steps: &[GibbsStep]) -> Self {
         self.entries = steps.iter().map(|&step| Entry::Step(step)).collect();
+        self.ends_in_default_ranks = false;
         self
     }
 
-    /// Adds a block at the end.
+    /// Adds a block at the end, but before the `Ranks` of the defaults.
     #[must_use]
     pub fn block(mut self, block: impl Block + 'static) -> Self {
-        self.entries.push(Entry::Own(Arc::new(block)));
+        self.entries.insert(self.stated_len(), Entry::Own(Arc::new(block)));
         self
     }
 
@@ -247,6 +258,17 @@ impl Gibbs {
         Ok(parameters)
     }
 
+    /// The entries that tell one sampler's checkpoints from another's.
+    fn stated_len(&self) -> usize {
+        self.entries.len() - usize::from(self.ends_in_default_ranks)
+    }
+
+    /// Whether a move of the ranks proposes from a fit to the whole posterior.
+    pub(super) fn proposes_globally(&self, problem: &Problem) -> bool {
+        let is_filtered = self.solver.is_none() && self.individuals.is_empty();
+        is_filtered && self.has(GibbsStep::Ranks) && problem.persistent_shock_names().len() == 1
+    }
+
     pub(super) fn block_names(&self) -> Vec<String> {
         self.entries.iter().map(|entry| entry.name().to_owned()).collect()
     }
@@ -258,7 +280,7 @@ impl Gibbs {
         });
         format!(
             "Gibbs {{ entries: [{}], solver: {solver}, individuals: {:?} }}",
-            self.block_names().join(", "),
+            self.block_names()[..self.stated_len()].join(", "),
             self.individuals
         )
     }

@@ -10,6 +10,7 @@ use super::solver::Solver;
 use super::*;
 use crate::kernel::StepLength;
 use crate::mixture::tests::assert_unchanged;
+use crate::serial::student::{Component, StudentMixture};
 use crate::{NormalMixture, Prior, SerialSampler};
 
 const PEOPLE: usize = 2;
@@ -19,11 +20,13 @@ struct Case {
     model: Compiled<usize, usize>,
     shocks: IndependentNormal,
     gibbs: Gibbs,
+    /// Whether a move of the ranks proposes from one wide distribution.
+    is_global: bool,
 }
 
 impl Case {
     fn new(farm: Farm, shocks: IndependentNormal, gibbs: Gibbs) -> Self {
-        Self { model: farm.compile().unwrap(), shocks, gibbs }
+        Self { model: farm.compile().unwrap(), shocks, gibbs, is_global: false }
     }
 
     fn layout(&self, histories: Vec<Vec<Observation>>) -> Arc<Layout> {
@@ -45,7 +48,11 @@ impl Case {
             .shocks(&self.shocks)
             .free("change")
             .prior(prior);
-        Arc::new(Layout::new(sampler.target().unwrap(), &panel, self.gibbs.clone()).unwrap())
+        let mut layout = Layout::new(sampler.target().unwrap(), &panel, self.gibbs.clone()).unwrap();
+        let centre = layout.target.space.start_coordinates().unwrap();
+        let wide = Component::new(1.0, centre.clone(), ndarray::Array2::eye(centre.len()) * 0.7);
+        layout.proposal = self.is_global.then(|| StudentMixture { components: wide.into_iter().collect() });
+        Arc::new(layout)
     }
 
     /// A chain whose whole state, and whose data, are drawn from the model.
@@ -158,7 +165,10 @@ fn cases() -> Vec<Case> {
     let (farm, noise) = (Farm::new(1), |sds: [f64; 3]| IndependentNormal::new(&sds).unwrap());
     let (reference, all) = (noise([0.0, 1.0, 0.8]), noise([0.6, 1.0, 0.8]));
     let (bounded, truncated) = (Farm { bound: 1.8, ..farm }, reference.clone().truncated(2.0).unwrap());
+    let ranks = Gibbs::new().steps(&[GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Shocks]);
     vec![
+        Case { is_global: true, ..Case::new(farm, reference.clone(), ranks.clone()) },
+        Case { is_global: true, ..Case::new(bounded, all.clone(), ranks) },
         Case::new(farm, reference.clone(), Gibbs::plain()),
         Case::new(farm, reference.clone(), Gibbs::new()),
         Case::new(
