@@ -54,7 +54,8 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let (shocks, normal) = (SerialBus::shocks()?, NormalMixture::normal);
-    let widen = |bus: SerialBus| if arguments.all_parameters { bus.free_precision().free_increments() } else { bus };
+    let widen =
+        |bus: SerialBus| if arguments.all_parameters { bus.free_precision().free_increments() } else { bus };
     let (bus, panel, mileage_prior) = match &arguments.file {
         Some(path) => {
             let file = BusFile::open(path, 90, false)?;

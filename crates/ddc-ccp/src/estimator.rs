@@ -204,8 +204,10 @@ impl<'a> Ccp<'a> {
     }
 
     fn schedule(&self, context: &Context<'_>) -> Result<Schedule, Error> {
-        let (latent, valuation) =
-            (context.problems.len() > 1, matches!(self.representation.0, Kind::Valuation));
+        let (latent, valuation) = (
+            context.problems.len() > 1 || context.problems[0].has_hidden_part(),
+            matches!(self.representation.0, Kind::Valuation),
+        );
         let steps =
             self.steps.unwrap_or(if latent || valuation { Steps::Converged } else { Steps::Fixed(1) });
         let update =
@@ -223,7 +225,10 @@ impl<'a> Ccp<'a> {
             )?;
         }
         let is_fixed = steps != Steps::Converged;
-        let reason = if latent && is_fixed && !self.first_stages.tell_types_apart() {
+        let is_hidden = context.problems[0].has_hidden_part();
+        let reason = if is_hidden && is_fixed && self.first_stages.are_estimated() {
+            "a hidden part of the state needs `Steps::Converged`, or else a known first stage"
+        } else if latent && !is_hidden && is_fixed && !self.first_stages.tell_types_apart() {
             "latent types need `Steps::Converged`, or else first CCPs for each type: known `first_stages`, or `type_weights`"
         } else if latent && is_fixed && (!valuation || update == Update::FromData) {
             "with latent types, a fixed number of steps needs the policy valuation and updates from the model"

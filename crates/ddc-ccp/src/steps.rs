@@ -95,22 +95,43 @@ impl Updates {
 
     /// Returns the largest change in a person's type probability.
     fn by_data(&mut self, stage: &mut Maximisation<'_>) -> Result<f64, Error> {
-        let (mut posteriors, mut change) = (stage.posteriors().clone(), 1.0);
+        let mut posteriors = stage.posteriors().clone();
+        if posteriors.ncols() == 1 {
+            return self.by_hidden_counts(stage);
+        }
+        let change = self.accelerate(posteriors.as_slice_mut().unwrap_or_default());
         if !self.weights.is_empty() {
-            let residual: Vec<f64> =
-                posteriors.iter().zip(&self.weights).map(|(new, old)| new - old).collect();
-            let step = self.anderson.step(&self.weights, &residual);
-            change = max_abs(&residual);
-            posteriors
-                .iter_mut()
-                .zip(self.weights.iter().zip(step))
-                .for_each(|(new, (old, step))| *new = (old + step).max(0.01 * *new));
             for mut person in posteriors.rows_mut() {
                 person /= person.sum().max(f64::MIN_POSITIVE);
             }
         }
         self.weights = posteriors.iter().copied().collect();
         fit_first_stages(stage, posteriors).map(|()| change)
+    }
+
+    /// The same with a hidden part of the state, whose expected counts take the place of the people's probabilities.
+    fn by_hidden_counts(&mut self, stage: &mut Maximisation<'_>) -> Result<f64, Error> {
+        let of_model = |predictor: &mut PseudoPredictor, _: &[f64], _: &dyn Shocks| {
+            let mut counts = predictor.observed.choice_counts(&predictor.counts).to_vec();
+            let change = self.accelerate(&mut counts) / max_abs(&counts).max(1.0).sqrt();
+            predictor.future.fit_first_stage(&counts)?;
+            self.weights = counts;
+            Ok(change)
+        };
+        Ok(stage.each_predictor(of_model)?[0])
+    }
+
+    /// Mixes some new weights with the earlier ones, and returns the largest change that was proposed.
+    fn accelerate(&mut self, weights: &mut [f64]) -> f64 {
+        if self.weights.is_empty() {
+            return 1.0;
+        }
+        let residual: Vec<f64> = weights.iter().zip(&self.weights).map(|(new, old)| new - old).collect();
+        let step = self.anderson.step(&self.weights, &residual);
+        for (new, (old, step)) in weights.iter_mut().zip(self.weights.iter().zip(step)) {
+            *new = (old + step).max(0.01 * *new);
+        }
+        max_abs(&residual)
     }
 }
 

@@ -9,6 +9,7 @@ use rustc_hash::FxHasher;
 use crate::engine::{Layout, Transitions};
 use crate::exogenous::Ranges;
 use crate::formula::{Atoms, LinearMap};
+use crate::hidden::HiddenPart;
 use crate::non_separable::PayoffTable;
 use crate::persistent::PersistentTable;
 use crate::present_bias::Bias;
@@ -35,6 +36,7 @@ pub(crate) struct Formulas {
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
     pub(crate) bias: Option<Bias>,
+    pub(crate) hidden: Option<HiddenPart>,
     pub(crate) ranges: Ranges,
 }
 
@@ -47,6 +49,7 @@ pub(crate) struct Arrays {
     pub(crate) probabilities: LinearMap,
     pub(crate) discount: LinearMap,
     pub(crate) bias: Option<Bias>,
+    pub(crate) hidden: Option<HiddenPart>,
     pub(crate) ranges: Ranges,
     pub(crate) roles: Vec<Role>,
     pub(crate) transitions: Transitions,
@@ -75,6 +78,7 @@ impl Arrays {
             probabilities,
             discount,
             bias,
+            hidden,
             ranges,
         } = formulas;
         let count = parameters.len();
@@ -90,11 +94,14 @@ impl Arrays {
         );
         let (in_transitions, in_discount) = (behind(&probabilities, &|_| true), behind(&discount, &|_| true));
         let in_bias = bias.as_ref().map(|bias| behind(&bias.factor, &|_| true));
+        let in_first_weights = hidden.as_ref().map(|hidden| behind(&hidden.first_weights, &|_| true));
         let lasting =
             persistent.as_ref().map(|table| (behind(&table.formulas, &|_| true), table.roles(&atoms)));
         let role = |i: usize| Role {
             linear: linear[i],
-            nonlinear: nonlinear[i] || lasting.as_ref().is_some_and(|lasting| lasting.0[i]),
+            nonlinear: nonlinear[i]
+                || in_first_weights.as_ref().is_some_and(|marks| marks[i])
+                || lasting.as_ref().is_some_and(|lasting| lasting.0[i]),
             persistence: lasting.as_ref().is_some_and(|lasting| lasting.1[0][i]),
             innovation: lasting.as_ref().is_some_and(|lasting| lasting.1[1][i]),
             transitions: in_transitions[i],
@@ -118,6 +125,7 @@ impl Arrays {
             probabilities,
             discount,
             bias,
+            hidden,
             ranges,
             transitions,
             names,

@@ -52,6 +52,16 @@ pub enum Error {
     /// The factor of a present bias is negative or not finite.
     #[error("the factor of the present bias is {factor}, but must be finite and not negative")]
     InvalidPresentBias { factor: f64 },
+    /// A [first weight](crate::Model::first_weight) is negative or not finite, or is 0 for all states that look alike.
+    #[error(
+        "the first weight of state {state} is {weight}; each must be finite and not negative, and one must be positive among the states that look like a person's first"
+    )]
+    InvalidFirstWeight { state: String, weight: f64 },
+    /// A method needs the whole state, and the model [hides a part](crate::Model::observed_part).
+    #[error(
+        "{method} cannot be had for a model with a hidden part of the state; `Nfxp`, `Ccp` and `SerialSampler::new` take a panel of such a model"
+    )]
+    HiddenState { method: &'static str },
     /// A person has no cluster, though the others do.
     #[error("the key of the cluster is missing")]
     NoCluster,

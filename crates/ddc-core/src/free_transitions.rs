@@ -127,6 +127,14 @@ impl<M: Model> Model for FreeTransitions<M> {
         self.model.exposure(state, choice, shock, self.own(theta))
     }
 
+    fn observed_part(&self, state: &M::State) -> Option<M::State> {
+        self.model.observed_part(state)
+    }
+
+    fn first_weight(&self, state: &M::State, theta: &[Real]) -> Real {
+        self.model.first_weight(state, self.own(theta))
+    }
+
     fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
         self.model.present_bias(self.own(theta))
     }

@@ -19,6 +19,7 @@ mod error;
 mod exogenous;
 mod formula;
 mod free_transitions;
+mod hidden;
 mod job;
 mod model;
 mod non_separable;

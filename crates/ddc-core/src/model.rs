@@ -115,6 +115,59 @@ pub trait Model {
         Exposure::NONE
     }
 
+    /// What the data show of a state, if a part of it is hidden from them: the state with that part set to any one value. By default all is seen.
+    ///
+    /// The agent sees the whole state, and the hidden part may move in any way: by a Markov chain of its own, with the choices, or together with the rest. The
+    /// estimators sum over its paths, and ignore whatever value a panel gives it.
+    ///
+    /// ```
+    /// use ddc_core::{Model, Next, Parameters, Real};
+    ///
+    /// #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    /// struct Machine { wear: u32, is_faulty: bool }
+    ///
+    /// /// A fault makes a machine wear faster, and the data do not show it.
+    /// struct Upkeep;
+    ///
+    /// impl Model for Upkeep {
+    ///     type State = Machine;
+    ///     type Choice = bool; // whether to replace
+    ///
+    ///     fn choices(&self) -> Vec<bool> { vec![false, true] }
+    ///     fn initial_states(&self) -> Vec<Machine> { vec![Machine { wear: 0, is_faulty: false }] }
+    ///     fn parameters(&self) -> Parameters { Parameters::new().free("price", 4.0).bounded("fault", 0.1, 0.0, 1.0) }
+    ///     fn discount(&self, _: &[Real]) -> Real { 0.9.into() }
+    ///     fn utility(&self, machine: &Machine, replace: bool, theta: &[Real]) -> Real {
+    ///         if replace { -theta[0] } else { (-0.3 * f64::from(machine.wear)).into() }
+    ///     }
+    ///
+    ///     fn transition(&self, machine: &Machine, replace: bool, theta: &[Real], next: &mut Next<Machine>) {
+    ///         let (wear, was_faulty) = if replace { (0, false) } else { (machine.wear, machine.is_faulty) };
+    ///         let (wears, fault) = if was_faulty { (0.8, Real::ONE) } else { (0.3, theta[1]) };
+    ///         for (wear, chance) in [(wear, 1.0 - wears), ((wear + 1).min(9), wears)] {
+    ///             next.push(Machine { wear, is_faulty: true }, fault * chance);
+    ///             next.push(Machine { wear, is_faulty: false }, (1.0 - fault) * chance);
+    ///         }
+    ///     }
+    ///
+    ///     fn observed_part(&self, machine: &Machine) -> Option<Machine> { Some(Machine { is_faulty: false, ..*machine }) }
+    ///     fn first_weight(&self, machine: &Machine, _: &[Real]) -> Real { f64::from(!machine.is_faulty).into() }
+    /// }
+    ///
+    /// assert!(Upkeep.compile()?.has_hidden_part());
+    /// # Ok::<(), ddc_core::Error>(())
+    /// ```
+    fn observed_part(&self, state: &Self::State) -> Option<Self::State> {
+        let _ = state;
+        None
+    }
+
+    /// In a person's first row, the states with one [observed part](Self::observed_part) have probabilities in proportion to this; by default they are equally likely.
+    fn first_weight(&self, state: &Self::State, theta: &[Real]) -> Real {
+        let _ = (state, theta);
+        Real::ONE
+    }
+
     /// Compiles the model within the default limits of a [`Compiler`].
     ///
     /// # Errors

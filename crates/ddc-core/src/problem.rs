@@ -121,7 +121,27 @@ impl Problem {
         self.0.bias.as_ref().is_some_and(|bias| bias.is_sophisticated)
     }
 
-    /// Whether it has one, and does not know it.
+    /// Whether the data [do not show](crate::Model::observed_part) all of its state.
+    pub fn has_hidden_part(&self) -> bool {
+        self.0.hidden.is_some()
+    }
+
+    /// That part.
+    #[doc(hidden)]
+    pub fn hidden_part(&self) -> Option<&crate::hidden::HiddenPart> {
+        self.0.hidden.as_ref()
+    }
+
+    /// For a method that needs the whole state.
+    ///
+    /// # Errors
+    /// [`Error::HiddenState`].
+    #[doc(hidden)]
+    pub fn refuse_hidden_part(&self, method: &'static str) -> Result<(), Error> {
+        if self.has_hidden_part() { Err(Error::HiddenState { method }) } else { Ok(()) }
+    }
+
+    /// Whether it has a present bias, and does not know it.
     #[doc(hidden)]
     pub fn is_naive(&self) -> bool {
         self.has_present_bias() && !self.is_sophisticated()

@@ -23,7 +23,7 @@ impl Role {
         innovation: false,
     };
 
-    /// Whether some utility, or the law of a persistent shock, depends on it.
+    /// Whether some utility, the law of a persistent shock, or a [first weight](crate::Model::first_weight) depends on it.
     pub fn in_utility(self) -> bool {
         self.linear || self.nonlinear
     }

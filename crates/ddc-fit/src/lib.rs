@@ -55,8 +55,8 @@ pub use fit::{
 };
 pub use inference::{Diagnosis, GradientCheck, Test};
 pub use likelihood::{
-    ByPerson, Data, Filter, FullLikelihood, Gradient, LatentTypes, Likelihood, PersonCoefficients,
-    Predictions, RandomCoefficients, ShockPaths, SimulatedTypes, TypeProbabilities,
+    ByPerson, Data, Filter, FullLikelihood, Gradient, HiddenStates, LatentTypes, Likelihood,
+    PersonCoefficients, Predictions, RandomCoefficients, ShockPaths, SimulatedTypes, TypeProbabilities,
 };
 pub use search::OtherMaximum;
 pub use settings::{Maximiser, Settings, StandardErrors, Transitions};
@@ -75,8 +75,9 @@ pub mod engine {
     };
     pub use crate::likelihood::tiles::{add_fitted_counts, differentiate, log_likelihood, write_logs};
     pub use crate::likelihood::{
-        Aside, Context, Evidence, Future, GRID_TOLERANCE, Grid, Histories, Observed, OnCells, Outcomes,
-        Prediction, Predictor, RawLikelihood, Sample, TypeModels, TypeShares, shared_moves, shock_paths,
+        Aside, Context, Evidence, Future, GRID_TOLERANCE, Grid, HiddenPanel, Histories, Observed, OnCells,
+        Outcomes, Prediction, Predictor, RawLikelihood, Sample, TypeModels, TypeShares, shared_moves,
+        shock_paths,
     };
     pub use crate::search::Maximisation;
     pub use crate::settings::apply_to_guesses;

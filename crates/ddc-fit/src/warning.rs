@@ -122,6 +122,8 @@ pub enum Warning {
     FewPoints { distance: Option<f64> },
     /// The panel was simulated, and [some of its people start at the nodes of a sieve](ddc_core::Panel::starts_at_sieve_nodes).
     StartsAtSieveNodes,
+    /// The exact Emax in place of the interpolated one would move the estimates by this many standard errors, or could not be tried.
+    Interpolated { distance: Option<f64> },
 }
 
 /// The warnings that some quantities call for, but for that of the [`ReferencePerson`](Warning::ReferencePerson).
@@ -142,6 +144,13 @@ impl fmt::Display for Warning {
             Self::StartsAtSieveNodes => f.write_str(
                 "The panel was simulated from the nodes of a sieve. The estimates allow for that, but the panel's shares, and the size of the standard errors, change with the knots. Give the simulation a start.",
             ),
+            Self::Interpolated { distance: Some(distance) } => write!(
+                f,
+                "The exact Emax in place of the interpolated one would move the estimates by {distance:.1} standard errors. Start an exact fit from this one."
+            ),
+            Self::Interpolated { distance: None } => {
+                f.write_str("The likelihood with the exact Emax cannot be computed at the estimates, so the error of interpolation is unknown.")
+            }
             Self::NotConverged => f.write_str("The search did not converge, so these are not estimates."),
             Self::NotIdentified { parameters } => write!(
                 f,

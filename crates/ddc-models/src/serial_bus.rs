@@ -40,7 +40,8 @@ impl Model for SerialBus {
     }
 
     fn parameters(&self) -> Parameters {
-        let mut all = Parameters::new().free("alpha1", -0.003).free("alpha2", -10.0).bounded("rho", 0.0, -0.9, 0.9);
+        let mut all =
+            Parameters::new().free("alpha1", -0.003).free("alpha2", -10.0).bounded("rho", 0.0, -0.9, 0.9);
         if self.free_precision {
             all = all.bounded("precision", SD.powi(-2), 0.05, 20.0);
         }

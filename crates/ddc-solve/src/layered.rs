@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use ddc_core::Shocks;
-use ddc_core::engine::{Evaluation, Layout, Tile, memo_rows};
+use ddc_core::engine::{Evaluated, Evaluation, Layout, Primitives, Tile, memo_rows};
 use ddc_math::AlignedVec;
 use ddc_math::simd::PADDING;
 use rayon::prelude::*;
@@ -19,29 +19,37 @@ use crate::{Error, Solution};
 const BATCH: usize = 512;
 
 /// Some states, evaluated as one tile.
-struct Batch<'a> {
-    states: &'a [u32],
+#[derive(Debug)]
+pub(crate) struct Batch {
+    pub(crate) states: Vec<u32>,
+    period: usize,
     values: AlignedVec,
-    emax: AlignedVec,
-    probabilities: AlignedVec,
-    /// A row of errors, and then the slopes of one state after another.
+    pub(crate) emax: AlignedVec,
+    pub(crate) probabilities: AlignedVec,
+    /// In a non-separable model: a row of errors, and then the slopes of one state after another.
     memo: AlignedVec,
 }
 
-impl<'a> Batch<'a> {
-    fn new(stage: Stage<'_>, states: &'a [u32], continuation: &[f64]) -> Self {
+impl Batch {
+    pub(crate) fn evaluated<'a>(&'a self, primitives: &'a Primitives) -> Evaluated<'a> {
+        let tile = Tile::new(&self.values, self.emax.len(), primitives.problem().choice_count());
+        let Self { emax, probabilities, memo, .. } = self;
+        Evaluated { tile: tile.of(primitives, &self.states, self.period), emax, probabilities, memo }
+    }
+
+    pub(crate) fn new(stage: Stage<'_>, states: &[u32], period: usize, continuation: &[f64]) -> Self {
         let problem = stage.primitives.problem();
         let (choices, width) = (problem.choice_count(), states.len().next_multiple_of(PADDING));
         let [mut values, mut emax, mut probabilities, mut memo] =
             [choices, 1, choices, memo_rows(problem, stage.shocks)]
                 .map(|rows| AlignedVec::zeros(rows * width));
         stage.gather(states, continuation, &mut values);
-        let tile = Tile::new(&values, width, choices).of(stage.primitives, states, 0);
+        let tile = Tile::new(&values, width, choices).of(stage.primitives, states, period);
         stage.shocks.evaluate(
             tile,
             Evaluation { emax: &mut emax, probabilities: &mut probabilities, memo: &mut memo },
         );
-        Self { states, values, emax, probabilities, memo }
+        Self { states: states.to_vec(), period, values, emax, probabilities, memo }
     }
 }
 
@@ -119,8 +127,8 @@ impl Solution {
         report.work.bellman_steps += 1;
         layers.induce(primitives, relative, continuation, |states, rows, values| {
             let len = states.len().div_ceil(states.len().div_ceil(BATCH));
-            let batches: Vec<Batch<'_>> =
-                states.par_chunks(len).map(|states| Batch::new(stage, states, rows)).collect();
+            let batches: Vec<Batch> =
+                states.par_chunks(len).map(|states| Batch::new(stage, states, 0, rows)).collect();
             for batch in batches {
                 let lanes = batch.emax.len();
                 for (lane, state) in batch.states.iter().map(|&state| state as usize).enumerate() {

@@ -65,6 +65,7 @@ pub mod engine {
     pub use crate::bellman::Expectation;
     pub use crate::choice_gradient::ChoiceGradient;
     pub use crate::derivatives::{Adjoint, Tangent};
+    pub use crate::induction::Induced;
     pub use crate::scenarios::{Doubts, Slopes, TypeMix, doubts, quantity_slopes, scenario_of_types};
     pub use crate::serial::{ChoiceValues, Gap, Grid, GridSolver, History, Support, neighbours_identity};
     pub use crate::simulation::{Agent, simulate_each, simulate_types, tastes};

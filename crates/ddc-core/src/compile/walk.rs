@@ -15,6 +15,7 @@ use crate::arrays::Formulas;
 use crate::compiled::Space;
 use crate::engine::{Layout, Primitives};
 use crate::formula::{Atoms, FormulaList, LinearMap};
+use crate::hidden::HiddenPart;
 use crate::persistent::PersistentWriter;
 use crate::present_bias::Bias;
 use crate::{Compiled, Error, Horizon, Model, Problem};
@@ -115,6 +116,12 @@ pub(super) fn walk<M: Model + ?Sized>(
         factor.push(bias.factor, &traced.recording);
         Bias { factor: LinearMap::new(&factor), is_sophisticated: bias.is_sophisticated }
     });
+    let hidden = HiddenPart::new(model, space.states(), &traced.theta, &traced.recording);
+    if hidden.is_some() && rewards.persistent.is_some() {
+        return Err(Error::SerialModel {
+            method: "a hidden part of the state, which can hold such a shock itself,",
+        });
+    }
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();
@@ -138,6 +145,7 @@ pub(super) fn walk<M: Model + ?Sized>(
         probabilities,
         discount,
         bias,
+        hidden,
         ranges,
     };
 

@@ -37,6 +37,11 @@ pub fn pooled_counts(panel: &Panel) -> Counts {
     Counts { covariate: None, ..panel.counts() }
 }
 
+/// The counts by option, to change.
+pub fn counts_mut(counts: &mut Counts) -> &mut [f64] {
+    &mut counts.by_option
+}
+
 impl Counts {
     /// No observations. With these a sampler returns its prior.
     pub fn none(problem: &Problem) -> Self {
@@ -106,9 +111,10 @@ impl Counts {
     /// Checks that these are counts of the states and choices of `problem`.
     ///
     /// # Errors
-    /// [`Error::OtherModel`]; or [`Error::InvalidCovariate`] if they are of people with covariates.
+    /// [`Error::OtherModel`]; or [`Error::InvalidCovariate`] if they are of people with covariates, or [`Error::HiddenState`].
     pub fn check(&self, problem: &Problem) -> Result<(), Error> {
         self.problem.check_same_states(problem)?;
+        problem.refuse_hidden_part("a method that counts choices by state")?;
         let reason = "this method would treat all people alike; give the panel itself to `Nfxp`, or make the covariate a part of the state";
         self.covariate
             .clone()

@@ -7,11 +7,11 @@ mod panel;
 mod transition_counts;
 
 pub use clusters::{Clusters, common_axis};
-pub use counts::{Counts, CountsBuilder, pooled_counts};
+pub use counts::{Counts, CountsBuilder, counts_mut, pooled_counts};
 pub use moves::Moves;
 pub use panel::{
-    Covariate, Observation, Panel, PanelBuilder, Person, covariates, from_sieve_nodes, numbered_panel,
-    with_drawn_shocks,
+    Covariate, Observation, Panel, PanelBuilder, Person, covariates, from_sieve_nodes, has_recorded_outcomes,
+    numbered_panel, with_drawn_shocks,
 };
 pub use transition_counts::{TransitionCounts, by_event};
 

@@ -135,6 +135,11 @@ pub fn covariates(panel: &Panel) -> &[Covariate] {
     &panel.covariates
 }
 
+/// Whether a panel [records the outcomes](Panel::with_outcomes) of a simplex.
+pub fn has_recorded_outcomes(panel: &Panel) -> bool {
+    !panel.outcomes.is_empty()
+}
+
 /// The panel of people whose ids are their numbers, and whose histories are valid and in order. An empty history is left out.
 pub fn numbered_panel(problem: &Problem, histories: Vec<Vec<Observation>>) -> Panel {
     let (mut ids, mut starts) = (Vec::new(), vec![0]);

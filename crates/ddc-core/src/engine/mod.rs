@@ -25,10 +25,11 @@ pub use tile::{Derivatives, Evaluated, Evaluation, TINY, Tile};
 pub use transitions::{Stretch, Transitions};
 
 pub use crate::data::{
-    Covariate, Moves, by_event, common_axis, covariates, from_sieve_nodes, numbered_panel, pooled_counts,
-    with_drawn_shocks,
+    Covariate, Moves, by_event, common_axis, counts_mut, covariates, from_sieve_nodes, has_recorded_outcomes,
+    numbered_panel, pooled_counts, with_drawn_shocks,
 };
 pub use crate::derived::{derive, inherited_values, parent};
+pub use crate::hidden::HiddenPart;
 pub use crate::job::{Digest, Fingerprint, Identity, Ledger, Stored};
 pub use crate::non_separable::{Contribution, RandomPayoff, Scratch, StatePayoffs};
 pub use crate::persistent::{Law, Persistent};

@@ -25,6 +25,7 @@ pub struct Primitives {
     payoffs: AlignedVec,
     /// Empty if the transitions are constant.
     probabilities: AlignedVec,
+    first_weights: Vec<f64>,
     discount: f64,
     present_bias: f64,
     version: u64,
@@ -39,6 +40,8 @@ pub struct Sensitivities {
     pub probabilities: AlignedVec,
     /// As [`Primitives::payoffs`].
     pub payoffs: AlignedVec,
+    /// As [`Primitives::first_weights`].
+    pub first_weights: Vec<f64>,
     /// For the discount.
     pub discount: f64,
     /// For the factor of a present bias.
@@ -52,6 +55,7 @@ impl Sensitivities {
         [&mut self.utilities, &mut self.probabilities, &mut self.payoffs]
             .into_iter()
             .for_each(|own| own.fill(0.0));
+        self.first_weights.fill(0.0);
         self.discount = 0.0;
         self.present_bias = 0.0;
     }
@@ -76,6 +80,7 @@ impl Primitives {
             probabilities: AlignedVec::zeros(varying),
             derived: problem.derivations().map(|derivation| derivation.parameters.values()).collect(),
             inherited: Vec::new(),
+            first_weights: vec![0.0; if arrays.hidden.is_some() { arrays.layout.states() } else { 0 }],
             discount: 0.0,
             present_bias: 1.0,
             version: 0,
@@ -131,6 +136,10 @@ impl Primitives {
         if let Some(table) = arrays.persistent.as_ref().filter(|_| new_utilities) {
             table.formulas.evaluate(&self.atoms, &mut self.payoffs);
             table.check(&self.problem, &self.payoffs)?;
+        }
+        if let Some(hidden) = arrays.hidden.as_ref().filter(|_| new_utilities) {
+            hidden.first_weights.evaluate(&self.atoms, &mut self.first_weights);
+            super::HiddenPart::check(&self.problem, &self.first_weights)?;
         }
         if new_transitions && !arrays.probabilities.is_constant() {
             arrays.probabilities.evaluate(&self.atoms, &mut self.probabilities);
@@ -277,6 +286,12 @@ impl Primitives {
         self.discount
     }
 
+    /// By state; empty unless the model has a hidden part.
+    #[inline]
+    pub fn first_weights(&self) -> &[f64] {
+        &self.first_weights
+    }
+
     /// The factor of the present bias; 1 without one.
     #[inline]
     pub fn present_bias(&self) -> f64 {
@@ -295,6 +310,7 @@ impl Primitives {
             utilities: AlignedVec::zeros(self.utilities().len()),
             payoffs: AlignedVec::zeros(self.payoffs.len()),
             probabilities: AlignedVec::zeros(self.probabilities.len()),
+            first_weights: vec![0.0; self.first_weights.len()],
             discount: 0.0,
             present_bias: 0.0,
             atoms: vec![0.0; self.atoms.len()],
@@ -322,6 +338,10 @@ impl Primitives {
             changes.present_bias = 0.0;
             bias.factor.add_product(&changes.atoms, std::slice::from_mut(&mut changes.present_bias));
         }
+        if let Some(hidden) = &arrays.hidden {
+            changes.first_weights.fill(0.0);
+            hidden.first_weights.add_product(&changes.atoms, &mut changes.first_weights);
+        }
         changes.payoffs.fill(0.0);
         arrays
             .shock_formulas()
@@ -331,7 +351,8 @@ impl Primitives {
     /// Reverse mode: from a function's derivatives in the primitives, writes its gradient in `theta`.
     pub fn pull_back(&self, derivatives: &mut Sensitivities, gradient: &mut [f64]) {
         let arrays = self.problem.arrays();
-        let Sensitivities { utilities, probabilities, payoffs, discount, present_bias, atoms } = derivatives;
+        let Sensitivities { utilities, probabilities, payoffs, first_weights, discount, present_bias, atoms } =
+            derivatives;
         atoms.fill(0.0);
         arrays.utilities.add_transposed_product(utilities, atoms);
         arrays.probabilities.add_transposed_product(probabilities, atoms);
@@ -339,6 +360,9 @@ impl Primitives {
         arrays.shock_formulas().inspect(|formulas| formulas.add_transposed_product(payoffs, atoms));
         if let Some(bias) = &arrays.bias {
             bias.factor.add_transposed_product(&[*present_bias], atoms);
+        }
+        if let Some(hidden) = &arrays.hidden {
+            hidden.first_weights.add_transposed_product(first_weights, atoms);
         }
         arrays.atoms.pull_back(&self.atoms, atoms);
         let mut slopes = std::borrow::Cow::Borrowed(&atoms[..arrays.parameters.len()]);

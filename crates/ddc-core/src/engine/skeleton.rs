@@ -100,6 +100,7 @@ impl Skeleton {
             transitions: Transitions::new(row_of_option, starts, next_states, Vec::new()),
             discount: LinearMap::default(),
             bias: None,
+            hidden: None,
             ranges: Ranges::default(),
         };
         Self {

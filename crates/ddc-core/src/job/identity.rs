@@ -123,6 +123,12 @@ impl Digest {
         for &number in primitives.payoffs().iter().chain(slopes.payoffs.iter()) {
             self.add_computed(number);
         }
+        for (state, (&weight, &slope)) in
+            primitives.first_weights().iter().zip(&slopes.first_weights).enumerate()
+        {
+            let class = problem.hidden_part().map_or(0, |hidden| hidden.alike(state)[0] as usize);
+            self.add(&class).add_computed(weight).add_computed(slope);
+        }
         for law in primitives.persistent().iter().flat_map(Persistent::laws) {
             for number in [law.bound(), law.step(None).1, law.effect(-0.7), law.effect(0.3)] {
                 self.add_computed(number);

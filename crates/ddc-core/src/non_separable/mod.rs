@@ -7,6 +7,7 @@ mod draws;
 mod group;
 mod integration;
 mod marginal;
+mod means;
 mod model;
 mod payoff;
 mod table;

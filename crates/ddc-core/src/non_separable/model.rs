@@ -123,6 +123,18 @@ pub trait NonSeparableModel {
         None
     }
 
+    /// As [`Model::observed_part`].
+    fn observed_part(&self, state: &Self::State) -> Option<Self::State> {
+        let _ = state;
+        None
+    }
+
+    /// As [`Model::first_weight`].
+    fn first_weight(&self, state: &Self::State, theta: &[Real]) -> Real {
+        let _ = (state, theta);
+        Real::ONE
+    }
+
     /// Compiles the model within the default limits of a [`Compiler`].
     ///
     /// # Errors
@@ -177,5 +189,13 @@ impl<M: NonSeparableModel + ?Sized> Model for Separated<'_, M> {
 
     fn present_bias(&self, theta: &[Real]) -> Option<PresentBias> {
         self.0.present_bias(theta)
+    }
+
+    fn observed_part(&self, state: &M::State) -> Option<M::State> {
+        self.0.observed_part(state)
+    }
+
+    fn first_weight(&self, state: &M::State, theta: &[Real]) -> Real {
+        self.0.first_weight(state, theta)
     }
 }

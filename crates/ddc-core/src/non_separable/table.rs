@@ -99,7 +99,7 @@ impl PayoffTable {
         self.correlation_sets.get(state).map_or(0, |&set| set as usize)
     }
 
-    fn curve_place(&self, number: u32) -> Option<usize> {
+    pub(super) fn curve_place(&self, number: u32) -> Option<usize> {
         Some(self.first_curve + self.kinds[number as usize].curve? as usize * self.curve_len)
     }
 
@@ -262,14 +262,11 @@ impl<'a> StatePayoffs<'a> {
         Some(payoff.log_mean + payoff.sd * self.marginal(choice, point).of_normal(z) + payoff.error * error)
     }
 
-    /// A choice's mean payoff; 0 if it is unavailable.
-    pub fn mean(&self, choice: usize) -> f64 {
-        let at_point = |point: usize| {
-            let payoff = self.get(choice, point)?;
-            let of_curve = self.curve(choice, point).map(|curve| payoff.level + payoff.scale * curve.mean());
-            Some(of_curve.unwrap_or_else(|| payoff.at(0.5 * payoff.skew)))
-        };
-        (0..self.points()).filter_map(at_point).sum::<f64>() / self.points() as f64
+    /// The mean over the points of a number for each distinct payoff, such as [its mean](Primitives::payoff_means); 0 if the choice is unavailable.
+    #[inline]
+    pub fn average_of(&self, choice: usize, by_payoff: &[f64]) -> f64 {
+        let numbers = &self.numbers[choice * self.table.points..][..self.table.points];
+        numbers.iter().map(|&number| by_payoff[number as usize]).sum::<f64>() / numbers.len() as f64
     }
 
     /// About how much one standard deviation of its shock moves that; 0 if it is unavailable.

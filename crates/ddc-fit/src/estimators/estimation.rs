@@ -60,7 +60,7 @@ type Prepare<'a> = dyn Fn(&Context<'_>) -> Result<Arc<dyn Method>, Error> + 'a;
 /// The models, the data and the settings.
 #[derive(Clone, Debug)]
 pub struct Estimation<'a> {
-    given: Specification,
+    pub(super) given: Specification,
     /// The settings.
     pub settings: Settings<'a>,
 }
@@ -113,6 +113,7 @@ pub(super) struct Prepared<'a> {
 impl Prepared<'_> {
     fn has_kinks(&self) -> bool {
         Integration::of(&*self.setup.structure.shocks).is_some_and(|integration| !integration.is_smooth())
+            || self.estimation.given.interpolation.is_some()
     }
 
     /// With the parameters at `held` left at their start.
@@ -133,28 +134,37 @@ impl Prepared<'_> {
         searcher.search(likelihood, start.to_vec(), held)
     }
 
+    /// How many standard errors the estimates would move under a better approximation of the likelihood.
+    fn distance_under(&self, better: &Estimation<'_>, estimates: &Parameters) -> Result<f64, Error> {
+        let mut coarse = self.estimation.prepared(&nfxp::prepare)?.criterion(None)?;
+        let mut fine = better.prepared(&nfxp::prepare)?.criterion(None)?;
+        let point = fine.unknowns.point(estimates)?;
+        let (mut change, mut before) = (point.clone(), point.clone());
+        fine.value_and_gradient(&point, &mut change)?;
+        coarse.value_and_gradient(&point, &mut before)?;
+        add_scaled(&mut change, -1.0, &before);
+        let information = fine.information(&point)?;
+        let step =
+            solve_semidefinite(&information, &change, |k| fine.unknowns.bounds()[k].surrounds(point[k]))?;
+        Ok(dot(&step, &change).abs().sqrt())
+    }
+
     /// The warning that more points of the random coefficients would move the estimates.
     fn doubt_points(&self, estimates: &Parameters) -> Option<Warning> {
-        let nodes = self.setup.structure.population.nodes.as_ref()?;
-        let distance = || -> Result<f64, Error> {
-            let mut finer = self.estimation.clone();
-            finer.given.population = (nodes.finer)()?;
-            let [mut coarse, mut fine] = [
-                self.estimation.prepared(&nfxp::prepare)?.criterion(None)?,
-                finer.prepared(&nfxp::prepare)?.criterion(None)?,
-            ];
-            let point = fine.unknowns.point(estimates)?;
-            let (mut change, mut before) = (point.clone(), point.clone());
-            fine.value_and_gradient(&point, &mut change)?;
-            coarse.value_and_gradient(&point, &mut before)?;
-            add_scaled(&mut change, -1.0, &before);
-            let information = fine.information(&point)?;
-            let step =
-                solve_semidefinite(&information, &change, |k| fine.unknowns.bounds()[k].surrounds(point[k]))?;
-            Ok(dot(&step, &change).abs().sqrt())
-        };
-        let distance = distance().ok();
+        let (nodes, mut finer) = (self.setup.structure.population.nodes.as_ref()?, self.estimation.clone());
+        let distance = (nodes.finer)().ok().and_then(|population| {
+            finer.given.population = population;
+            self.distance_under(&finer, estimates).ok()
+        });
         distance.is_none_or(|distance| distance > 0.25).then_some(Warning::FewPoints { distance })
+    }
+
+    /// The warning that the exact Emax would.
+    fn doubt_interpolation(&self, estimates: &Parameters) -> Option<Warning> {
+        let mut exact = self.estimation.clone();
+        exact.given.interpolation.take()?;
+        let distance = self.distance_under(&exact, estimates).ok();
+        distance.is_none_or(|distance| distance > 0.5).then_some(Warning::Interpolated { distance })
     }
 
     pub(super) fn fit(&self, settings: &Settings<'_>, shard: Option<Shard>) -> Result<Fit, Error> {
@@ -199,7 +209,7 @@ impl Procedure for Prepared<'_> {
         }
         if kind == StandardErrors::Hessian && self.has_kinks() {
             return Err(Error::cannot(
-                "with `emax_draws` the likelihood has kinks, and no Hessian; ask for other standard errors",
+                "with `emax_draws` or interpolation the likelihood has kinks, and no Hessian; ask for other standard errors",
             ));
         }
         match theory {
@@ -218,6 +228,7 @@ impl Procedure for Prepared<'_> {
         let Setup { structure, parameters, .. } = &*self.setup;
         let has_modes = self.has_labels()
             || structure.models.first().is_serial()
+            || structure.models.first().has_hidden_part()
             || structure.frees_time_preference(parameters);
         if has_modes { 6 } else { 1 }
     }
@@ -300,6 +311,9 @@ impl Procedure for Prepared<'_> {
             for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }
+            if let Some(states) = likelihood.hidden_states() {
+                found.details.insert(states);
+            }
             if likelihood.is_latent() {
                 let people = likelihood.type_probabilities();
                 match structure.population.person_coefficients(&found.values(), &people) {
@@ -316,6 +330,11 @@ impl Procedure for Prepared<'_> {
                 found.warnings.extend(self.doubt_points(&estimates));
             }
         }
+        if found.converged() {
+            let mut estimates = Parameters::clone(&self.setup.parameters);
+            estimates.set_values(&found.values())?;
+            found.warnings.extend(self.doubt_interpolation(&estimates));
+        }
         Ok(Description {
             method,
             theory: self.method.theory(),
@@ -325,8 +344,9 @@ impl Procedure for Prepared<'_> {
                 of_transitions: likelihood
                     .has_common_transitions()
                     .then_some(likelihood.of_transitions.value),
-                two_stage: self.setup.two_stage,
-                includes_moves: matches!(self.setup.moves, SeenMoves::ByType(_)),
+                two_stage: self.setup.two_stage || self.setup.is_staged,
+                includes_moves: matches!(self.setup.moves, SeenMoves::ByType(_))
+                    || structure.models.first().has_hidden_part(),
                 wages,
                 digest: 0,
                 is_weighted: false,
@@ -338,6 +358,7 @@ impl Procedure for Prepared<'_> {
 
     fn identify(&self, likelihood: &mut FullLikelihood, found: &Found) -> Result<Vec<Identification>, Error> {
         let mut identified = Vec::new();
+        likelihood.set_staged(self.setup.is_staged);
         for stage in found.stages() {
             likelihood.unknowns = stage.unknowns.clone();
             likelihood.terms = stage.terms;
@@ -397,7 +418,7 @@ impl Procedure for Prepared<'_> {
             Digest::default()
                 .add_parameters(parameters)
                 .add_shocks(&*structure.shocks, choices)
-                .add(two_stage),
+                .add(&(*two_stage || self.setup.is_staged)),
         );
         Ok((Units::of(self.setup.weights(), self.clusters()), identity))
     }
@@ -426,7 +447,7 @@ fn data_warnings(setup: &Setup, are_beliefs: bool, kind: StandardErrors) -> Vec<
         warnings.push(Warning::WeightsIgnored { kind });
     }
     if let Some(panel) = &setup.panel {
-        if !are_beliefs {
+        if !are_beliefs && !problem.has_hidden_part() {
             warnings.extend(impossible_moves(panel, &setup.structure.models.problems));
         }
         let is_concentrated = |warning: &Warning| matches!(warning, Warning::ConcentratedWeights { .. });

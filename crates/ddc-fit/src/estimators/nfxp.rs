@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Panel, Problem, Shard};
 
 use super::estimation::{Estimation, Method, Prepared};
@@ -17,7 +18,18 @@ pub(super) fn prepare(context: &Context<'_>) -> Result<Arc<dyn Method>, Error> {
 
 impl Method for FullSolution {
     fn name(&self) -> String {
-        if self.is_filtered() { "Nested fixed point with a filter" } else { "Nested fixed point" }.into()
+        match self.interpolation() {
+            Some(states) => format!("Nested fixed point, interpolated from {states} states"),
+            None if self.is_filtered() => "Nested fixed point with a filter".into(),
+            None => "Nested fixed point".into(),
+        }
+    }
+
+    fn identify(&self, identity: Identity) -> Identity {
+        let interpolation = self.interpolation().into_iter();
+        interpolation.fold(identity, |identity, states| {
+            identity.with("another interpolation", Digest::default().add(&states))
+        })
     }
 
     fn theory(&self) -> Theory {
@@ -35,7 +47,7 @@ impl Method for FullSolution {
 
 /// The nested fixed point estimator of Rust (1987): maximum likelihood, with the model solved at
 /// every trial value. A non-separable model's likelihood includes the panel's wages. Persistent shocks are
-/// integrated out by a [`Filter`](crate::Filter). The [crate](crate) has an example.
+/// integrated out by a [`Filter`](crate::Filter), and a [hidden part](ddc_core::Model::observed_part) of the state is summed over. The [crate](crate) has an example.
 ///
 /// Settings that take a name reach the parameters of the model, of the shocks, and of the type
 /// probabilities. At most 2,000 may be free.
@@ -46,7 +58,7 @@ impl Method for FullSolution {
 /// | [`start`](Self::start), [`start_from`](Self::start_from), [`fix`](Self::fix), [`free`](Self::free), [`bounds`](Self::bounds) | as declared | |
 /// | [`transitions`](Self::transitions), [`transition_counts`](Self::transition_counts) | two stages; jointly if they differ by type | |
 /// | [`standard_errors`](Self::standard_errors) | Hessian; clustered for a panel with weights or clusters; BHHH with `emax_draws` | 2 to 10⁶ bootstrap samples |
-/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with a free discount or present bias, latent types, persistent shocks or estimated shocks; 0 | 1 to 10,000 |
+/// | [`starts`](Self::starts), [`seed`](Self::seed) | 1, or 6 with a free discount or present bias, latent types, persistent shocks, a hidden part or estimated shocks; 0 | 1 to 10,000 |
 /// | [`maximiser`](Self::maximiser), [`search_method`](Self::search_method) | direct, by scoring | |
 /// | [`tolerance`](Self::tolerance) | 10⁻⁶ standard errors; 0.02 with `emax_draws` | 10⁻⁹ to 1 |
 /// | [`max_iterations`](Self::max_iterations) | 500, or 5,000 of EM | |
@@ -68,6 +80,15 @@ impl<'a> Nfxp<'a> {
     }
 
     crate::settings!(likelihood 'a, estimation);
+
+    /// In a model that is sure to end, computes the Emax in only so many states of each period, and [interpolates](ddc_solve::Induction::interpolate) it in the others, as
+    /// Keane and Wolpin (1994) do. The [`seed`](Self::seed) picks the states. That biases the estimates. So the fit takes one step of the exact likelihood from them, and warns if
+    /// that is longer than half a standard error. The likelihood has small kinks, as with `emax_draws`, and its solutions and quantities are exact ones.
+    #[must_use]
+    pub fn interpolate(mut self, states: usize) -> Self {
+        self.estimation.given.interpolation = Some(states);
+        self
+    }
 
     pub(super) fn prepared(&self) -> Result<Prepared<'_>, Error> {
         self.estimation.prepared(&prepare)

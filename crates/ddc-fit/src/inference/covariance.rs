@@ -109,8 +109,10 @@ pub(crate) fn of_likelihood(
     corrected: bool,
     kinks: bool,
 ) -> Result<Sandwich, Error> {
-    let first = first_rank(identified);
+    let (first, is_staged) = (first_rank(identified), likelihood.setup.is_staged);
+    likelihood.set_staged(is_staged);
     let which = match kind {
+        StandardErrors::Hessian if is_staged => Some(Products::Information),
         StandardErrors::Hessian => corrected.then_some(Products::Information),
         StandardErrors::Bhhh => Some(Products::Information),
         StandardErrors::Sandwich => Some(Products::Observations),
@@ -132,6 +134,7 @@ pub(crate) fn of_likelihood(
             sandwich.filling = equations.project(&likelihood.products(&directions, which)?).filling;
         }
         match kind {
+            _ if is_staged => filling = sandwich.filling,
             StandardErrors::Bhhh if !corrected => return Ok(Sandwich { filling: None, ..sandwich }),
             _ if kinks || kind == StandardErrors::Bhhh => return Ok(sandwich),
             _ => filling = sandwich.filling,
@@ -157,7 +160,18 @@ pub(crate) fn of_likelihood(
             &bases[0],
         )?);
     }
-    Ok(Sandwich { slopes, filling })
+    let Some(variance) = filling.as_ref().filter(|_| is_staged) else {
+        return Ok(Sandwich { slopes, filling });
+    };
+    // Each stage of an M step leans on the other through the type probabilities, so A is neither symmetric nor triangular.
+    let Ok(square) = Cholesky::new(slopes.t().dot(&slopes).view()) else {
+        return Ok(Sandwich { slopes: slopes * 0.0, filling });
+    };
+    let inverse = square.inverse().dot(&slopes.t());
+    Ok(Sandwich {
+        slopes: Array2::eye(slopes.nrows()),
+        filling: Some(symmetric_part(inverse.dot(variance).dot(&inverse.t()).view())),
+    })
 }
 
 /// How the equations, in the basis, are made of the scores of choices and of transitions.

@@ -43,6 +43,7 @@ impl Forecast {
         estimates: &Parameters,
         panel: &Panel,
     ) -> Result<Self, Error> {
+        population.problems[0].refuse_hidden_part("a forecast")?;
         let mut settings = Settings::new();
         for parameter in population.models()?.declared.iter().chain(&population.coefficients()) {
             let value = estimates[estimates.position(parameter.name())?].value();

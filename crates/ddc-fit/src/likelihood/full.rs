@@ -10,6 +10,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::dynamics::Dynamics;
+use super::hidden::{Hidden, HiddenStates};
 use super::{GRID_TOLERANCE, Predictor, Resample, SeenMoves, Setup};
 use crate::error::Error;
 use crate::unknowns::Unknowns;
@@ -86,6 +87,10 @@ pub struct FullLikelihood {
     pub(crate) posteriors: Array2<f64>,
     /// Whether the posteriors are held still, which makes this EM's expected log likelihood.
     pub(crate) frozen: bool,
+    /// Whether the choices count as saying nothing of the transitions. The gradient and the scores are then the equations of a staged M step.
+    pub(crate) is_staged: bool,
+    /// In such a step, whether the choices' terms are left out.
+    pub(crate) skips_choices: bool,
     /// Whether this is a bootstrap sample, whose search starts at the estimates.
     pub(crate) resampled: bool,
     pub(crate) of_choices: Term,
@@ -137,6 +142,8 @@ impl FullLikelihood {
             log_priors: by_type.clone(),
             posteriors: by_type,
             frozen: false,
+            is_staged: false,
+            skips_choices: false,
             resampled: sample.is_some(),
             of_choices: Term::default(),
             of_transitions: Term::default(),
@@ -200,6 +207,12 @@ impl FullLikelihood {
         self.parts.len() > 1
     }
 
+    pub(crate) fn set_staged(&mut self, is_staged: bool) {
+        if std::mem::replace(&mut self.is_staged, is_staged) != is_staged {
+            self.scored = None;
+        }
+    }
+
     pub(crate) fn forgive(&mut self, forgives: bool) {
         self.of_choices.at = None;
         for part in &mut self.parts {
@@ -212,7 +225,19 @@ impl FullLikelihood {
     }
 
     pub(crate) fn predictors_mut(&mut self) -> impl Iterator<Item = &mut dyn Any> {
-        self.parts.iter_mut().map(|part| &mut *part.predictor as &mut dyn Any)
+        self.parts.iter_mut().filter_map(|part| match part.predictor.inner() {
+            Some(_) => part.predictor.inner_mut().map(|inner| inner as &mut dyn Any),
+            None => Some(&mut *part.predictor as &mut dyn Any),
+        })
+    }
+
+    pub(super) fn hidden(&self) -> Option<&Hidden> {
+        (&*self.parts[0].predictor as &dyn Any).downcast_ref()
+    }
+
+    /// At the last value, if the model has a hidden part.
+    pub(crate) fn hidden_states(&self) -> Option<HiddenStates> {
+        self.hidden().map(Hidden::states)
     }
 
     /// Adds the counts to expect at the last value, and returns the largest error of integration.
@@ -309,9 +334,20 @@ impl FullLikelihood {
                 i >= setup.parameters.len()
                     || !setup.parameters[i].is_fixed() && (terms == Terms::Both || !setup.in_transitions[i])
             };
+            let (is_staged, skips_choices) = (self.is_staged, self.skips_choices);
             let of_types = self.each_part(|of_type, part, shocks| {
-                part.predictor
-                    .gradient(shocks, &structure.of_type(of_type, count).map(moves).collect::<Vec<_>>())
+                let positions = || structure.of_type(of_type, count);
+                if skips_choices {
+                    return Ok(Vec::new());
+                }
+                let mut slopes =
+                    part.predictor.gradient(shocks, &positions().map(moves).collect::<Vec<_>>())?;
+                for (slope, _) in
+                    slopes.iter_mut().zip(positions()).filter(|&(_, i)| is_staged && setup.in_transitions[i])
+                {
+                    *slope = 0.0;
+                }
+                Ok(slopes)
             })?;
             for (of_type, (part, slopes)) in self.parts.iter_mut().zip(of_types).enumerate() {
                 add(of_type, &slopes);

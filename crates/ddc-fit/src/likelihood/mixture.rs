@@ -123,7 +123,9 @@ impl FullLikelihood {
             of_types.outer_iter().zip(&self.weights).map(|(row, weight)| weight * row.sum()).sum();
         for (of_type, part) in self.parts.iter_mut().enumerate() {
             let theta = self.setup.structure.models.theta(of_type, all);
-            total += part.predictor.value(&theta, &*self.shocks)?;
+            if !self.skips_choices {
+                total += part.predictor.value(&theta, &*self.shocks)?;
+            }
             total += part.dynamics.as_mut().map_or(Ok(0.0), |dynamics| dynamics.value(&theta))?;
         }
         Ok(total)

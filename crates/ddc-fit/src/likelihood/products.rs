@@ -115,11 +115,26 @@ impl FullLikelihood {
             common.update_scores(&by_type[0]);
         }
         if terms != Terms::Transitions && self.scored.as_ref() != Some(directions) {
+            let (mut of_choices, skips_choices) = (directions.clone(), self.skips_choices);
+            for (mut column, _) in of_choices
+                .columns_mut()
+                .into_iter()
+                .zip(&self.setup.in_transitions)
+                .filter(|&(_, &is_in)| is_in && self.is_staged)
+            {
+                column.fill(0.0);
+            }
+            let of_choices: Vec<_> =
+                (0..self.parts.len()).map(|s| self.directions_of(s, &of_choices)).collect();
             self.each_part(|of_type, part, shocks| {
                 if let Some(dynamics) = &mut part.dynamics {
                     dynamics.update_scores(&by_type[of_type]);
                 }
-                part.predictor.update_scores(shocks, &by_type[of_type])
+                if skips_choices {
+                    Ok(())
+                } else {
+                    part.predictor.update_scores(shocks, &of_choices[of_type])
+                }
             })?;
             self.scored = Some(directions.clone());
         }
@@ -146,7 +161,9 @@ impl FullLikelihood {
             }
             _ => {
                 for part in &self.parts {
-                    information += &part.predictor.scores().information();
+                    if !self.skips_choices {
+                        information += &part.predictor.scores().information();
+                    }
                     if let Some(dynamics) = &part.dynamics {
                         information += &dynamics.information();
                     }
@@ -166,7 +183,7 @@ impl FullLikelihood {
         }
         self.update_scores(directions, self.terms)?;
         let mut products = Array2::zeros((directions.nrows(), directions.nrows()));
-        for part in &self.parts {
+        for part in self.parts.iter().filter(|_| !self.skips_choices) {
             products += &part.predictor.scores().outer_product(part.predictor.counts());
         }
         let common = self.common.iter().filter(|_| self.terms != Terms::Choices);

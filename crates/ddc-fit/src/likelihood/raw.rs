@@ -10,10 +10,11 @@ use ndarray::Array2;
 use super::dynamics::Dynamics;
 use super::predictor::{Filtered, Grid, Solved};
 use super::{
-    FullLikelihood, FullSolution, Histories, Outcomes, Pieces, SeenMoves, Setup, Structure, Terms,
-    TypeModels, TypeProbabilities,
+    FullLikelihood, FullSolution, Histories, Outcomes, Pieces, Sample, SeenMoves, Setup, Specification,
+    Structure, Terms, TypeModels, TypeProbabilities,
 };
 use crate::error::Error;
+use crate::settings::Settings;
 
 /// What a sampler has observed.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +38,26 @@ impl<'a> Evidence<'a> {
 /// from call to call, and last of any type probabilities. It has no bounds.
 #[derive(Debug)]
 pub struct RawLikelihood(FullLikelihood);
+
+/// A panel of a model with a hidden part, made ready for its likelihood.
+#[derive(Debug)]
+pub struct HiddenPanel(Arc<Setup>);
+
+impl HiddenPanel {
+    /// Under these shocks.
+    pub fn new(problem: &Problem, panel: &Panel, shocks: &dyn Shocks) -> Result<Self, Error> {
+        let given = Specification {
+            shocks: shocks.boxed(),
+            ..Specification::new(TypeModels::of(problem), Sample::Panel(panel.clone()))
+        };
+        Setup::new(&given, &Settings::new(), |context| Ok(Arc::new(FullSolution::new(context)?))).map(Self)
+    }
+
+    /// A likelihood with a solver of its own.
+    pub fn likelihood(&self) -> Result<RawLikelihood, Error> {
+        FullLikelihood::new(&self.0, None).map(RawLikelihood)
+    }
+}
 
 impl RawLikelihood {
     /// That of separable models.
@@ -185,14 +206,21 @@ impl RawLikelihood {
         Some(&mut self.0.predictors_mut().next()?.downcast_mut::<Filtered>()?.solver)
     }
 
-    /// That solver, to read.
+    /// With a hidden part, the solver.
+    pub fn hidden_solver(&self) -> Option<&Solver> {
+        let solved = (self.0.parts[0].predictor.inner()? as &dyn std::any::Any).downcast_ref::<Solved>()?;
+        Some(solved.likelihood.solver())
+    }
+
+    /// The grid's solver, to read.
     pub fn last_grid(&self) -> Option<&GridSolver> {
         Some(&self.filter()?.solver)
     }
 
-    /// With persistent shocks, the log probability of each observed choice at the last value.
+    /// With persistent shocks or a hidden part, the log probability of each observation at the last value.
     pub fn filtered_logs(&self) -> &[f64] {
-        self.filter().map_or(&[], |filter| &filter.logs)
+        let of_hidden = self.0.hidden().map(|hidden| &hidden.logs[..]);
+        of_hidden.or(self.filter().map(|filter| &filter.logs[..])).unwrap_or_default()
     }
 
     /// The transitions' part of the last value.
@@ -227,6 +255,7 @@ impl Setup {
             counts: evidence.counts.clone(),
             moves: evidence.transitions.cloned().map_or(SeenMoves::Nothing, SeenMoves::Counted),
             two_stage: false,
+            is_staged: false,
             covariates: Default::default(),
             structure,
         }

@@ -6,6 +6,7 @@ use ddc_core::engine::{Digest, Models, Moves, Primitives, common_axis, covariate
 use ddc_core::{Clusters, Counts, Panel, Parameter, Parameters, Problem, Role, Shocks, TransitionCounts};
 use ndarray::Array2;
 
+use super::hidden::{HiddenPrediction, seen_counts};
 use super::{Context, Outcomes, Prediction, Sample, Structure, TypeModels};
 use crate::error::Error;
 use crate::settings::{Settings, Transitions};
@@ -19,6 +20,8 @@ pub(crate) struct Specification {
     pub(crate) transition_counts: Option<TransitionCounts>,
     pub(crate) shocks: Box<dyn Shocks>,
     pub(crate) estimate_shocks: bool,
+    /// The states of each period in which the Emax is computed, if not all.
+    pub(crate) interpolation: Option<usize>,
 }
 
 impl Specification {
@@ -29,6 +32,7 @@ impl Specification {
             sample,
             transition_counts: None,
             estimate_shocks: false,
+            interpolation: None,
         }
     }
 }
@@ -94,6 +98,8 @@ pub(crate) struct Setup {
     pub(crate) counts: Arc<Counts>,
     pub(crate) moves: SeenMoves,
     pub(crate) two_stage: bool,
+    /// Whether transitions that differ by type are estimated from the moves alone, in each step of EM.
+    pub(crate) is_staged: bool,
     /// By person: a 1, and the covariates of the type probabilities. Empty with one type.
     pub(crate) covariates: Array2<f64>,
     pub(super) prediction: Arc<dyn Prediction>,
@@ -111,7 +117,11 @@ impl Setup {
         let parameters = settings.apply(structure.parameters(&given.population, given.estimate_shocks)?)?;
         let panel = given.sample.panel();
         let personal = panel.filter(|panel| !covariates(panel).is_empty());
+        let is_hidden = structure.models.problems.iter().any(Problem::has_hidden_part);
         let counts = match personal {
+            _ if is_hidden => {
+                Arc::new(seen_counts(structure.models.first(), hidden_panel(given, settings.transitions)?)?)
+            }
             Some(panel) => {
                 check_covariates(panel, &structure.models, &parameters)?;
                 Sample::Counts(Arc::new(pooled_counts(panel))).counts_for(structure.models.first())?
@@ -122,7 +132,14 @@ impl Setup {
             check_wages(panel, &structure.models.problems)?;
         }
         let unknown = structure.is_free_in(&parameters, Role::in_transitions);
-        let moves = see_moves(given, &structure.models, settings.transitions, unknown)?;
+        // With a hidden part, the moves are in the predictor's likelihood.
+        let moves = if is_hidden {
+            SeenMoves::Nothing
+        } else {
+            see_moves(given, &structure.models, settings.transitions, unknown)?
+        };
+        let is_staged =
+            matches!(moves, SeenMoves::ByType(_)) && settings.transitions == Some(Transitions::TwoStage);
         let two_stage = matches!(moves, SeenMoves::Counted(_) | SeenMoves::Common(_))
             && settings.transitions != Some(Transitions::Joint);
         let start = parameters.values();
@@ -137,8 +154,10 @@ impl Setup {
             solver: settings.solver.unwrap_or_default(),
             maximiser: settings.maximiser,
             seed: settings.seed,
+            interpolation: given.interpolation,
         };
-        let prediction = prepare(&context)?;
+        let prediction =
+            if is_hidden { Arc::new(HiddenPrediction::new(&context, prepare)?) } else { prepare(&context)? };
         if personal.is_some() && !prediction.takes_covariates() {
             given.sample.counts_for(structure.models.first())?;
         }
@@ -157,6 +176,7 @@ impl Setup {
             counts,
             moves,
             two_stage,
+            is_staged,
         }))
     }
 
@@ -181,6 +201,25 @@ impl Setup {
 pub(crate) fn impossible_moves(panel: &Panel, problems: &[Problem]) -> Option<Warning> {
     let (moves, first) = Moves::ruled_out(panel, problems)?;
     Some(Warning::ImpossibleMoves { moves, first: first.to_string() })
+}
+
+/// The panel of a model with a hidden part, if all else suits such a model.
+fn hidden_panel(given: &Specification, transitions: Option<Transitions>) -> Result<&Panel, Error> {
+    let Some(panel) = given.sample.panel() else {
+        return Err(Error::cannot("a hidden part of the state needs a panel, and only counts were given"));
+    };
+    let reason = if given.population.problems.len() > 1 {
+        "latent types or random coefficients; make the type a hidden part that never moves"
+    } else if !covariates(panel).is_empty() {
+        "covariates; make them a part of the state"
+    } else if !panel.common_parts().is_empty() || ddc_core::engine::has_recorded_outcomes(panel) {
+        "common parts or recorded outcomes, since each move is summed over with the hidden part"
+    } else if given.transition_counts.is_some() || transitions.is_some_and(|how| how != Transitions::Joint) {
+        "transitions but joint ones, since the moves tell of the hidden part"
+    } else {
+        return Ok(panel);
+    };
+    Err(Error::cannot(format!("a model with a hidden part of the state takes no {reason}")))
 }
 
 fn check_covariates(panel: &Panel, models: &Models, parameters: &Parameters) -> Result<(), Error> {
@@ -227,8 +266,8 @@ fn see_moves(
         (_, Some(_), Some(_)) => {
             Err(Error::cannot("a panel has its own transitions, so it takes no transition counts"))
         }
-        (Some(Transitions::TwoStage), ..) if !common => {
-            Err(Error::cannot("the types' transitions differ, so they cannot be estimated in a first stage"))
+        (Some(Transitions::TwoStage), ..) if !common && !unknown => {
+            Err(Error::cannot("no free parameter enters the transitions"))
         }
         (_, Some(panel), _) if !common => SeenMoves::by_type(panel, problems),
         _ if !unknown && asked => Err(Error::cannot("no free parameter enters the transitions")),

@@ -60,6 +60,10 @@ impl<'a> Maximisation<'a> {
         Found { warnings: self.warnings, details: self.details, stops_short: self.stops_short, ..found }
     }
 
+    pub(super) fn set_staged(&mut self, is_staged: bool) {
+        self.likelihood.set_staged(is_staged);
+    }
+
     /// The user's settings.
     pub fn optimiser(&self) -> Optimiser {
         self.optimiser
@@ -80,10 +84,7 @@ impl<'a> Maximisation<'a> {
     pub(super) fn separate_types(&mut self) -> Result<(), Error> {
         let FullLikelihood { setup, unknowns, resampled, .. } = &*self.likelihood;
         let first = setup.parameters.len() - setup.structure.coefficients;
-        let mut bounds = unknowns.bounds().to_vec();
-        for (k, _) in unknowns.coordinates.entries().enumerate().filter(|&(_, position)| position >= first) {
-            bounds[k] = Bounds::new(self.at.point[k], self.at.point[k]);
-        }
+        let bounds = self.bounds_holding(|position| position >= first);
         if bounds != unknowns.bounds() && !resampled && self.optimiser.max_iterations != Some(0) {
             self.at = self.scoring(20).tolerance(1.0).maximise_within(
                 self.likelihood,
@@ -117,7 +118,7 @@ impl<'a> Maximisation<'a> {
         let by_em = self.likelihood.is_latent() && self.maximiser == Maximiser::Em;
         let mut earlier = None;
         loop {
-            let search = if by_em { self.em() } else { self.climb(self.optimiser) }?;
+            let search = if by_em { self.em(self.optimiser) } else { self.climb(self.optimiser) }?;
             let search = earlier.map_or(search, |earlier| search.after(earlier));
             let grids = self.likelihood.check_grids(&self.at.point, search.stop != Stop::IterationLimit)?;
             if !grids.were_refined {
@@ -131,6 +132,10 @@ impl<'a> Maximisation<'a> {
 
     /// Maximises directly.
     pub fn climb(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
+        if self.likelihood.is_staged && !self.likelihood.frozen && optimiser.max_iterations != Some(0) {
+            // The equations are no gradient, so there is no height to search by.
+            return self.em(optimiser);
+        }
         let optimiser = if self.is_near { optimiser.local() } else { optimiser };
         self.is_near |= optimiser.method != SearchMethod::Scoring;
         self.at = optimiser.maximise(self.likelihood, self.at.point.clone())?;
@@ -201,22 +206,54 @@ impl<'a> Maximisation<'a> {
     /// The M step, in which the people's type probabilities are held, and then the E step.
     pub fn em_step(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
         self.likelihood.frozen = true;
-        let search = self.climb(optimiser);
-        self.likelihood.frozen = false;
+        let search =
+            if self.likelihood.is_staged { self.staged_m_step(optimiser) } else { self.climb(optimiser) };
+        (self.likelihood.frozen, self.likelihood.skips_choices) = (false, false);
         self.at.value = self.likelihood.value(&self.at.point)?;
         search
     }
 
+    /// Equation (38) of Arcidiacono and Ellickson: the transitions from the moves alone, and then the rest with those held.
+    fn staged_m_step(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
+        for of_transitions in [true, false] {
+            self.likelihood.skips_choices = of_transitions;
+            let in_transitions = &self.likelihood.setup.in_transitions;
+            let bounds = self.bounds_holding(|position| in_transitions[position] != of_transitions);
+            self.at = optimiser.method(SearchMethod::Scoring).maximise_within(
+                self.likelihood,
+                self.at.point.clone(),
+                &bounds,
+            )?;
+        }
+        Ok(self.at.search)
+    }
+
+    /// The bounds, with those of some parameters closed around the present point.
+    fn bounds_holding(&self, is_held: impl Fn(usize) -> bool) -> Vec<Bounds> {
+        let mut bounds = self.likelihood.unknowns.bounds().to_vec();
+        for (k, _) in self
+            .likelihood
+            .unknowns
+            .coordinates
+            .entries()
+            .enumerate()
+            .filter(|&(_, position)| is_held(position))
+        {
+            bounds[k] = Bounds::new(self.at.point[k], self.at.point[k]);
+        }
+        bounds
+    }
+
     /// Each M step is a few steps of scoring, which is all that convergence needs.
-    fn em(&mut self) -> Result<Search, Error> {
+    fn em(&mut self, optimiser: Optimiser) -> Result<Search, Error> {
         let mut failed_trials = 0;
         let mut is_stuck = false;
         let mut iterations = 0;
         loop {
-            let mut search = self.climb(self.scoring(0))?;
+            let mut search = self.climb(self.scoring(0).tolerance(optimiser.tolerance))?;
             search.iterations = iterations;
             search.failed_trials = failed_trials;
-            if search.stop == Stop::Converged || iterations == self.optimiser.max_iterations.unwrap_or(5000) {
+            if search.stop == Stop::Converged || iterations == optimiser.max_iterations.unwrap_or(5000) {
                 return Ok(search);
             }
             if is_stuck {

@@ -40,7 +40,9 @@ impl Searcher<'_> {
             likelihood.terms = terms;
             let mut stage = Maximisation::new(likelihood, self.optimiser, self.maximiser);
             let climb = |stage: &mut Maximisation<'_>| {
+                stage.set_staged(false);
                 stage.separate_types()?;
+                stage.set_staged(setup.is_staged);
                 if terms == Terms::Transitions { stage.maximise() } else { (self.strategy)(stage) }
             };
             let mut search = climb(&mut stage);

@@ -62,6 +62,9 @@ pub enum Maximiser {
 pub enum Transitions {
     /// First from the observed transitions alone, as Rust (1987) does. The standard errors of the
     /// other parameters allow for that (Murphy and Topel, 1985).
+    ///
+    /// If the transitions differ between latent types, the two stages are those of each M step of EM (Arcidiacono and Jones, 2003; Arcidiacono and
+    /// Ellickson, equation 38). No derivative of a solution in the transitions is then needed. The errors are a sandwich of the two stages' equations.
     TwoStage,
     /// Together with the others, from the likelihood of choices and transitions.
     Joint,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Random, Stored};
 use ddc_fit::engine::{Evidence, Grid, RawLikelihood};
 use ddc_math::slice::{max_abs, sum};
-use ddc_solve::engine::Support;
+use ddc_solve::engine::{Support, WarmStart};
 use rand::Rng;
 
 use super::coordinates::Terms;
@@ -26,6 +26,9 @@ pub(super) struct Density {
 
 impl Density {
     pub(super) fn new(target: &Arc<Target>, level: u32) -> Result<Self, Error> {
+        if let Some(hidden) = &target.hidden {
+            return Ok(Self { target: target.clone(), likelihood: hidden.likelihood()? });
+        }
         let likelihood = RawLikelihood::filtered(
             target.space.problem(),
             &target.histories,
@@ -45,7 +48,9 @@ impl Density {
 
     pub(super) fn log_density(&mut self, coordinates: &[f64]) -> Result<f64, ddc_fit::Error> {
         match self.terms(coordinates) {
-            Err(ddc_fit::Error::ImpossibleObservation { .. }) => Ok(f64::NEG_INFINITY),
+            Err(ddc_fit::Error::ImpossibleObservation { .. } | ddc_fit::Error::ImpossiblePerson { .. }) => {
+                Ok(f64::NEG_INFINITY)
+            }
             terms => terms.map(|(logs, rest)| sum(&logs) + rest),
         }
     }
@@ -163,15 +168,26 @@ impl Kernel for FilterChain {
         (self.coordinates.clone(), (self.log_density, self.warmed)).write(to);
         if let Some(solver) = self.density.likelihood.last_grid() {
             solver.solution().parts().2.write(to);
+        } else {
+            let mut start = WarmStart::default();
+            self.density.likelihood.hidden_solver().inspect(|solver| start.save(solver));
+            start.write(to);
         }
         self.tally.write(to);
     }
 
     fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
         (self.random, (self.coordinates, (self.log_density, self.warmed))) = Stored::read(from)?;
-        let solver = self.density.likelihood.grid_solver()?;
-        let support = Support::read(from).filter(|support| support.is_like(solver.solution().parts().2))?;
-        solver.restore(&support);
+        if let Some(solver) = self.density.likelihood.grid_solver() {
+            let support =
+                Support::read(from).filter(|support| support.is_like(solver.solution().parts().2))?;
+            solver.restore(&support);
+        } else {
+            let start = WarmStart::read(from)?;
+            for solver in self.density.likelihood.solvers() {
+                start.restore(solver);
+            }
+        }
         (self.tally, self.point) =
             (Tally::read(from)?, self.plan.target.space.point(&self.coordinates).ok()?.0);
         Some(())

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Primitives, Purpose, stream};
 use ddc_core::{Counts, Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::Fit;
-use ddc_fit::engine::{Histories, TypeModels};
+use ddc_fit::engine::{HiddenPanel, Histories, TypeModels};
 use filter::FilterChain;
 pub use gibbs::{Block, Gibbs, GibbsStep, Proposal};
 use gibbs::{GibbsChain, Layout};
@@ -29,7 +29,7 @@ use crate::{Error, Posterior};
 /// The relative Bellman residual of a solve within a chain.
 const TOLERANCE: f64 = 1e-8;
 
-/// Draws from the posterior of a model with [persistent shocks](ddc_core::PersistentShock).
+/// Draws from the posterior of a model with [persistent shocks](ddc_core::PersistentShock), or with a [hidden part](ddc_core::Model::observed_part) of the state.
 ///
 /// By default a [filter](ddc_fit::Filter) integrates those out. The sampler then searches for the posterior's modes
 /// from draws of the prior, fits a mixture of Student's t to it by importance sampling, and proposes from
@@ -78,6 +78,8 @@ struct Target {
     space: Arc<Space>,
     shocks: Box<dyn Shocks>,
     histories: Arc<Histories>,
+    /// If the model has a hidden part in place of persistent shocks.
+    hidden: Option<HiddenPanel>,
     counts: Arc<Counts>,
     /// If a free parameter enters them.
     transitions: Option<TransitionCounts>,
@@ -141,14 +143,20 @@ impl<'a> SerialSampler<'a> {
 
     fn target(&self) -> Result<Arc<Target>, Error> {
         let Self { ref problem, ref panel, ref shocks, check_every, .. } = *self;
-        problem.is_serial().then_some(()).ok_or(ddc_solve::Error::NotSerial)?;
+        let hidden =
+            problem.has_hidden_part().then(|| HiddenPanel::new(problem, panel, &**shocks)).transpose()?;
+        if self.gibbs.is_some() {
+            problem.refuse_hidden_part("the Gibbs sampler")?;
+        }
+        (problem.is_serial() || hidden.is_some()).then_some(()).ok_or(ddc_solve::Error::NotSerial)?;
         ddc_core::Error::check_setting("check_every", 0.0, check_every > 0, "at least 1")?;
         if panel.is_weighted() {
             return Err(cannot_sample("the panel has sampling weights, which are no part of a likelihood"));
         }
         let (histories, population) = (Arc::new(Histories::new(problem, panel)?), TypeModels::of(problem));
         let mut parameters = self.settings.parameters(&population)?;
-        let transitions = unknown_transitions(problem, &parameters, panel)?;
+        let transitions =
+            if hidden.is_some() { None } else { unknown_transitions(problem, &parameters, panel)? };
         if let Some(gibbs) = &self.gibbs {
             parameters = gibbs.with_spreads(problem, parameters)?;
         }
@@ -166,6 +174,7 @@ impl<'a> SerialSampler<'a> {
             space: Arc::new(Space::new(request, &parameters)?),
             shocks: shocks.boxed(),
             histories,
+            hidden,
             counts: Arc::new(panel.counts()),
             transitions,
             check_every,
@@ -200,8 +209,10 @@ impl<'a> SerialSampler<'a> {
         }
         let (mut posterior, chains) = run.posterior()?;
         chains.iter().for_each(|chain| posterior.add_work(&[], chain.tally().solves, chain.tally().failures));
-        posterior
-            .doubt_moves(Some(&self.panel), &self.settings.parameters(&TypeModels::of(&self.problem))?)?;
+        posterior.doubt_moves(
+            Some(&self.panel).filter(|_| target.hidden.is_none()),
+            &self.settings.parameters(&TypeModels::of(&self.problem))?,
+        )?;
         posterior.serial =
             Some(SerialReport::new(target, &self.panel, self.gibbs.as_ref(), chains.iter().map(K::tally)));
         Ok(Some(posterior))
@@ -212,7 +223,8 @@ impl<'a> SerialSampler<'a> {
         if let Some(gibbs) = &self.gibbs {
             let mut layout = Layout::new(target.clone(), &self.panel, gibbs.clone())?;
             // Where the filter fails, a random walk still serves.
-            let plan = gibbs.proposes_globally(&self.problem).then(|| Plan::new(target.clone(), self.settings.seed));
+            let plan =
+                gibbs.proposes_globally(&self.problem).then(|| Plan::new(target.clone(), self.settings.seed));
             layout.proposal = plan.and_then(Result::ok).map(|plan| plan.proposal);
             let layout = Arc::new(layout);
             return self.finish(&target, shard, &|index| GibbsChain::start(&layout, random(index)));

@@ -201,6 +201,7 @@ impl SerialReport {
         share: f64,
         fitted: &mut [f64],
     ) -> Result<(), Error> {
+        problem.refuse_hidden_part("a posterior's fitted shares")?;
         if !self.individuals.means.is_empty() {
             return Err(cannot_sample("people have their own parameters, whose draws are not kept"));
         }

@@ -42,6 +42,8 @@ pub(super) struct Cohort {
 pub(super) struct Start {
     pub(super) covariates: Vec<String>,
     pub(super) cohorts: Vec<Cohort>,
+    /// Whether the states are as data show them, so that any hidden part of them means nothing.
+    pub(super) is_observed: bool,
 }
 
 #[derive(Clone)]
@@ -175,6 +177,7 @@ where
         self.start(Start {
             covariates: covariates(panel).iter().map(|covariate| covariate.name.clone()).collect(),
             cohorts: people,
+            is_observed: true,
         })
     }
 
@@ -189,7 +192,11 @@ where
             weights.extend((weight > 0.0).then_some((number, weight)));
         }
         let cohort = (!weights.is_empty()).then_some(Cohort { values: Vec::new(), period: 0, weights });
-        self.start(Start { covariates: Vec::new(), cohorts: cohort.into_iter().collect() })
+        self.start(Start {
+            covariates: Vec::new(),
+            cohorts: cohort.into_iter().collect(),
+            is_observed: false,
+        })
     }
 
     fn start(mut self, start: Start) -> Result<Self, Error> {

@@ -20,14 +20,19 @@ pub struct Gap {
 }
 
 impl Gap {
-    fn policies<'a>(&self, solution: &'a SerialSolution) -> impl DoubleEndedIterator<Item = Policy<'a>> + use<'a> {
+    fn policies<'a>(
+        &self,
+        solution: &'a SerialSolution,
+    ) -> impl DoubleEndedIterator<Item = Policy<'a>> + use<'a> {
         let is_finite = solution.problem().horizon() != Horizon::Infinite;
-        (self.from.period() + 1..self.to.period()).map(move |period| solution.policy_in(if is_finite { period as usize } else { 0 }))
+        (self.from.period() + 1..self.to.period())
+            .map(move |period| solution.policy_in(if is_finite { period as usize } else { 0 }))
     }
 
     fn row(&self, solution: &SerialSolution) -> usize {
         let problem = solution.problem();
-        problem.transitions().row_of_option()[problem.layout().option(self.from.state(), self.from.choice())] as usize
+        problem.transitions().row_of_option()[problem.layout().option(self.from.state(), self.from.choice())]
+            as usize
     }
 
     /// From the distribution of the points after the first choice and its resets, writes the chance of arriving in the later state at each point.

@@ -173,6 +173,15 @@ impl<'a> Run<'a> {
             (self.settings.shocks.as_deref(), |elapsed: usize| &agents[elapsed.min(agents.len() - 1)]);
         let finite = self.problem.horizon() != Horizon::Infinite;
         let (mut history, mut carried, mut in_panel) = (History::default(), Vec::new(), span.state);
+        if let Some(hidden) = self
+            .problem
+            .hidden_part()
+            .filter(|_| matches!(self.settings.start, Start::Initial | Start::Like(_)))
+        {
+            let chances =
+                hidden.first_probabilities(self.problem, in_panel, agents[0].primitives.first_weights())?;
+            in_panel = hidden.alike(in_panel)[categorical(chances.into_iter(), &mut random)] as usize;
+        }
         history
             .observations
             .reserve(self.settings.periods.saturating_sub(self.settings.first_observed).min(32));

@@ -30,7 +30,7 @@ const PEOPLE_BY_SOLVER: usize = 256;
 /// |---|---|
 /// | [`seed`](Self::seed) | 0 |
 /// | [`observe_from`](Self::observe_from) | period 0 |
-/// | [`start_index`](Self::start_index), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely |
+/// | [`start_index`](Self::start_index), [`start_distribution`](Self::start_distribution) | the model's initial states, equally likely, with any hidden part drawn by its first weights |
 /// | [`by_shocks`](Self::by_shocks) | choices are drawn from their probabilities |
 /// | [`cluster_size`](Self::cluster_size), [`common_part`](Self::common_part) | no clusters, and nothing in common |
 #[derive(Clone, Debug)]

@@ -1,5 +1,6 @@
 //! Policy paths, steady states and a present bias beside a persistent shock. Each is held to a twin that has the shock in its state.
 
+use ddc::mcmc::Gibbs;
 use ddc_testkit::{assert_close, message};
 
 use crate::oracle::{MINDS, Mind, Minded};
@@ -83,6 +84,14 @@ impl Model for Pottery {
         for node in 0..NODES {
             next.push(Kiln { wear, kind, node, ..*kiln }, density(node) / total);
         }
+    }
+
+    fn observed_part(&self, kiln: &Kiln) -> Option<Kiln> {
+        self.is_twin.then_some(Kiln { node: 0, ..*kiln })
+    }
+
+    fn first_weight(&self, kiln: &Kiln, theta: &[Real]) -> Real {
+        (-0.5 * (shock(kiln.node) / theta[3]).powi(2)).exp()
     }
 
     fn persistent_shocks(&self, theta: &[Real]) -> Vec<PersistentShock> {
@@ -191,4 +200,73 @@ fn a_switch_cannot_take_a_persistent_shock_away() {
     let [model, twin] = [false, true].map(|is_twin| Pottery { is_twin, ..POTTERY }.compile().unwrap());
     let value = Scenario::new(&model).then(2, &Scenario::new(&twin)).value("");
     assert!(message(try_evaluate(model.parameters(), &[value])).contains("the same persistent shocks"));
+}
+
+#[test]
+fn the_filter_crosses_gaps_as_the_twin_with_a_hidden_shock_does() {
+    for horizon in [Horizon::Infinite, Horizon::Finite(9)] {
+        let [model, twin] =
+            [false, true].map(|is_twin| Pottery { horizon, is_twin, ..POTTERY }.compile().unwrap());
+        let theta = model.parameters().values();
+        let whole = Simulation::new(12, 9).run(&solve_serial(&model, &theta, &Logit).unwrap()).unwrap();
+        let [seen, hidden] = [&model, &twin].map(|either| {
+            let mut panel = either.panel();
+            for (number, person) in (0..).zip(whole.people()) {
+                for row in person
+                    .observations
+                    .iter()
+                    .filter(|row| row.period() == 0 || (row.period() + number) % 5 < 3)
+                {
+                    panel.push(person.id, row.period(), &model.states()[row.state()], row.choice()).unwrap();
+                }
+            }
+            panel.build().unwrap()
+        });
+        let mut filter = ddc::fit::Filter::new(&model, &seen).unwrap();
+        // The twin's likelihood has every move, and the filter's only those across a gap.
+        let prices = Process::tauchen_on(&[-0.5, 0.5], 0.0, 0.5, 0.5);
+        let pairs = seen.people().flat_map(|person| person.observations.windows(2));
+        let of_moves: f64 = pairs
+            .filter(|pair| pair[0].period() + 1 == pair[1].period())
+            .map(|pair| [0, 1].map(|end| model.states()[pair[end].state()].fuel))
+            .map(|[from, to]| prices.probability(from, to).constant().unwrap().ln())
+            .sum();
+        let held = twin
+            .parameters()
+            .iter()
+            .fold(Nfxp::new(&twin, &hidden), |held, known| held.fix(known.name(), known.value()));
+        let fit = held.run().unwrap();
+        let found = filter.log_likelihood(&theta, &Logit).unwrap() + of_moves;
+        assert_close([&found], [&fit.log_likelihood().unwrap()], 1e-6, "the likelihood");
+        let means =
+            fit.detail::<ddc::fit::HiddenStates>().unwrap().means(|state| shock(twin.states()[state].node));
+        assert_close(&filter.smooth(&theta, &Logit).unwrap().means, &means, 1e-4, "the shock's path");
+        check_derivatives(&Nfxp::new(&model, &seen), 1e-5, "gaps");
+        let gibbs = SerialSampler::with_gibbs(&model, &seen, Gibbs::new())
+            .around(&Nfxp::new(&model, &seen).starts(1).run().unwrap());
+        assert!(message(gibbs.run()).contains("Only the filter"));
+    }
+}
+
+#[test]
+fn all_samplers_agree_under_a_present_bias() {
+    let (model, shocks) = (
+        Minded(POTTERY, Mind::Sophisticated).compile().unwrap(),
+        IndependentNormal::new(&[0.0, 1.0, 1.0]).unwrap(),
+    );
+    let panel = Simulation::new(30, 10)
+        .run(&solve_serial(&model, &model.parameters().values(), &shocks).unwrap())
+        .unwrap();
+    let posterior = |sampler: SerialSampler<'_>| {
+        let held = sampler.shocks(&shocks).fix("upkeep", 0.5).fix("cost", 1.5).fix("rho", 0.7);
+        let posterior =
+            held.prior(Prior::new().uniform("bias")).chains(2).warm_up(100).draws(300).run().unwrap();
+        let summary = posterior.summary("bias").unwrap();
+        [summary.mean, summary.sd / summary.ess_bulk.sqrt()]
+    };
+    let [exact, error] = posterior(SerialSampler::new(&model, &panel));
+    for gibbs in [Gibbs::new(), Gibbs::new().solver(ddc::solve::Neighbours::new())] {
+        let [mean, other_error] = posterior(SerialSampler::with_gibbs(&model, &panel, gibbs));
+        assert!((mean - exact).abs() < 4.5 * error.hypot(other_error), "{mean} and {exact}");
+    }
 }

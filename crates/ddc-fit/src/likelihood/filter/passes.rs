@@ -24,7 +24,11 @@ pub(crate) const LONGEST_GAP: i64 = 1000;
 /// Refuses a gap that is too long to integrate over. It most often means that periods do not step by 1.
 pub(crate) fn check_gaps(panel: &Panel) -> Result<(), Error> {
     for person in panel.people() {
-        if let Some(pair) = person.observations.windows(2).find(|pair| pair[1].period().saturating_sub(pair[0].period()) > LONGEST_GAP) {
+        if let Some(pair) = person
+            .observations
+            .windows(2)
+            .find(|pair| pair[1].period().saturating_sub(pair[0].period()) > LONGEST_GAP)
+        {
             let (id, from, to) = (person.id, pair[0].period(), pair[1].period());
             return Err(Error::cannot(format!(
                 "person {id} is not seen between periods {from} and {to}, and a gap may have at most {LONGEST_GAP} periods; periods must step by 1"
@@ -58,7 +62,9 @@ pub struct Histories {
 impl Histories {
     /// Those of a panel of this model.
     pub fn new(problem: &Problem, panel: &Panel) -> Result<Self, Error> {
-        Sample::Panel(panel.clone()).counts_for(problem)?;
+        if !problem.has_hidden_part() {
+            Sample::Panel(panel.clone()).counts_for(problem)?;
+        }
         check_gaps(panel)?;
         let mut people: Vec<_> =
             panel.people().map(|person| person.first..person.first + person.observations.len()).collect();
@@ -108,12 +114,22 @@ impl Histories {
             {
                 let (period, state, choice) = self.place(rows.start + step);
                 let mut of_state = 1.0;
-                if let Some(gap) = Some(rows.start + step).filter(|_| step > 0).and_then(|at| self.gap_before(at)) {
+                if let Some(gap) =
+                    Some(rows.start + step).filter(|_| step > 0).and_then(|at| self.gap_before(at))
+                {
                     gap.cross(solution, after, before);
                     of_state = sum(before);
                     if !(of_state > 1e-250) {
-                        let [from, to] = [gap.from, gap.to].map(|row| format!("state {} in period {}", self.problem.state_name(row.state()), row.period()));
-                        return Err(Error::cannot(format!("a person goes from {from} to {to}, which the model rules out")));
+                        let [from, to] = [gap.from, gap.to].map(|row| {
+                            format!(
+                                "state {} in period {}",
+                                self.problem.state_name(row.state()),
+                                row.period()
+                            )
+                        });
+                        return Err(Error::cannot(format!(
+                            "a person goes from {from} to {to}, which the model rules out"
+                        )));
                     }
                     for share in before.iter_mut() {
                         *share /= of_state;
@@ -125,7 +141,10 @@ impl Histories {
                     let (state, choice) = (self.problem.state_name(state), self.problem.choice_name(choice));
                     return Err(Error::ImpossibleObservation { state, choice });
                 }
-                visit(rows.start + step, Prospect { shares: before, probability: probability * of_state, of_state });
+                visit(
+                    rows.start + step,
+                    Prospect { shares: before, probability: probability * of_state, of_state },
+                );
                 let (scale, pattern) = (1.0 / probability, persistent.pattern(state, choice));
                 for (after, (before, chance)) in after.iter_mut().zip(before.iter().zip(chances)) {
                     // What is about to underflow would make every later product slow.
@@ -146,7 +165,8 @@ impl Histories {
     pub fn write_logs(&self, solution: &SerialSolution, logs: &mut [f64]) -> Result<(), Error> {
         let some = |people: &[Range<usize>]| {
             let mut found = Vec::with_capacity(people.len() * people[0].len());
-            self.forward(solution, people, |at, prospect| found.push((at, prospect.probability))).map(|()| found)
+            self.forward(solution, people, |at, prospect| found.push((at, prospect.probability)))
+                .map(|()| found)
         };
         let found: Vec<_> = if logs.len() * solution.parts().1.width() < PARALLEL_NUMBERS {
             self.people.chunks(ABREAST).map(some).collect()
@@ -212,7 +232,12 @@ impl Histories {
         for rows in &self.people {
             let mut steps = Vec::new();
             self.forward(solution, std::slice::from_ref(rows), |at, prospect| {
-                steps.push((at, prospect.shares.to_vec(), prospect.probability / prospect.of_state, prospect.of_state))
+                steps.push((
+                    at,
+                    prospect.shares.to_vec(),
+                    prospect.probability / prospect.of_state,
+                    prospect.of_state,
+                ))
             })?;
             // The chance of the choices from here on, given each point, over their chance given the earlier ones.
             let (mut ratios, mut expected) = (vec![1.0; width], vec![1.0; width]);

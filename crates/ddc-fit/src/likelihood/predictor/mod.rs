@@ -3,6 +3,7 @@
 mod contributions;
 mod covariates;
 mod filtered;
+mod interpolated;
 mod non_separable;
 mod observed;
 mod on_cells;
@@ -64,6 +65,16 @@ pub trait Predictor: Any + Debug + Send {
 
     /// Adds the counts to expect, by option of the problem, and returns the error of integration.
     fn add_fitted_counts(&mut self, shocks: &dyn Shocks, fitted: &mut [f64]) -> Result<f64, Error>;
+
+    /// With a hidden part of the state: the predictor of the choices in the states that may have been.
+    fn inner(&self) -> Option<&dyn Predictor> {
+        None
+    }
+
+    /// The same, to change.
+    fn inner_mut(&mut self) -> Option<&mut dyn Predictor> {
+        None
+    }
 
     /// Whether to count an impossible wage, or choice of a non-separable model, as only very unlikely.
     fn forgive(&mut self, forgives: bool) {

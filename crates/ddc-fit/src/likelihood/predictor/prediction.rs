@@ -6,11 +6,11 @@ use std::sync::Arc;
 use ddc_core::engine::covariates;
 use ddc_core::{Counts, Observation, Panel, Problem, Shocks};
 use ddc_math::AlignedVec;
-use ddc_solve::SolverSettings;
+use ddc_solve::{Induction, SolverSettings};
 
 use super::covariates::{ByGroup, Groups};
 use super::filtered::{Filtered, Grid};
-use super::{Observed, Predictor, Solved, non_separable};
+use super::{Observed, Predictor, Solved, interpolated, non_separable};
 use crate::error::Error;
 use crate::likelihood::Histories;
 use crate::settings::Maximiser;
@@ -38,6 +38,8 @@ pub struct Context<'a> {
     pub maximiser: Option<Maximiser>,
     /// The seed of all random numbers.
     pub seed: u64,
+    /// The states of each period in which a full solution computes the Emax, if not all.
+    pub interpolation: Option<usize>,
 }
 
 /// The things that can be observed, as a [`Prediction`] numbers them.
@@ -97,6 +99,8 @@ enum Kind {
     Covariates(Arc<Groups>),
     /// The options of the observed cells, and wages.
     NonSeparable(Arc<Observed>),
+    /// The same, with the Emax of this many states in each period.
+    Interpolated(Arc<Observed>, Induction, usize),
     /// Each observation, given the person's earlier ones.
     Serial(Arc<Histories>, Grid),
 }
@@ -122,7 +126,13 @@ impl FullSolution {
     }
 
     pub(crate) fn new(context: &Context<'_>) -> Result<Self, Error> {
-        let kind = if context.problems.iter().any(Problem::is_serial) {
+        let kind = if let Some(states) = context.interpolation {
+            Kind::Interpolated(
+                Arc::new(Observed::new(context)),
+                Induction::new().interpolate(states, context.seed),
+                states,
+            )
+        } else if context.problems.iter().any(Problem::is_serial) {
             let refusal = || Error::cannot("persistent shocks need a panel, and only counts were given");
             let histories = Histories::new(&context.problems[0], context.panel.ok_or_else(refusal)?)?;
             Kind::Serial(Arc::new(histories), Grid { level: 0, tolerance: 1e-13 })
@@ -134,6 +144,11 @@ impl FullSolution {
             Kind::Separable
         };
         Ok(Self { kind, ..Self::separable(context.problems, context.solver) })
+    }
+
+    /// The states of each period in which the Emax is computed, if not all.
+    pub(crate) fn interpolation(&self) -> Option<usize> {
+        if let Kind::Interpolated(.., states) = self.kind { Some(states) } else { None }
     }
 
     pub(crate) fn is_filtered(&self) -> bool {
@@ -153,7 +168,7 @@ impl Prediction for FullSolution {
                 Outcomes::new(context, context.counts.by_option().into(), |_, row| layout.observed(row))
             }
             Kind::Covariates(groups) => groups.outcomes(),
-            Kind::NonSeparable(observed) => observed.outcomes(context),
+            Kind::NonSeparable(observed) | Kind::Interpolated(observed, ..) => observed.outcomes(context),
             Kind::Serial(histories, _) => Outcomes::new(context, histories.weights().into(), |at, _| at),
         }
     }
@@ -169,6 +184,9 @@ impl Prediction for FullSolution {
             Kind::Separable => Box::new(Solved::new(problem, self.solver, counts)?),
             Kind::Covariates(groups) => Box::new(ByGroup::new(problem, self.solver, groups, counts)),
             Kind::NonSeparable(observed) => non_separable::predictor(problem, self.solver, observed, counts)?,
+            Kind::Interpolated(observed, induction, _) => {
+                interpolated::predictor(problem, *induction, observed, counts)
+            }
             Kind::Serial(histories, grid) => Box::new(Filtered::new(problem, histories, *grid, counts)?),
         })
     }

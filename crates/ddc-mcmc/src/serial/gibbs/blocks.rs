@@ -275,10 +275,11 @@ impl GibbsChain {
             Entry::Step(step) => {
                 self.prepare(values_in(step));
                 let least = if layout.gibbs.solver.is_some() { LEAST_NOISY_LENGTH } else { 0.0 };
-                let (offsets, log_correction) = match layout.proposal.as_ref().filter(|_| step == GibbsStep::Ranks) {
-                    Some(proposal) => self.global_step(proposal)?,
-                    None => (self.walks[block].step(least, &mut self.random), 0.0),
-                };
+                let (offsets, log_correction) =
+                    match layout.proposal.as_ref().filter(|_| step == GibbsStep::Ranks) {
+                        Some(proposal) => self.global_step(proposal)?,
+                        None => (self.walks[block].step(least, &mut self.random), 0.0),
+                    };
                 let (point, log_jacobian) = self.stepped(&self.walks[block].axes, &offsets)?;
                 let proposal = self.moved(point, step, None);
                 self.judge(block, step, proposal, log_jacobian + log_correction);
@@ -291,8 +292,10 @@ impl GibbsChain {
     fn global_step(&mut self, proposal: &StudentMixture) -> Result<(Vec<f64>, f64), Error> {
         let here = self.layout.target.space.coordinates(&self.state.point.theta, 1e-12)?;
         let is_short = self.random.random_bool(0.2);
-        let mut step = if is_short { proposal.walk(&here, &mut self.random) } else { proposal.draw(&mut self.random) };
-        let log_correction = if is_short { 0.0 } else { proposal.log_density(&here) - proposal.log_density(&step) };
+        let mut step =
+            if is_short { proposal.walk(&here, &mut self.random) } else { proposal.draw(&mut self.random) };
+        let log_correction =
+            if is_short { 0.0 } else { proposal.log_density(&here) - proposal.log_density(&step) };
         add_scaled(&mut step, -1.0, &here);
         Ok((step, log_correction))
     }

@@ -52,7 +52,9 @@ impl Layout {
             return Err(cannot_sample("no step moves people's own parameters"));
         }
         for person in panel.people() {
-            person.refuse_gap().map_err(|gap| cannot_sample(format!("{gap}. Only the filter integrates over gaps")))?;
+            person
+                .refuse_gap()
+                .map_err(|gap| cannot_sample(format!("{gap}. Only the filter integrates over gaps")))?;
         }
         let shocks = (&*target.shocks as &dyn Any).downcast_ref::<IndependentNormal>();
         let mut is_first = vec![false; count + 1];

@@ -42,7 +42,10 @@ fn mass_between(low: f64, high: f64) -> f64 {
 
 /// The ends of a cell. The outer two have no bound.
 fn ends(cell: usize) -> [f64; 2] {
-    [if cell == 0 { f64::NEG_INFINITY } else { edge(cell) }, if cell == EDGES - 2 { f64::INFINITY } else { edge(cell + 1) }]
+    [
+        if cell == 0 { f64::NEG_INFINITY } else { edge(cell) },
+        if cell == EDGES - 2 { f64::INFINITY } else { edge(cell + 1) },
+    ]
 }
 
 static MASSES: LazyLock<[f64; EDGES - 1]> = LazyLock::new(|| {
@@ -72,11 +75,13 @@ impl Messages {
         let (laws, histories) = (persistent(&group.solved), &layout.target.histories);
         let law = laws.law(0);
         let reach = (7.0 * law.stationary_sd()).min(law.bound());
-        let nodes = ((2.0 * reach / (SPACING * law.sd)) as usize + 2).next_multiple_of(PADDING).min(MOST_NODES);
+        let nodes =
+            ((2.0 * reach / (SPACING * law.sd)) as usize + 2).next_multiple_of(PADDING).min(MOST_NODES);
         let spacing = 2.0 * reach / (nodes - 1) as f64;
         let node = |number: usize| spacing * number as f64 - reach;
         let band = |mean: f64| {
-            let [first, last] = [-6.0, 6.0].map(|sds| (((mean + sds * law.sd + reach) / spacing) as usize).min(nodes - 1));
+            let [first, last] =
+                [-6.0, 6.0].map(|sds| (((mean + sds * law.sd + reach) / spacing) as usize).min(nodes - 1));
             let density = |number: usize| (-0.5 * ((node(number) - mean) / law.sd).powi(2)).exp().max(1e-200);
             let total: f64 = (first..=last).map(density).sum();
             Band { first, weights: (first..=last).map(|number| density(number) / total).collect() }
@@ -86,8 +91,9 @@ impl Messages {
         let (mut values, mut by_cell) = (vec![0.0; group.rows.len() * nodes], HashMap::new());
         for (row, at) in group.rows.clone().enumerate().rev() {
             let (period, state, choice) = histories.place(at);
-            let chances: &AlignedVec =
-                by_cell.entry((period, state)).or_insert_with(|| chances(layout, group, period, state, (0..nodes).map(node)));
+            let chances: &AlignedVec = by_cell
+                .entry((period, state))
+                .or_insert_with(|| chances(layout, group, period, state, (0..nodes).map(node)));
             let (now, later) = values[row * nodes..].split_at_mut(nodes);
             now.copy_from_slice(&chances[choice * nodes..][..nodes]);
             // After a reset the later choices say nothing of this shock.
@@ -113,9 +119,16 @@ impl Messages {
 }
 
 /// By choice, its probability at each of these shocks.
-fn chances(layout: &Layout, group: &Group, period: usize, state: usize, shocks: impl ExactSizeIterator<Item = f64>) -> AlignedVec {
+fn chances(
+    layout: &Layout,
+    group: &Group,
+    period: usize,
+    state: usize,
+    shocks: impl ExactSizeIterator<Item = f64>,
+) -> AlignedVec {
     let (width, choices, family) = (shocks.len(), layout.choices, &layout.target.shocks);
-    let (mut tile, mut values, mut scratch) = (AlignedVec::zeros(choices * width), vec![0.0; choices], Vec::new());
+    let (mut tile, mut values, mut scratch) =
+        (AlignedVec::zeros(choices * width), vec![0.0; choices], Vec::new());
     for (lane, shock) in shocks.enumerate() {
         group.solved.write(period, state, &[shock], &mut values, &mut scratch);
         for (choice, &value) in values.iter().enumerate() {
@@ -155,8 +168,10 @@ impl Conditional {
             let [low, high] = [-law.bound(), law.bound()].map(|bound| (bound - mean) / sd);
             [normal_cdf(low), mass_between(low, high)]
         });
-        let mut conditional = Self { law, previous, mean, sd, truncation, heights: [0.0; EDGES], below: [0.0; EDGES] };
-        conditional.heights = std::array::from_fn(|number| messages.at(row, conditional.shock_at(edge(number))));
+        let mut conditional =
+            Self { law, previous, mean, sd, truncation, heights: [0.0; EDGES], below: [0.0; EDGES] };
+        conditional.heights =
+            std::array::from_fn(|number| messages.at(row, conditional.shock_at(edge(number))));
         for (cell, mass) in MASSES.iter().enumerate() {
             let height = 0.5 * (conditional.heights[cell] + conditional.heights[cell + 1]);
             conditional.below[cell + 1] = conditional.below[cell] + mass * height;
@@ -168,7 +183,8 @@ impl Conditional {
     #[inline]
     fn shock_at(&self, z: f64) -> f64 {
         let Some([below, mass]) = self.truncation else { return self.mean + self.sd * z };
-        (self.mean + self.sd * normal_quantile(below + mass * normal_cdf(z))).clamp(-self.law.bound(), self.law.bound())
+        (self.mean + self.sd * normal_quantile(below + mass * normal_cdf(z)))
+            .clamp(-self.law.bound(), self.law.bound())
     }
 
     fn log_density(&self, shock: f64, height: f64) -> f64 {
@@ -177,7 +193,9 @@ impl Conditional {
 
     fn rank_of(&self, shock: f64) -> Placed {
         let z = (shock - self.mean) / self.sd;
-        let z = self.truncation.map_or(z, |[below, mass]| normal_quantile(((normal_cdf(z) - below) / mass).clamp(1e-300, 1.0 - 1e-16)));
+        let z = self.truncation.map_or(z, |[below, mass]| {
+            normal_quantile(((normal_cdf(z) - below) / mass).clamp(1e-300, 1.0 - 1e-16))
+        });
         let cell = (((z + 8.0) / CELL) as usize).min(EDGES - 2);
         let (share, first) = (mass_between(ends(cell)[0], z) / MASSES[cell], self.heights[cell]);
         let height = first + share * (self.heights[cell + 1] - first);
@@ -191,7 +209,11 @@ impl Conditional {
         let (area, first) = ((mass - self.below[cell]) / MASSES[cell], self.heights[cell]);
         let height = (first * first + 2.0 * area * (self.heights[cell + 1] - first)).max(0.0).sqrt();
         let (within, low) = (MASSES[cell] * (2.0 * area / (first + height)).min(1.0), ends(cell)[0]);
-        let z = if low >= 0.0 { -normal_quantile(normal_cdf(-low) - within) } else { normal_quantile(normal_cdf(low) + within) };
+        let z = if low >= 0.0 {
+            -normal_quantile(normal_cdf(-low) - within)
+        } else {
+            normal_quantile(normal_cdf(low) + within)
+        };
         let shock = self.shock_at(z);
         Placed { number: shock, log_density: self.log_density(shock, height) }
     }

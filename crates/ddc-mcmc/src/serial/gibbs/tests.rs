@@ -165,7 +165,8 @@ fn cases() -> Vec<Case> {
     let (farm, noise) = (Farm::new(1), |sds: [f64; 3]| IndependentNormal::new(&sds).unwrap());
     let (reference, all) = (noise([0.0, 1.0, 0.8]), noise([0.6, 1.0, 0.8]));
     let (bounded, truncated) = (Farm { bound: 1.8, ..farm }, reference.clone().truncated(2.0).unwrap());
-    let ranks = Gibbs::new().steps(&[GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Shocks]);
+    let ranks =
+        Gibbs::new().steps(&[GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Ranks, GibbsStep::Shocks]);
     vec![
         Case { is_global: true, ..Case::new(farm, reference.clone(), ranks.clone()) },
         Case { is_global: true, ..Case::new(bounded, all.clone(), ranks) },

@@ -120,7 +120,10 @@ impl Pass<'_> {
             return Ok(());
         }
         let people = &course.world.people;
-        let is_default = people.start.is_none() && people.mix.is_none() && people.settled.is_none();
+        let is_default = people.start.is_none()
+            && people.mix.is_none()
+            && people.settled.is_none()
+            && !people.states.problem().has_hidden_part();
         let mut run = |entries: &[usize]| {
             let means: Vec<_> = entries.iter().map(|&entry| &self.entries[entry].mean).collect();
             let is_long_run = means.iter().any(|mean| matches!(mean.measure, Measure::LongRun(_)));
@@ -164,13 +167,14 @@ impl Pass<'_> {
     /// The member's weight on each state in period 0.
     pub(super) fn weights(&mut self, course: &Course, visit: &mut Visit<'_>) -> Result<Vec<f64>, Error> {
         let (people, total) = (&course.world.people, sum(&visit.weights));
+        let first = self.first_weights(course, visit)?;
         let mut weights = match course.settled.filter(|_| total > 0.0) {
             Some(stage) if visit.settled.contains_key(&stage) => visit.settled[&stage].clone(),
             Some(stage) => {
                 solve(self.stages, stage, visit.member)?;
                 let (solution, states) = (self.stages[stage].solution()?, &self.stages[stage].regime.states);
                 let start = self.translator.carry(
-                    visit.weights.iter().map(|weight| weight / total).collect(),
+                    first.iter().map(|weight| weight / total).collect(),
                     Rows::Single,
                     &people.states,
                     states,
@@ -196,13 +200,36 @@ impl Pass<'_> {
                 let weights = self.translator.carry(weights, Rows::Single, states, &people.states)?;
                 visit.settled.entry(stage).or_insert(weights).clone()
             }
-            None => visit.weights.clone(),
+            None => first,
         };
         for (weight, &is_member) in weights.iter_mut().zip(people.group.iter().flat_map(|group| group.iter()))
         {
             *weight *= f64::from(is_member);
         }
         Ok(weights)
+    }
+
+    /// Its weight on each first state, with any hidden part spread by the model's first weights.
+    fn first_weights(&mut self, course: &Course, visit: &Visit<'_>) -> Result<Vec<f64>, Error> {
+        let (people, stage) =
+            (&course.world.people, &mut self.stages[course.settled.unwrap_or(course.first)]);
+        if !stage.regime.states.problem().has_hidden_part()
+            || people.start.as_ref().is_some_and(|start| !start.is_observed)
+        {
+            return Ok(visit.weights.clone());
+        }
+        stage.prime(visit.member)?;
+        let (states, primitives) = (&stage.regime.states, stage.primitives()?);
+        let seen = self.translator.carry(visit.weights.clone(), Rows::Single, &people.states, states)?;
+        let mut spread = vec![0.0; seen.len()];
+        for (state, weight) in seen.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            let Some(hidden) = states.problem().hidden_part() else { break };
+            let chances = hidden.first_probabilities(states.problem(), state, primitives.first_weights())?;
+            for (&member, chance) in hidden.alike(state).iter().zip(chances) {
+                spread[member as usize] += weight * chance;
+            }
+        }
+        self.translator.carry(spread, Rows::Single, states, &people.states)
     }
 
     fn add_function(
