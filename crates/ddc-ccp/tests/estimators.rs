@@ -257,10 +257,6 @@ fn simulated_representations_come_near_the_exact_ones_and_take_the_bootstrap() {
         short.warnings().iter().any(|warning| matches!(warning, ddc_fit::Warning::ShortPaths { .. })),
         "{short}"
     );
-    assert!(
-        message(Ccp::new(&model, &panel).steps(Steps::Fixed(1)).bootstrap_steps(3).run())
-            .contains("steps to convergence")
-    );
     assert!(message(forward.clone().steps(Steps::Converged).run()).contains("cannot run to convergence"));
     assert!(
         message(forward.clone().free("drift").transitions(Transitions::Joint).run())

@@ -86,12 +86,14 @@ fn steps_approach_the_full_solution_and_both_forms_agree() {
             .map(|steps| distance(&fit(steps).run().unwrap(), &full));
         assert!(gaps[0] > 1e-3 && gaps[1] < 0.3 * gaps[0] && gaps[2] < 1e-3 && gaps[3] < 1e-3, "{gaps:?}");
         for steps in [Steps::Fixed(1), Steps::Converged] {
-            let (nested, constrained) = (fit(steps).run().unwrap(), fit(steps).constrained().run().unwrap());
+            let tight = fit(steps).tolerance(1e-8);
+            let (nested, constrained) = (tight.run().unwrap(), tight.constrained().run().unwrap());
             assert!(distance(&constrained, &nested) < 1e-4, "{nested}\n{constrained}");
             assert_close(
                 &[constrained.estimates()[0].std_error.unwrap()],
                 &[nested.estimates()[0].std_error.unwrap()],
-                1e-6,
+                // One form takes its Hessian with the decision regions held.
+                1e-4,
                 "errors",
             );
         }

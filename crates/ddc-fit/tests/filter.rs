@@ -114,15 +114,15 @@ fn high_persistence_refines_the_grid_or_is_refused() {
 }
 
 #[test]
-fn gaps_and_counts_are_refused_by_name() {
+fn long_gaps_and_counts_are_refused_by_name() {
     let model = Farm::new(1).compile().unwrap();
     let panel = Panel::from_histories(
         &model,
-        [("north field", [1, 2, 4].map(|year| Observation::new(year, 0, 1)).to_vec())],
+        [("north field", [1, 2, 4000].map(|year| Observation::new(year, 0, 1)).to_vec())],
     )
     .unwrap();
     for message in [message(Filter::new(&model, &panel)), message(Nfxp::new(&model, &panel).run())] {
-        assert!(message.contains("north field") && message.contains('4'), "{message}");
+        assert!(message.contains("north field") && message.contains("4000"), "{message}");
     }
     assert!(message(Nfxp::new(&model, &panel.counts()).run()).contains("need a panel"));
     assert!(message(Likelihood::new(&model, &panel.counts())).contains("persistent"));

@@ -132,10 +132,25 @@ fn bad_wages_are_refused_by_place() {
         "person Ann, period 7: the wage is -1, but must be positive and finite"
     );
     assert!(message(paid(3, 1.0)).contains("the model pays none"));
-    assert!(
-        message(Nfxp::new(&model, &paid(0, 1e-4).unwrap()).run())
-            .contains("choice 0 in state 1 for a wage of 0.0001")
-    );
+    // One mistyped wage among many good ones: no climb on the others makes it possible.
+    let good = ddc_solve::Simulation::new(300, 4)
+        .run(&ddc_solve::solve(&model, &model.parameters().values(), &Integration::new()).unwrap())
+        .unwrap();
+    let (mut wages, mut at) = (std::collections::HashMap::new(), 0);
+    let mut histories = vec![("mistyped".to_string(), vec![Observation::new(7, 1, 0)])];
+    for person in good.people() {
+        histories.push((person.id.to_string(), person.observations.to_vec()));
+        for row in person.observations {
+            wages.insert((person.id.to_string(), row.period()), good.wage(at));
+            at += 1;
+        }
+    }
+    let panel = Panel::from_histories(&model, histories).unwrap();
+    let panel = panel
+        .with_wages(|id, period| wages.get(&(id.to_string(), period)).copied().unwrap_or(Some(1e-4)))
+        .unwrap();
+    let refusal = message(Nfxp::new(&model, &panel).run());
+    assert!(refusal.contains("choice 0 in state 1 for a wage of 0.0001"), "{refusal}");
     assert!(
         message(ddc_fit::Likelihood::new(&model, &model.counts().build())).contains("added to the utility")
     );

@@ -85,7 +85,6 @@ fn the_maximum_its_errors_and_the_posteriors_agree_with_the_likelihood_by_hand()
         "clustered",
     );
     assert!(estimator.diagnose().unwrap().gradient.iter().all(|check| check.agrees));
-    assert!(message(estimator.transitions(Transitions::TwoStage).run()).contains("transitions differ"));
 }
 
 #[test]

@@ -108,7 +108,10 @@ fn what_cannot_be_sampled_is_refused_by_name() {
         [("north field", [1, 3].map(|year| Observation::new(year, 0, 1)).to_vec())],
     )
     .unwrap();
-    assert!(message(two_free(SerialSampler::new(&model, &gap).shocks(&noise)).run()).contains("north field"));
+    assert!(
+        message(two_free(SerialSampler::with_gibbs(&model, &gap, Gibbs::new()).shocks(&noise)).run())
+            .contains("north field")
+    );
     let gibbs =
         |gibbs| message(two_free(SerialSampler::with_gibbs(&model, &panel, gibbs).shocks(&noise)).run());
     assert!(gibbs(Gibbs::new().steps(&[])).contains("no step moves the persistent shocks"));

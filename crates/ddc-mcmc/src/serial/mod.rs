@@ -34,7 +34,7 @@ const TOLERANCE: f64 = 1e-8;
 /// By default a [filter](ddc_fit::Filter) integrates those out. The sampler then searches for the posterior's modes
 /// from draws of the prior, fits a mixture of Student's t to it by importance sampling, and proposes from
 /// that. [`with_gibbs`](Self::with_gibbs) samples the shocks too, as Norets (2009) does. That is slower with one
-/// shock, but takes many shocks and people's own parameters. Free transition probabilities are estimated
+/// shock, but takes more shocks than a grid can, and people's own parameters. Free transition probabilities are estimated
 /// with the rest. The length of a run is found as a [`Sampler`](crate::Sampler)'s is.
 ///
 /// | Setting | Default | Range |

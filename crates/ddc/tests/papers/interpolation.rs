@@ -6,7 +6,6 @@ use ddc_testkit::{RandomModel, Shape};
 
 use crate::*;
 
-/// The kinks lie close together, so the differences are short.
 fn assert_gradient(estimator: &Nfxp<'_>, what: &str) {
     let mut likelihood = estimator.likelihood().unwrap();
     let point = likelihood.unknowns().start();
@@ -53,7 +52,7 @@ fn derivatives_follow_the_regression() {
 fn with_all_states_it_is_the_full_solution_and_with_few_it_says_how_far_off_it_is() {
     let model = RandomModel::new(Shape::Finite, 600, 3, 0.8, 0).compile().unwrap();
     let solution = solve(&model, &model.parameters().values(), &Logit).unwrap();
-    for (people, is_far) in [(500, false), (200_000, true)] {
+    for (people, is_far) in [(500, false), (1_000_000, true)] {
         let panel = Simulation::new(people, 4).run(&solution).unwrap();
         let exact = Nfxp::new(&model, &panel).run().unwrap();
         assert!(distance(&Nfxp::new(&model, &panel).interpolate(600).run().unwrap(), &exact) < 0.03);
@@ -103,5 +102,8 @@ fn careers_are_estimated() {
     });
     let rough = estimator.clone().interpolate(200).run().unwrap();
     assert_recovers(&rough, &truth);
+    for seed in 1..6 {
+        assert_recovers(&estimator.clone().interpolate(100).seed(seed).run().unwrap(), &truth);
+    }
     assert!(distance(&rough, &estimator.standard_errors(StandardErrors::Bhhh).run().unwrap()) < 1.0);
 }
