@@ -51,6 +51,9 @@ pub fn compare(
             " {:.2} | {failed} | {warned} |",
             ddc_math::slice::quantile(&ddc_math::slice::sorted(&times.into_inner()?), 0.5)
         );
+        for warning in study.replications().iter().flat_map(|replication| &replication.warnings).take(8) {
+            eprintln!("{label}: {warning}");
+        }
     }
     Ok(())
 }

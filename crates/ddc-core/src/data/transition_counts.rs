@@ -77,8 +77,9 @@ impl Panel {
     /// with the people's weights. Nothing is counted across a gap.
     ///
     /// # Errors
-    /// As [`Moves::new`] and [`Moves::check`].
+    /// As [`Moves::new`] and [`Moves::check`]; [`Error::HiddenState`] if the model has a hidden part.
     pub fn transition_counts(&self) -> Result<TransitionCounts, Error> {
+        self.problem().refuse_hidden_part("a count of transitions")?;
         let (moves, mut counts) = (Moves::new(self, self.problem())?, TransitionCounts::none(self.problem()));
         moves.check()?;
         moves.recount(self, self.people().map(|person| person.weight), &mut counts);

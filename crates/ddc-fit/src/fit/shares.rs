@@ -22,6 +22,7 @@ pub struct ChoiceShares {
 impl Fit {
     /// The observed and the fitted choice shares in groups of observations. `group` takes the
     /// number of a state and the period, which is 0 unless the horizon is finite. Only a fit of a model's likelihood has any.
+    /// If the state has a hidden part, `group` may use only the observed one.
     ///
     /// ```
     /// use ddc_core::Model;

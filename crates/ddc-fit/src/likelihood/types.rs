@@ -176,6 +176,7 @@ impl TypeModels {
         }
         let mut models = Models::of(first);
         for (of_type, other) in self.problems.iter().enumerate().skip(1) {
+            other.refuse_hidden_part("a mixture of latent types")?;
             if !other.has_same_states(first) {
                 return Err(Error::cannot(format!(
                     "the model of type {of_type} differs from that of type 0 in its states or their order, its choices or its horizon"

@@ -201,6 +201,7 @@ pub(crate) struct ReducedForm {
 impl ReducedForm {
     pub(crate) fn of(space: &Space) -> Result<Self, Error> {
         let problem = space.problem();
+        problem.refuse_hidden_part("an identified set")?;
         if space.types.is_some() {
             return Err(ddc_fit::Error::cannot(
                 "these identified sets need one set of choice probabilities, and latent types have several",

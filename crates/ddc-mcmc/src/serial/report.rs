@@ -215,7 +215,8 @@ impl SerialReport {
 
 impl fmt::Display for SerialReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Persistent shocks by {}.", self.method)?;
+        let subject = if self.shocks.means.is_empty() { "Hidden states" } else { "Persistent shocks" };
+        write!(f, "{subject} by {}.", self.method)?;
         let Some(shift) = self.shift() else { return Ok(()) };
         write!(
             f,

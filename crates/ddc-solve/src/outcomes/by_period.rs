@@ -4,15 +4,17 @@ use ddc_core::Horizon;
 use ddc_core::engine::Primitives;
 use ndarray::Array2;
 
-use super::initial_distribution;
+use super::{initial_distribution, with_hidden_part_spread};
 use crate::bellman::{Expectation, add_choice_flows, sum_by_row};
 use crate::{Error, Solution, ValueFunction};
 
 fn shares(probabilities: &[f64], primitives: &Primitives, periods: usize) -> Result<Array2<f64>, Error> {
     let (problem, layout) = (primitives.problem(), primitives.problem().layout());
     ddc_core::Error::check_setting("periods", periods as f64, periods <= 1_000_000, "at most 1e6")?;
-    let (mut states, mut shares) =
-        (initial_distribution(problem)?, Array2::zeros((periods, layout.choices())));
+    let (mut states, mut shares) = (
+        with_hidden_part_spread(primitives, initial_distribution(problem)?)?,
+        Array2::zeros((periods, layout.choices())),
+    );
     states.resize(layout.state_len(), 0.0);
     let (mut options, mut rows) =
         (vec![0.0; layout.option_len()], vec![0.0; problem.transitions().row_count()]);

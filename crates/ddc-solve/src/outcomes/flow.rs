@@ -5,7 +5,7 @@ use ddc_core::engine::{Primitives, move_graph};
 use ddc_math::AlignedVec;
 use ddc_math::graph::Graph;
 
-use super::{even_over, initial_distribution};
+use super::{even_over, initial_distribution, with_hidden_part_spread};
 use crate::bellman::{Expectation, add_choice_flows, add_choice_means, add_rows, sum_by_row};
 use crate::{Error, Solution};
 
@@ -96,11 +96,12 @@ impl Flow<'_> {
     /// The [`initial_distribution`]; or, where that is missing but cannot matter to the long run, all initial states alike.
     pub(crate) fn long_run_start(&self) -> Result<Vec<f64>, Error> {
         let problem = self.primitives.problem();
-        initial_distribution(problem).or_else(|error| {
+        let start = initial_distribution(problem).or_else(|error| {
             let start = even_over(problem, problem.initial_state_indices());
             self.check_long_run(&start)?;
             if self.closed_classes(&start).classes.len() > 1 { Err(error) } else { Ok(start) }
-        })
+        })?;
+        with_hidden_part_spread(self.primitives, start)
     }
 
     /// For each state: whether the agent can come there after one of the `starts`, and has not stopped.

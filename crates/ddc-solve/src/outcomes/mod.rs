@@ -33,6 +33,23 @@ pub(crate) fn initial_distribution(problem: &Problem) -> Result<Vec<f64>, Error>
     Ok(even_over(problem, problem.starting_state_indices()))
 }
 
+/// Spreads each first state's weight over the states that look like it, by their first weights.
+pub(crate) fn with_hidden_part_spread(
+    primitives: &ddc_core::engine::Primitives,
+    seen: Vec<f64>,
+) -> Result<Vec<f64>, Error> {
+    let problem = primitives.problem();
+    let Some(hidden) = problem.hidden_part() else { return Ok(seen) };
+    let mut spread = vec![0.0; seen.len()];
+    for (state, weight) in seen.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+        let chances = hidden.first_probabilities(problem, state, primitives.first_weights())?;
+        for (&member, chance) in hidden.alike(state).iter().zip(chances) {
+            spread[member as usize] += weight * chance;
+        }
+    }
+    Ok(spread)
+}
+
 pub(crate) fn check_distribution(problem: &Problem, distribution: &[f64]) -> Result<(), Error> {
     if distribution.len() != problem.state_count() {
         return Err(Error::StateCount { given: distribution.len(), expected: problem.state_count() });

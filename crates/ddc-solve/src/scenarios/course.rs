@@ -28,6 +28,8 @@ pub(super) struct Course {
     pub(super) world: World,
     pub(super) first: usize,
     pub(super) settled: Option<usize>,
+    /// If the people's own model has a hidden part: the stage of that model without changes.
+    pub(super) origin: Option<usize>,
     /// One for period 0, and one for each later period with news.
     pub(super) expectations: Vec<Expectations>,
     /// The numbers of its means.
@@ -60,7 +62,7 @@ impl Course {
     ) -> Self {
         let news: BTreeSet<usize> = switches.iter().map(|switch| switch.known_from).chain([0]).collect();
         let expectations = news.into_iter().map(|from| Expectations::new(first, switches, from)).collect();
-        Self { world: world.clone(), first, settled, expectations, means: Vec::new() }
+        Self { world: world.clone(), first, settled, origin: None, expectations, means: Vec::new() }
     }
 
     /// The period from which nothing changes.

@@ -288,11 +288,23 @@ fn a_samples_people_start_with_the_hidden_part_spread() {
     let model = CLINIC.compile().unwrap();
     let panel = blanked(&model, &model, &simulate(&model, 50, 1), |_, _| true);
     let frail = Outcome::amount(|patient: &Patient, _| f64::from(patient.is_frail));
-    let scenarios = [Scenario::new(&model), Scenario::new(&model).over_sample(&panel).unwrap()];
+    let people = Scenario::new(&model).over_sample(&panel).unwrap();
+    // A policy does not change who the people are.
+    let scenarios = [Scenario::new(&model), people.clone(), people.scale("first", 3.0)];
     let quantities = scenarios.map(|scenario| scenario.in_period("", &frail, 0));
-    let shares =
-        Evaluator::new(&model, &quantities).unwrap().evaluate(&model.parameters().values(), &Logit).unwrap();
-    assert_close(&shares, &[1.0 / (1.0 + 0.5f64.exp()); 2], 1e-12, "the first share");
+    let (theta, share) = (model.parameters().values(), 1.0 / (1.0 + 0.5f64.exp()));
+    assert_close(
+        &Evaluator::new(&model, &quantities).unwrap().evaluate(&theta, &Logit).unwrap(),
+        &[share; 3],
+        1e-12,
+        "the first share",
+    );
+    let (by_hand, mut waiting) = (ByHand::new(model.states()), 0.0);
+    for (patient, probabilities) in model.states().iter().zip(&by_hand.probabilities) {
+        waiting += probabilities[0] * if patient.is_frail { share } else { 1.0 - share } / 4.0;
+    }
+    let found = solve(&model, &theta, &Logit).unwrap().choice_shares_by_period(1).unwrap();
+    assert_close([&found[[0, 0]]], [&waiting], 1e-9, "a solution's own shares");
 }
 
 #[test]
@@ -308,6 +320,8 @@ fn methods_that_need_the_whole_state_refuse() {
         message(SerialSampler::with_gibbs(&model, &panel, Gibbs::new()).around(&fit).run()),
         message(FirstStage::frequencies().estimate(&model, &panel)),
         message(fit.predict(&panel)),
+        message(panel.transition_counts()),
+        message(LatentTypes::new(&[model.clone(), model.clone()]).parameters()),
     ] {
         assert!(refusal.contains("hidden part"), "{refusal}");
     }

@@ -209,27 +209,12 @@ impl Pass<'_> {
         Ok(weights)
     }
 
-    /// Its weight on each first state, with any hidden part spread by the model's first weights.
+    /// Its weight on each first state. Any hidden part is spread by the people's own model, so that a policy does not change who they are.
     fn first_weights(&mut self, course: &Course, visit: &Visit<'_>) -> Result<Vec<f64>, Error> {
-        let (people, stage) =
-            (&course.world.people, &mut self.stages[course.settled.unwrap_or(course.first)]);
-        if !stage.regime.states.problem().has_hidden_part()
-            || people.start.as_ref().is_some_and(|start| !start.is_observed)
-        {
-            return Ok(visit.weights.clone());
-        }
-        stage.prime(visit.member)?;
-        let (states, primitives) = (&stage.regime.states, stage.primitives()?);
-        let seen = self.translator.carry(visit.weights.clone(), Rows::Single, &people.states, states)?;
-        let mut spread = vec![0.0; seen.len()];
-        for (state, weight) in seen.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-            let Some(hidden) = states.problem().hidden_part() else { break };
-            let chances = hidden.first_probabilities(states.problem(), state, primitives.first_weights())?;
-            for (&member, chance) in hidden.alike(state).iter().zip(chances) {
-                spread[member as usize] += weight * chance;
-            }
-        }
-        self.translator.carry(spread, Rows::Single, states, &people.states)
+        let is_observed = course.world.people.start.as_ref().is_none_or(|start| start.is_observed);
+        let Some(origin) = course.origin.filter(|_| is_observed) else { return Ok(visit.weights.clone()) };
+        self.stages[origin].prime(visit.member)?;
+        crate::outcomes::with_hidden_part_spread(self.stages[origin].primitives()?, visit.weights.clone())
     }
 
     fn add_function(

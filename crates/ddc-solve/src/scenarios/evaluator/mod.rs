@@ -133,7 +133,17 @@ impl Evaluator {
                     regime: self.stage(regime, estimated)?,
                 });
             }
-            self.crowds[crowd].courses.push(Course::new(world, first, &switches, settled));
+            let states = &world.people.states;
+            let unchanged = Regime {
+                models: [states.problem().clone()].into(),
+                states: states.clone(),
+                changes: Vec::new(),
+            };
+            let origin =
+                states.problem().has_hidden_part().then(|| self.stage(&unchanged, estimated)).transpose()?;
+            self.crowds[crowd]
+                .courses
+                .push(Course { origin, ..Course::new(world, first, &switches, settled) });
         }
         Ok(&mut self.crowds[crowd].courses[course])
     }
