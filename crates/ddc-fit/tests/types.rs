@@ -1,7 +1,7 @@
 //! Latent types against a likelihood written by hand.
 
 use ddc_core::{Compiled, Model, Observation, Panel};
-use ddc_fit::{Fit, LatentTypes, Maximiser, Nfxp, StandardErrors, Transitions, Warning};
+use ddc_fit::{Fit, LatentTypes, Maximiser, Nfxp, StandardErrors, Warning};
 use ddc_math::special::logistic;
 use ddc_solve::Scenario;
 use ddc_testkit::{Plant, assert_close, assert_mean, derivative, message};

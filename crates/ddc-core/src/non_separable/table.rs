@@ -14,7 +14,7 @@ pub(super) const FIELDS: usize = 6;
 pub(super) const CHOICE_FIELDS: usize = 3;
 
 /// A payoff at given parameters: `level` + `scale`·g(z), where g(z) = (exp(`skew`·z) − 1)/`skew`.
-/// Its wage, if it has one, is recorded as exp(`log_mean` + `sd`·z + an error). A payoff with a [curve](super::curve) has that for g, and
+/// Its wage, if it has one, is recorded as exp(`log_mean` + `sd`·z + an error). A payoff with a curve has that for g, and
 /// [`StatePayoffs`] knows of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]

@@ -21,6 +21,7 @@ pub trait Solved {
 /// The choice values of a state and a period.
 type Values<'a> = Box<dyn Fn(usize, usize) -> Vec<f64> + Send + Sync + 'a>;
 
+#[expect(clippy::large_enum_variant, reason = "there is one for a whole simulation")]
 enum Rule<'a> {
     /// Probabilities by option, and the values behind them if those are known.
     Separable {
