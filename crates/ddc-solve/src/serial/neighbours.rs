@@ -21,7 +21,7 @@ use crate::solution::part;
 const SPREAD: f64 = 1.5;
 const MOST_NUMBERS: f64 = 2.5e8;
 
-/// The solver of Norets (2009), which works within a Markov chain. It runs with any number of persistent shocks, but its error grows with them, and four need several times the default points.
+/// The solver of Norets (2009), which works within a Markov chain. It runs with any number of persistent shocks, but its error grows with them, and the default points are too few for four.
 ///
 /// Each draw of the chain has a random grid of the shocks, on which each of its proposals takes a few Bellman
 /// steps. The first starts from the nearest values in a bounded history, by importance sampling; the
