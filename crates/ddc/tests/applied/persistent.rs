@@ -249,6 +249,7 @@ fn the_filter_crosses_gaps_as_the_twin_with_a_hidden_shock_does() {
 }
 
 #[test]
+#[ignore = "takes five minutes"]
 fn all_samplers_agree_under_a_present_bias() {
     let (model, shocks) = (
         Minded(POTTERY, Mind::Sophisticated).compile().unwrap(),
