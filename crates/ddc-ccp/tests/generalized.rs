@@ -92,8 +92,8 @@ fn steps_approach_the_full_solution_and_both_forms_agree() {
             assert_close(
                 &[constrained.estimates()[0].std_error.unwrap()],
                 &[nested.estimates()[0].std_error.unwrap()],
-                // One form takes its Hessian with the decision regions held.
-                1e-4,
+                // After one step the Hessian holds the decision regions where a search last found them, which differs from start to start.
+                if steps == Steps::Converged { 1e-8 } else { 1e-5 },
                 "errors",
             );
         }

@@ -133,22 +133,12 @@ fn bad_wages_are_refused_by_place() {
     );
     assert!(message(paid(3, 1.0)).contains("the model pays none"));
     // One mistyped wage among many good ones: no climb on the others makes it possible.
-    let good = ddc_solve::Simulation::new(300, 4)
-        .run(&ddc_solve::solve(&model, &model.parameters().values(), &Integration::new()).unwrap())
-        .unwrap();
-    let (mut wages, mut at) = (std::collections::HashMap::new(), 0);
-    let mut histories = vec![("mistyped".to_string(), vec![Observation::new(7, 1, 0)])];
-    for person in good.people() {
-        histories.push((person.id.to_string(), person.observations.to_vec()));
-        for row in person.observations {
-            wages.insert((person.id.to_string(), row.period()), good.wage(at));
-            at += 1;
-        }
-    }
-    let panel = Panel::from_histories(&model, histories).unwrap();
-    let panel = panel
-        .with_wages(|id, period| wages.get(&(id.to_string(), period)).copied().unwrap_or(Some(1e-4)))
-        .unwrap();
+    let good = simulate(&model, 300);
+    let others = good.people().map(|person| (person.id, person.observations.to_vec()));
+    let histories = [("mistyped", vec![Observation::new(7, 1, 0)])].into_iter().chain(others);
+    let mut wages = [Some(1e-4)].into_iter().chain((0..).map(|at| good.wage(at)));
+    let panel =
+        Panel::from_histories(&model, histories).unwrap().with_wages(|_, _| wages.next().flatten()).unwrap();
     let refusal = message(Nfxp::new(&model, &panel).run());
     assert!(refusal.contains("choice 0 in state 1 for a wage of 0.0001"), "{refusal}");
     assert!(

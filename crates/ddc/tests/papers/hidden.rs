@@ -281,6 +281,7 @@ fn every_estimator_finds_the_truth_without_looking_at_the_hidden_part() {
             "{posterior}\n{fit}"
         );
     }
+    assert!(message(posterior.with_identified_sets()).contains("hidden part"));
 }
 
 #[test]
