@@ -34,12 +34,11 @@ mod inversion;
 mod method;
 mod paths;
 mod pseudo;
-mod relaxation;
 mod representation;
 mod steps;
 mod terms;
 
 pub use differences::{invert, invert_policy, value_differences};
 pub use estimator::{Ccp, Steps, Update};
-pub use first_stage::FirstStage;
+pub use first_stage::{FirstStage, FittedFirstStage};
 pub use representation::Representation;

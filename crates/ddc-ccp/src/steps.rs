@@ -4,13 +4,12 @@ use ddc_core::Shocks;
 use ddc_fit::engine::{Maximisation, OnCells};
 use ddc_fit::{CcpReport, Error, Maximiser, Search, Stop};
 use ddc_math::slice::max_abs;
-use ddc_optim::Optimiser;
+use ddc_optim::{Anderson, Damping, Optimiser};
 use ndarray::Array2;
 
 use crate::ccps::{Following, MOST_DRIFT};
 use crate::first_stage::Census;
 use crate::pseudo::Pseudo;
-use crate::relaxation::{Anderson, Damping};
 use crate::{Steps, Update};
 
 pub(crate) type PseudoPredictor = OnCells<Pseudo>;
@@ -272,7 +271,7 @@ impl Schedule {
         };
         report.first_stage_only =
             stage.each_predictor(|predictor: &mut PseudoPredictor, _, _| Ok(aside(predictor)))?.iter().sum();
-        (report.steps, report.step_length) = (steps, updates.damping.length);
+        (report.steps, report.step_length) = (steps, updates.damping.length());
         Ok((search, report))
     }
 }

@@ -28,6 +28,7 @@ mod persistent;
 mod policy;
 mod present_bias;
 mod problem;
+mod random_stream;
 mod role;
 mod shocks;
 mod sieve;
@@ -39,7 +40,7 @@ pub use data::{Clusters, Counts, CountsBuilder, Observation, Panel, PanelBuilder
 pub use ddc_math::SimdLevel;
 pub use error::Error;
 pub use exogenous::{Exogenous, ObservedChain, Process};
-pub use formula::Real;
+pub use formula::{FormulaRecorder, FormulaTable, Real};
 pub use free_transitions::FreeTransitions;
 pub use job::{Checkpoint, Job, Observer, Progress, Shard};
 pub use model::{Horizon, Model, Next};
@@ -51,9 +52,10 @@ pub use persistent::{Exposure, PersistentShock};
 pub use policy::Policy;
 pub use present_bias::PresentBias;
 pub use problem::Problem;
+pub use random_stream::RandomStream;
 pub use role::{Intercept, Role};
 pub use shocks::{
-    CustomShocks, IndependentNormal, Logit, NestedLogit, NoShocks, Normal, ShockFamily, Shocks,
+    ChoiceBatch, CustomShocks, IndependentNormal, Logit, NestedLogit, NoShocks, Normal, ShockFamily, Shocks,
 };
 pub use sieve::{Point, Sieve};
 pub use table::{TableBuilder, TableModel};

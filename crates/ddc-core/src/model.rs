@@ -195,7 +195,25 @@ pub struct Next<S> {
     pub(crate) outcomes: Vec<(S, Real)>,
 }
 
+impl<S> Default for Next<S> {
+    fn default() -> Self {
+        Self { outcomes: Vec::new() }
+    }
+}
+
 impl<S> Next<S> {
+    /// Whether nothing has been pushed.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.outcomes.is_empty()
+    }
+
+    /// Takes out each state with its probability, in the order in which they were pushed. With [`default`](Self::default), it lets your own code call a `transition`.
+    #[inline]
+    pub fn drain(&mut self) -> impl ExactSizeIterator<Item = (S, Real)> {
+        self.outcomes.drain(..)
+    }
+
     /// Adds `probability`, an `f64` or a [`Real`], to that of `state`. The probabilities must sum
     /// to one within 10⁻⁸.
     #[inline]

@@ -312,6 +312,14 @@ impl Problem {
         intercepts
     }
 
+    /// Checks the model at these parameters, without solving it.
+    ///
+    /// # Errors
+    /// If a utility, a probability, a process or the discount is invalid there.
+    pub fn check_at(&self, theta: &[f64]) -> Result<(), Error> {
+        crate::engine::Primitives::new(self).update(theta)
+    }
+
     /// The discount and its gradient, without the work of the other primitives.
     ///
     /// # Errors

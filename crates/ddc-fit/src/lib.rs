@@ -46,8 +46,8 @@ pub use ddc_optim::{LogDensity, Search, SearchMethod, Stop};
 pub use detail::Detail;
 pub use error::Error;
 pub use estimators::{
-    Criterion, CustomEstimator, Estimator, Moment, MomentWeights, MonteCarlo, Nfxp, Objective, ProfilePoint,
-    Records, Replication, Smm, Study, StudySummary,
+    Criterion, CustomEstimator, Estimator, FirstSteps, Moment, MomentWeights, MonteCarlo, Nfxp, Notes,
+    Objective, ProfilePoint, Records, Replication, SearchStart, Smm, Study, StudySummary,
 };
 pub use fit::{
     CcpReport, ChoiceShares, Estimate, Fit, FitBuilder, MatchedMoment, MomentFit, Restriction, SavedShocks,

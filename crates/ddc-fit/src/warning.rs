@@ -124,6 +124,12 @@ pub enum Warning {
     StartsAtSieveNodes,
     /// The exact Emax in place of the interpolated one would move the estimates by this many standard errors, or could not be tried.
     Interpolated { distance: Option<f64> },
+    /// In a game, the map of the nested pseudo-likelihood has this spectral radius at the estimates, which is over 1.
+    UnstableSteps { radius: f64 },
+    /// In a game, the efficient pseudo-likelihood reaches an equilibrium that is likelier by this ratio.
+    LikelierEquilibrium { likelihood_ratio: f64 },
+    /// On the way to these quantities, other equilibria branch off the one that was followed, first near this `place`.
+    BranchSplits { quantities: Vec<String>, place: String },
 }
 
 /// The warnings that some quantities call for, but for that of the [`ReferencePerson`](Warning::ReferencePerson).
@@ -151,6 +157,19 @@ impl fmt::Display for Warning {
             Self::Interpolated { distance: None } => {
                 f.write_str("The likelihood with the exact Emax cannot be computed at the estimates, so the error of interpolation is unknown.")
             }
+            Self::UnstableSteps { radius } => write!(
+                f,
+                "The steps of the nested pseudo-likelihood are unstable at the estimates (spectral radius {radius:.2}). In such a game they can converge to a wrong value. Use the efficient pseudo-likelihood."
+            ),
+            Self::LikelierEquilibrium { likelihood_ratio } => write!(
+                f,
+                "The efficient pseudo-likelihood finds an equilibrium that fits far better (likelihood ratio {likelihood_ratio:.1}), so these estimates are likely to be wrong. Use that method."
+            ),
+            Self::BranchSplits { quantities, place } => write!(
+                f,
+                "On the way to {}, other equilibria branch off near {place}. The figures keep to the branch that goes straight on, whose stability changes there.",
+                list(quantities)
+            ),
             Self::NotConverged => f.write_str("The search did not converge, so these are not estimates."),
             Self::NotIdentified { parameters } => write!(
                 f,

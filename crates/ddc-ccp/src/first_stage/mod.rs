@@ -1,6 +1,7 @@
 //! Choice probabilities from the data alone.
 
 mod by_type;
+mod fitted;
 mod frequencies;
 mod kernel;
 mod logit;
@@ -13,6 +14,7 @@ pub(crate) use by_type::FirstStages;
 use ddc_core::engine::Cells;
 use ddc_core::{Compiled, Horizon, Policy, Problem};
 use ddc_fit::{CcpReport, Data, Error, Warning};
+pub use fitted::FittedFirstStage;
 use frequencies::Frequencies;
 use kernel::Kernel;
 use logit::FlexibleLogit;
@@ -147,20 +149,17 @@ impl FirstStage {
         problem: &Problem,
         data: impl Into<Data<'a>>,
     ) -> Result<(Policy, CcpReport), Error> {
+        let fitted = self.fit(problem, data)?;
+        Ok((fitted.policy()?, fitted.report()))
+    }
+
+    /// The same, with what standard errors need. [`FittedFirstStage`] has an example.
+    ///
+    /// # Errors
+    /// As [`estimate`](Self::estimate).
+    pub fn fit<'a>(&self, problem: &Problem, data: impl Into<Data<'a>>) -> Result<FittedFirstStage, Error> {
         let counts = ddc_fit::engine::Sample::from(data.into()).counts_for(problem)?;
-        let (cells, region) = (Arc::new(Cells::observed(problem, &counts)), Arc::new(Cells::all(problem)));
-        let (layout, mut logs) = (problem.layout(), vec![0.0; counts.by_option().len()]);
-        let mut needed = vec![false; layout.periods() * layout.state_len()];
-        region
-            .iter()
-            .for_each(|(cell, state, _)| needed[cell] = problem.rows_of_state(state).nth(1).is_some());
-        let census = Smoother::new(self, &cells, &region, &needed)?.fit(
-            &cells.gather(counts.by_option()),
-            &mut Vec::new(),
-            &mut logs,
-        )?;
-        ddc_math::slice::exp(&mut logs);
-        Ok((ddc_core::engine::policy_from_options(problem, &logs)?, Census::report([census])))
+        FittedFirstStage::new(self, problem, &counts)
     }
 
     pub(crate) fn is_known(&self) -> bool {

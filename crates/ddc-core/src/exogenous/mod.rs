@@ -119,6 +119,36 @@ impl<S: 'static> Exogenous<S> {
     }
 }
 
+impl<S> Exogenous<S> {
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The number of its levels.
+    pub fn levels(&self) -> usize {
+        self.levels
+    }
+
+    /// How it moves; none if it is permanent.
+    pub fn process(&self) -> Option<&Process> {
+        self.process.as_ref()
+    }
+
+    /// Its level in a state; none if the field holds no level of its own.
+    pub fn level(&self, state: &S) -> Option<usize>
+    where
+        S: Clone,
+    {
+        self.field.read(&mut state.clone()).filter(|&level| level < self.levels)
+    }
+
+    /// Gives a state a level, and returns whether that is one of its own that the field can hold.
+    pub fn set_level(&self, state: &mut S, level: usize) -> bool {
+        level < self.levels && self.field.write(state, level)
+    }
+}
+
 impl<S> fmt::Debug for Exogenous<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Exogenous")

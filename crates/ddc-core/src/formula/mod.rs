@@ -10,9 +10,11 @@ mod linear_map;
 mod list;
 mod real;
 mod recorder;
+mod table;
 
 pub(crate) use atoms::{Atoms, Term};
 pub(crate) use linear_map::LinearMap;
 pub(crate) use list::FormulaList;
 pub use real::Real;
 pub(crate) use recorder::Recording;
+pub use table::{FormulaRecorder, FormulaTable};

@@ -1,5 +1,6 @@
 //! The distribution of the utility shocks.
 
+mod batch;
 mod consistency;
 mod custom;
 mod independent_normal;
@@ -11,6 +12,7 @@ mod normal;
 use std::any::Any;
 use std::fmt::Debug;
 
+pub use batch::ChoiceBatch;
 pub use custom::{CustomShocks, ShockFamily};
 use ddc_math::simd::PADDING;
 pub use independent_normal::IndependentNormal;
@@ -153,9 +155,7 @@ fn check_count(parameters: &[f64], expected: usize) -> Result<(), Error> {
 /// The values of one state in every lane of the narrowest tile.
 fn repeated<S: Shocks + ?Sized>(shocks: &S, values: &[f64]) -> Result<Vec<f64>, Error> {
     shocks.check(values.len())?;
-    if !(values.iter().all(|&value| value < f64::INFINITY) && values.iter().any(|value| value.is_finite())) {
-        return Err(invalid(format!("the values {values:?} must be finite or −∞, and at least one finite")));
-    }
+    batch::check_values(values)?;
     Ok(values.iter().flat_map(|&value| [value; PADDING]).collect())
 }
 

@@ -10,7 +10,7 @@ mod profile;
 mod score_test;
 mod settings;
 
-pub use custom::{Criterion, CustomEstimator, Summed};
+pub use custom::{Criterion, CustomEstimator, FirstSteps, Notes, SearchStart, Summed};
 use ddc_core::Shard;
 pub use estimation::{Estimation, Method};
 pub use moments::{

@@ -9,6 +9,8 @@ use crate::error::{Error, check_distinct};
 use crate::inference::{DERIVATIVE_STEP, Functions, Prepare};
 use crate::warning::{Warning, warnings_of_doubts};
 
+type UserFunctions<'a> = dyn Fn(&[f64]) -> Result<Vec<f64>, Error> + Sync + 'a;
+
 impl Fit {
     /// Adds functions of the solution, such as counterfactuals, to the estimates. With latent
     /// types, take their [`scenario`](crate::LatentTypes::scenario). That of one type's model has that type's parameters alone, and the fit warns of it.
@@ -87,9 +89,39 @@ impl Fit {
     /// # Errors
     /// If `functions` fails at or next to the estimates, or does not give one finite number for each name; or if a name is taken.
     pub fn with_functions(
-        mut self,
+        self,
         names: &[&str],
         functions: impl Fn(&[f64]) -> Result<Vec<f64>, Error> + Sync,
+    ) -> Result<Self, Error> {
+        self.with_differenced(names, 0.5, &functions)
+    }
+
+    /// As [`with_functions`](Self::with_functions), for functions that are exact. The differences reach a thousandth of a standard error.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn with_smooth_functions(
+        self,
+        names: &[&str],
+        functions: impl Fn(&[f64]) -> Result<Vec<f64>, Error> + Sync,
+    ) -> Result<Self, Error> {
+        self.with_differenced(names, DERIVATIVE_STEP, &functions)
+    }
+
+    /// Adds a reason not to take the fit, or a function of it, at face value.
+    #[must_use]
+    pub fn with_warning(mut self, warning: Warning) -> Self {
+        if !self.warnings().contains(&warning) {
+            self.common.warnings.push(warning);
+        }
+        self
+    }
+
+    fn with_differenced(
+        mut self,
+        names: &[&str],
+        step: f64,
+        functions: &UserFunctions<'_>,
     ) -> Result<Self, Error> {
         let len = self.parameters().len();
         let checked = |all: &[f64]| match functions(&all[..len])? {
@@ -103,7 +135,7 @@ impl Fit {
         self.add_functions(
             names.iter().map(|&name| name.into()).collect(),
             &vec![Bounds::NONE; names.len()],
-            0.5,
+            step,
             &|| Ok(Box::new(checked)),
         )?;
         self.common.quantities += names.len();

@@ -280,6 +280,13 @@ pub struct TypeProbabilities {
     pub probabilities: Array2<f64>,
 }
 
+impl TypeProbabilities {
+    /// Those that an estimator of your own has found, with a row for each identifier.
+    pub fn new(ids: Vec<String>, probabilities: Array2<f64>) -> Self {
+        Self { ids, probabilities }
+    }
+}
+
 impl Detail for TypeProbabilities {
     const NAME: &'static str = "type_probabilities";
 }

@@ -48,6 +48,8 @@ pub(crate) struct Found {
     pub(crate) details: Details,
     /// Whether it was meant to stop short of a maximum.
     pub(crate) stops_short: bool,
+    /// Whether a user's criterion took steps of its own on the way.
+    pub(crate) has_first_steps: bool,
 }
 
 impl Found {
@@ -61,6 +63,7 @@ impl Found {
             warnings: Vec::new(),
             details: Details::default(),
             stops_short: false,
+            has_first_steps: false,
         }
     }
 

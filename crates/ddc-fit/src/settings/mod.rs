@@ -176,8 +176,16 @@ impl<'a> Settings<'a> {
         Self { job, ..self }
     }
 
-    /// The parameters as these settings leave them, once all settings are checked.
-    pub(crate) fn apply(&self, mut parameters: Parameters) -> Result<Parameters, Error> {
+    /// The kind of standard errors, if one has been asked for.
+    pub fn standard_error_kind(&self) -> Option<StandardErrors> {
+        self.standard_errors
+    }
+
+    /// The parameters as these settings leave them.
+    ///
+    /// # Errors
+    /// If a setting is invalid, or names a parameter that is not among them.
+    pub fn apply(&self, mut parameters: Parameters) -> Result<Parameters, Error> {
         self.check()?;
         for Edit { name, change } in &self.edits {
             match *change {

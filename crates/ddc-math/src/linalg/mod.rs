@@ -20,7 +20,7 @@ mod symmetric;
 use ndarray::{Array1, Array2, ArrayView2};
 
 pub use self::kronecker::Factor;
-pub use self::products::add_outer_products;
+pub use self::products::{add_outer_products, inverse, multiply_many};
 pub use self::symmetric::{solve_semidefinite, square_root, symmetric_part, weighted_products};
 use crate::Error;
 use crate::slice::{add_scaled, dot};

@@ -3,6 +3,7 @@
 //! Step k finds the x in the span of b, A·b, …, Aᵏ⁻¹·b with the least |b − A·x|. It keeps a vector for each step, so it suits
 //! maps that need few, such as the identity plus a smoothing. Unlike BiCGSTAB it cannot break down.
 
+use super::arnoldi::orthogonalise;
 use crate::Error;
 use crate::slice::{add_scaled, dot};
 
@@ -48,17 +49,8 @@ pub fn gmres<E: From<Error>>(
         }
         basis.push(next.iter().map(|entry| entry / length).collect::<Vec<f64>>());
         next = apply(&basis[step])?;
-        let mut column = vec![0.0; step + 2];
-        // The second pass restores the right angles that cancellation has spoilt.
-        for _ in 0..2 {
-            for (entry, vector) in column.iter_mut().zip(&basis) {
-                let part = dot(&next, vector);
-                add_scaled(&mut next, -part, vector);
-                *entry += part;
-            }
-        }
-        length = dot(&next, &next).sqrt();
-        column[step + 1] = length;
+        let mut column = orthogonalise(&mut next, &basis);
+        length = column[step + 1];
         for (row, rotation) in rotations.iter().enumerate() {
             rotation.apply(&mut column[row..]);
         }

@@ -20,6 +20,7 @@
 //!
 //! [`Graph`]: crate::graph::Graph
 
+mod arnoldi;
 mod bicgstab;
 mod dissection;
 mod extended;
@@ -31,6 +32,7 @@ mod reduction;
 mod separators;
 mod splitting;
 
+pub use arnoldi::{Eigenvalue, Reach, outer_eigenvalues};
 pub use bicgstab::Bicgstab;
 pub use dissection::Dissection;
 pub use gmres::gmres;

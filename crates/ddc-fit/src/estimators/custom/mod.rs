@@ -3,10 +3,14 @@
 //! With A = −∇²Q and B = Σᵢ fᵢ·∇qᵢ·∇qᵢᵀ, the estimates have the covariance A⁻¹·B·A⁻¹ (Huber, 1967). If Q is a log
 //! likelihood and the model is true, A⁻¹ and B⁻¹ serve as well.
 
+mod hooks;
 mod summed;
 mod total;
 
+use ddc_core::engine::Digest;
 use ddc_core::{Clusters, Parameters, Problem, Shard, Shocks};
+pub use hooks::{FirstSteps, Notes, SearchStart};
+use ndarray::Array2;
 pub use summed::Summed;
 
 use super::{Estimator, Objective};
@@ -62,6 +66,41 @@ pub trait Criterion: Clone + Send + Sync {
         let _ = (parameters, tolerance);
         Ok(0.0)
     }
+
+    /// Runs before each search, in each bootstrap sample too. A criterion may fit a first stage here, or take a sequence of steps that
+    /// change it. It returns where the search goes on from; by default it takes none, and returns nothing.
+    ///
+    /// # Errors
+    /// If the steps cannot be taken. That start or that sample then fails.
+    fn first_steps(&mut self, start: &SearchStart<'_>) -> Result<Option<FirstSteps>, Error> {
+        let _ = start;
+        Ok(None)
+    }
+
+    /// Whether the terms rest on something that was itself estimated from the data; by default not. The standard errors then come
+    /// from [`influence`](Self::influence) or the bootstrap, and a likelihood counts as a pseudo-likelihood.
+    fn has_first_stage(&self) -> bool {
+        false
+    }
+
+    /// With a first stage: how far one more observation of each term moves the estimates, through the first stage too. It is by term
+    /// and direction. The `directions` are rows of changes in all parameters, and the estimates move along those alone.
+    ///
+    /// # Errors
+    /// By default it says that only the bootstrap holds.
+    fn influence(&mut self, parameters: &[f64], directions: &Array2<f64>) -> Result<Array2<f64>, Error> {
+        let _ = (parameters, directions);
+        Err(Error::cannot("after a first stage, ask for the bootstrap or implement `influence`"))
+    }
+
+    /// Adds warnings and details to the fit, once, where the best search has ended. By default it adds none.
+    ///
+    /// # Errors
+    /// Whatever is to end the fit.
+    fn annotate(&mut self, parameters: &[f64], notes: &mut Notes<'_>) -> Result<(), Error> {
+        let _ = (parameters, notes);
+        Ok(())
+    }
 }
 
 /// Maximises a [`Criterion`] of your own, with the library's search, checks of identification, standard errors and bootstrap.
@@ -106,6 +145,7 @@ pub struct CustomEstimator<'a, C> {
     parameters: Parameters,
     model: Option<UserModel>,
     clusters: Option<Clusters>,
+    data: Option<Digest>,
     settings: Settings<'a>,
 }
 
@@ -124,6 +164,7 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
             parameters: parameters.clone(),
             model: None,
             clusters: None,
+            data: None,
             settings: Settings::new(),
         }
     }
@@ -139,6 +180,15 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
     #[must_use]
     pub fn clusters(self, clusters: &Clusters) -> Self {
         Self { clusters: Some(clusters.clone()), ..self }
+    }
+
+    /// Gives numbers that tell these data from others, such as the observations themselves. Likelihood-ratio tests and checkpoints
+    /// then refuse other data, which they otherwise know by the frequencies alone.
+    #[must_use]
+    pub fn data(self, numbers: &[f64]) -> Self {
+        let mut digest = Digest::default();
+        digest.add(&numbers.to_vec());
+        Self { data: Some(digest), ..self }
     }
 
     crate::settings!(inference 'a, settings);
@@ -160,7 +210,10 @@ impl<'a, C: Criterion> CustomEstimator<'a, C> {
         summed.is_known_smooth = false;
         summed.fitted_model(&summed.unknowns.parameters().values())?;
         summed.data.add(&summed.frequencies);
-        summed.outcomes = summed.data.hash();
+        summed.outcomes = self.data.as_ref().unwrap_or(&summed.data).hash();
+        if self.data.is_some() {
+            summed.data.add(&summed.outcomes);
+        }
         Ok(summed)
     }
 

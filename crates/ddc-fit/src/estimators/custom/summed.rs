@@ -9,10 +9,10 @@ use ddc_optim::{LogDensity, Maximum, SearchMethod, Stop, curvature_along};
 use ndarray::{Array2, Axis, aview1};
 
 use super::total::Total;
-use super::{Criterion, UserModel};
+use super::{Criterion, FirstSteps, Notes, SearchStart, UserModel};
 use crate::error::Error;
 use crate::estimators::Objective;
-use crate::fit::{Description, Fit, FittedModel, LogLikelihood};
+use crate::fit::{Description, Fit, FittedModel, LogLikelihood, Theory};
 use crate::inference::{
     Diagnosis, Identification, Procedure, Sandwich, Units, check_gradient, infer, people,
 };
@@ -101,7 +101,7 @@ impl<'a, C: Criterion> Summed<'a, C> {
         let mut total = self.criterion(None)?;
         total.refine(&self.unknowns.start(), FINE)?;
         let gradient = check_gradient(&mut total, &self.unknowns)?;
-        let mut found = self.climb(&mut total, self.unknowns.start(), &[ROUGH, FINE])?;
+        let mut found = self.search_from(&mut total, &self.parameters().values(), &[ROUGH, FINE])?;
         found.warnings.extend(self.warnings.iter().cloned());
         let identified = self.identify(&mut total, &found)?;
         Diagnosis::new(gradient, &mut total, &found, &identified)
@@ -123,6 +123,50 @@ impl<'a, C: Criterion> Summed<'a, C> {
         let mut parameters = self.parameters().clone();
         parameters.set_values(values)?;
         FittedModel::of_user(problem, &**shocks, &parameters).map(Some)
+    }
+
+    /// Lets the criterion take any steps of its own, and then climbs.
+    fn search_from(&self, total: &mut Total<C>, start: &[f64], tolerances: &[f64]) -> Result<Found, Error> {
+        let request = SearchStart {
+            parameters: start,
+            frequencies: &total.frequencies,
+            is_bootstrap: total.resampled,
+            optimiser: self.settings.optimiser(1e-6),
+        };
+        let Some(FirstSteps { parameters, search }) = total.criterion.first_steps(&request)? else {
+            return self.climb(total, self.unknowns.point_of(start), tolerances);
+        };
+        self.parameters().clone().set_values(&parameters)?;
+        let point = self.unknowns.point_of(&parameters);
+        if search.stop != Stop::Converged {
+            let mut end = Maximum::unexplored(point);
+            (end.value, end.search) = (total.value(&end.point)? / total.scale, search);
+            return Ok(Found { has_first_steps: true, ..Found::at(&self.unknowns, end) });
+        }
+        let mut found = self.climb(total, point, &[FINE])?;
+        found.last.maximum.search = found.last.maximum.search.after(search);
+        Ok(Found { has_first_steps: true, ..found })
+    }
+
+    /// The sandwich of a criterion that knows each term's influence on the estimates.
+    fn of_influence(
+        &self,
+        total: &mut Total<C>,
+        found: &Found,
+        basis: &Array2<f64>,
+        clusters: Option<&Clusters>,
+    ) -> Result<Sandwich, Error> {
+        let directions = basis.dot(&self.unknowns.coordinates.directions());
+        let influence = total.criterion.influence(&found.values(), &directions)?;
+        let shape = (self.frequencies.len(), basis.nrows());
+        if influence.dim() != shape || !influence.iter().all(|entry| entry.is_finite()) {
+            return Err(Error::cannot(format!(
+                "the influence must be {shape:?} finite numbers, by term and direction"
+            )));
+        }
+        let roots = aview1(&self.frequencies).mapv(f64::sqrt).insert_axis(Axis(1));
+        let influence = by_cluster(influence * roots, clusters);
+        Ok(Sandwich { slopes: Array2::eye(basis.nrows()), filling: Some(influence.t().dot(&influence)) })
     }
 
     /// Searches with each of these tolerances of integration in turn.
@@ -172,6 +216,14 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     fn standard_errors(&self, asked: Option<StandardErrors>) -> Result<StandardErrors, Error> {
         match asked {
             None if self.clusters.is_some() => Ok(StandardErrors::Clustered),
+            None if self.criterion.has_first_stage() => Ok(StandardErrors::Sandwich),
+            Some(kind @ (StandardErrors::Hessian | StandardErrors::Bhhh))
+                if self.criterion.has_first_stage() =>
+            {
+                Err(Error::cannot(format!(
+                    "{kind} standard errors would take the first stage as known; ask for the sandwich, clustered ones or the bootstrap"
+                )))
+            }
             None if self.criterion.is_likelihood() && !self.is_weighted => Ok(StandardErrors::Hessian),
             None => Ok(StandardErrors::Sandwich),
             Some(kind @ (StandardErrors::Hessian | StandardErrors::Bhhh))
@@ -213,12 +265,12 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
     }
 
     fn search(&self, total: &mut Total<C>, start: &[f64]) -> Result<Found, Error> {
-        let start = self.unknowns.point_of(start);
-        self.climb(total, start, if total.resampled { &[FINE] } else { &[ROUGH, FINE, EXACT] })
+        self.search_from(total, start, if total.resampled { &[FINE] } else { &[ROUGH, FINE, EXACT] })
     }
 
-    fn retrace(&self, _: &mut Total<C>, _: &[f64], found: Found) -> Result<Found, Error> {
-        Ok(found)
+    /// A criterion that took steps of its own has changed on the way, so the new one must take them too.
+    fn retrace(&self, total: &mut Total<C>, start: &[f64], found: Found) -> Result<Found, Error> {
+        if found.has_first_steps { self.search(total, start) } else { Ok(found) }
     }
 
     fn finish(&self, total: &mut Total<C>, found: Found) -> Result<Found, Error> {
@@ -227,7 +279,7 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
 
     fn report(
         &self,
-        _: &mut Total<C>,
+        total: &mut Total<C>,
         found: &mut Found,
         kind: StandardErrors,
     ) -> Result<Description, Error> {
@@ -247,11 +299,20 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
             is_weighted: self.is_weighted,
             ..LogLikelihood::default()
         };
+        let (estimates, is_converged) = (found.values(), found.converged());
+        let Found { warnings, details, .. } = found;
+        let mut notes = Notes { warnings, details, observations: self.observations(), is_converged };
+        total.criterion.annotate(&estimates, &mut notes)?;
         Ok(Description {
             method: self.method.into(),
-            observations: self.observations(),
+            theory: if self.criterion.has_first_stage() {
+                Theory::CorrectedScores
+            } else {
+                Theory::Likelihood
+            },
+            observations: notes.observations,
             log_likelihood: self.criterion.is_likelihood().then_some(likelihood),
-            model: self.fitted_model(&found.values())?,
+            model: self.fitted_model(&estimates)?,
             ..Description::default()
         })
     }
@@ -271,6 +332,9 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         // In this basis the outer products of the scores are the identity.
         let mut products = Array2::eye(basis.nrows());
         let clusters = self.clusters().filter(|_| kind == StandardErrors::Clustered);
+        if self.criterion.has_first_stage() {
+            return self.of_influence(total, found, &basis, clusters);
+        }
         if clusters.is_some() || self.is_weighted && kind != StandardErrors::Bhhh {
             let mut scores = total.scores_at(&found.last.maximum.point)?.dot(&basis.t());
             if self.is_weighted {
@@ -294,7 +358,8 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         identified: &[Identification],
         sandwich: &Sandwich,
     ) -> Option<Warning> {
-        let inverse = Cholesky::new(sandwich.slopes.view()).ok().filter(|_| !self.is_known_smooth)?.inverse();
+        let rests_on_curvature = !self.is_known_smooth && !self.criterion.has_first_stage();
+        let inverse = Cholesky::new(sandwich.slopes.view()).ok().filter(|_| rests_on_curvature)?.inverse();
         let mut worst = 1.0f64;
         for (axis, step) in inverse.dot(&identified[0].basis.t()).outer_iter().enumerate() {
             let curvature = total.curvature_across(&found.last.maximum.point, &step.to_vec());

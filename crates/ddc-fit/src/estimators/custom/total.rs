@@ -14,9 +14,9 @@ use crate::unknowns::Unknowns;
 const STEP: f64 = 1e-4;
 
 pub(crate) struct Total<C> {
-    criterion: C,
+    pub(super) criterion: C,
     pub(super) unknowns: Unknowns,
-    frequencies: Vec<f64>,
+    pub(super) frequencies: Vec<f64>,
     /// The criterion is multiplied by this, which gives it the scale of a log likelihood.
     pub(super) scale: f64,
     /// Of its integrals, summed.

@@ -11,10 +11,19 @@ const MEMORY: usize = 8;
 /// So many steps without a shorter residual, and without moving on, are a cycle.
 const PATIENCE: usize = 8;
 
-/// Shortens the steps of an iteration that cycles (Kasahara and Shimotsu, 2012).
+/// Shortens the steps of an iteration x ← x + r(x) that cycles (Kasahara and Shimotsu, 2012).
+///
+/// ```
+/// let (mut damping, mut x) = (ddc_optim::Damping::default(), 1.0f64);
+/// for _ in 0..40 {
+///     let residual = -2.5 * x;
+///     x += damping.length_of(&[residual]) * residual;
+/// }
+/// assert!(x.abs() < 1e-9 && damping.length() == 0.5);
+/// ```
 #[derive(Debug)]
-pub(crate) struct Damping {
-    pub(crate) length: f64,
+pub struct Damping {
+    length: f64,
     last: Vec<f64>,
     /// The least squared residual, and the number, sum and summed length of the residuals since.
     least: f64,
@@ -28,9 +37,14 @@ impl Default for Damping {
 }
 
 impl Damping {
+    /// The part of a residual that it takes by now. It starts at 1.
+    pub fn length(&self) -> f64 {
+        self.length
+    }
+
     /// The part of this residual to take. It halves when a step has undone most of the last, or the
     /// steps go round in a circle.
-    pub(crate) fn length_of(&mut self, residual: &[f64]) -> f64 {
+    pub fn length_of(&mut self, residual: &[f64]) -> f64 {
         let (size, (count, sum, travelled)) = (dot(residual, residual), &mut self.since);
         sum.resize(residual.len(), 0.0);
         add_scaled(sum, 1.0, residual);
@@ -50,16 +64,31 @@ impl Damping {
     }
 }
 
-/// Anderson's (1965) acceleration: the next point mixes the last few so as to cancel their residuals.
+/// Anderson's (1965) acceleration of an iteration x ← x + r(x): the next point mixes the last few so as to cancel their residuals.
+/// By default it avoids the fixed points that short steps would leave.
+///
+/// ```
+/// let (mut anderson, mut x) = (ddc_optim::Anderson::to_any_fixed_point(), 0.0f64);
+/// for _ in 0..2 {
+///     x += anderson.step(&[x], &[0.5 * (x - 3.0)])[0];
+/// }
+/// assert!((x - 3.0).abs() < 1e-9);
+/// ```
 #[derive(Debug, Default)]
-pub(crate) struct Anderson {
+pub struct Anderson {
+    reaches_unstable: bool,
     /// Points with their residuals, the latest last.
     history: VecDeque<(Vec<f64>, Vec<f64>)>,
 }
 
 impl Anderson {
-    /// The step to take from `x`.
-    pub(crate) fn step(&mut self, x: &[f64], residual: &[f64]) -> Vec<f64> {
+    /// One that also converges to the fixed points that the plain iteration leaves.
+    pub fn to_any_fixed_point() -> Self {
+        Self { reaches_unstable: true, ..Self::default() }
+    }
+
+    /// The step to take from `x`. All points and residuals must have one length.
+    pub fn step(&mut self, x: &[f64], residual: &[f64]) -> Vec<f64> {
         let grew =
             self.history.back().is_some_and(|last| dot(residual, residual) > 4.0 * dot(&last.1, &last.1));
         self.history
@@ -82,7 +111,7 @@ impl Anderson {
             add_scaled(&mut step, -weight, of_residual);
         }
         // A step against the residual leads to a fixed point that the iteration is leaving.
-        if dot(&step, residual) > 0.0 { step } else { residual.into() }
+        if self.reaches_unstable || dot(&step, residual) > 0.0 { step } else { residual.into() }
     }
 }
 
