@@ -26,6 +26,7 @@ pages! {
     serial = "../../docs/serial.md",
     moments = "../../docs/moments.md",
     trees = "../../docs/trees.md",
+    games = "../../docs/games.md",
     extending = "../../docs/extending.md",
     performance = "../../docs/performance.md",
 }

@@ -89,6 +89,18 @@ fn bus_starts_reaches_one_maximum_from_every_start() {
 }
 
 #[test]
+fn the_games_give_their_published_figures() {
+    assert_close(&numbers(&json("entry_game", &["--rivals", "2"])["firms"]), &[1.996145], 1e-6, "firms");
+    assert_eq!(json("entry_game", &["--two-firms"])["equilibria"].as_array().unwrap().len(), 5);
+    assert!(refusal("entry_game", &["--firms", "16"]).contains("the limit"));
+    let clubs = json("clubs", &["--bootstrap", "20", "--other-shocks"]);
+    assert_close(&numbers(&clubs["fit"]["estimates"]["entry"]), &[8.8555], 1e-4, "entry");
+    assert_eq!(clubs["other_shocks"].as_array().unwrap().len(), 4);
+    let rows = "market,year,active1,active2,active3,lactive1,lactive2,lactive3,pop\n1,2010,0,0,0,0,0,0,6\n";
+    assert!(refusal("clubs", &[&file("clubs.csv", rows)]).contains("line 2, column pop"));
+}
+
+#[test]
 fn the_non_separable_examples_run() {
     let roy = json("roy", &["--workers", "300"]);
     let [full, stepwise] =

@@ -68,6 +68,14 @@ pub enum Error {
         #[source]
         cause: ddc_tree::Error,
     },
+    /// A row does not fit a game.
+    #[cfg(feature = "game")]
+    #[error("{place}: {cause}")]
+    Market {
+        place: Place,
+        #[source]
+        cause: ddc_game::Error,
+    },
 
     /// A person has two rows for one period.
     #[error("person {id} has period {period} twice, in {first} and {second}")]

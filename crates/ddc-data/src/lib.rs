@@ -22,6 +22,8 @@ mod read;
 
 pub use error::{Error, Place};
 pub use read::{Bins, DataFile, Histories, Row, read_text};
+#[cfg(feature = "game")]
+pub use read::{PlayerColumns, PlayerRow};
 
 /// What the readers and the writers of `ddc-io` must agree on. It is no part of the public interface.
 #[doc(hidden)]

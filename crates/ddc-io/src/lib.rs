@@ -28,7 +28,7 @@ mod progress;
 mod report;
 mod saved;
 
-pub use ddc_data::{Bins, DataFile, Error, Histories, Place, Row};
+pub use ddc_data::{Bins, DataFile, Error, Histories, Place, PlayerColumns, PlayerRow, Row};
 pub use export::{JournalTable, ResultTable, Statistic, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
 pub use parameter_file::save_parameters;

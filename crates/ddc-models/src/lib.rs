@@ -4,6 +4,9 @@
 mod bus;
 mod bus_totals;
 mod career;
+mod club_totals;
+mod duopoly;
+mod entry_game;
 mod illness;
 mod roy;
 mod schooling;
@@ -14,6 +17,8 @@ mod young_men;
 
 pub use bus::{Bus, Engine};
 pub use career::{Activity, Career, Record};
+pub use duopoly::Duopoly;
+pub use entry_game::EntryGame;
 pub use illness::{Care, Health, Illness};
 pub use roy::{Roy, Sector};
 pub use schooling::Schooling;

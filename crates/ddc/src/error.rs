@@ -21,6 +21,10 @@ pub enum Error {
     #[cfg(feature = "fit")]
     #[error(transparent)]
     Fit(ddc_fit::Error),
+    /// A game is at fault, or has no equilibrium where one was sought.
+    #[cfg(feature = "game")]
+    #[error(transparent)]
+    Game(ddc_game::Error),
     /// A posterior could not be had.
     #[cfg(feature = "mcmc")]
     #[error(transparent)]
@@ -64,7 +68,22 @@ impl From<ddc_fit::Error> for Error {
             ddc_fit::Error::Model(error) => Self::Model(error),
             ddc_fit::Error::Solve(error) => error.into(),
             ddc_fit::Error::Search(error) => Self::Search(error),
+            #[cfg(feature = "game")]
+            ddc_fit::Error::Other(ref source) if source.is::<ddc_game::Error>() => {
+                ddc_game::Error::from(error).into()
+            }
             error => Self::Fit(error),
+        }
+    }
+}
+
+#[cfg(feature = "game")]
+impl From<ddc_game::Error> for Error {
+    fn from(error: ddc_game::Error) -> Self {
+        match error {
+            ddc_game::Error::Model(error) => Self::Model(error),
+            ddc_game::Error::Fit(error) => error.into(),
+            error => Self::Game(error),
         }
     }
 }

@@ -24,6 +24,7 @@
 //! |---|---|
 //! | `fit` | Maximum likelihood, simulated moments, and your own estimators |
 //! | `ccp`, `mcmc`, `tree` | The CCP estimators; the Bayesian ones; decision trees. Each needs `fit` |
+//! | `game` | Dynamic games, which need `ccp` |
 //! | `models` | The models of the literature |
 //! | `data` | Reading data files. It builds no estimator |
 //! | `io`, `progress` | Tables, reports and saved results, which need `data` and `mcmc`; a progress bar |
@@ -39,6 +40,8 @@ pub use ddc_core as core;
 pub use ddc_data as data;
 #[cfg(feature = "fit")]
 pub use ddc_fit as fit;
+#[cfg(feature = "game")]
+pub use ddc_game as game;
 #[cfg(feature = "io")]
 pub use ddc_io as io;
 #[cfg(feature = "mcmc")]

@@ -14,6 +14,11 @@ pub use ddc_fit::{
     Criterion, CustomEstimator, Estimator, Fit, LatentTypes, Moment, MonteCarlo, Nfxp, RandomCoefficients,
     Restriction, Settings, Smm, StandardErrors, Transitions,
 };
+#[cfg(feature = "game")]
+pub use ddc_game::{
+    CompiledGame, Equilibrium, EstimatedGame, Game, GameEstimator, GameMethod, GameOutcome, GameScenario,
+    GameSimulation, GameSolver, GameState, MarketTypes, Markets, StateOf,
+};
 #[cfg(feature = "io")]
 pub use ddc_io::{JournalTable, Report, ResultTable, Statistic, ToJson};
 #[cfg(feature = "mcmc")]

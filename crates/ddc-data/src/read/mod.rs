@@ -3,6 +3,8 @@
 mod bins;
 mod dialect;
 mod histories;
+#[cfg(feature = "game")]
+mod markets;
 mod numbers;
 mod parameters;
 #[cfg(feature = "tree")]
@@ -23,6 +25,8 @@ use ddc_core::{Compiled, Counts, Panel};
 use dialect::Dialect;
 use encoding_rs::Encoding;
 pub use histories::Histories;
+#[cfg(feature = "game")]
+pub use markets::{PlayerColumns, PlayerRow};
 use records::{LONGEST_LINE, Scanner};
 pub use row::Row;
 use row::{Cells, Lookup, same_letters, shortened};
