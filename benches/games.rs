@@ -1,6 +1,6 @@
 //! Dynamic games: the time of fits and solves, and the published Monte Carlo studies.
 //!
-//! `cargo bench --bench games -- WORD [SAMPLES]`, where the word is `game_fits`, `ten_firms`, `table_iv`, `npl_fails` or `game_coverage`.
+//! `cargo bench --bench games -- WORD [SAMPLES]`, where the word is `game_fits`, `ten_firms`, `table_iv`, `npl_fails`, `two_firms` or `game_coverage`.
 //! It is no criterion benchmark, and runs only when it is asked for so.
 
 use std::time::Instant;
@@ -163,7 +163,7 @@ fn table_iv(samples: usize) -> Outcome {
     Ok(())
 }
 
-/// The designs in which Dearing and Blevins find that NPL fails.
+/// The designs of five firms in which Dearing and Blevins find that NPL fails.
 fn npl_fails(samples: usize) -> Outcome {
     let methods = [GameMethod::PlainNpl, GameMethod::Npl, GameMethod::Epl];
     let game = EntryGame::five_firms().compile()?;
@@ -186,6 +186,13 @@ fn npl_fails(samples: usize) -> Outcome {
             );
         }
     }
+    Ok(())
+}
+
+/// The second equilibrium of two firms, which is unstable.
+fn two_firms(samples: usize) -> Outcome {
+    let methods = [GameMethod::PlainNpl, GameMethod::Npl, GameMethod::Epl];
+    println!("| Design | Method | Bias | MSE | Coverage | Failed | Warned |");
     let game = Duopoly.compile()?;
     let equilibria =
         GameSolver::new().search(&game, &game.parameters().values(), &Duopoly::shocks()?, 400)?;
@@ -200,6 +207,8 @@ fn npl_fails(samples: usize) -> Outcome {
             study(truth, samples, GameSimulation::new(1000, 1), |estimator| estimator.method(method).run());
         println!("| Two firms | {method} | {} |", figures(study, "rival"));
     }
+    let study = study(truth, samples, GameSimulation::new(1000, 16), |estimator| estimator.run());
+    println!("| Two firms for 16 periods | {} | {} |", GameMethod::Epl, figures(study, "rival"));
     Ok(())
 }
 
@@ -215,7 +224,7 @@ fn coverage(samples: usize) -> Outcome {
         let finish = |estimator: GameEstimator<'static, _>| {
             Ok(EstimatedGame::new(&game, &estimator.method(method).run()?)?.with_quantities(&question)?)
         };
-        let study = study(&truth, samples, GameSimulation::new(5000, 20), finish)?;
+        let study = study(&truth, samples, GameSimulation::new(2000, 20), finish)?;
         let coverages = ddc_math::slice::sorted(
             &study.summaries().iter().filter_map(|summary| summary.coverage).collect::<Vec<f64>>(),
         );
@@ -248,5 +257,6 @@ fn main() -> Outcome {
     asked_for("ten_firms").map_or(Ok(()), |_| ten_firms())?;
     samples("table_iv", 1000).map_or(Ok(()), table_iv)?;
     samples("npl_fails", 1000).map_or(Ok(()), npl_fails)?;
+    samples("two_firms", 1000).map_or(Ok(()), two_firms)?;
     samples("game_coverage", 1000).map_or(Ok(()), coverage)
 }

@@ -70,6 +70,16 @@ impl GameCriterion {
         steps.pseudo_likelihood(&strategies, point, optimiser)
     }
 
+    /// Where EPL starts after two steps. Replies smooth a first stage that has holes, but lead away from an unstable equilibrium, so a whole one is kept.
+    fn start_of_efficient(&self, first: &mut End) -> Result<Point, Error> {
+        let replies = first.predicted(0)?;
+        let report = self.first_stage.as_ref().map(|first_stage| first_stage.report());
+        if report.is_none_or(|report| report.empty_cells + report.degenerate_cells > 0) {
+            return Ok(replies);
+        }
+        first.strategies.with_theta(replies.theta())?.with_true_levels()
+    }
+
     fn search(&mut self, start: &SearchStart<'_>) -> Result<End, Error> {
         let setup = &self.setup.clone();
         let steps = Steps { setup, draw: Draw::new(setup, start.frequencies), optimiser: start.optimiser };
@@ -100,8 +110,10 @@ impl GameCriterion {
             GameMethod::EfficientLeastSquares => steps.least_squares(first, true),
             GameMethod::Npl => steps.nested(first, true),
             GameMethod::PlainNpl => steps.nested(first, false),
-            GameMethod::Epl => steps.efficient(first.predicted(0)?, first.point),
-            GameMethod::MaximumLikelihood => steps.likelihood_from(first.predicted(0)?, first.point),
+            GameMethod::Epl => steps.efficient(self.start_of_efficient(&mut first)?, first.point),
+            GameMethod::MaximumLikelihood => {
+                steps.likelihood_from(self.start_of_efficient(&mut first)?, first.point)
+            }
         }
     }
 
@@ -120,7 +132,7 @@ impl GameCriterion {
         let point = end.point.clone();
         let better = self
             .two_steps(&steps, &point, false)
-            .and_then(|mut first| steps.efficient(first.predicted(0)?, first.point));
+            .and_then(|mut first| steps.efficient(self.start_of_efficient(&mut first)?, first.point));
         if let Ok(mut better) = better
             && better.search.stop == Stop::Converged
         {
