@@ -13,6 +13,8 @@ use proptest::prelude::*;
 use crate::brute_force::{Chain, Deviation, profiles};
 use crate::ladder::{Ladder, Plan, solved};
 
+type Amount<'a> = &'a dyn Fn(&StateOf<Ladder>, &[Plan]) -> f64;
+
 fn assert_no_player_gains<G: Game>(equilibrium: &Equilibrium<G>) {
     for player in 0..equilibrium.game().players() {
         let model = Deviation { equilibrium, player }.compile().unwrap();
@@ -97,7 +99,7 @@ fn paths_steady_states_and_simulations_are_those_of_the_labelled_chain() {
     let is_race = |_: &StateOf<Ladder>, plans: &[Plan]| {
         f64::from(plans.iter().filter(|&&plan| plan == Plan::Invest).count() > 1)
     };
-    let by_hand: [&dyn Fn(&StateOf<Ladder>, &[Plan]) -> f64; 2] =
+    let by_hand: [Amount<'_>; 2] =
         [&|state, plans| of_last(2, state, plans[2]), &is_race];
     let outcomes =
         [GameOutcome::by_player(game, of_last).unwrap(), GameOutcome::by_market(game, is_race).unwrap()];
