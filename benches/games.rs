@@ -1,6 +1,6 @@
 //! Dynamic games: the time of fits and solves, and the published Monte Carlo studies.
 //!
-//! `cargo bench --bench games -- WORD [SAMPLES]`, where the word is `game_fits`, `ten_firms`, `table_iv`, `npl_fails`, `two_firms` or `game_coverage`.
+//! `cargo bench --bench games -- WORD [SAMPLES]`, where the word is `game_fits`, `ten_firms`, `table_iv`, `twenty_steps`, `npl_fails`, `two_firms` or `game_coverage`.
 //! It is no criterion benchmark, and runs only when it is asked for so.
 
 use std::time::Instant;
@@ -163,6 +163,30 @@ fn table_iv(samples: usize) -> Outcome {
     Ok(())
 }
 
+/// The design of that table in which NPL's steps are often unstable, with its plain steps cut off.
+fn twenty_steps(samples: usize) -> Outcome {
+    let game = EntryGame::five_firms().compile()?;
+    let (truth, mut estimates) = (five_firms(&game, 1.0, 2.0)?, Vec::new());
+    for seed in 0..samples {
+        let estimator = from_zero(&GameSimulation::new(400, 1).seed(seed as u64).run(&truth)?, &Logit);
+        let fit = match estimator
+            .method(GameMethod::PlainNpl)
+            .first_stage(logit_stage(&game))
+            .max_iterations(20)
+            .run()
+        {
+            Err(ddc_fit::Error::NotConverged { fit }) => *fit,
+            fit => fit?,
+        };
+        estimates.push(fit.estimate("rivals")?.value);
+    }
+    let mean = estimates.iter().sum::<f64>() / samples as f64;
+    let variance =
+        estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (samples - 1) as f64;
+    println!("Rivals after 20 plain steps: {mean:.3} ({:.3})", variance.sqrt());
+    Ok(())
+}
+
 /// The designs of five firms in which Dearing and Blevins find that NPL fails.
 fn npl_fails(samples: usize) -> Outcome {
     let methods = [GameMethod::PlainNpl, GameMethod::Npl, GameMethod::Epl];
@@ -256,6 +280,7 @@ fn main() -> Outcome {
     }
     asked_for("ten_firms").map_or(Ok(()), |_| ten_firms())?;
     samples("table_iv", 1000).map_or(Ok(()), table_iv)?;
+    samples("twenty_steps", 1000).map_or(Ok(()), twenty_steps)?;
     samples("npl_fails", 1000).map_or(Ok(()), npl_fails)?;
     samples("two_firms", 1000).map_or(Ok(()), two_firms)?;
     samples("game_coverage", 1000).map_or(Ok(()), coverage)

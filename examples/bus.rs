@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use ddc_ccp::{Ccp, FirstStage, Steps};
 use ddc_core::{Compiled, Job, Model, Panel};
-use ddc_examples::{BusFile, Options, Outcome, Output, finish};
+use ddc_examples::{BusFile, Options, Outcome, Output, Reading, finish};
 use ddc_fit::text::{Table, interval, significant};
 use ddc_fit::{Data, Estimator, Nfxp, Settings, StandardErrors, Transitions};
 use ddc_io::{ProgressBar, ToJson};
@@ -47,7 +47,7 @@ enum Increments {
 /// engine would do.
 #[derive(Parser)]
 struct Arguments {
-    /// A CSV file with the columns bus, period, state (the mileage bin, from 0), choice (0 keep,
+    /// A data file with the columns bus, period, state (the mileage bin, from 0), choice (0 keep,
     /// 1 replace) and, optionally, increment. Default: the totals of Rust's group 4
     file: Option<PathBuf>,
     /// The monthly discount factor
@@ -68,6 +68,8 @@ struct Arguments {
     /// Fit the logit alone
     #[arg(long)]
     no_bayes: bool,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     options: Options,
 }
@@ -167,7 +169,11 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 
 /// The model with the file's increments, and the file's panel.
 fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>, Panel)> {
-    let file = BusFile::open(path, arguments.bins.into(), arguments.increments.is_some())?;
+    let file = BusFile::new(
+        arguments.reading.open(path, "period")?,
+        arguments.bins.into(),
+        arguments.increments.is_some(),
+    )?;
     let bus = Bus::new(file.increments()).bins(arguments.bins.into()).discount(arguments.discount);
     let bus = if arguments.increments.is_some() { bus.free_increments() } else { bus }.compile()?;
     Ok((bus.clone(), file.panel(&bus)?))

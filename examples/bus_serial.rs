@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use ddc_core::{Compiled, Model, Panel};
-use ddc_examples::{BusFile, Options, Outcome, Output, finish};
+use ddc_examples::{BusFile, Options, Outcome, Output, Reading, finish};
 use ddc_fit::{Filter, Nfxp};
 use ddc_io::ToJson;
 use ddc_mcmc::{Gibbs, NormalMixture, Prior, SerialSampler};
@@ -44,6 +44,8 @@ struct Arguments {
     #[arg(long, conflicts_with = "at")]
     all_parameters: bool,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
     options: Options,
 }
 
@@ -58,7 +60,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         |bus: SerialBus| if arguments.all_parameters { bus.free_precision().free_increments() } else { bus };
     let (bus, panel, mileage_prior) = match &arguments.file {
         Some(path) => {
-            let file = BusFile::open(path, 90, false)?;
+            let file = BusFile::new(arguments.reading.open(path, "period")?, 90, false)?;
             let bus = widen(SerialBus::new(file.increments())).compile()?;
             (bus.clone(), file.panel(&bus)?, normal(-0.003, 0.0017))
         }

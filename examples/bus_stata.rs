@@ -1,12 +1,17 @@
 //! Rust's group 4, from his records as a Stata file: `bus_stata FILE.dta`.
 
 use ddc_core::Model;
+use ddc_examples::{Outcome, Output, finish};
 use ddc_io::{Bins, DataFile};
 use ddc_models::Bus;
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> std::process::ExitCode {
+    finish(false, run)
+}
+
+fn run(output: &mut Output) -> Outcome {
     // v1 bus, v2 group, v3 year, v4 month, v5 replaced in the month before, v7 mileage.
-    let file = DataFile::open(std::env::args().nth(1).ok_or("give the path of the .dta file")?)?;
+    let file = DataFile::open(std::env::args_os().nth(1).ok_or("give the path of the .dta file")?)?;
     let months = |row: &ddc_io::Row<'_>| Ok(12 * row.whole::<i64>("v3")? + row.whole::<i64>("v4")?);
     let (buses, bins) = (
         file.histories("v1", months, &["v2", "v5", "v7"])?,
@@ -22,6 +27,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let choice = row.lead(1)?.map_or(Ok(bus.choices()[0]), |next| next.one_of("v5", bus.choices()))?;
         Ok(Some((row.bin("v7", &bins)?, choice)))
     })?;
-    println!("{}\n{dropped} rows were left out.", ddc_fit::Nfxp::new(&bus, &panel).run()?);
+    output.say(format!("{}\n{dropped} rows were left out.", ddc_fit::Nfxp::new(&bus, &panel).run()?));
     Ok(())
 }

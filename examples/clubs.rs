@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use ddc_core::{Logit, Normal};
 use ddc_data::DataFile;
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, Reading, finish};
 use ddc_fit::StandardErrors;
 use ddc_game::{
     CompiledGame, EstimatedGame, Game, GameEstimator, GameMethod, GameOutcome, GameQuantity, GameScenario,
@@ -41,6 +41,8 @@ struct Arguments {
     #[arg(long)]
     other_shocks: bool,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
     options: Options,
 }
 
@@ -49,8 +51,8 @@ fn main() -> ExitCode {
     finish(arguments.options.json, |output| run(&arguments, output))
 }
 
-fn read(path: &PathBuf, game: &CompiledGame<EntryGame>) -> Outcome<Markets<EntryGame>> {
-    Ok(DataFile::open(path)?.markets(game, "market", "year", |row| {
+fn read(file: &DataFile, game: &CompiledGame<EntryGame>) -> Outcome<Markets<EntryGame>> {
+    Ok(file.markets(game, "market", "year", |row| {
         let flags = |columns: [&str; 3]| {
             columns.iter().map(|column| row.one_of(column, &[false, true])).collect::<Result<Vec<bool>, _>>()
         };
@@ -85,7 +87,8 @@ fn questions(
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let options = &arguments.options;
     let game = EntryGame::clubs().compile()?;
-    let markets = arguments.file.as_ref().map(|path| read(path, &game)).transpose()?;
+    let file = arguments.file.as_ref().map(|path| arguments.reading.open(path, "year")).transpose()?;
+    let markets = file.map(|file| read(&file, &game)).transpose()?;
     let estimator = match &markets {
         Some(markets) => GameEstimator::new(&game, markets),
         None => GameEstimator::from_totals(&game, &EntryGame::club_totals(&game)?),

@@ -1,6 +1,7 @@
 //! The tutorial: a café's espresso machine, which is in no paper. It is defined, simulated, and estimated three ways.
 
 use ddc::prelude::*;
+use ddc_examples::{Outcome, Output, finish};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Action {
@@ -51,7 +52,11 @@ impl Model for Espresso {
     }
 }
 
-fn main() -> ddc::Result {
+fn main() -> std::process::ExitCode {
+    finish(false, run)
+}
+
+fn run(output: &mut Output) -> Outcome {
     let espresso = Espresso.compile()?;
     let panel = Simulation::new(100, 52).run(&solve(&espresso, &[0.3, 3.0, 5.0], &Logit)?)?;
 
@@ -62,14 +67,14 @@ fn main() -> ddc::Result {
             .long_run_share("with_cheap_descaling", Action::Overhaul)?,
     ];
     let logit = Nfxp::new(&espresso, &panel).run()?.with_quantities(&quantities)?;
-    println!("{logit}\n");
+    output.say(&logit);
 
     let hotz_miller = Ccp::new(&espresso, &panel).steps(Steps::Fixed(1)).run()?;
-    println!("{}\n", hotz_miller.with_quantities(&quantities)?);
+    output.say(hotz_miller.with_quantities(&quantities)?);
 
     // The posterior does not assume logit shocks.
     // The symmetric mixture holds the logit, and does not depend on the order of the choices as the default does.
     let sampler = Sampler::new(&espresso, &panel).around(&logit).symmetric().quantities(&quantities);
-    println!("{}", sampler.effective_draws(400).run()?);
+    output.say(sampler.effective_draws(400).run()?);
     Ok(())
 }

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use ddc::fit::FullLikelihood;
 use ddc::mcmc::diagnostics::Chains;
 use ddc::models::{Bus, Engine};
@@ -172,7 +173,7 @@ struct Arguments {
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Write a page on the fit of the estimator that is defined here
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(writable))]
     report: Option<PathBuf>,
 }
 
@@ -222,13 +223,19 @@ fn run(arguments: &Arguments) -> Outcome<String> {
     })
 }
 
+/// A report that could not be saved is refused before the sampling.
+fn writable(path: PathBuf) -> Result<PathBuf, ddc::io::Error> {
+    ddc::io::check_writable(&path).map(|()| path)
+}
+
 fn main() -> ExitCode {
-    match run(&Arguments::parse()).map(|text| std::io::stdout().write_all(text.as_bytes())) {
+    let failure = match run(&Arguments::parse()).map(|text| std::io::stdout().write_all(text.as_bytes())) {
         Ok(Ok(())) => return ExitCode::SUCCESS,
         // A reader that has seen enough is no fault.
         Ok(Err(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
-        Ok(Err(error)) => eprintln!("error: {error}"),
-        Err(error) => eprintln!("error: {error}"),
-    }
+        Ok(Err(error)) => error.to_string(),
+        Err(error) => error.to_string(),
+    };
+    let _ = writeln!(std::io::stderr(), "error: {failure}");
     ExitCode::FAILURE
 }

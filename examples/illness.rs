@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use ddc_core::{Logit, Model, Shocks};
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, Reading, finish};
 use ddc_fit::Nfxp;
 use ddc_fit::text::Table;
-use ddc_io::{DataFile, ProgressBar, ToJson};
+use ddc_io::{ProgressBar, ToJson};
 use ddc_mcmc::{Algorithm, NormalMixture, Posterior, Prior, Profile, Sampler};
 use ddc_models::{Health, Illness};
 use ddc_solve::{Evaluator, Scenario, Simulation, solve};
@@ -33,6 +33,8 @@ struct Arguments {
     #[arg(long)]
     algorithm_1: bool,
     #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
     options: Options,
 }
 
@@ -55,7 +57,9 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         truth.set("theta6", 0.0058)?;
     }
     let counts = match &arguments.file {
-        Some(path) => DataFile::open(path)?
+        Some(path) => arguments
+            .reading
+            .open(path, "day")?
             .or_named(&["day", "visits", "absences", "choice", "count"])?
             .counts(&illness, None, |row| {
                 let health = Health {

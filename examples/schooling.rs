@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Parser, ValueEnum};
-use ddc_examples::{Options, Outcome, Output, finish};
+use ddc_examples::{Options, Outcome, Output, Reading, finish};
 use ddc_io::{DataFile, ToJson};
 use ddc_models::Schooling;
 use ddc_tree::{Cohort, People, Reform, TreeLikelihood, TreeMl, TreeSmm};
@@ -37,8 +38,10 @@ struct Arguments {
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     restart: Option<PathBuf>,
     /// Write the parameters to this file, also if the search fails
-    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[arg(long, value_name = "FILE", help_heading = "Files", value_parser = PathBufValueParser::new().try_map(ddc_examples::writable))]
     save_parameters: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     options: Options,
 }
@@ -52,7 +55,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let (tree, truth, seed) = (Schooling::tree()?, Schooling::truth()?, arguments.options.seed);
     arguments.options.refuse_long_run()?;
     let people = match &arguments.file {
-        Some(path) => DataFile::open(path)?.people(&tree, "id", "final_state")?,
+        Some(path) => arguments.reading.open(path, "period")?.people(&tree, "id", "final_state")?,
         None => Cohort::new(&tree, arguments.people).seed(seed).simulate(&truth.values())?,
     };
     if arguments.at_truth {

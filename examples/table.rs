@@ -6,10 +6,10 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use ddc_ccp::{Ccp, Steps};
 use ddc_core::{Horizon, Model};
-use ddc_examples::{Options, Outcome, Output, finish, show_exact_set};
+use ddc_examples::{Options, Outcome, Output, Reading, finish, show_exact_set};
 use ddc_fit::text::{Table, significant};
 use ddc_fit::{Data, Nfxp};
-use ddc_io::{DataFile, ModelFile, Report, ToJson};
+use ddc_io::{ModelFile, Report, ToJson};
 use ddc_mcmc::{ExactSet, Profile, Sampler};
 use ddc_solve::{Quantity, Scenario};
 
@@ -53,6 +53,8 @@ struct Arguments {
     /// With two choices, the range of each parameter over all distributions of the shocks that give the model's choice probabilities
     #[arg(long)]
     exact_set: bool,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     options: Options,
 }
@@ -100,7 +102,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
         return Err("--symmetric needs --method bayes".into());
     }
     let Some(path) = &arguments.data else { return arguments.options.save("", None, None) };
-    let data = DataFile::open(path)?;
+    let data = arguments.reading.open(path, "period")?;
     let (counts, panel);
     let data = if data.has_column("count") {
         let finite = model.horizon() != Horizon::Infinite;

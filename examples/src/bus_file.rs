@@ -1,7 +1,6 @@
 //! Files of bus records.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use ddc_core::{Compiled, Model, Panel};
 use ddc_io::{DataFile, Row};
@@ -27,26 +26,30 @@ fn bin(row: &Row<'_>, column: &str, bins: usize) -> Result<usize, ddc_io::Error>
 }
 
 impl BusFile {
-    /// Opens it and counts the increments: from their column if it has or needs one, or else from consecutive periods.
+    /// Takes a file and counts the increments: from their column if it has or needs one, or else from consecutive periods.
     ///
     /// # Errors
     /// If it cannot be read, or shows no increment.
-    pub fn open(path: &Path, bins: usize, needs_increments: bool) -> Outcome<Self> {
-        let file = DataFile::open(path)?.or_named(&["bus", "period", "state", "choice", "increment"])?;
+    pub fn new(file: DataFile, bins: usize, needs_increments: bool) -> Outcome<Self> {
+        let file = file.or_named(&["bus", "period", "state", "choice", "increment"])?;
         let (mut recorded, mut increments) = (HashMap::new(), Vec::new());
         if file.has_column("increment") || needs_increments {
             file.for_each(|row| {
                 let increment = bin(row, "increment", bins)?;
                 increments.resize(increments.len().max(increment + 1), 0.0);
                 increments[increment] += 1.0;
-                recorded.insert((row.identifier("bus")?.into_owned(), row.whole("period")?), increment);
+                recorded.insert((row.identifier("bus")?.into_owned(), row.period("period")?), increment);
                 Ok(())
             })?;
         }
         let mut own = Self { file, bins, recorded, increments };
         if own.recorded.is_empty() {
             // Any model with all the bins can read the states.
-            own.increments = Bus::count_increments(&own.panel(&Bus::group4().bins(bins).compile()?)?)?;
+            let panel = own.panel(&Bus::group4().bins(bins).compile()?)?;
+            if let Some(pattern) = panel.spacing().pattern().filter(|_| panel.spacing().transitions() == 0) {
+                return Err(ddc_core::Error::NoTransitions { pattern }.into());
+            }
+            own.increments = Bus::count_increments(&panel)?;
         }
         if own.increments.is_empty() {
             return Err("the file shows no increment of the mileage: it needs rows of consecutive periods, or a column increment".into());

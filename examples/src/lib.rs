@@ -1,6 +1,7 @@
 //! What the examples share: how a program reports and ends.
 
 mod bus_file;
+mod files;
 #[cfg(doctest)]
 mod manual;
 mod men_file;
@@ -11,6 +12,7 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 pub use bus_file::BusFile;
+pub use files::{Reading, writable};
 pub use men_file::{FIRST_AGE, Year, read_men};
 pub use options::Options;
 use serde_json::{Map, Value};
@@ -55,7 +57,7 @@ pub fn finish(json: bool, run: impl FnOnce(&mut Output) -> Outcome) -> ExitCode 
     match outcome.and(printed.map_err(Into::into)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            let _ = writeln!(std::io::stderr(), "error: {error}");
             ExitCode::FAILURE
         }
     }

@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use ddc_core::{Job, Shard};
 use ddc_fit::{Fit, MonteCarlo, Study};
 use ddc_io::{ProgressBar, Report, ResultTable};
 use ddc_mcmc::{Posterior, Profile, ProfileSets, Sampler, SerialSampler};
 
 use crate::Outcome;
+use crate::files::{writable, writable_prefix, writable_table};
 
 /// How results are written, and how a long run is kept.
 #[derive(Args, Debug)]
@@ -20,13 +22,13 @@ pub struct Options {
     #[arg(long)]
     pub json: bool,
     /// Write an HTML report
-    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[arg(long, value_name = "FILE", help_heading = "Files", value_parser = PathBufValueParser::new().try_map(writable))]
     report: Option<PathBuf>,
     /// Write the posterior, or else the fit, as a table: .csv, .md, .tex or .txt
-    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[arg(long, value_name = "FILE", help_heading = "Files", value_parser = PathBufValueParser::new().try_map(writable_table))]
     table: Option<PathBuf>,
     /// Write each chain as CmdStan does, to PREFIX_1.csv and so on
-    #[arg(long, value_name = "PREFIX", help_heading = "Files")]
+    #[arg(long, value_name = "PREFIX", help_heading = "Files", value_parser = PathBufValueParser::new().try_map(writable_prefix))]
     save_draws: Option<PathBuf>,
     /// The number of chains
     #[arg(long, default_value_t = 4, help_heading = "Long runs")]
@@ -46,6 +48,9 @@ pub struct Options {
     /// Finish from the checkpoints of all shards
     #[arg(long, num_args = 1.., value_name = "FILE", help_heading = "Long runs")]
     merge: Vec<PathBuf>,
+    /// Take up work from a machine that rounds otherwise
+    #[arg(long, help_heading = "Long runs")]
+    accept_other_rounding: bool,
 }
 
 /// The samplers are different types with the same settings.
@@ -65,6 +70,7 @@ impl Options {
     fn job(&self) -> Job {
         let job = Job::new().every(std::time::Duration::from_millis(self.every));
         let job = if let Some(path) = &self.checkpoint { job.checkpoint(path) } else { job };
+        let job = if self.accept_other_rounding { job.accept_other_rounding() } else { job };
         if self.merge.is_empty() { job } else { job.merge(&self.merge) }
     }
 

@@ -139,6 +139,9 @@ pub enum Error {
     /// Counts for a finite horizon lack their period.
     #[error("the model has a finite horizon, so a count needs its period: use `add_in_period`")]
     PeriodNeeded,
+    /// Transitions are to be estimated, but the numbering of the periods leaves none.
+    #[error("free parameters enter the transitions, but the panel has none. {pattern}")]
+    NoTransitions { pattern: crate::PeriodPattern },
     /// A count or weight is negative or not finite.
     #[error("the {what} is {value}, but must be finite and not negative")]
     InvalidCount { what: &'static str, value: f64 },

@@ -33,10 +33,14 @@ mod role;
 mod shocks;
 mod sieve;
 mod table;
+mod whole_file;
 
 pub use compile::Compiler;
 pub use compiled::Compiled;
-pub use data::{Clusters, Counts, CountsBuilder, Observation, Panel, PanelBuilder, Person, TransitionCounts};
+pub use data::{
+    Clusters, Counts, CountsBuilder, Observation, Panel, PanelBuilder, PeriodPattern, Person, Spacing,
+    TransitionCounts,
+};
 pub use ddc_math::SimdLevel;
 pub use error::Error;
 pub use exogenous::{Exogenous, ObservedChain, Process};

@@ -11,6 +11,15 @@ pub enum Place {
     Line(u64),
     /// An observation of a Stata file.
     Observation(u64),
+    /// A row of a sheet or of a Parquet file.
+    Row(u64),
+}
+
+impl Place {
+    pub(crate) fn number(self) -> u64 {
+        let (Self::Line(number) | Self::Observation(number) | Self::Row(number)) = self;
+        number
+    }
 }
 
 impl fmt::Display for Place {
@@ -18,6 +27,7 @@ impl fmt::Display for Place {
         match self {
             Self::Line(line) => write!(f, "line {line}"),
             Self::Observation(observation) => write!(f, "observation {observation}"),
+            Self::Row(row) => write!(f, "row {row}"),
         }
     }
 }

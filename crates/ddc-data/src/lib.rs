@@ -1,6 +1,6 @@
 //! Data files in.
 //!
-//! [`DataFile`] reads delimited text and Stata files into panels and counts. This crate builds no solver, estimator or
+//! [`DataFile`] reads delimited text, Stata files, Excel workbooks and Parquet files into panels and counts. This crate builds no solver, estimator or
 //! sampler. `ddc-io` has all its items too, beside the tables and reports.
 //!
 //! ```
@@ -21,7 +21,7 @@ mod error;
 mod read;
 
 pub use error::{Error, Place};
-pub use read::{Bins, DataFile, Histories, Row, read_text};
+pub use read::{Bins, Calendar, DataFile, Histories, Row, read_text};
 #[cfg(feature = "game")]
 pub use read::{PlayerColumns, PlayerRow};
 
@@ -30,6 +30,9 @@ pub use read::{PlayerColumns, PlayerRow};
 pub mod engine {
     /// The version of the parameter file.
     pub const PARAMETER_FORMAT_VERSION: u32 = 1;
-    /// A spreadsheet runs a cell that starts with one of these, so a writer puts an apostrophe first.
-    pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+
+    /// Whether a writer must put an apostrophe before a text, which a spreadsheet would run as a formula, or which looks as if it had got one.
+    pub fn needs_guard(text: &str) -> bool {
+        text.trim_start_matches('\'').trim_start().starts_with(['=', '+', '-', '@'])
+    }
 }

@@ -111,7 +111,7 @@ fn faults_name_the_line_the_column_and_the_cause() {
         ("bus;period;state;choice;miles\n1;1;1;1;1.250\n".into(), "set `decimal_mark`"),
         (CLEAN.replace("Å,2", "Å,1"), "person Å has period 1 twice, in line 2 and line 3"),
         (CLEAN.replace('Å', "7").replace("7,2", "7.0,1"), "person 7 has period 1 twice"),
-        (CLEAN.replace("\nB,1,0,0,-2.25", "\n#5,1,0"), "line 4 has 3 fields"),
+        (CLEAN.replace("\nB,1,0,0,-2.25", "\n#5,1,0"), "first shows in line 4"),
         (CLEAN.replace("\nB", "\n\"B"), "line 4 opens a quote"),
         (
             CLEAN.replace("state", "stat"),

@@ -123,6 +123,8 @@ impl Game for Twins {
 fn alike_firms_keep_their_places_under_any_identifiers() {
     let (game, columns) = (Twins.compile().unwrap(), columns().absent(false, false));
     let rows = "a,1,x7,0,0,1\nb,1,k2,0,0,1\na,2,q9,0,0,1\na,2,x7,0,1,0\n";
+    assert!(message(long(&game, &columns, rows)).starts_with("line 3: market b has no row in period 2"));
+    let columns = columns.unbalanced();
     let markets = long(&game, &columns, rows).unwrap();
     assert!(markets.rows().map(|row| row.choices).eq([[true, false], [false, true], [true, false]]));
     assert!(

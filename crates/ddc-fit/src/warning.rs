@@ -130,6 +130,8 @@ pub enum Warning {
     LikelierEquilibrium { likelihood_ratio: f64 },
     /// On the way to these quantities, other equilibria branch off the one that was followed, first near this `place`.
     BranchSplits { quantities: Vec<String>, place: String },
+    /// The periods seem not to step by 1, so transitions are taken for gaps.
+    Periods { pattern: ddc_core::PeriodPattern },
 }
 
 /// The warnings that some quantities call for, but for that of the [`ReferencePerson`](Warning::ReferencePerson).
@@ -170,6 +172,7 @@ impl fmt::Display for Warning {
                 "On the way to {}, other equilibria branch off near {place}. The figures keep to the branch that goes straight on, whose stability changes there.",
                 list(quantities)
             ),
+            Self::Periods { pattern } => pattern.fmt(f),
             Self::NotConverged => f.write_str("The search did not converge, so these are not estimates."),
             Self::NotIdentified { parameters } => write!(
                 f,

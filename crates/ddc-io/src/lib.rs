@@ -1,6 +1,6 @@
 //! Data in, and results out.
 //!
-//! [`DataFile`] reads delimited text and Stata files into panels and counts, and [`ModelFile`] reads a
+//! [`DataFile`] reads data files into panels and counts, and [`ModelFile`] reads a
 //! model as JSON. [`ResultTable`], [`ToJson`] and [`save_draws`] export results, and [`Report`] makes a
 //! page with plots. [`save`] and [`load`] keep a fit or a posterior for later. A program that only reads data
 //! can depend on `ddc-data` alone. `ProgressBar`, behind the default feature `progress`, shows a long run in the terminal.
@@ -21,14 +21,17 @@
 
 mod error;
 mod export;
+#[cfg(feature = "progress")]
+mod interrupts;
 mod model_file;
 mod parameter_file;
 #[cfg(feature = "progress")]
 mod progress;
 mod report;
 mod saved;
+mod writing;
 
-pub use ddc_data::{Bins, DataFile, Error, Histories, Place, PlayerColumns, PlayerRow, Row};
+pub use ddc_data::{Bins, Calendar, DataFile, Error, Histories, Place, PlayerColumns, PlayerRow, Row};
 pub use export::{JournalTable, ResultTable, Statistic, ToJson, draws_csv, save_draws};
 pub use model_file::ModelFile;
 pub use parameter_file::save_parameters;
@@ -36,3 +39,4 @@ pub use parameter_file::save_parameters;
 pub use progress::ProgressBar;
 pub use report::{Figure, Report};
 pub use saved::{load, save};
+pub use writing::check_writable;

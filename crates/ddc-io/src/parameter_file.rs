@@ -6,8 +6,8 @@ use ddc_data::engine::PARAMETER_FORMAT_VERSION;
 use ddc_fit::Fit;
 
 use crate::Error;
-use crate::error::write_file;
 use crate::export::escape;
+use crate::writing::write_file;
 
 /// Writes all parameters of a fit as CSV, also of one that has not converged. The columns are `name`, `value`, `fixed` (0 or 1),
 /// `lower` and `upper` (empty without a bound), `std_error`, and `format_version`. Edit it anywhere, and
@@ -38,7 +38,7 @@ pub fn save_parameters(fit: &Fit, path: impl AsRef<Path>) -> Result<(), Error> {
         let [lower, upper, error] = [Some(own.bounds().0), Some(own.bounds().1), error].map(number);
         format!(
             "{},{:?},{},{lower},{upper},{error},{PARAMETER_FORMAT_VERSION}\n",
-            escape::csv(own.name()),
+            escape::exact_csv(own.name()),
             own.value(),
             u8::from(own.is_fixed())
         )

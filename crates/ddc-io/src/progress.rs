@@ -1,10 +1,11 @@
 //! A progress bar.
 
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use ddc_core::{Observer, Progress};
 use indicatif::{ProgressFinish, ProgressStyle};
+
+use crate::interrupts::Watch;
 
 /// Shows a long run on standard error, if that is a terminal. It clears itself when it is dropped.
 ///
@@ -18,7 +19,7 @@ use indicatif::{ProgressFinish, ProgressStyle};
 pub struct ProgressBar {
     bar: indicatif::ProgressBar,
     stage: Mutex<&'static str>,
-    interrupted: Arc<AtomicBool>,
+    watch: Option<Watch>,
 }
 
 impl ProgressBar {
@@ -29,21 +30,17 @@ impl ProgressBar {
         Self {
             bar: indicatif::ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear),
             stage: Mutex::new(""),
-            interrupted: Arc::default(),
+            watch: None,
         }
     }
 
     /// Cancels the run on Ctrl-C, or on the SIGTERM of a batch system, so that it saves its work.
-    /// A second signal ends the process at once, and so does the first once any such bar has been dropped.
+    /// Further signals wait for that too, except a Ctrl-C that comes a second or more later, which ends the process. So does any signal while there is no such bar.
     ///
     /// # Errors
     /// If the handlers cannot be set.
     pub fn cancel_on_interrupt(self) -> std::io::Result<Self> {
-        for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
-            signal_hook::flag::register_conditional_default(signal, self.interrupted.clone())?;
-            signal_hook::flag::register(signal, self.interrupted.clone())?;
-        }
-        Ok(self)
+        Ok(Self { watch: Some(Watch::new()?), ..self })
     }
 }
 
@@ -65,13 +62,6 @@ impl Observer for ProgressBar {
     }
 
     fn cancels(&self) -> bool {
-        self.interrupted.cancels()
-    }
-}
-
-impl Drop for ProgressBar {
-    /// With no run left to cancel, the next signal ends the process.
-    fn drop(&mut self) {
-        self.interrupted.store(true, std::sync::atomic::Ordering::Relaxed);
+        self.watch.as_ref().is_some_and(Watch::has_signal)
     }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
-use crate::error::write_file;
+use crate::writing::write_file;
 
 /// Writes a [`Fit`](ddc_fit::Fit), a [`Posterior`](ddc_mcmc::Posterior), or anything else with serde, as JSON for [`load`].
 ///

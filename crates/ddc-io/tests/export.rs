@@ -81,7 +81,9 @@ fn draws_are_exact_and_keep_the_frozen_layout() {
             .map(str::to_owned)
             .collect::<Vec<_>>()
     };
-    assert_eq!(layout(&files[0]), layout(include_str!("frozen/draws_v1.csv")));
+    let (model, rest): (Vec<String>, Vec<String>) =
+        layout(&files[0]).into_iter().partition(|line| line == "# model = ddc");
+    assert_eq!((model.len(), rest), (1, layout(include_str!("frozen/draws_v1.csv"))));
     assert!(files[0].lines().filter(|line| line.starts_with('#')).all(|line| !line.contains(',')));
 }
 

@@ -54,7 +54,7 @@ fn faults_are_named() {
         ("[-2, 0]", "[-2]", "state 2 and choice 0: it has 1 features, but there are 2 parameters"),
         ("offset", "ofset", "unknown field `ofset`"),
         ("\"discount\"", "\"beta\"", "unknown field `beta`"),
-        ("\"logit\"", "\"logit\", \"scales\": [1]", "unknown field `scales`"),
+        ("\"logit\"", "\"logit\", \"scales\": [1]", "`logit` must have no other field"),
         ("logit", "probit", "unknown variant `probit`"),
         ("\"offset\": -0.5", "\"offset\": -0.5, \"offset\": 1", "duplicate field `offset` at line 11"),
         (r#""state": 2, "choice": 1"#, r#""state": 1e14, "choice": 1"#, "state 3 has no options"),
@@ -69,4 +69,30 @@ fn faults_are_named() {
         let message = message(compiled);
         assert!(message.contains(words), "{message}");
     }
+}
+
+/// As jsonlite's `toJSON` writes lists, with and without `auto_unbox`.
+#[test]
+fn single_values_may_be_boxed_and_lists_of_one_unboxed() {
+    let plain = r#"{"discount":0.9,"parameters":["wage"],"theta":[1],"shocks":{"family":"nested_logit","nests":[[0,1],[2]],"scales":[0.5,1]},"options":[
+        {"state":0,"choice":0,"features":[0],"next":[[0,1]]},{"state":0,"choice":1,"offset":-1,"features":[1],"next":[]},{"state":0,"choice":2,"features":[2],"next":[[0,1]]}]}"#;
+    let boxed = r#"{"format_version":[1],"discount":[0.9],"horizon":{},"parameters":[["wage"]],"theta":[1],"shocks":{"family":["nested_logit"],"nests":[[0,1],[2]],"scales":[0.5,1]},"options":[
+        {"state":[0],"choice":[0],"features":[0],"next":[[[0],[1]]]},{"state":[0],"choice":[1],"offset":[-1],"features":[1],"next":{}},{"state":[0],"choice":[2],"features":[[2]],"next":[[0,1]]}]}"#;
+    let unboxed = r#"{"discount":0.9,"horizon":null,"parameters":"wage","theta":1,"shocks":{"family":"nested_logit","nests":[[0,1],2],"scales":[0.5,1]},"options":[
+        {"state":0,"choice":0,"features":0,"next":[[0,1]]},{"state":0,"choice":1,"offset":-1,"features":1,"next":[]},{"state":0,"choice":2,"features":2,"next":[[0,1]]}]}"#;
+    let value = |text| {
+        let file = ModelFile::from_text(text).unwrap();
+        solve(&file.model.compile().unwrap(), &file.model.parameters().values(), &*file.shocks)
+            .unwrap()
+            .values()[0]
+    };
+    assert_eq!([value(boxed), value(unboxed)], [value(plain); 2]);
+    assert!(
+        message(ModelFile::from_text(&boxed.replace("[0.9]", "[0.9,0.8]")))
+            .contains("found 2 values, but expected one at line 1")
+    );
+    assert!(
+        message(ModelFile::from_text(&boxed.replace("[1],\"discount", "[2],\"discount")))
+            .contains("format version 2")
+    );
 }

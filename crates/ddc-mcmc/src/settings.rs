@@ -140,6 +140,7 @@ pub(crate) fn unknown_transitions(
     }
     let (moves, mut counts) = (Moves::new(panel, problem)?, TransitionCounts::none(problem));
     moves.check()?;
+    moves.check_some(panel)?;
     moves.recount(panel, panel.people().map(|person| person.weight), &mut counts);
     Ok(Some(counts))
 }

@@ -18,7 +18,7 @@
 //! # fn main() {}
 //! ```
 //!
-//! Models, shocks, solvers and optimisers are always there. All features but `lapack` are on by default.
+//! Models, shocks, solvers and optimisers are always there. All features but `excel`, `parquet` and `lapack` are on by default.
 //!
 //! | Feature | Adds |
 //! |---|---|
@@ -27,6 +27,7 @@
 //! | `game` | Dynamic games, which need `ccp` |
 //! | `models` | The models of the literature |
 //! | `data` | Reading data files. It builds no estimator |
+//! | `gzip`, `excel`, `parquet` | Reading those formats too |
 //! | `io`, `progress` | Tables, reports and saved results, which need `data` and `mcmc`; a progress bar |
 //! | `lapack` | Dense factorisations by the system's OpenBLAS |
 

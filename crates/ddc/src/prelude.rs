@@ -8,7 +8,7 @@ pub use ddc_core::{
     PersistentShock, PresentBias, Problem, Process, Real, ShockFamily, Shocks,
 };
 #[cfg(feature = "data")]
-pub use ddc_data::{Bins, DataFile};
+pub use ddc_data::{Bins, Calendar, DataFile};
 #[cfg(feature = "fit")]
 pub use ddc_fit::{
     Criterion, CustomEstimator, Estimator, Fit, LatentTypes, Moment, MonteCarlo, Nfxp, RandomCoefficients,

@@ -4,6 +4,7 @@ mod clusters;
 mod counts;
 mod moves;
 mod panel;
+mod spacing;
 mod transition_counts;
 
 pub use clusters::{Clusters, common_axis};
@@ -13,6 +14,7 @@ pub use panel::{
     Covariate, Observation, Panel, PanelBuilder, Person, covariates, from_sieve_nodes, has_recorded_outcomes,
     numbered_panel, with_drawn_shocks,
 };
+pub use spacing::{PeriodPattern, Spacing};
 pub use transition_counts::{TransitionCounts, by_event};
 
 use crate::{Error, Horizon, Problem};

@@ -155,6 +155,22 @@ impl Moves {
         self.first_impossible.clone().map_or(Ok(()), Err)
     }
 
+    /// The number of observations to which a move, or a recorded outcome, has led.
+    pub fn count(&self) -> usize {
+        let by_observation = self.events.chunks_exact(self.per_observation);
+        by_observation.filter(|events| events.iter().any(|&event| event != NOTHING)).count()
+    }
+
+    /// Checks that the numbering of the panel's periods has not left it without any move.
+    ///
+    /// # Errors
+    /// [`Error::NoTransitions`].
+    pub fn check_some(&self, panel: &Panel) -> Result<(), Error> {
+        let is_empty = self.events.iter().all(|&event| event == NOTHING);
+        let pattern = is_empty.then(|| panel.spacing().pattern()).flatten();
+        pattern.map_or(Ok(()), |pattern| Err(Error::NoTransitions { pattern }))
+    }
+
     /// The events that led to these observations; `None` is a move that the model rules out.
     #[inline]
     pub fn events(&self, observations: Range<usize>) -> impl Iterator<Item = Option<usize>> {

@@ -35,3 +35,4 @@ pub use crate::non_separable::{Contribution, RandomPayoff, Scratch, StatePayoffs
 pub use crate::persistent::{Law, Persistent};
 pub use crate::policy::{policy_by_option, policy_from_options};
 pub use crate::problem::{memo_rows, option_names};
+pub use crate::whole_file::WholeFile;

@@ -3,25 +3,29 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
 use super::Shard;
 use super::digest::Hash;
 use super::identity::Identity;
+use super::lock::Lock;
 use super::stored::Stored;
 use crate::Error;
+use crate::whole_file::WholeFile;
 
 const SIGNATURE: &[u8] = b"ddc checkpoint\r\n";
-const FORMAT_VERSION: u64 = 2;
+const FORMAT_VERSION: u64 = 3;
 
 /// The work of a long run so far. A [`Job`](super::Job) keeps one in a file by itself; a cancelled
 /// run also returns one, to [save](Self::save) or to [resume](super::Job::resume).
 ///
-/// The file holds a signature, a format version, what the run is of, each unit of its work, and a checksum.
+/// The file holds a signature, a format version, how its machine rounds, what the run is of, each unit of its work, and a checksum.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Checkpoint {
     pub(super) identity: Identity,
+    /// That of the machine that wrote it. Versions 1 and 2 do not say.
+    pub(super) rounding: Option<u64>,
     pub(super) shard: Shard,
     pub(super) finished: bool,
     /// By chain, sample or replication.
@@ -52,9 +56,11 @@ impl Checkpoint {
         let damaged = || refusal(path, "it is damaged or cut short");
         let mut body = sound.and_then(|(body, _)| body.get(SIGNATURE.len()..)).ok_or_else(damaged)?;
         match u64::read(&mut body) {
-            Some(1) => Self::decode(Identity::read_version_1(&mut body), &mut body).ok_or_else(damaged),
+            Some(1) => Self::decode(None, Identity::read_version_1(&mut body), &mut body).ok_or_else(damaged),
+            Some(2) => Self::decode(None, Identity::read(&mut body), &mut body).ok_or_else(damaged),
             Some(FORMAT_VERSION) | None => {
-                Self::decode(Identity::read(&mut body), &mut body).ok_or_else(damaged)
+                let rounding = Stored::read(&mut body).ok_or_else(damaged)?;
+                Self::decode(rounding, Identity::read(&mut body), &mut body).ok_or_else(damaged)
             }
             Some(version) => Err(refusal(
                 path,
@@ -65,10 +71,11 @@ impl Checkpoint {
         }
     }
 
-    fn decode(identity: Option<Identity>, from: &mut &[u8]) -> Option<Self> {
+    fn decode(rounding: Option<u64>, identity: Option<Identity>, from: &mut &[u8]) -> Option<Self> {
         let (index, count) = Stored::read(from)?;
         Some(Self {
             identity: identity?,
+            rounding,
             shard: Shard::new(index, count).ok()?,
             finished: bool::read(from)?,
             units: Vec::read(from)?.into_iter().collect(),
@@ -78,10 +85,15 @@ impl Checkpoint {
     /// Writes a file atomically: it goes to a neighbour ending in `.partial`, which then takes its place.
     ///
     /// # Errors
-    /// [`Error::Checkpoint`] if it cannot be written. An earlier file is then as it was.
+    /// [`Error::Checkpoint`] if it cannot be written, or a run is using it. An earlier file is then as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let (path, mut bytes) = (path.as_ref(), SIGNATURE.to_vec());
-        FORMAT_VERSION.write(&mut bytes);
+        let _lock = Lock::take(path.as_ref())?;
+        self.save_under_lock(path.as_ref())
+    }
+
+    pub(super) fn save_under_lock(&self, path: &Path) -> Result<(), Error> {
+        let mut bytes = SIGNATURE.to_vec();
+        (FORMAT_VERSION, self.rounding).write(&mut bytes);
         self.identity.write(&mut bytes);
         ((self.shard.index, self.shard.count), (self.finished, self.units.len())).write(&mut bytes);
         for (unit, work) in &self.units {
@@ -90,14 +102,7 @@ impl Checkpoint {
         }
         Hash::default().mix(&bytes).0.write(&mut bytes);
 
-        let mut partial = path.as_os_str().to_owned();
-        partial.push(".partial");
-        let write = || {
-            let mut file = File::create(&partial)?;
-            file.write_all(&bytes)?;
-            file.sync_all()?;
-            std::fs::rename(&partial, path)
-        };
+        let write = || WholeFile::create(path)?.write(&bytes)?.put_in_place();
         write().map_err(|cause| refusal(path, format!("it cannot be written: {cause}")))
     }
 }

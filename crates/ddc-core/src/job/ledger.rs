@@ -10,8 +10,13 @@ use rayon::prelude::*;
 
 use super::checkpoint::refusal;
 use super::identity::Verdict;
+use super::lock::Lock;
+use super::rounding::rounding;
 use super::{Checkpoint, Identity, Job, Observer, Progress, Shard, Start, Stored};
 use crate::Error;
+
+const OTHER_ROUNDING: &str = "it was made where the system's mathematical library or the linear algebra rounds otherwise, so the result would not be that of one run. \
+    Use one kind of machine, or go on by `Job::accept_other_rounding`";
 
 /// A run's units of work, its file and its observer.
 pub struct Ledger<'a> {
@@ -23,6 +28,7 @@ pub struct Ledger<'a> {
     /// Why that work may be another run's, until it has [proved](Self::prove) not to be.
     doubt: Option<String>,
     saved: Instant,
+    _lock: Option<Lock>,
 }
 
 impl<'a> Ledger<'a> {
@@ -41,8 +47,10 @@ impl<'a> Ledger<'a> {
                 reason: "a shard needs a checkpoint file to keep its work in".into(),
             });
         }
+        let lock = job.path.as_deref().map(Lock::take).transpose()?.flatten();
         let mut checkpoint = Checkpoint {
             identity,
+            rounding: job.path.as_ref().map(|_| rounding()),
             shard: shard.unwrap_or(Shard::WHOLE),
             finished: false,
             units: Default::default(),
@@ -53,6 +61,9 @@ impl<'a> Ledger<'a> {
                 Verdict::Other(reason) => return Err(refusal(path, reason)),
                 Verdict::Unproven(reason) => doubt = Some(reason),
                 Verdict::Same => {}
+            }
+            if !job.accepts_other_rounding && stored.rounding.is_some_and(|stored| stored != rounding()) {
+                return Err(refusal(path, OTHER_ROUNDING));
             }
             Ok(())
         };
@@ -72,13 +83,20 @@ impl<'a> Ledger<'a> {
             Start::File => on_file.unwrap_or_default(),
             Start::Memory(stored) => own(Checkpoint::clone(stored), Path::new("in memory"))?,
             Start::Shards(paths) => {
-                let merged = merge(paths, admit)?;
-                // A file of the whole run holds what an earlier merge went on to do.
-                on_file.unwrap_or((merged, paths[0].clone()))
+                let mut merged = merge(paths, admit)?;
+                // An earlier merge may have gone further than the shards, and they may have since. A unit's record grows with its work.
+                let (earlier, source) = on_file.unwrap_or_else(|| (Default::default(), paths[0].clone()));
+                for (unit, work) in earlier {
+                    if merged.get(&unit).is_none_or(|of_shard| of_shard.len() <= work.len()) {
+                        merged.insert(unit, work);
+                    }
+                }
+                (merged, source)
             }
         };
         checkpoint.units = units;
-        let mut ledger = Self { job, observer, checkpoint, source, doubt, saved: Instant::now() };
+        let mut ledger =
+            Self { job, observer, checkpoint, source, doubt, saved: Instant::now(), _lock: lock };
         if existing.is_none() && ledger.doubt.is_none() {
             ledger.save()?;
         }
@@ -158,7 +176,7 @@ impl<'a> Ledger<'a> {
     }
 
     fn save(&mut self) -> Result<(), Error> {
-        self.job.path.as_ref().map(|path| self.checkpoint.save(path)).transpose()?;
+        self.job.path.as_ref().map(|path| self.checkpoint.save_under_lock(path)).transpose()?;
         self.saved = Instant::now();
         Ok(())
     }
@@ -178,7 +196,10 @@ impl<'a> Ledger<'a> {
             .path
             .as_ref()
             .map_or("the checkpoint of this error".into(), |path| path.display().to_string());
-        Error::Cancelled { checkpoint: Box::new(self.checkpoint.clone()), kept }
+        Error::Cancelled {
+            checkpoint: Box::new(Checkpoint { rounding: Some(rounding()), ..self.checkpoint.clone() }),
+            kept,
+        }
     }
 
     /// Saves the work as complete.

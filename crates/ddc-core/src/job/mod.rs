@@ -4,7 +4,9 @@ mod checkpoint;
 mod digest;
 mod identity;
 mod ledger;
+mod lock;
 mod progress;
+mod rounding;
 mod stored;
 
 use std::fmt;
@@ -73,7 +75,7 @@ impl fmt::Display for Shard {
 /// Where a sampler, a bootstrap or a Monte Carlo study keeps its work, and what it starts from.
 ///
 /// However a run is cut up, by cancelling, crashes or shards, its result is that of one
-/// uninterrupted run at the same SIMD level, bit for bit.
+/// uninterrupted run, bit for bit. Work from a machine that rounds otherwise is refused.
 ///
 /// | Setting | Default |
 /// |---|---|
@@ -89,6 +91,7 @@ pub struct Job {
     path: Option<PathBuf>,
     every: Duration,
     start: Start,
+    accepts_other_rounding: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -100,7 +103,7 @@ enum Start {
 
 impl Default for Job {
     fn default() -> Self {
-        Self { path: None, every: Duration::from_secs(30), start: Start::File }
+        Self { path: None, every: Duration::from_secs(30), start: Start::File, accepts_other_rounding: false }
     }
 }
 
@@ -111,7 +114,7 @@ impl Job {
     }
 
     /// Keeps the work in this file, and goes on from it if it exists. A file that is damaged, or is
-    /// not of this very run, is refused and left untouched.
+    /// not of this very run, is refused and left untouched. So is one that another run is using.
     #[must_use]
     pub fn checkpoint(mut self, path: impl Into<PathBuf>) -> Self {
         self.path = Some(path.into());
@@ -125,6 +128,14 @@ impl Job {
         self
     }
 
+    /// Takes up work from a machine whose mathematical library or linear algebra rounds otherwise. The result is as valid as any, but is no
+    /// longer that of one uninterrupted run.
+    #[must_use]
+    pub fn accept_other_rounding(mut self) -> Self {
+        self.accepts_other_rounding = true;
+        self
+    }
+
     /// Goes on from the work that a cancelled run returned.
     #[must_use]
     pub fn resume(mut self, checkpoint: Checkpoint) -> Self {
@@ -133,7 +144,7 @@ impl Job {
     }
 
     /// Starts from the files of all the shards of a run. One that is missing, repeated or
-    /// unfinished is an error that names it.
+    /// unfinished is an error that names it. Whatever the [`checkpoint`](Self::checkpoint) has beyond the shards' work is kept.
     #[must_use]
     pub fn merge(mut self, shards: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.start = Start::Shards(shards.into_iter().map(Into::into).collect());

@@ -1,9 +1,11 @@
-//! How a text file is laid out, judged from its start.
+//! The separator of a text file, judged from its start.
 
-use std::collections::HashSet;
+use encoding_rs::Encoding;
 
-use super::numbers::{is_missing, is_number, proven_mark};
-use super::records::Scanner;
+use super::format::{Format, Opened};
+use super::layout::{Layout, Line, usual_width};
+use super::records::{LONGEST_LINE, Scanner};
+use super::source::Source;
 use crate::Error;
 use crate::error::unreadable;
 
@@ -11,152 +13,78 @@ use crate::error::unreadable;
 const SEPARATORS: [u8; 5] = [b'\t', b';', b'|', b',', b' '];
 const SAMPLE_LINES: usize = 2000;
 
-#[derive(Clone, Debug)]
-pub(super) struct Dialect {
-    pub(super) separator: u8,
-    /// One for each column; all are empty without a header.
-    pub(super) names: Vec<String>,
-    pub(super) header_line: Option<u64>,
-    pub(super) first_line: u64,
-    pub(super) decimal_mark: Option<char>,
-}
-
-/// A line that is not blank.
-struct Line {
-    number: u64,
-    /// Without a leading `#`.
-    cells: Vec<String>,
-    is_comment: bool,
-    is_quoted: bool,
-}
-
-impl Line {
-    fn numbers(&self) -> usize {
-        self.cells.iter().filter(|cell| is_number(cell)).count()
-    }
-
-    /// How many different words it has.
-    fn words(&self) -> usize {
-        self.cells.iter().filter(|cell| !is_missing(cell) && !is_number(cell)).collect::<HashSet<_>>().len()
-    }
-
-    /// A title or a note has no more numbers than words.
-    fn is_data(&self) -> bool {
-        !self.is_comment && self.numbers() > self.words()
-    }
-}
-
 fn lines(sample: &str, is_all: bool, separator: u8) -> Result<Vec<Line>, Error> {
     let mut lines = Vec::new();
     let scanned = Scanner::new(separator).scan(sample, is_all, |record| {
-        let mut cells: Vec<String> = (0..record.len()).map(|column| record.field(column).into()).collect();
-        let is_comment = record.starts_with_hash() && !is_missing(&cells[0]);
-        if is_comment {
-            cells[0] = cells[0].trim_start_matches('#').trim().trim_matches('"').into();
-            cells.drain(..usize::from(separator == b' ' && cells[0].is_empty()));
+        if !record.is_blank() {
+            let cells = (0..record.len()).map(|column| record.field(column).into()).collect();
+            let mut line = Line::new(record.line, cells, record.starts_with_quote());
+            if separator == b' ' && line.is_comment && line.cells[0].is_empty() {
+                line.cells.remove(0);
+            }
+            lines.push(line);
         }
-        lines.extend((!record.is_blank()).then(|| Line {
-            number: record.line,
-            cells,
-            is_comment,
-            is_quoted: record.starts_with_quote(),
-        }));
         Ok(lines.len() < SAMPLE_LINES)
     });
     // A later fault is reported when its row is read.
     if lines.len() > 1 { Ok(lines) } else { scanned.map(|_| lines) }
 }
 
-/// The commonest number of fields, and how many lines have it. Of equals it takes the later.
-fn usual_width(lines: &[Line]) -> (usize, usize) {
-    let (mut counts, mut best) = (std::collections::HashMap::new(), (0, 0));
-    let has_rows = lines.iter().any(|line| !line.is_comment);
-    for width in lines.iter().filter(|line| !(line.is_comment && has_rows)).map(|line| line.cells.len()) {
-        let count = *counts.entry(width).and_modify(|count| *count += 1).or_insert(1);
-        best = if count >= best.1 { (width, count) } else { best };
-    }
-    best
+/// The lines as one separator cuts them.
+struct Reading {
+    separator: u8,
+    lines: Vec<Line>,
+    /// How many have the usual number of fields, and one more if any of those has a number.
+    agreeing: usize,
+    with_numbers: usize,
 }
 
-impl Dialect {
-    pub(super) fn sniff(sample: &str, is_all: bool) -> Result<Self, Error> {
-        let mut best: Option<((usize, usize), u8, Vec<Line>)> = None;
-        let mut fault = None;
-        for separator in SEPARATORS {
-            let Ok(lines) = lines(sample, is_all, separator).map_err(|error| fault = Some(error)) else {
-                continue;
-            };
-            let (width, agreeing) = usual_width(&lines);
-            // A wrong separator leaves numbers glued together, or cuts them at their decimal commas.
-            let whole = |line: &&Line| {
-                line.cells.len() == width && line.cells.iter().all(|cell| !cell.contains([';', '\t', '|']))
-            };
-            let numbers = lines.iter().filter(whole).filter(|line| line.numbers() > 0).count();
-            let score = if width > 1 { (numbers.min(1) + agreeing, numbers) } else { (0, 0) };
-            if best.as_ref().is_none_or(|best| score > best.0) {
-                best = Some((score, separator, lines));
-            }
+impl Reading {
+    fn new(separator: u8, lines: Vec<Line>) -> Self {
+        let usual = usual_width(&lines);
+        if usual.width <= 1 {
+            return Self { separator, lines, agreeing: 0, with_numbers: 0 };
         }
-        match (best, fault) {
-            (None | Some(((0, 0), ..)), Some(fault)) => Err(fault),
-            (Some((_, separator, lines)), _) if !lines.is_empty() => Ok(Self::of(separator, &lines)),
-            _ => Err(unreadable("it is empty")),
-        }
-    }
-
-    fn of(separator: u8, lines: &[Line]) -> Self {
-        let width = usual_width(lines).0;
-        let first_data = lines.iter().position(Line::is_data).unwrap_or(lines.len()).min(100);
-        // The header is the first line with the most words; in rows of mostly words, it alone has no number.
-        let fits = |&i: &usize| {
-            lines[i].cells.len().abs_diff(width) <= 1
-                && 2 * lines[i].words() >= width.saturating_sub(1).max(1)
+        // A wrong separator leaves numbers glued together, or cuts them at their decimal commas.
+        let whole = |line: &&Line| {
+            line.cells.len() == usual.width && line.cells.iter().all(|cell| !cell.contains([';', '\t', '|']))
         };
-        let header = (0..first_data)
-            .rev()
-            .filter(fits)
-            .max_by_key(|&i| (lines[i].words().min(width), lines[i].cells.len() == width));
-        let header = header.filter(|&i| {
-            lines[i].numbers() == 0 || lines[i + 1..].iter().all(|row| row.words() < lines[i].words())
-        });
-        let rows = &lines[match header {
-            Some(header) => header + 1,
-            None => lines
-                .iter()
-                .position(|line| line.is_data() || line.cells.len() == width && !line.is_comment)
-                .unwrap_or(0),
-        }..];
+        let with_numbers = lines.iter().filter(whole).filter(|line| line.numbers() > 0).count();
+        Self { separator, lines, agreeing: usual.lines + with_numbers.min(1), with_numbers }
+    }
 
-        let mut names = header.map_or(vec![String::new(); width], |i| lines[i].cells.clone());
-        if names.len() + 1 == width && has_row_names(rows) {
-            names.insert(0, String::new());
-        } else if names.len() > width && names[width].is_empty() {
-            names.pop();
-        }
-        let marks: HashSet<char> = rows
-            .iter()
-            .filter(|row| !row.is_comment)
-            .flat_map(|row| &row.cells)
-            .filter_map(|cell| proven_mark(cell))
-            .collect();
-        let usual = matches!(separator, b',' | b' ').then_some('.');
-        Self {
-            separator,
-            names,
-            header_line: header.map(|i| lines[i].number),
-            first_line: header.map_or(rows.first().map_or(1, |row| row.number), |i| lines[i].number + 1),
-            decimal_mark: if marks.len() == 1 { marks.into_iter().next() } else { usual },
-        }
+    fn is_better_than(&self, other: &Self) -> bool {
+        (self.agreeing, self.with_numbers) > (other.agreeing, other.with_numbers)
     }
 }
 
-/// R's `write.table` and pandas give the rows a column that the header lacks: quoted, or counting up.
-fn has_row_names(rows: &[Line]) -> bool {
-    let counts_from = |first: usize| {
-        (first..)
-            .zip(rows)
-            .all(|(count, row)| row.cells.first().is_some_and(|cell| *cell == count.to_string()))
-    };
-    let ends_blank = rows.iter().all(|row| row.cells.last().is_some_and(String::is_empty));
-    !ends_blank && (rows.iter().all(|row| row.is_quoted) || counts_from(0) || counts_from(1))
+fn likeliest(sample: &str, is_all: bool) -> Result<Reading, Error> {
+    let (mut best, mut fault) = (None::<Reading>, None);
+    for separator in SEPARATORS {
+        match lines(sample, is_all, separator).map(|lines| Reading::new(separator, lines)) {
+            Ok(reading) if best.as_ref().is_none_or(|best| reading.is_better_than(best)) => {
+                best = Some(reading)
+            }
+            Ok(_) => {}
+            Err(error) => fault = Some(error),
+        }
+    }
+    match (best, fault) {
+        (None | Some(Reading { agreeing: 0, .. }), Some(fault)) => Err(fault),
+        (Some(reading), _) if !reading.lines.is_empty() => Ok(reading),
+        _ => Err(unreadable("it is empty")),
+    }
+}
+
+pub(super) fn open(source: Source, encoding: Option<&'static Encoding>) -> Result<Opened, Error> {
+    let (mut text, mut sample, mut goes_on) = (source.text(encoding)?, String::new(), true);
+    while goes_on && sample.len() <= LONGEST_LINE {
+        goes_on = text.append_to(&mut sample)?;
+    }
+    text.check(1 + sample.matches('\n').count() as u64)?;
+    drop(text);
+    let Reading { separator, lines, .. } = likeliest(&sample, !goes_on)?;
+    let mut layout = Layout::of(&lines);
+    layout.marks.customary = matches!(separator, b',' | b' ').then_some('.');
+    Ok(Opened { format: Format::Text { source, separator, encoding }, layout })
 }

@@ -6,9 +6,12 @@ use std::hash::Hash;
 
 use ddc_core::{Compiled, Panel};
 
-use super::row::{Cell, Cells, Lookup};
-use super::{DataFile, Row, in_row};
-use crate::{Error, Place};
+use super::cell::Cell;
+use super::panels::in_row;
+use super::pass::Pass;
+use super::row::Cells;
+use super::{DataFile, Row};
+use crate::Error;
 
 #[derive(Clone, Copy, Debug)]
 enum Kept {
@@ -25,6 +28,7 @@ struct Key {
     /// Its place in the order of the file.
     row: usize,
     number: u64,
+    wave: usize,
 }
 
 /// The rows of a file by person and period, so that each knows its [leads](Row::lead) and
@@ -67,8 +71,13 @@ impl<'a> Histories<'a> {
                     all.ids.push(id.to_string());
                     all.ids.len() - 1
                 });
-            let (Place::Line(number) | Place::Observation(number)) = row.place();
-            all.keys.push(Key { person, period: period(row)?, row: all.keys.len(), number });
+            all.keys.push(Key {
+                person,
+                period: period(row)?,
+                row: all.keys.len(),
+                number: row.place().number(),
+                wave: row.wave,
+            });
             for column in columns {
                 all.cells.push(match row.cell(column)? {
                     Cell::Missing => Kept::Missing,
@@ -97,9 +106,10 @@ impl<'a> Histories<'a> {
         }
     }
 
-    pub(super) fn cell(&self, row: usize, position: usize, name: &str) -> Result<Cell<'_>, Error> {
+    pub(super) fn cell(&self, row: usize, position: usize) -> Result<Cell<'_>, Error> {
         let column = self.columns.iter().position(|&kept| kept == position);
         let column = column.ok_or_else(|| {
+            let name = &self.file.columns()[position];
             crate::error::invalid(format!("the column {name:?} was not among those given to `histories`"))
         })?;
         Ok(match self.cells[self.keys[row].row * self.columns.len() + column] {
@@ -121,23 +131,24 @@ impl<'a> Histories<'a> {
             .map(|found| near.start + found)
     }
 
-    pub(super) fn row<'b>(&'b self, lookup: &'b Lookup<'b>, row: usize) -> Row<'b> {
-        Row { lookup, cells: Cells::Kept(self, row), place: self.file.place(self.keys[row].number) }
+    pub(super) fn row<'b>(&'b self, pass: &'b Pass<'b>, row: usize) -> Row<'b> {
+        let Key { number, wave, .. } = self.keys[row];
+        Row { pass, cells: Cells::Kept(self, row), place: self.file.place(number), wave }
     }
 
     /// Visits each person's rows in order, with the identifier and the period.
     ///
     /// # Errors
-    /// Whatever `visit` returns.
+    /// Whatever `visit` returns, or if the columns that it reads leave a decimal mark in doubt.
     pub fn for_each(
         &self,
         mut visit: impl FnMut(&str, i64, &Row<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let lookup = Lookup::new(self.file);
-        self.keys
-            .iter()
-            .enumerate()
-            .try_for_each(|(row, key)| visit(&self.ids[key.person], key.period, &self.row(&lookup, row)))
+        let pass = Pass::new(self.file);
+        for (row, key) in self.keys.iter().enumerate() {
+            visit(&self.ids[key.person], key.period, &self.row(&pass, row))?;
+        }
+        pass.finish()
     }
 
     /// As [`DataFile::partial_panel`].

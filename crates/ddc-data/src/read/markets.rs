@@ -1,6 +1,6 @@
 //! The markets of a game, from a row for each market or for each player.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use ddc_game::{CompiledGame, Game, GameState, Markets, MarketsBuilder, StateOf};
 
@@ -31,6 +31,7 @@ pub struct PlayerColumns<'a, G: Game> {
     player: &'a str,
     names: Option<&'a [&'a str]>,
     absent: Option<Move<G>>,
+    is_unbalanced: bool,
 }
 
 #[derive(Debug)]
@@ -43,7 +44,7 @@ impl<'a, G: Game> PlayerColumns<'a, G> {
     /// Those of the market's identifier, the period and the player. Unless the players are [`named`](Self::named), all must be of one group,
     /// and the identifiers that a market has take its places in the order in which they first appear.
     pub fn new(id: &'a str, period: &'a str, player: &'a str) -> Self {
-        Self { id, period, player, names: None, absent: None }
+        Self { id, period, player, names: None, absent: None, is_unbalanced: false }
     }
 
     /// What the column calls each of the game's players, in order and in any letter case.
@@ -52,11 +53,19 @@ impl<'a, G: Game> PlayerColumns<'a, G> {
         Self { names: Some(names), ..self }
     }
 
-    /// The position and the choice of a player without a row, such as a firm that stays out. Without this, every player needs one. A period in
-    /// which a market has no row at all stays missing.
+    /// The position and the choice of a player without a row, such as a firm that stays out. Without this, every player needs one.
+    ///
+    /// A market in which all players stay out still needs a row for one of them, or only the periods in which someone acts would count. So each market must
+    /// have a row in each of the file's periods, unless the file is [`unbalanced`](Self::unbalanced). A market that has no row at all cannot be missed.
     #[must_use]
     pub fn absent(self, position: G::Position, choice: G::Choice) -> Self {
         Self { absent: Some(Move { position, choice }), ..self }
+    }
+
+    /// Says that a period in which a market has no row was not observed, whatever its players did.
+    #[must_use]
+    pub fn unbalanced(self) -> Self {
+        Self { is_unbalanced: true, ..self }
     }
 }
 
@@ -106,6 +115,27 @@ impl<G: Game> Placed<G> {
 
 fn fault(place: Place, reason: String) -> Error {
     Error::Market { place, cause: ddc_game::Error::InvalidRequest { reason } }
+}
+
+/// Checks that each market has a row in each of the file's periods.
+fn check_balanced<G: Game>(all: &[Gathered<G>]) -> Result<(), Error> {
+    let periods: BTreeSet<i64> = all.iter().map(|gathered| gathered.period).collect();
+    let mut by_market = HashMap::<&str, BTreeSet<i64>>::new();
+    for gathered in all {
+        by_market.entry(&gathered.id).or_default().insert(gathered.period);
+    }
+    let Some(Gathered { id, place, .. }) =
+        all.iter().find(|gathered| by_market[gathered.id.as_str()].len() < periods.len())
+    else {
+        return Ok(());
+    };
+    let period = periods.difference(&by_market[id.as_str()]).next().copied().unwrap_or_default();
+    Err(fault(
+        *place,
+        format!(
+            "market {id} has no row in period {period}. If all its players stayed out, give a row for one of them, since dropping such periods biases the estimates; if it was not observed, say `unbalanced`"
+        ),
+    ))
 }
 
 impl<G: Game> PlayerColumns<'_, G> {
@@ -179,7 +209,7 @@ impl DataFile {
         let mut placed = Placed { markets: game.markets(), places: Vec::new() };
         self.for_each(|row| {
             let (state, choices) = read(row)?;
-            placed.push(row.place(), &row.identifier(id)?, row.whole(period)?, &state, &choices)
+            placed.push(row.place(), &row.identifier(id)?, row.period(period)?, &state, &choices)
         })?;
         placed.build()
     }
@@ -201,7 +231,8 @@ impl DataFile {
     /// ```
     ///
     /// # Errors
-    /// As [`markets`](Self::markets), or if a player is unknown, has two rows or none, or the rows of one market and period disagree.
+    /// As [`markets`](Self::markets), or if a player is unknown, has two rows or none, the rows of one market and period disagree, or with
+    /// [`absent`](PlayerColumns::absent) a market lacks a period.
     pub fn markets_by_player<G: Game>(
         &self,
         game: &CompiledGame<G>,
@@ -212,7 +243,7 @@ impl DataFile {
         let (mut all, mut numbers, mut seen) = (Vec::<Gathered<G>>::new(), HashMap::new(), HashMap::new());
         self.for_each(|row| {
             let (id, period, place) =
-                (row.identifier(columns.id)?.into_owned(), row.whole(columns.period)?, row.place());
+                (row.identifier(columns.id)?.into_owned(), row.period(columns.period)?, row.place());
             let player = columns.player_of(row, game.players(), seen.entry(id.clone()).or_default())?;
             let PlayerRow { market, position, choice } = read(row)?;
             let number = *numbers.entry((id.clone(), period)).or_insert(all.len());
@@ -243,6 +274,9 @@ impl DataFile {
                 None => Ok(()),
             }
         })?;
+        if columns.absent.is_some() && !columns.is_unbalanced {
+            check_balanced(&all)?;
+        }
         let mut placed = Placed { markets: game.markets(), places: Vec::new() };
         for Gathered { id, period, place, market, moves } in all {
             let (mut state, mut choices) = (GameState::new(market, Vec::new()), Vec::new());

@@ -2,6 +2,15 @@
 
 const MISSING: [&str; 10] = ["", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "NULL", "#NULL!"];
 
+pub(super) const AMBIGUOUS: &str = "a number whose mark cannot separate thousands; save the file without thousands separators, or set `decimal_mark`";
+
+/// Whether a field is like `#REF!` or `#NAME?`.
+pub(super) fn is_spreadsheet_error(field: &str) -> bool {
+    field.starts_with('#')
+        && field.ends_with(['!', '?'])
+        && !field.contains(|c: char| c.is_lowercase() || c.is_whitespace())
+}
+
 /// Whether a field is a missing value, Stata's `.a` to `.z` among them.
 #[inline]
 pub(super) fn is_missing(field: &str) -> bool {
@@ -39,9 +48,40 @@ pub(super) fn is_number(field: &str) -> bool {
     with_either_mark(field).is_some()
 }
 
+/// The mark of a number that has one.
+pub(super) struct Marked {
+    pub(super) mark: char,
+    pub(super) is_ambiguous: bool,
+}
+
+impl Marked {
+    #[inline]
+    pub(super) fn of(field: &str) -> Option<Self> {
+        let mark = field.bytes().find(|byte| matches!(byte, b'.' | b','))?.into();
+        is_number(field).then(|| Self { mark, is_ambiguous: may_be_thousands(field) })
+    }
+}
+
 /// The decimal mark that a field proves.
 pub(super) fn proven_mark(field: &str) -> Option<char> {
-    with_either_mark(field)?.1.filter(|_| !may_be_thousands(field))
+    Marked::of(field).filter(|marked| !marked.is_ambiguous).map(|marked| marked.mark)
+}
+
+/// The decimal that a number of single precision stands for: 0.7, and not 0.699999988.
+pub(super) fn widened(single: f32) -> f64 {
+    if single.fract() == 0.0 && single.abs() <= 16_777_216.0 {
+        return single.into();
+    }
+    let shortest = format!("{single:e}");
+    let digits = shortest.bytes().take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).count();
+    // A long whole number, such as an identifier, is no rounded decimal.
+    let decimal = shortest.parse().ok().filter(|_| digits <= 7 || single.fract() != 0.0);
+    decimal.unwrap_or(single.into())
+}
+
+/// A number to the 15 digits that a spreadsheet shows: 0.8, and not 0.7999999999999999.
+pub(super) fn to_15_digits(number: f64) -> f64 {
+    if number.fract() == 0.0 { number } else { format!("{number:.14e}").parse().unwrap_or(number) }
 }
 
 /// A finite number, in a file whose decimal mark is `known`. An error says what was expected.
@@ -57,11 +97,9 @@ pub(super) fn parse(field: &str, known: Option<char>) -> Result<f64, &'static st
         {
             Ok(number)
         }
-        Some(_) if known.is_none() => Err(
-            "a number whose mark cannot separate thousands; save the file without thousands separators, or set `decimal_mark`",
-        ),
+        Some(_) if known.is_none() => Err(AMBIGUOUS),
         Some(_) if known == Some(',') => {
-            Err("a number with a decimal comma, like the file's others, and without thousands separators")
+            Err("a number with a decimal comma, like the column's others, and without thousands separators")
         }
         Some(_) => Err("a number with a decimal point, and without thousands separators"),
         None if field.chars().all(is_grouped) && field.chars().any(|c| c.is_ascii_digit()) => {

@@ -39,16 +39,33 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// The same with the spaces and line ends inside its quotes.
+    pub(super) fn verbatim(&self, column: usize) -> Cow<'a, str> {
+        let raw = self.text[self.fields[column].clone()].trim();
+        match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            Some(inner) => inner.replace("\"\"", "\"").into(),
+            None => raw.into(),
+        }
+    }
+
     pub(super) fn is_blank(&self) -> bool {
         (0..self.len()).all(|column| self.field(column).is_empty())
     }
 
+    #[inline]
+    fn starts_with(&self, byte: u8) -> bool {
+        self.fields
+            .first()
+            .is_some_and(|first| !first.is_empty() && self.text.as_bytes()[first.start] == byte)
+    }
+
+    #[inline]
     pub(super) fn starts_with_hash(&self) -> bool {
-        self.text.trim_start().starts_with('#')
+        self.starts_with(b'#')
     }
 
     pub(super) fn starts_with_quote(&self) -> bool {
-        self.text.trim_start().starts_with('"')
+        self.starts_with(b'"')
     }
 }
 

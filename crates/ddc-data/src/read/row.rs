@@ -1,67 +1,34 @@
 //! One row of a file, read by the names of its columns.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
 
+use super::Bins;
+use super::cell::{Cell, Fields};
 use super::histories::Histories;
-use super::numbers::{is_missing, parse, whole_identifier};
+use super::numbers::{is_spreadsheet_error, parse, whole_identifier};
+use super::pass::Pass;
 use super::records::Record;
-use super::stata::Stata;
-use super::{Bins, DataFile};
 use crate::{Error, Place};
 
 /// Beyond this, not every whole number is an `f64`.
 const LARGEST_WHOLE: f64 = (1u64 << 53) as f64;
 
-#[derive(Clone, Debug)]
-pub(super) enum Cell<'a> {
-    Missing,
-    Number(f64),
-    Text(Cow<'a, str>),
-}
-
-impl<'a> Cell<'a> {
-    #[inline]
-    pub(super) fn of_text(text: Cow<'a, str>) -> Self {
-        if is_missing(&text) { Self::Missing } else { Self::Text(text) }
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Cells<'a> {
     Text(Record<'a>),
-    Stata(&'a Stata, &'a [u8]),
+    Typed(&'a dyn Fields),
     /// The row at this place in the order of people and periods.
     Kept(&'a Histories<'a>, usize),
 }
 
-/// The columns that one pass has asked for, so that a wide file is not searched in every row.
-#[derive(Debug)]
-pub(super) struct Lookup<'a> {
-    file: &'a DataFile,
-    found: RefCell<Vec<(Box<str>, usize)>>,
-}
-
-impl<'a> Lookup<'a> {
-    pub(super) fn new(file: &'a DataFile) -> Self {
-        Self { file, found: RefCell::default() }
-    }
-
-    #[inline]
-    fn position(&self, name: &str) -> Result<usize, Error> {
-        if let Some(known) = self.found.borrow().iter().find(|known| *known.0 == *name) {
-            return Ok(known.1);
-        }
-        self.file.position(name).inspect(|&position| self.found.borrow_mut().push((name.into(), position)))
-    }
-}
-
-/// One row of a [`DataFile`]. A missing value is an error, never a zero.
+/// One row of a [`DataFile`](super::DataFile). A missing value is an error, never a zero.
 #[derive(Clone, Copy, Debug)]
 pub struct Row<'a> {
-    pub(super) lookup: &'a Lookup<'a>,
+    pub(super) pass: &'a Pass<'a>,
     pub(super) cells: Cells<'a>,
     pub(super) place: Place,
+    /// Which of a wide row's periods it is.
+    pub(super) wave: usize,
 }
 
 impl<'a> Row<'a> {
@@ -70,13 +37,39 @@ impl<'a> Row<'a> {
         self.place
     }
 
+    /// The file's own column behind a position. In wide form the period has none, nor has a variable that a wave lacks.
+    #[inline]
+    pub(super) fn stored(&self, position: usize) -> Option<usize> {
+        self.pass.file.wide.as_ref().map_or(Some(position), |wide| wide.stored(position, self.wave))
+    }
+
+    #[inline]
+    pub(super) fn cell_at(&self, position: usize) -> Result<Cell<'a>, Error> {
+        match (self.cells, self.stored(position)) {
+            (Cells::Kept(histories, row), _) => histories.cell(row, position),
+            (Cells::Text(record), Some(column)) => Ok(Cell::of_text(record.field(column))),
+            (Cells::Typed(fields), Some(column)) => fields.cell(column),
+            (_, None) => Ok(self
+                .pass
+                .file
+                .wide
+                .as_ref()
+                .map_or(Cell::Missing, |wide| wide.unstored(position, self.wave))),
+        }
+    }
+
     #[inline]
     pub(super) fn cell(&self, column: &str) -> Result<Cell<'a>, Error> {
-        let position = self.lookup.position(column)?;
-        match self.cells {
-            Cells::Text(record) => Ok(Cell::of_text(record.field(position))),
-            Cells::Stata(file, observation) => Ok(file.cell(observation, position)),
-            Cells::Kept(histories, row) => histories.cell(row, position, column),
+        self.cell_at(self.pass.position(column)?)
+    }
+
+    /// A name, which may be `NA`, and whose quotes may hold spaces and line ends.
+    pub(super) fn verbatim(&self, column: &str) -> Result<Cow<'a, str>, Error> {
+        match (self.cells, self.stored(self.pass.position(column)?)) {
+            (Cells::Text(record), Some(stored)) if !record.verbatim(stored).is_empty() => {
+                Ok(record.verbatim(stored))
+            }
+            _ => self.text(column),
         }
     }
 
@@ -88,10 +81,18 @@ impl<'a> Row<'a> {
             Ok(Cell::Text(text)) => format!("{:?}", shortened(&text, 40)),
             Err(error) => return error,
         };
+        let file = self.pass.file;
+        let stored = self
+            .pass
+            .position(column)
+            .ok()
+            .filter(|_| file.wide.is_some())
+            .and_then(|position| self.stored(position));
+        let column = stored.map_or(column, |stored| &file.layout.names[stored]);
         Error::Field { place: self.place, column: column.into(), found, expected: expected.into() }
     }
 
-    /// Whether a field is empty, or is `NA`, `.`, `NaN` or the like.
+    /// Whether a field is empty, or is `NA`, `.`, `NaN` or the like. A string of a Stata or Parquet file is missing only if it is empty.
     ///
     /// # Errors
     /// If there is no such column.
@@ -106,11 +107,12 @@ impl<'a> Row<'a> {
     pub fn text(&self, column: &str) -> Result<Cow<'a, str>, Error> {
         match self.cell(column)? {
             Cell::Missing => Err(self.unexpected(column, "a value")),
-            Cell::Number(number) => Ok(self
-                .lookup
-                .file
-                .label(self.lookup.position(column)?, number)
-                .map_or_else(|| number.to_string().into(), Into::into)),
+            Cell::Number(number) => {
+                let label = self
+                    .stored(self.pass.position(column)?)
+                    .and_then(|stored| self.pass.file.label(stored, number));
+                Ok(label.unwrap_or_else(|| number.to_string().into()))
+            }
             Cell::Text(text) => Ok(text),
         }
     }
@@ -123,7 +125,7 @@ impl<'a> Row<'a> {
         match self.cell(column)? {
             Cell::Number(number) => Ok(number.to_string().into()),
             Cell::Text(text) if text.bytes().all(|byte| byte.is_ascii_digit()) => Ok(text),
-            Cell::Text(text) if !(text.starts_with('#') && text.ends_with(['!', '?'])) => {
+            Cell::Text(text) if !is_spreadsheet_error(&text) => {
                 Ok(whole_identifier(&text).map_or(text, |whole| whole.to_string().into()))
             }
             _ => Err(self.unexpected(column, "an identifier")),
@@ -136,12 +138,17 @@ impl<'a> Row<'a> {
     /// If there is no such column, or the field is no such number, or could be read as two different ones.
     #[inline]
     pub fn number(&self, column: &str) -> Result<f64, Error> {
-        let number = match self.cell(column)? {
-            Cell::Missing => Err("a number"),
-            Cell::Number(number) => Ok(number),
-            Cell::Text(text) => parse(&text, self.lookup.file.decimal_mark),
-        };
-        number.map_err(|expected| self.unexpected(column, expected))
+        let (position, file) = (self.pass.position(column)?, self.pass.file);
+        let fault = |expected: &str| self.unexpected(column, expected);
+        match self.cell_at(position)? {
+            Cell::Missing => Err(fault("a number")),
+            Cell::Number(number) if number.is_finite() => Ok(number),
+            Cell::Number(_) => Err(fault("a finite number")),
+            Cell::Text(text) if file.decimal_mark.is_some() => parse(&text, file.decimal_mark).map_err(fault),
+            Cell::Text(text) => {
+                self.pass.evidence.number(&file.layout.marks, self.stored(position), &text, fault)
+            }
+        }
     }
 
     /// A whole number of any integer type. It may be written as `3.0` or `3e+00`.
@@ -209,7 +216,7 @@ impl<'a> Row<'a> {
                 "leads and lags need the rows in order: read the file with `histories`",
             ));
         };
-        Ok(histories.neighbour(row, periods).map(|other| histories.row(self.lookup, other)))
+        Ok(histories.neighbour(row, periods).map(|other| histories.row(self.pass, other)))
     }
 
     /// The same person's row so many periods earlier.

@@ -11,6 +11,8 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use crate::Error;
 
 const CHUNK: usize = 1 << 20;
+/// How many bytes tell the format.
+pub(super) const START: u64 = 512;
 
 pub(super) trait Bytes: Read + Seek {}
 impl<T: Read + Seek> Bytes for T {}
@@ -19,7 +21,16 @@ impl<T: Read + Seek> Bytes for T {}
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     path: PathBuf,
-    memory: Option<Arc<[u8]>>,
+    memory: Option<Memory>,
+}
+
+#[derive(Clone, Debug)]
+struct Memory(Arc<Vec<u8>>);
+
+impl AsRef<[u8]> for Memory {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
 }
 
 impl Source {
@@ -27,13 +38,19 @@ impl Source {
         let mut source = Self { path: path.into(), memory: None };
         if !std::fs::metadata(path).map_err(source.failure())?.is_file() {
             // A pipe can be read only once.
-            source.memory = Some(std::fs::read(path).map_err(source.failure())?.into());
+            source.memory = Some(Memory(std::fs::read(path).map_err(source.failure())?.into()));
         }
         Ok(source)
     }
 
     pub(super) fn from_bytes(bytes: Vec<u8>) -> Self {
-        Self { path: "the data in memory".into(), memory: Some(bytes.into()) }
+        Self { path: "the data in memory".into(), memory: Some(Memory(bytes.into())) }
+    }
+
+    /// The same file, expanded.
+    #[cfg(feature = "gzip")]
+    pub(super) fn with_content(&self, bytes: Vec<u8>) -> Self {
+        Self { path: self.path.clone(), ..Self::from_bytes(bytes) }
     }
 
     pub(super) fn failure(&self) -> impl Fn(std::io::Error) -> Error + use<> {
@@ -52,12 +69,13 @@ impl Source {
 
     pub(super) fn start(&self) -> Result<Vec<u8>, Error> {
         let mut start = Vec::new();
-        self.bytes()?.take(128).read_to_end(&mut start).map_err(self.failure())?;
+        self.bytes()?.take(START).read_to_end(&mut start).map_err(self.failure())?;
         Ok(start)
     }
 
     pub(super) fn text(&self, encoding: Option<&'static Encoding>) -> Result<Text<'_>, Error> {
-        let start = self.start()?;
+        let mut start = self.start()?;
+        start.truncate(128);
         let zeros = |first: usize| start.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
         // Text in UTF-16 without a mark has a zero beside each plain letter.
         let unmarked = [(UTF_16LE, 1), (UTF_16BE, 0)]
@@ -82,6 +100,8 @@ impl Source {
 enum Stop {
     End,
     Malformed(&'static Encoding),
+    /// No text has a zero.
+    Binary,
 }
 
 /// Decodes a chunk at a time. The encoding is settled by the first byte that is not ASCII.
@@ -123,8 +143,11 @@ impl Text<'_> {
         text.reserve(3 * self.raw.len() + 16);
         let (result, _) = decoder.decode_to_string_without_replacement(&self.raw, text, last);
         let zero = text[before..].find('\0').inspect(|zero| text.truncate(before + zero));
-        let sound = result == DecoderResult::InputEmpty && zero.is_none();
-        self.stop = if sound { last.then_some(Stop::End) } else { Some(Stop::Malformed(decoder.encoding())) };
+        self.stop = match result {
+            _ if zero.is_some() => Some(Stop::Binary),
+            DecoderResult::InputEmpty => last.then_some(Stop::End),
+            _ => Some(Stop::Malformed(decoder.encoding())),
+        };
         Ok(self.stop.is_none())
     }
 
@@ -135,20 +158,10 @@ impl Text<'_> {
                 "line {line} is not text in {}; save the file as text in UTF-8",
                 encoding.name()
             ))),
+            Some(Stop::Binary) => Err(crate::error::unreadable(format!(
+                "line {line} is not text: the file is damaged, or of a binary format that is not read; save the data as CSV"
+            ))),
             _ => Ok(()),
         }
     }
-}
-
-/// A whole text file, whose encoding is found as a [`DataFile`](crate::DataFile)'s is.
-///
-/// ```no_run
-/// println!("{}", ddc_data::read_text("model.json")?);
-/// # Ok::<(), ddc_data::Error>(())
-/// ```
-///
-/// # Errors
-/// If it cannot be read, or is not text.
-pub fn read_text(path: impl AsRef<std::path::Path>) -> Result<String, Error> {
-    Source::open(path.as_ref())?.read_to_string()
 }

@@ -12,7 +12,7 @@ use ndarray::Axis;
 
 use super::nfxp;
 use crate::error::Error;
-use crate::fit::{ChoiceTable, Description, Fit, FittedModel, LogLikelihood, Theory, Wages};
+use crate::fit::{ChoiceTable, Description, Fit, FittedModel, LogLikelihood, PeriodReport, Theory, Wages};
 use crate::inference::people::{self, Support};
 use crate::inference::{DERIVATIVE_STEP, Identification, Procedure, Sandwich, Units, infer, of_likelihood};
 use crate::likelihood::{
@@ -308,6 +308,13 @@ impl Procedure for Prepared<'_> {
         let (mut wages, mut model) = (Wages::default(), FittedModel::new(structure, &found.values())?);
         if let Some(panel) = panel {
             model.note_covariates(panel);
+            let spacing = panel.spacing();
+            PeriodReport::add(
+                spacing,
+                self.setup.transitions_used(spacing),
+                &mut found.details,
+                &mut found.warnings,
+            );
             for wage in (0..panel.observations().len()).filter_map(|at| panel.wage(at)) {
                 wages = Wages { count: wages.count + 1, log_sum: wages.log_sum + wage.ln() };
             }
@@ -350,6 +357,7 @@ impl Procedure for Prepared<'_> {
                 wages,
                 digest: 0,
                 is_weighted: false,
+                has_grouped_terms: false,
             }),
             model: Some(model),
             choices: Some(ChoiceTable::new(structure.models.first(), counts, &expected)),

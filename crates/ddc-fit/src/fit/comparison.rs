@@ -53,8 +53,8 @@ impl Fit {
         )
     }
 
-    /// Akaike's criterion, 2k − 2·ln L, where k counts the free parameters. Lower is better. L includes the transitions if they were estimated, so
-    /// compare only fits that agree in that. There is none for a pseudo-likelihood, for moments, or with sampling weights.
+    /// Akaike's criterion, 2k − 2·ln L, where k counts the free parameters. Lower is better. L includes the transitions if they were estimated, and
+    /// the first states of a game's markets if those tell of their types, so compare only fits that agree in that. There is none for a pseudo-likelihood, for moments, or with sampling weights.
     pub fn aic(&self) -> Option<f64> {
         self.penalised(2.0)
     }

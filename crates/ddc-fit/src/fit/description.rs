@@ -41,6 +41,9 @@ pub(crate) struct LogLikelihood {
     /// Whether such data have sampling weights.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_weighted: bool,
+    /// Whether each term of a criterion adds up several observations, such as those of a market.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_grouped_terms: bool,
 }
 
 impl LogLikelihood {

@@ -98,6 +98,7 @@ impl fmt::Display for Fit {
         facts.extend(
             aside.map(|count| format!("of which {} serve the first stage only", (count * 1e3).round() / 1e3)),
         );
+        facts.extend(self.periods_label());
         write!(f, "\n{table}{}, {}", facts.join(", "), self.standard_errors_label())
     }
 }

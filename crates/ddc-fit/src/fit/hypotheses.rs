@@ -101,10 +101,16 @@ impl Fit {
         Err(Error::cannot(reason))
     }
 
+    /// Whether its errors allow for a dependence that its likelihood ignores. A criterion whose term is a person's joint likelihood ignores none.
+    fn allows_for_dependence(&self) -> bool {
+        let is_grouped =
+            self.description.log_likelihood.is_some_and(|likelihood| likelihood.has_grouped_terms);
+        self.standard_error_kind().is_by_person() && (self.description.choices.is_some() || is_grouped)
+    }
+
     /// What a likelihood ratio for these values of some parameters must be multiplied by, to allow for errors by person.
     pub(crate) fn ratio_factor(&self, held: &[&Parameter]) -> Result<f64, Error> {
-        // A criterion with one term for each person allows for them already.
-        if !self.standard_error_kind().is_by_person() || self.description.choices.is_none() {
+        if !self.allows_for_dependence() {
             return Ok(1.0);
         }
         let (mut positions, mut gaps) = (Vec::new(), Vec::new());
@@ -147,13 +153,15 @@ impl Fit {
                 choices.is_none() && others.is_none() && self.observations() == restricted.observations()
             }
         };
-        let types = |fit: &Self| fit.description.model.as_ref().map(|model| model.type_count());
+        let types = |fit: &Self| match &fit.description.model {
+            Some(model) => model.type_count(),
+            None => fit.type_probabilities().map_or(1, |types| types.probabilities.ncols()),
+        };
         let models = self.description.model.as_ref().zip(restricted.description.model.as_ref());
         let unidentified = |warning: &Warning| matches!(warning, Warning::NotIdentified { .. });
         let gain = full.total() - special.total();
         let freedom = self.common.dimension.saturating_sub(restricted.common.dimension);
-        let is_by_person =
-            |fit: &Self| fit.standard_error_kind().is_by_person() && fit.description.choices.is_some();
+        let is_by_person = Self::allows_for_dependence;
         let held = self.held_by(restricted);
         let reason = if !same_choices
             || full.digest != special.digest

@@ -110,6 +110,11 @@ pub(crate) trait Procedure: Sync {
         None
     }
 
+    /// Whether each term of its likelihood adds up observations that need not be independent.
+    fn has_grouped_terms(&self, _report: &Self::Report) -> bool {
+        false
+    }
+
     /// What the people say of each parameter, if they have several observations each. It takes the criterion at the estimates.
     fn supports(
         &self,
@@ -173,10 +178,16 @@ pub(crate) fn infer<P: Procedure>(
         warnings.extend(starts.doubt());
         let supports =
             if kind.is_by_person() { procedure.supports(&mut criterion, &found, &identified)? } else { None };
-        let mut draws = None;
+        let keeps_curvature = kind.is_by_person() && procedure.has_grouped_terms(&report);
+        let (mut draws, mut curvature) = (None, None);
         let spread = match kind {
             StandardErrors::Omitted => None,
             StandardErrors::Bootstrap(samples) => {
+                if keeps_curvature {
+                    let sandwich =
+                        procedure.sandwich(&mut criterion, &found, &identified, StandardErrors::Hessian);
+                    curvature = sandwich.ok().map(|sandwich| sandwich.slopes);
+                }
                 let (units, identity) = procedure.resampling()?;
                 let bootstrap = Bootstrap { settings, samples, shard, units, identity };
                 let refit = |resample| refit(procedure, resample, &found, &identified);
@@ -187,6 +198,7 @@ pub(crate) fn infer<P: Procedure>(
                 if kind != StandardErrors::Bhhh {
                     later_warnings.extend(procedure.doubt(&mut criterion, &found, &identified, &sandwich));
                 }
+                curvature = keeps_curvature.then(|| sandwich.slopes.clone());
                 // The clusters' scores sum to zero, which costs one of them.
                 let correction = clusters.map_or(1.0, |count| (count as f64 / (count - 1) as f64).sqrt());
                 sandwich.spread(&found, &identified)?.map(|spread| spread * correction)
@@ -201,6 +213,9 @@ pub(crate) fn infer<P: Procedure>(
         if let Some((sampling, supports)) = sampling.as_mut().zip(supports) {
             sampling.keep_independent(&found, &identified);
             later_warnings.extend(people::judge(sampling, &supports, &found));
+        }
+        if let Some((sampling, slopes)) = sampling.as_mut().zip(curvature) {
+            sampling.independent = Sandwich { slopes, filling: None }.spread(&found, &identified)?;
         }
         warnings.extend(maxima::sort(procedure, &mut starts, &found, &identified, sampling.as_ref())?);
     }

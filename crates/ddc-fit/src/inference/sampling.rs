@@ -51,7 +51,7 @@ pub(crate) struct Sampling {
     pub(crate) draws: Option<Draws>,
     /// Beside errors by person: what `spread` would be if a person's observations were independent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    independent: Option<Array2<f64>>,
+    pub(super) independent: Option<Array2<f64>>,
     /// With clusters, the degrees of freedom of Student's t: one less than their number.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) freedom: Option<usize>,

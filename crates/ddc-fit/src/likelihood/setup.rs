@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use ddc_core::engine::{Digest, Models, Moves, Primitives, common_axis, covariates, pooled_counts};
-use ddc_core::{Clusters, Counts, Panel, Parameter, Parameters, Problem, Role, Shocks, TransitionCounts};
+use ddc_core::{
+    Clusters, Counts, Panel, Parameter, Parameters, Problem, Role, Shocks, Spacing, TransitionCounts,
+};
 use ndarray::Array2;
 
 use super::hidden::{HiddenPrediction, seen_counts};
@@ -187,6 +189,17 @@ impl Setup {
             .ok_or_else(|| Error::cannot(format!("{purpose} a panel, and only counts were given")))
     }
 
+    /// How many of the panel's transitions enter the likelihood. A filter carries its beliefs over each.
+    pub(crate) fn transitions_used(&self, spacing: Spacing) -> usize {
+        let problem = self.structure.models.first();
+        match &self.moves {
+            SeenMoves::Common(moves) => moves.count(),
+            SeenMoves::ByType(by_type) => by_type[0].count(),
+            _ if problem.is_serial() || problem.has_hidden_part() => spacing.transitions(),
+            _ => 0,
+        }
+    }
+
     pub(crate) fn clusters(&self) -> Option<&Clusters> {
         self.panel.as_ref()?.clusters()
     }
@@ -274,6 +287,9 @@ fn see_moves(
         _ if !unknown => Ok(SeenMoves::Nothing),
         (_, Some(panel), _) => {
             let moves = Moves::new(panel, &problems[0])?;
+            if how != Some(Transitions::Joint) {
+                moves.check_some(panel)?;
+            }
             Ok(moves.check().map(|()| SeenMoves::Common(moves))?)
         }
         (_, _, Some(counts)) => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ddc_ccp::FittedFirstStage;
 use ddc_fit::{Criterion, FirstSteps, Notes, SearchStart, TypeProbabilities, Warning};
 use ddc_math::special::chi_square_quantile;
-use ddc_optim::{LogDensity, Optimiser, Stop};
+use ddc_optim::{LogDensity, Optimiser};
 use ndarray::{Array2, Axis};
 
 use super::GameMethod;
@@ -130,16 +130,13 @@ impl GameCriterion {
         let steps =
             Steps { setup, draw: end.objective.draw.clone(), optimiser: Optimiser::new().tolerance(1e-2) };
         let point = end.point.clone();
-        let better = self
-            .two_steps(&steps, &point, false)
-            .and_then(|mut first| steps.efficient(self.start_of_efficient(&mut first)?, first.point));
-        if let Ok(mut better) = better
-            && better.search.stop == Stop::Converged
-        {
-            let likelihood_ratio = 2.0 * (better.objective.value(&better.point)? - reached);
-            if likelihood_ratio > chi_square_quantile(0.999, dimension.max(1) as f64) {
-                notes.warn(Warning::LikelierEquilibrium { likelihood_ratio });
-            }
+        let better = self.two_steps(&steps, &point, false).and_then(|mut first| {
+            let mut better = steps.near_efficient(self.start_of_efficient(&mut first)?, first.point)?;
+            Ok(better.objective.value(&better.point)?)
+        });
+        let likelihood_ratio = 2.0 * (better.unwrap_or(reached) - reached);
+        if likelihood_ratio > chi_square_quantile(0.999, dimension.max(1) as f64) {
+            notes.warn(Warning::LikelierEquilibrium { likelihood_ratio });
         }
         Ok(())
     }
@@ -148,6 +145,9 @@ impl GameCriterion {
         let setup = &self.setup.clone();
         let end = self.end_at(parameters)?;
         notes.set_observations(end.objective.draw.counts[..setup.sample.options].iter().sum());
+        if let Some(spacing) = setup.spacing {
+            notes.set_spacing(spacing, setup.sample.with_moves.is_some());
+        }
         for warning in &setup.warnings {
             notes.warn(warning.clone());
         }

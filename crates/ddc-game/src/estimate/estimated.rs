@@ -4,11 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use ddc_core::Shocks;
-use ddc_fit::{Detail, Fit, SavedShocks};
+use ddc_fit::{Detail, Fit, SavedShocks, Warning};
 use serde::{Deserialize, Serialize};
 
 use crate::questions::{Population, answer};
-use crate::solve::{Care, Point, Solved, follow, newton};
+use crate::solve::{Care, Point, Solved, follow, settle};
 use crate::types::TypeLayout;
 use crate::{CompiledGame, Equilibrium, Error, Game, GameQuantity};
 
@@ -66,6 +66,7 @@ impl SavedGame {
 /// A game with a fit of it: the equilibrium that the data play, and counterfactuals with standard errors. The [crate](crate) has an example.
 ///
 /// After two steps or least squares, the fitted strategies are only near an equilibrium. That is then the one that Newton's method reaches from them.
+/// If its first step does not lead most of the way there, it may be another than the one that the data play, and the quantities come with a warning.
 pub struct EstimatedGame<G: Game> {
     fit: Fit,
     layout: TypeLayout,
@@ -76,7 +77,7 @@ impl<G: Game> EstimatedGame<G> {
     /// From a fit by a [`GameEstimator`](crate::GameEstimator), which may have been saved and read again.
     ///
     /// # Errors
-    /// If the fit is not of this game, no equilibrium is near its strategies, or it was read from a file and its shocks are not the library's.
+    /// If the fit is not of this game, no equilibrium is reached from its strategies, or it was read from a file and its shocks are not the library's.
     pub fn new(game: &CompiledGame<G>, fit: &Fit) -> Result<Self, Error> {
         Self::restore(game, fit, None)
     }
@@ -99,7 +100,7 @@ impl<G: Game> EstimatedGame<G> {
             return Err(other("with other states, choices or parameters"));
         }
         let shocks: Arc<dyn Shocks> = saved.shocks.restore(shocks.or(saved.live_shocks.as_deref()))?.into();
-        let mut equilibria = Vec::new();
+        let (mut equilibria, mut fit) = (Vec::new(), fit.clone());
         for (kind, values) in saved.values.iter().enumerate() {
             let point = Point::new(
                 game.structure(),
@@ -110,9 +111,17 @@ impl<G: Game> EstimatedGame<G> {
             if !((probe(&point) - saved.probes[kind]).abs() <= 1e-11 * values.len() as f64) {
                 return Err(other("with other payoffs or transitions"));
             }
-            equilibria.push(Equilibrium::new(game, newton(point, 100)?));
+            let settled = settle(point)?;
+            if !settled.is_near {
+                let finding = format!(
+                    "The fitted strategies are not near an equilibrium at the estimates. The quantities are those of one whose probabilities differ by up to {:.2}, which may not be the one that the data play. Use the efficient pseudo-likelihood.",
+                    settled.change
+                );
+                fit = fit.with_warning(Warning::Specification { finding });
+            }
+            equilibria.push(Equilibrium::new(game, settled.solved));
         }
-        Ok(Self { fit: fit.clone(), layout: saved.layout.clone(), equilibria })
+        Ok(Self { fit, layout: saved.layout.clone(), equilibria })
     }
 
     /// The equilibrium of each [type](crate::MarketTypes) of market; without types there is one.

@@ -101,12 +101,10 @@ impl<'a, G: Game> GameEstimator<'a, G> {
         Self { types: Some(types), ..self }
     }
 
-    /// Maximises the likelihood along the branch of this equilibrium, from its parameters and under its shocks.
+    /// Maximises the likelihood along the branch of this equilibrium, under its shocks. Its parameters replace those that the game declares, and `start` and
+    /// `fix` go before both.
     #[must_use]
-    pub fn along(mut self, equilibrium: &Equilibrium<G>) -> Self {
-        for (parameter, &value) in equilibrium.game().parameters().iter().zip(equilibrium.theta()) {
-            self.settings = self.settings.start(parameter.name(), value);
-        }
+    pub fn along(self, equilibrium: &Equilibrium<G>) -> Self {
         let method = Some(GameMethod::MaximumLikelihood);
         Self { method, shocks: equilibrium.shocks().boxed(), branch: Some(equilibrium.clone()), ..self }
     }

@@ -12,6 +12,9 @@ use super::rule::{Prediction, Rule};
 use super::setup::Setup;
 use crate::Error;
 
+/// A search that has lost the branch so often is creeping along a fold, where each trial is dear.
+const MOST_LOST_TRIALS: usize = 100;
+
 /// Everything at one point, by type.
 #[derive(Clone, Debug)]
 pub(super) struct Evaluated {
@@ -44,11 +47,13 @@ pub(super) struct Objective {
     /// None for a likelihood.
     pub(super) squares: Option<Squares>,
     last: Option<Arc<Evaluated>>,
+    /// The points of the present search to which the equilibrium could not be followed.
+    pub(super) lost_trials: usize,
 }
 
 impl Objective {
     pub(super) fn new(setup: &Arc<Setup>, draw: &Arc<Draw>, rules: Vec<Rule>) -> Self {
-        Self { setup: setup.clone(), draw: draw.clone(), rules, squares: None, last: None }
+        Self { setup: setup.clone(), draw: draw.clone(), rules, squares: None, last: None, lost_trials: 0 }
     }
 
     pub(super) fn with_squares(self, squares: Squares) -> Self {
@@ -59,10 +64,17 @@ impl Objective {
         if let Some(last) = self.last.as_ref().filter(|last| last.point == point) {
             return Ok(last.clone());
         }
+        if self.lost_trials >= MOST_LOST_TRIALS {
+            return Err(Error::cannot(
+                "the likelihood rises toward a fold, beyond which its equilibrium does not exist; try other `starts`, or fix a parameter",
+            ));
+        }
         let setup = &*self.setup;
         let mut evaluated = Evaluated { point: point.into(), predictions: Vec::new(), events: Vec::new() };
         for (kind, rule) in self.rules.iter_mut().enumerate() {
-            let prediction = rule.predict(setup, kind, point)?;
+            let prediction = rule.predict(setup, kind, point);
+            self.lost_trials += usize::from(matches!(prediction, Err(Error::LostBranch { .. })));
+            let prediction = prediction?;
             let mut events =
                 Events::new(setup, kind, point, &prediction, &self.draw.counts, self.squares.as_ref())?;
             if let (Rule::Solved { equilibrium, .. }, true) = (rule, setup.layout.starts_steady) {

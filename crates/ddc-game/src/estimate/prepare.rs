@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ddc_core::Parameters;
+use ddc_core::{Parameters, PeriodPattern};
 use ddc_fit::{CustomEstimator, StandardErrors, Warning};
 
 use super::criterion::GameCriterion;
 use super::sample::Sample;
 use super::setup::Setup;
 use super::{Data, GameEstimator, GameMethod};
-use crate::solve::{Point, equilibrium_near};
+use crate::solve::{Point, settle};
 use crate::structure::Structure;
 use crate::types::TypeLayout;
 use crate::{Error, Game, Markets};
@@ -44,8 +44,11 @@ impl Roles<'_> {
             .all(|at| !(self.is_free(at) && (is_curved[at] || in_discount[at] || in_transitions[at])))
     }
 
-    fn refuse_without_moves(&self) -> Result<(), Error> {
+    fn refuse_without_moves(&self, pattern: Option<PeriodPattern>) -> Result<(), Error> {
         let Some(free) = self.in_moves().filter(|&at| self.is_free(at)) else { return Ok(()) };
+        if let Some(pattern) = pattern {
+            return Err(ddc_core::Error::NoTransitions { pattern }.into());
+        }
         let name = self.structure.parameters()[free].name();
         Err(Error::cannot(format!(
             "{name} enters the transitions, but no market is seen in two periods in a row; fix it, or give such markets"
@@ -81,8 +84,8 @@ fn of_markets<G: Game>(
 ) -> Result<Prepared, Error> {
     let (data, has_types) = (markets.data(), roles.layout.count() > 1);
     let (moves, mut warnings) = (&data.moves, Vec::new());
-    if moves.count == 0 {
-        roles.refuse_without_moves()?;
+    if moves.spacing.transitions() == 0 {
+        roles.refuse_without_moves(moves.spacing.pattern())?;
     } else if moves.impossible > 0 && roles.in_moves().is_some() {
         return Err(Error::cannot(format!(
             "the game rules out {} of the markets' moves. The first: {}",
@@ -139,7 +142,7 @@ impl<'a, G: Game> GameEstimator<'a, G> {
             }
             Data::Totals(totals) => {
                 totals.check(self.game.views())?;
-                roles.refuse_without_moves()?;
+                roles.refuse_without_moves(None)?;
                 let sample = Sample::by_event(
                     &totals.table().into_iter().collect::<Vec<f64>>(),
                     roles.structure.options(),
@@ -168,10 +171,16 @@ impl<'a, G: Game> GameEstimator<'a, G> {
     pub(super) fn prepare(&self) -> Result<CustomEstimator<'a, GameCriterion>, Error> {
         let (structure, method, shocks) =
             (self.game.structure(), self.chosen_method()?, Arc::from(self.shocks.clone()));
-        let (declared, layout) = match &self.types {
+        let (mut declared, layout) = match &self.types {
             Some(types) => types.lay_out(self.game.parameters())?,
             None => (self.game.parameters().clone(), TypeLayout::of_one(self.game.parameters().len())),
         };
+        if let Some(given) = &self.branch {
+            structure.view_model.check_same_states(given.game().views())?;
+            for (parameter, &value) in given.game().parameters().iter().zip(given.theta()) {
+                declared.set(parameter.name(), value)?;
+            }
+        }
         let parameters = self.settings.apply(declared.clone())?;
         let roles = Roles { structure, parameters: &parameters, layout: &layout };
         let Prepared { sample, kind, mut warnings } = self.prepare_data(&roles)?;
@@ -179,9 +188,11 @@ impl<'a, G: Game> GameEstimator<'a, G> {
         warnings.extend(never_chosen(structure, &counts));
         let mut branch = None;
         if let Some(given) = &self.branch {
-            structure.view_model.check_same_states(given.game().views())?;
             let point = Point::new(structure, &shocks, given.theta(), given.point().play.values.clone())?;
-            branch = Some(equilibrium_near(point)?);
+            let settled = settle(point).ok().filter(|settled| settled.change <= 1e-6).ok_or_else(|| {
+                Error::cannot("the equilibrium given to `along` is not one of this game under these shocks; solve for one that is")
+            })?;
+            branch = Some(settled.solved.point);
         }
         let markets = if let Data::Markets(markets) = &self.data { Some(markets) } else { None };
         let is_by_market = self.types.is_some()
@@ -200,6 +211,7 @@ impl<'a, G: Game> GameEstimator<'a, G> {
             is_linear: roles.is_linear(),
             branch,
             ids: markets.filter(|_| self.types.is_some()).map_or(Vec::new(), |markets| markets.ids().into()),
+            spacing: markets.map(|markets| markets.data().moves.spacing),
             warnings,
             estimates: OnceLock::new(),
             parameters,

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ddc_ccp::FirstStage;
-use ddc_core::{Parameters, Shocks};
+use ddc_core::{Parameters, Shocks, Spacing};
 use ddc_fit::Warning;
 use ddc_optim::Coordinates;
 
@@ -32,6 +32,8 @@ pub(super) struct Setup {
     pub(super) branch: Option<Point>,
     /// Those of the markets, if there are types.
     pub(super) ids: Vec<String>,
+    /// That of their periods, unless the data are totals.
+    pub(super) spacing: Option<Spacing>,
     /// What is known to be amiss before any search.
     pub(super) warnings: Vec<Warning>,
     /// Each type's values at the estimates, from which the bootstrap samples start.

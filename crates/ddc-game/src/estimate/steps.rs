@@ -94,6 +94,7 @@ impl Steps<'_> {
 
     pub(super) fn maximise(&self, mut end: End, optimiser: Optimiser) -> Result<End, Error> {
         let maximum = optimiser.maximise(&mut end.objective, end.point)?;
+        end.objective.lost_trials = 0;
         Ok(End { point: maximum.point, search: maximum.search, ..end })
     }
 
@@ -251,10 +252,17 @@ impl Steps<'_> {
         })
     }
 
-    /// Maximum likelihood along the branch that a few steps of EPL reach.
-    pub(super) fn likelihood_from(&self, at: Point, point: Vec<f64>) -> Result<End, Error> {
+    /// The likelihood at the equilibrium that a few steps of EPL reach.
+    pub(super) fn near_efficient(&self, at: Point, point: Vec<f64>) -> Result<End, Error> {
         let mut end = self.efficient_steps(at, point, 0.01, 3 * PATIENCE)?;
-        self.likelihood(&[equilibrium_near(end.predicted(0)?)?], &end.point)
+        let equilibrium = equilibrium_near(end.predicted(0)?)?;
+        Ok(self.unmoved(vec![Rule::solved(&equilibrium)], &end.point, &equilibrium))
+    }
+
+    /// Maximum likelihood along the branch of that equilibrium.
+    pub(super) fn likelihood_from(&self, at: Point, point: Vec<f64>) -> Result<End, Error> {
+        let End { strategies, point, .. } = self.near_efficient(at, point)?;
+        self.likelihood(&[strategies], &point)
     }
 
     /// Maximum likelihood along the branch of each type's equilibrium. A search that is blocked by a fold is not worth a rescue.

@@ -40,6 +40,7 @@ fn without_types(steps: &Steps<'_>, values: &[f64]) -> Result<Setup, Error> {
     let events =
         steps.draw.counts.len() - if setup.layout.starts_steady { setup.structure.states } else { 0 };
     Ok(Setup {
+        spacing: None,
         structure: setup.structure.clone(),
         shocks: setup.shocks.clone(),
         method: GameMethod::MaximumLikelihood,

@@ -1,6 +1,6 @@
 //! The probabilities of the moves that markets were seen to make. A move's is a product over the positions, the market and its exogenous parts.
 
-use ddc_core::{Exogenous, FormulaTable, Next, Parameters, Real};
+use ddc_core::{Exogenous, FormulaTable, Next, Parameters, Real, Spacing};
 
 use super::Row;
 use crate::{Error, Game};
@@ -10,8 +10,8 @@ pub(crate) struct ObservedMoves {
     pub(crate) formulas: FormulaTable,
     /// By market: the factors of its moves that depend on parameters.
     pub(crate) factors: Vec<Vec<u32>>,
-    /// How many moves there are, and how many the game rules out.
-    pub(crate) count: usize,
+    pub(crate) spacing: Spacing,
+    /// How many moves the game rules out.
     pub(crate) impossible: usize,
     pub(crate) first_impossible: String,
     pub(crate) markets_with_gaps: usize,
@@ -58,8 +58,8 @@ impl ObservedMoves {
         ids: &[String],
         rows: &[Row<G>],
     ) -> Result<Self, Error> {
-        let (mut factors, mut count, mut impossible, mut first_impossible) =
-            (vec![Vec::new(); ids.len()], 0, 0, String::new());
+        let (mut factors, mut impossible, mut first_impossible) =
+            (vec![Vec::new(); ids.len()], 0, String::new());
         let formulas = FormulaTable::record(parameters, |theta, recorder| {
             // A process keeps its formulas, so the recorder cannot release them between moves.
             let exogenous = game.exogenous(theta);
@@ -67,7 +67,6 @@ impl ObservedMoves {
                 if from.market != to.market || from.period.checked_add(1) != Some(to.period) {
                     continue;
                 }
-                count += 1;
                 let of_move = factors_of(game, theta, &exogenous, from, to);
                 if of_move.iter().any(|factor| factor.constant() == Some(0.0)) {
                     impossible += 1;
@@ -89,6 +88,8 @@ impl ObservedMoves {
             history[history.len() - 1].period.abs_diff(history[0].period) >= history.len() as u64
         };
         let markets_with_gaps = rows.chunk_by(|a, b| a.market == b.market).filter(has_gap).count();
-        Ok(Self { formulas, factors, count, impossible, first_impossible, markets_with_gaps })
+        let pairs = rows.windows(2).filter(|pair| pair[0].market == pair[1].market);
+        let spacing = Spacing::of(pairs.map(|pair| pair[0].period..pair[1].period));
+        Ok(Self { formulas, factors, spacing, impossible, first_impossible, markets_with_gaps })
     }
 }

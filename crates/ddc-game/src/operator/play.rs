@@ -12,6 +12,9 @@ use super::Primitives;
 use crate::Error;
 use crate::structure::{Rivals, Structure, ViewEntry};
 
+/// A choice with at most this probability has no effect on any player.
+const NEVER: f64 = 1e-100;
+
 /// The views of one piece of parallel work. A game with fewer stays on one thread.
 pub(super) const PIECE: usize = 4096;
 
@@ -143,9 +146,13 @@ impl Play {
         Weights { inner, outer }
     }
 
-    /// The size of the values, by which errors in them are measured.
+    /// The size of the values, by which errors in them are measured. A choice that a huge cost forbids does not count.
     pub(crate) fn size(&self) -> f64 {
-        max_abs(&self.values).max(max_abs(self.choices.emax())).max(f64::MIN_POSITIVE)
+        let mut size = max_abs(self.choices.emax()).max(f64::MIN_POSITIVE);
+        for (value, &probability) in self.values.iter().zip(self.probabilities()) {
+            size = size.max(if probability > NEVER { value.abs() } else { 0.0 });
+        }
+        size
     }
 
     /// Adds to each option the mean over the rivals' profiles of its view's table, which starts at `start`.
@@ -220,6 +227,14 @@ impl Play {
         let mut residual: Vec<f64> = self.values.iter().map(|value| -value).collect();
         self.add_means(&primitives.numbers.payoffs, |view| view.payoffs, &mut residual);
         self.add_continuation(primitives, self.choices.emax(), &mut residual);
+        // The rounding of a huge cost would drown all else.
+        for ((residual, value), &probability) in
+            residual.iter_mut().zip(&self.values).zip(self.probabilities())
+        {
+            if probability <= NEVER && residual.abs() <= 1e-13 * value.abs() {
+                *residual = 0.0;
+            }
+        }
         residual
     }
 

@@ -85,6 +85,28 @@ impl Station {
     }
 }
 
+/// The equilibrium that Newton's method reaches from values that are meant to be near one.
+pub(crate) struct Settled {
+    pub(crate) solved: Solved,
+    /// Whether the first step foretold it, as it does within an equilibrium's own basin.
+    pub(crate) is_near: bool,
+    /// The largest change of a probability.
+    pub(crate) change: f64,
+}
+
+pub(crate) fn settle(start: Point) -> Result<Settled, Error> {
+    let solved = newton(start.clone(), 100)?;
+    let reached = solved.point.play.probabilities();
+    let change = gap(start.play.probabilities(), reached);
+    let foretells = || {
+        let step = start.jacobian().ok()?.solve(&start.residual(), None, 1e-6).ok()?;
+        let foretold = start.probabilities_at(&moved(&start.play.values, 1.0, &step)).ok()?;
+        Some(gap(&foretold, reached) <= 0.5 * gap(&foretold, start.play.probabilities()))
+    };
+    let is_near = change <= 1e-3 || foretells() == Some(true);
+    Ok(Settled { solved, is_near, change })
+}
+
 /// Follows an equilibrium to other parameters.
 pub(crate) fn follow(start: &Point, to: &[f64], care: Care) -> Result<Followed, Error> {
     let (from, solved) = (start.theta(), Solved { point: start.clone(), iterations: 0 });

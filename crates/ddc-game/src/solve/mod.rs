@@ -8,7 +8,7 @@ mod stability;
 use std::sync::Arc;
 
 pub use branch::Branch;
-pub(crate) use branch::{Care, follow};
+pub(crate) use branch::{Care, follow, settle};
 use ddc_core::{Policy, Shocks};
 use ddc_math::slice::max_abs;
 use ddc_optim::Damping;
@@ -133,7 +133,7 @@ pub enum EquilibriumMethod {
 /// | [`start`](Self::start) | all choices have equal values |
 /// | [`max_iterations`](Self::max_iterations) | 5,000 best replies, or 100 Newton steps |
 ///
-/// It stops when the conditions hold to 10⁻¹³ of the largest value.
+/// It stops when the conditions hold to 10⁻¹³ of the largest value of a choice that is ever made.
 ///
 /// ```
 /// use ddc_game::{Game, GameSolver, GameState};

@@ -1,9 +1,11 @@
 //! Folds and splits, in a game where they have closed forms. A player acts with probability p = Λ(bias + pull·(2q − 1)).
 
+use ddc_ccp::FirstStage;
 use ddc_core::Logit;
 use ddc_fit::StandardErrors;
 use ddc_game::{
-    Error, EstimatedGame, Game, GameEstimator, GameOutcome, GameScenario, GameSimulation, GameSolver,
+    Error, EstimatedGame, Game, GameEstimator, GameMethod, GameOutcome, GameScenario, GameSimulation,
+    GameSolver,
 };
 use ddc_testkit::{assert_close, has_warning, message, std_error, value};
 
@@ -87,4 +89,57 @@ fn a_counterfactual_has_the_delta_methods_error_and_passes_on_its_branchs_end() 
         EstimatedGame::new(&game, &strong).unwrap().with_quantities(&[turned]),
         Err(Error::Fold { .. })
     ));
+}
+
+#[test]
+fn strategies_that_are_far_from_the_equilibrium_reached_are_not_taken_for_it() {
+    let game = Meeting { are_alike: true }.compile().unwrap();
+    let truth = GameSolver::new().solve(&game, &[-0.4, 1.0], &Logit).unwrap();
+    let markets = GameSimulation::new(2000, 1).run(&truth).unwrap();
+    let warns = |stage: FirstStage, pull: f64| {
+        let fit = GameEstimator::new(&game, &markets)
+            .method(GameMethod::TwoStep)
+            .first_stage(stage)
+            .fix("pull", pull)
+            .run()
+            .unwrap();
+        has_warning(
+            &EstimatedGame::new(&game, &fit).unwrap().with_quantities(&[]).unwrap(),
+            "not near an equilibrium",
+        )
+    };
+    // Beliefs that nearly nobody acts need so high a bias that, in equilibrium, nearly all do.
+    let timid = GameSolver::new().solve(&game, &[-4.0, 1.0], &Logit).unwrap().policy().unwrap();
+    assert!(!warns(FirstStage::frequencies(), 1.0) && warns(FirstStage::known(&timid), 2.5));
+}
+
+#[test]
+fn a_given_branch_yields_to_fixed_values_and_needs_its_own_shocks() {
+    let game = ddc_models::Duopoly.compile().unwrap();
+    let truth = GameSolver::new()
+        .solve(&game, &game.parameters().values(), &ddc_models::Duopoly::shocks().unwrap())
+        .unwrap();
+    let markets = GameSimulation::new(2000, 1).run(&truth).unwrap();
+    let held = truth.theta()[game.parameters().position("rival").unwrap()] + 0.05;
+    let estimator = || GameEstimator::new(&game, &markets);
+    let [before, after] =
+        [estimator().fix("rival", held).along(&truth), estimator().along(&truth).fix("rival", held)];
+    assert_eq!(before.run().unwrap().theta(), after.run().unwrap().theta());
+    assert!(message(estimator().along(&truth).shocks(&Logit).run()).contains("under these shocks"));
+}
+
+#[test]
+fn a_huge_cost_that_forbids_a_choice_does_not_loosen_the_solver() {
+    let game = ddc_models::EntryGame::with_firms(3).compile().unwrap();
+    let entries = |cost: f64| {
+        let found = GameSolver::new().solve(&game, &[-cost, -1.8, -1.7, 1.0, 1.0, 1.0], &Logit).unwrap();
+        let moved = found.follow(&[-cost, -1.8, -1.7, 1.0, 2.0, 1.0]).unwrap().equilibrium;
+        game.states()
+            .iter()
+            .map(|state| moved.choice_probabilities(state, 1).unwrap()[1])
+            .collect::<Vec<f64>>()
+    };
+    for cost in [1e10, 1e15] {
+        assert_close(&entries(cost), &entries(100.0), 1e-10, "the other firms' probabilities");
+    }
 }

@@ -99,8 +99,7 @@ fn paths_steady_states_and_simulations_are_those_of_the_labelled_chain() {
     let is_race = |_: &StateOf<Ladder>, plans: &[Plan]| {
         f64::from(plans.iter().filter(|&&plan| plan == Plan::Invest).count() > 1)
     };
-    let by_hand: [Amount<'_>; 2] =
-        [&|state, plans| of_last(2, state, plans[2]), &is_race];
+    let by_hand: [Amount<'_>; 2] = [&|state, plans| of_last(2, state, plans[2]), &is_race];
     let outcomes =
         [GameOutcome::by_player(game, of_last).unwrap(), GameOutcome::by_market(game, is_race).unwrap()];
     let from_start = GameScenario::new(game).starting_from(game, &chain.states[..1]).unwrap();

@@ -157,6 +157,27 @@ fn likelihood_ratios_need_a_likelihood_of_the_same_markets() {
         (estimator(&markets).run().unwrap(), estimator(&markets).fix("rivals", 3.0).run().unwrap());
     let wald = ((value(&full, "rivals") - 3.0) / std_error(&full, "rivals")).powi(2);
     assert!((full.likelihood_ratio_test(&special).unwrap().statistic - wald).abs() < 0.2 + 0.3 * wald);
+    // Each market's history twice over doubles the ratio, and says nothing new.
+    let mut longer = truth.game().markets();
+    for row in markets.rows() {
+        for copy in [0, 1] {
+            longer.push(row.id, row.period + 100 * copy, row.state, row.choices).unwrap();
+        }
+    }
+    let longer = longer.build().unwrap();
+    for kind in [StandardErrors::Clustered, StandardErrors::Bootstrap(20)] {
+        let statistic = |markets| {
+            let estimator = GameEstimator::new(truth.game(), markets).standard_errors(kind);
+            estimator
+                .run()
+                .unwrap()
+                .likelihood_ratio_test(&estimator.fix("rivals", 2.0).run().unwrap())
+                .unwrap()
+                .statistic
+        };
+        assert_close(&[statistic(&longer) / statistic(&markets)], &[1.0], 1e-3, "copies add nothing");
+    }
+    assert_eq!(GameEstimator::new(truth.game(), &longer).run().unwrap().gap_count(), Some(200));
     assert!(
         message(estimator(&others).run().unwrap().likelihood_ratio_test(&special))
             .contains("not of the same")

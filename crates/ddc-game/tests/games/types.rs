@@ -112,6 +112,10 @@ fn ignoring_types_hides_the_rivalry_and_they_bring_it_back() {
         1e-5,
         "several starts",
     );
+    let unrelated = MarketTypes::differing_in(&[("size", &[0.9, 1.1])]).unrelated_to_first_state();
+    let [two, one] = [estimator.clone().types(unrelated), GameEstimator::new(&game, &markets)]
+        .map(|estimator| estimator.run().unwrap());
+    assert!(message(two.likelihood_ratio_test(&one)).contains("numbers of latent types"));
     assert!(
         message(estimator.method(GameMethod::Npl).run()).contains("need `GameMethod::MaximumLikelihood`")
     );

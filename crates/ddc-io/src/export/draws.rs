@@ -5,22 +5,25 @@ use std::path::{Path, PathBuf};
 
 use ddc_mcmc::Posterior;
 
+use super::escape::plain_name;
 use crate::Error;
-use crate::error::write_file;
+use crate::writing::write_files;
 
 /// A name that Stan's readers take for one plain variable, and that is not among the `taken`.
 fn identifier(name: &str, taken: &[String]) -> String {
-    let plain: String = name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    let spelt =
+        |c: char| if c.is_ascii_alphanumeric() { c.to_string() } else { plain_name(c).unwrap_or("_".into()) };
+    let plain: String = name.chars().map(spelt).collect();
     let prefix = if plain.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "x" };
     let first = format!("{prefix}{}", plain.trim_end_matches('_'));
     let mut candidates = std::iter::once(first.clone()).chain((2..).map(|count| format!("{first}_{count}")));
     candidates.find(|name| !taken.contains(name) && name != "chain" && name != "draw").unwrap_or_default()
 }
 
-/// The draws of each chain as the text of a CmdStan CSV file, which ArviZ's `from_cmdstan` reads.
+/// The draws of each chain as the text of a CmdStan CSV file, which R's `cmdstanr` reads, as does any reader of CSV that skips comments.
 ///
-/// The columns are `lp__`, the [summaries](Posterior::summaries), and `components`. In a name, all but
-/// letters and digits become underscores. The comments hold the warnings and the original names.
+/// The columns are `lp__`, the [summaries](Posterior::summaries), and `components`. In a name, Greek letters are spelt out, and
+/// all else but letters and digits becomes underscores. The comments hold the warnings and the original names.
 ///
 /// ```
 /// # use ddc_mcmc::Posterior;
@@ -48,7 +51,7 @@ pub fn draws_csv(posterior: &Posterior) -> Vec<String> {
     let (draws, header) = (posterior.draws_per_chain(), names.join(","));
     let file = |chain: usize| {
         let mut text = format!(
-            "# ddc_format_version = 1\n# method = sample\n# num_samples = {draws}\n# save_warmup = 0\n# thin = 1\n# id = {}\n{notes}{header}",
+            "# ddc_format_version = 1\n# model = ddc\n# method = sample\n# num_samples = {draws}\n# save_warmup = 0\n# thin = 1\n# id = {}\n{notes}{header}",
             chain + 1
         );
         for draw in chain * draws..(chain + 1) * draws {
@@ -66,10 +69,12 @@ pub fn draws_csv(posterior: &Posterior) -> Vec<String> {
 /// # Errors
 /// [`Error::Write`].
 pub fn save_draws(posterior: &Posterior, prefix: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
-    let save = |(chain, text): (usize, String)| {
+    let texts = draws_csv(posterior);
+    let path_of = |chain: usize| {
         let mut path = prefix.as_ref().as_os_str().to_owned();
         path.push(format!("_{chain}.csv"));
-        write_file(path.as_ref(), &text).map(|()| path.into())
+        PathBuf::from(path)
     };
-    (1..).zip(draws_csv(posterior)).map(save).collect()
+    let paths: Vec<PathBuf> = (1..=texts.len()).map(path_of).collect();
+    write_files(&paths, &texts).map(|()| paths)
 }

@@ -1,6 +1,6 @@
 //! Users' text stays text, in every format.
 
-use ddc_data::engine::FORMULA_STARTS;
+use ddc_data::engine::needs_guard;
 
 /// Replaces the characters for which `special` has something, and control characters by spaces.
 fn escape(text: &str, special: impl Fn(char) -> Option<String>) -> String {
@@ -59,9 +59,23 @@ pub(super) fn latex(text: &str) -> String {
     })
 }
 
-/// A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+/// One cell on one line. A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
 pub(crate) fn csv(text: &str) -> String {
-    let text = escape(text, |c| (c == '"').then(|| "\"\"".into()));
-    let guard = if text.trim_start().starts_with(FORMULA_STARTS) { "'" } else { "" };
-    if text.contains([',', ';', '"', ' ']) { format!("\"{guard}{text}\"") } else { format!("{guard}{text}") }
+    exact_csv(&escape(text, |_| None))
+}
+
+/// The same with its line ends and tabs, for text that is read again.
+pub(crate) fn exact_csv(text: &str) -> String {
+    let guard = if needs_guard(text) { "'" } else { "" };
+    let needs_quotes = text.starts_with('#')
+        || text.contains(|c: char| ",;\"".contains(c) || c.is_whitespace() || c.is_control());
+    let text = text.replace('"', "\"\"").replace('\0', " ");
+    if needs_quotes { format!("\"{guard}{text}\"") } else { format!("{guard}{text}") }
+}
+
+/// A Greek letter, a sign or a lowered digit in plain letters and digits, as LaTeX names it.
+pub(super) fn plain_name(c: char) -> Option<String> {
+    let name: String =
+        mathematics(if c == 'µ' { 'μ' } else { c })?.chars().filter(char::is_ascii_alphanumeric).collect();
+    Some(name.trim_start_matches("var").to_owned()).filter(|name| !name.is_empty())
 }

@@ -44,6 +44,8 @@ impl ToJson for Fit {
             "log_likelihood": self.log_likelihood(),
             "transition_log_likelihood": self.transition_log_likelihood(),
             "observations": self.observations(),
+            "transitions": self.transition_count(),
+            "gaps": self.gap_count(),
             "clusters": self.cluster_count(),
             "aic": self.aic(),
             "bic": self.bic(),

@@ -9,8 +9,9 @@ use std::path::Path;
 use ddc_fit::Fit;
 use ddc_mcmc::{Polygon, Posterior, ProfileSets};
 
-use crate::error::{invalid, write_file};
+use crate::error::invalid;
 use crate::export::escape::markup;
+use crate::writing::write_file;
 use crate::{Error, ResultTable};
 
 /// The tables hold every estimate; these many are also plotted, and these many in pairs.

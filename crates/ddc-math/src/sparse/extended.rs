@@ -21,14 +21,17 @@ impl Guarded {
 }
 
 impl Number for Guarded {
+    #[inline]
     fn new(value: f64) -> Self {
         Self(value)
     }
 
+    #[inline]
     fn get(self) -> f64 {
         self.0
     }
 
+    #[inline]
     fn is_zero(self) -> bool {
         self.0 == 0.0
     }
@@ -37,6 +40,7 @@ impl Number for Guarded {
 impl Add for Guarded {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self(self.0 + other.0)
     }
@@ -45,6 +49,7 @@ impl Add for Guarded {
 impl Mul for Guarded {
     type Output = Self;
 
+    #[inline]
     fn mul(self, other: Self) -> Self {
         Self::checked(self.0 * other.0, self.is_zero() || other.is_zero())
     }
@@ -53,6 +58,7 @@ impl Mul for Guarded {
 impl Div for Guarded {
     type Output = Self;
 
+    #[inline]
     fn div(self, other: Self) -> Self {
         Self::checked(self.0 / other.0, self.is_zero())
     }

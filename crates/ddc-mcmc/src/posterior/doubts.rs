@@ -127,7 +127,7 @@ impl Posterior {
         }
     }
 
-    /// Warns if the people share moves that were counted for each of them, as that is at the first draw.
+    /// Warns of periods that seem not to step by 1, and if the people share moves that were counted for each of them, as that is at the first draw.
     pub(crate) fn doubt_moves(
         &mut self,
         panel: Option<&Panel>,
@@ -137,7 +137,9 @@ impl Posterior {
             return Ok(());
         };
         let mut parameters = parameters.clone();
+        let periods = panel.spacing().pattern().map(|pattern| ddc_fit::Warning::Periods { pattern });
         parameters.set_values(draw.of_quantities())?;
+        self.run_warnings.extend(periods.map(Warning::from));
         self.run_warnings.extend(shared_moves(&self.space.models, panel, &parameters)?.map(Warning::from));
         Ok(())
     }

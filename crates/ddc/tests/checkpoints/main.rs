@@ -1,6 +1,7 @@
 //! Checkpoints outlive renames and better searches, and still refuse the work of another run.
 
 mod runs;
+mod sharing;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -94,7 +95,7 @@ impl Observer for Reports {
 }
 
 #[test]
-fn a_file_of_version_1_is_made_longer_and_kept_as_version_2_unless_it_is_refused() {
+fn a_file_of_version_1_is_made_longer_and_kept_as_the_newest_unless_it_is_refused() {
     let logit = logit(2.0);
     let (model, panel) = workshop().unwrap();
     let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("migrated.ddc");
@@ -110,5 +111,5 @@ fn a_file_of_version_1_is_made_longer_and_kept_as_version_2_unless_it_is_refused
         longer.summary("labour").unwrap().chains.by_chain().flat_map(|chain| chain[..10].to_vec()).collect();
     assert_relative_eq!(kept.iter().sum::<f64>() / 20.0, RELEASED[0], max_relative = 1e-12);
     assert_eq!(reports.0.into_inner(), 2 * 3);
-    assert_eq!(std::fs::read(&path).unwrap()[16], 2);
+    assert_eq!(std::fs::read(&path).unwrap()[16], 3);
 }

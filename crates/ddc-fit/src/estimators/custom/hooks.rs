@@ -58,7 +58,14 @@ impl Notes<'_> {
         self.details.insert(detail);
     }
 
-    /// Reports this number of observations, in place of the sum of the terms' frequencies.
+    /// Reports the gaps in the data's periods, and their transitions if the criterion uses those. It warns of periods that seem not to step by 1.
+    pub fn set_spacing(&mut self, spacing: ddc_core::Spacing, uses_transitions: bool) {
+        let transitions = if uses_transitions { spacing.transitions() } else { 0 };
+        crate::fit::PeriodReport::add(spacing, transitions, self.details, self.warnings);
+    }
+
+    /// Reports this number of observations, in place of the sum of the terms' frequencies. If it is larger, each term is taken to add up several
+    /// observations, and with clustered errors a likelihood ratio allows for their dependence.
     pub fn set_observations(&mut self, observations: f64) {
         self.observations = observations;
     }

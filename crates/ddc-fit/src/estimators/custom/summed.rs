@@ -303,6 +303,8 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
         let Found { warnings, details, .. } = found;
         let mut notes = Notes { warnings, details, observations: self.observations(), is_converged };
         total.criterion.annotate(&estimates, &mut notes)?;
+        let likelihood =
+            LogLikelihood { has_grouped_terms: notes.observations > self.observations(), ..likelihood };
         Ok(Description {
             method: self.method.into(),
             theory: if self.criterion.has_first_stage() {
@@ -315,6 +317,11 @@ impl<C: Criterion> Procedure for Summed<'_, C> {
             model: self.fitted_model(&estimates)?,
             ..Description::default()
         })
+    }
+
+    fn has_grouped_terms(&self, report: &Description) -> bool {
+        report.theory == Theory::Likelihood
+            && report.log_likelihood.is_some_and(|likelihood| likelihood.has_grouped_terms)
     }
 
     fn identify(&self, total: &mut Total<C>, found: &Found) -> Result<Vec<Identification>, Error> {

@@ -180,6 +180,14 @@ impl Procedure for Matcher<'_> {
         found.details.insert(MomentFit { moments, criterion: -2.0 * found.last.maximum.value, j_test });
 
         found.warnings.extend(model.warnings());
+        if let Some(spacing) = model.spacing() {
+            crate::fit::PeriodReport::add(
+                spacing,
+                spacing.transitions(),
+                &mut found.details,
+                &mut found.warnings,
+            );
+        }
         found.warnings.extend(people::count(&model.weights(), model.clusters()));
         if found.converged() {
             found.warnings.extend(

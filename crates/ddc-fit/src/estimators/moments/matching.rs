@@ -69,6 +69,11 @@ pub trait Simulator: Send + Sync {
 
     /// Where the copies are not seen as the data were.
     fn warnings(&self) -> Vec<Warning>;
+
+    /// That of the data's periods, if they are a panel.
+    fn spacing(&self) -> Option<ddc_core::Spacing> {
+        None
+    }
 }
 
 /// The settings of an estimator by moments.

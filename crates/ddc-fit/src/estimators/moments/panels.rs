@@ -269,6 +269,10 @@ impl Simulator for Panels {
         moments
     }
 
+    fn spacing(&self) -> Option<ddc_core::Spacing> {
+        Some(self.panel.spacing())
+    }
+
     fn warnings(&self) -> Vec<Warning> {
         let panel = &self.panel;
         let problem = self.structure.models.first();

@@ -7,8 +7,9 @@ use ddc_fit::text::Table;
 
 use super::{Cell, ResultTable};
 use crate::Error;
-use crate::error::{invalid, write_file};
+use crate::error::invalid;
 use crate::export::escape;
+use crate::writing::write_file;
 
 impl ResultTable {
     /// The cells as people read them.
@@ -71,20 +72,35 @@ impl ResultTable {
         )
     }
 
+    /// The form that the extension of a path names.
+    fn form(path: &Path) -> Result<fn(&Self) -> String, Error> {
+        Ok(match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("csv") => Self::to_csv,
+            Some("md") => Self::to_markdown,
+            Some("tex") => Self::to_latex,
+            Some("txt") => |table| format!("{table}\n"),
+            _ => return Err(invalid(format!("{} must end in .csv, .md, .tex or .txt", path.display()))),
+        })
+    }
+
     /// Writes the form that the extension names: `csv`, `md`, `tex` or `txt`.
     ///
     /// # Errors
     /// For another extension, or [`Error::Write`].
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let path = path.as_ref();
-        let text = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-            Some("csv") => self.to_csv(),
-            Some("md") => self.to_markdown(),
-            Some("tex") => self.to_latex(),
-            Some("txt") => format!("{self}\n"),
-            _ => return Err(invalid(format!("{} must end in .csv, .md, .tex or .txt", path.display()))),
-        };
-        write_file(path, &text)
+        write_file(path.as_ref(), &Self::form(path.as_ref())?(self))
+    }
+
+    /// Checks, before a long run, that a table could be [saved](Self::save) at a path.
+    ///
+    /// ```
+    /// assert!(ddc_io::ResultTable::check_path("results.doc").is_err());
+    /// ```
+    ///
+    /// # Errors
+    /// As [`save`](Self::save).
+    pub fn check_path(path: impl AsRef<Path>) -> Result<(), Error> {
+        Self::form(path.as_ref()).and_then(|_| crate::check_writable(path))
     }
 }
 

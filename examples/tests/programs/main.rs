@@ -1,5 +1,7 @@
 //! The examples as a user runs them. `cargo test` builds them beside this test.
 
+mod endings;
+
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
@@ -266,34 +268,4 @@ fn table_solves_fits_and_keeps_raw_draws() {
             .to_string()
             .contains("raw draws")
     );
-}
-
-#[test]
-fn a_sampler_killed_at_random_moments_gives_the_identical_draws() {
-    let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR"));
-    let [checkpoint, killed, whole] =
-        ["killed.ddc", "killed", "whole"].map(|name| folder.join(name).to_str().unwrap().to_owned());
-    let _ = std::fs::remove_file(&checkpoint);
-    let start = std::time::Instant::now();
-    assert!(launch("bus", &["--draws", "600", "--save-draws", &whole]).status.success());
-    let (length, mut kills) = (start.elapsed(), 0);
-    loop {
-        let arguments =
-            ["--draws", "600", "--save-draws", &killed, "--checkpoint", &checkpoint, "--every", "5"];
-        let mut child = command("bus").args(arguments).stdout(std::process::Stdio::null()).spawn().unwrap();
-        // Multiples of the golden ratio spread the moments evenly; they grow so that a slow machine ends too.
-        std::thread::sleep(
-            length.mul_f64((f64::from(kills + 1) * 0.618034).fract() * (0.15 + 0.005 * f64::from(kills))),
-        );
-        child.kill().unwrap();
-        match child.wait().unwrap() {
-            status if status.success() => break,
-            status => assert!(kills < 500 && (cfg!(windows) || status.code().is_none()), "{status}"),
-        }
-        kills += 1;
-    }
-    let draws = |prefix: &str| {
-        (1..=4).map(|chain| std::fs::read(format!("{prefix}_{chain}.csv")).unwrap()).collect::<Vec<_>>()
-    };
-    assert!(kills >= 2 && draws(&killed) == draws(&whole), "{kills} kills");
 }
