@@ -81,7 +81,7 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
     let (bus, panel) = match &arguments.file {
-        Some(path) => read(path, arguments).map(|(bus, panel)| (bus, Some(panel)))?,
+        Some(path) => read(path, arguments, output).map(|(bus, panel)| (bus, Some(panel)))?,
         None => (Bus::group4().discount(arguments.discount).compile()?, None),
     };
     let counts = panel.as_ref().map_or_else(|| Bus::group4_counts(&bus), |panel| Ok(panel.counts()))?;
@@ -168,12 +168,22 @@ fn run(arguments: &Arguments, output: &mut Output) -> Outcome {
 }
 
 /// The model with the file's increments, and the file's panel.
-fn read(path: &Path, arguments: &Arguments) -> Outcome<(Compiled<usize, Engine>, Panel)> {
+fn read(
+    path: &Path,
+    arguments: &Arguments,
+    output: &mut Output,
+) -> Outcome<(Compiled<usize, Engine>, Panel)> {
     let file = BusFile::new(
         arguments.reading.open(path, "period")?,
         arguments.bins.into(),
         arguments.increments.is_some(),
     )?;
+    if arguments.increments.is_none() {
+        output.say(format!(
+            "The mileage increments are the shares of {} transitions, and count as known.",
+            file.increments().iter().sum::<f64>()
+        ));
+    }
     let bus = Bus::new(file.increments()).bins(arguments.bins.into()).discount(arguments.discount);
     let bus = if arguments.increments.is_some() { bus.free_increments() } else { bus }.compile()?;
     Ok((bus.clone(), file.panel(&bus)?))

@@ -87,6 +87,8 @@ fn a_format_that_is_not_read_is_named_with_a_way_out() {
     for (bytes, words) in [
         (&b"MATLAB 5.0 MAT-file, Platform: GLNXA64"[..], "a Matlab file; in Matlab"),
         (&sas, "a SAS file; save a CSV file"),
+        (b"<html><table>", "a web page"),
+        (b"[{\"a\": 1}]", "read_json"),
         (b"ARROW1\0\0\xff\xff", "read_feather"),
         (b"\x80\x05\x95\x10", "read_pickle"),
         (b"BZh91AY&SY\x01", "bunzip2"),

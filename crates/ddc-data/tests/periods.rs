@@ -58,12 +58,23 @@ fn a_stated_calendar_counts_what_cannot_be_inferred() {
         ("19751231|19760101", "days", 5843),
         ("19754|19761", "quarters", 63),
         ("1975-11-30|1976-02-11", "years", 1975),
+        ("1975-06-30|1977-06-30", "2", 987),
+        ("27453|27484", "days since 1900", 181),
         ("5537|5568", "days since 1960", 181),
         ("01.02.1975|01.03.1975", "day first", 181),
         ("01.02.1975|01.03.1975", "month-first", 5480),
     ] {
         assert_eq!(periods(values, calendar.parse().unwrap()).unwrap(), [first, first + 1], "{values}");
     }
+}
+
+#[test]
+fn months_that_end_at_four_may_be_quarters() {
+    let column = "1975-3|1975-4|1976-1";
+    assert!(message(periods(column, Calendar::new())).contains("may be quarters"));
+    assert_eq!(periods(column, Calendar::quarters()).unwrap(), [62, 63, 64]);
+    assert_eq!(periods(column, Calendar::months()).unwrap(), [182, 183, 192]);
+    assert_eq!(periods("1975-1|1975-4", Calendar::quarters()).unwrap(), [60, 61]);
 }
 
 #[test]
@@ -86,6 +97,7 @@ fn periods_that_could_be_misread_are_refused_by_line() {
             "line 3, column when: found \"1975-02-30\", but expected a whole number, or a date",
         ),
         ("2/28/75", Calendar::new(), "a year of four digits"),
+        ("1989-12-31 23:00:00Z", Calendar::new(), "time zone"),
         ("1975.1", Calendar::new(), "a whole number"),
         (
             "181|1975m3",
@@ -160,7 +172,8 @@ fn a_fit_counts_its_transitions_and_says_what_the_periods_show() {
     let pattern = |periods: &[i64]| Spacing::of(periods.windows(2).map(|pair| pair[0]..pair[1])).pattern();
     assert_eq!(pattern(&[19753, 19754, 19761]), Some(PeriodPattern::YearAndQuarter));
     assert_eq!(pattern(&[19751201, 19760101, 19760201]), Some(PeriodPattern::YearMonthAndDay));
-    assert_eq!(pattern(&[5479, 5510, 5538]), Some(PeriodPattern::NeverConsecutive(28)));
+    assert_eq!(pattern(&[5479, 5510, 5538]), Some(PeriodPattern::MostlyGaps(31)));
+    assert_eq!(pattern(&[1996, 1997, 1999, 2001, 2003]), Some(PeriodPattern::MostlyGaps(2)));
     assert_eq!(pattern(&[1996, 1997, 1999, 2001]), None);
 }
 
@@ -191,6 +204,15 @@ fn wide_form_has_leads_and_lags_and_names_the_files_own_columns() {
     let wide = |text: &str, variable| DataFile::from_bytes(text)?.wide("wave", &[variable]);
     assert!(message(wide(text, "hours")).contains("no column named \"hoursPERIOD\""));
     assert!(message(wide("id,x1,x_01\n1,2,3\n", "x")).contains("both of period 1"));
+    for odd in ["x2_r", "x-2"] {
+        assert!(message(wide(&format!("id,x1,{odd}\n1,2,3\n"), "x")).contains("does not end in a period"));
+    }
+    let mut waves = Vec::new();
+    wide("id,x_-1,x_0\n1,2,3\n", "x")
+        .unwrap()
+        .for_each(|row| row.period("wave").map(|wave| waves.push(wave)))
+        .unwrap();
+    assert_eq!(waves, [-1, 0]);
 }
 
 proptest! {

@@ -129,6 +129,12 @@ fn rows_behind_a_hash_are_skipped_kept_or_refused_but_never_guessed_at() {
     }
     assert!(message(ids(file("#N/A,1\n2,2\n"))).contains("line 2, column id: found a missing value"));
     assert_eq!(ids(file("#REF!,1\n2,2\n")).unwrap(), "#REF! 2");
+    for rows in ["1,1\n#2 Deli,2\n", ",1\n,1\n# of engines,2\n"] {
+        assert!(message(file(rows).for_each(|_| Ok(()))).contains("may be comments or data"));
+    }
+    assert!(
+        message(ids(file("1,1\n%2,2\n"))).contains("line 3 starts with \"%2\", as if it were commented out")
+    );
     let mixed = file("Ada,1\n#Bo,2\n");
     assert!(message(ids(mixed.clone())).contains("line 3. They may be comments or data"));
     assert_eq!(
@@ -137,6 +143,12 @@ fn rows_behind_a_hash_are_skipped_kept_or_refused_but_never_guessed_at() {
     );
     assert!(message(ids(file(&format!("{}5298,2\n", "#5297,1\n".repeat(3000))))).contains("line 3002"));
     assert_eq!(ids(DataFile::from_bytes("id x\n# 1 2\n#2 3\n4 5\n").unwrap()).unwrap(), "4");
+}
+
+#[test]
+fn wide_digits_are_digits_and_a_title_may_have_numbers() {
+    let file = DataFile::from_bytes("Years,1975,1985\nid,t,x,y\n５２９７,１２,3,4\n").unwrap();
+    assert_eq!(file.by_person("id", "t").unwrap()["5297"], 12.0);
 }
 
 #[test]

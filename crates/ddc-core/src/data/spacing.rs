@@ -31,8 +31,8 @@ pub enum PeriodPattern {
     YearAndQuarter,
     /// They look like 19751231 and 19760101.
     YearMonthAndDay,
-    /// No two are consecutive, and this is the shortest step.
-    NeverConsecutive(u64),
+    /// Over two thirds of the steps are gaps, and this is the median length of those.
+    MostlyGaps(u64),
 }
 
 /// Whether the last digits of a period, which `base` cuts off, are from 1 to `most`.
@@ -47,17 +47,14 @@ fn is_packed_date(period: i64) -> bool {
 impl Spacing {
     /// From the periods of each pair of one person's observations that have none between them.
     pub fn of(steps: impl IntoIterator<Item = std::ops::Range<i64>> + Clone) -> Self {
-        let (mut transitions, mut gaps, mut divisor, mut shortest) = (0, 0, 0, u64::MAX);
+        let (mut transitions, mut lengths) = (0, Vec::new());
         for step in steps.clone() {
-            let length = step.end.abs_diff(step.start);
-            if length == 1 {
-                transitions += 1;
-            } else {
-                gaps += 1;
-                divisor = num_integer::gcd(divisor, length);
-                shortest = shortest.min(length);
+            match step.end.abs_diff(step.start) {
+                1 => transitions += 1,
+                length => lengths.push(length),
             }
         }
+        let (gaps, divisor) = (lengths.len(), lengths.iter().copied().fold(0, num_integer::gcd));
         // Such a numbering shows where it carries over.
         let is_numbered = |is_valid: &dyn Fn(i64) -> bool, base: i64| {
             let mut carries = false;
@@ -78,12 +75,12 @@ impl Spacing {
             Some(PeriodPattern::YearAndQuarter)
         } else if is_numbered(&|period| ends_within(period, 100, 12), 100) {
             Some(PeriodPattern::YearAndMonth)
-        } else if transitions > 0 {
+        } else if gaps <= 2 * transitions {
             None
-        } else if divisor > 1 {
+        } else if transitions == 0 && divisor > 1 {
             Some(PeriodPattern::Step(divisor))
         } else {
-            Some(PeriodPattern::NeverConsecutive(shortest))
+            Some(PeriodPattern::MostlyGaps(*lengths.select_nth_unstable(gaps / 2).1))
         };
         Self { transitions, gaps, pattern }
     }
@@ -109,7 +106,7 @@ impl fmt::Display for PeriodPattern {
         let (finding, calendar) = match *self {
             Self::Step(step) => (
                 format!("The periods step by {step}, so each step counts as a gap and none as a transition"),
-                format!("`Calendar::numbers().every({step})`"),
+                format!("`Calendar::new().every({step})`"),
             ),
             Self::YearAndMonth => (
                 "The periods look like years and months, such as 197512, so each new year counts as a gap".into(),
@@ -123,9 +120,9 @@ impl fmt::Display for PeriodPattern {
                 "The periods look like dates, such as 19751231, so each new month counts as a gap".into(),
                 "`Calendar::months()` or `Calendar::days()`".into(),
             ),
-            Self::NeverConsecutive(shortest) => (
-                format!("No two periods are consecutive, so there is no transition. The shortest step is {shortest}"),
-                "a `Calendar`, such as `Calendar::months()` for dates, with `days_since_1960` if they are Stata's numbers".into(),
+            Self::MostlyGaps(median) => (
+                format!("Most periods are not consecutive, so they make gaps and no transitions. The median gap is {median}"),
+                "a `Calendar`, such as `Calendar::months()` for dates, with `days_since_1960` for Stata's numbers or `days_since_1900` for Excel's".into(),
             ),
         };
         write!(

@@ -13,14 +13,18 @@ fn read_columns(file: &DataFile) -> Result<(), Error> {
     })?;
     let [id, period, ..] = columns[..] else { return Ok(()) };
     let histories = file.histories(id, |row| row.period(period), &columns)?;
-    histories.for_each(|_, _, row| row.lead(1)?.or(row.lag(2)?).map_or(Ok(()), |other| other.number(id).map(drop)))
+    histories
+        .for_each(|_, _, row| row.lead(1)?.or(row.lag(2)?).map_or(Ok(()), |other| other.number(id).map(drop)))
 }
 
 /// Reads a file in every way. Any error is a right answer, and only a panic, a hang or a flood of memory is not.
 pub fn read(bytes: &[u8]) {
     let Ok(file) = DataFile::from_bytes(bytes) else { return };
-    let calendars = [Calendar::months(), Calendar::years().every(2), Calendar::new().days_since_1960().day_first()];
+    let calendars =
+        [Calendar::months(), Calendar::years().every(2), Calendar::new().days_since_1960().day_first()];
     drop((read_columns(&file), file.parameters()));
-    drop(read_columns(&file.clone().calendar(calendars[bytes.len() % 3]).skip_hash_rows(bytes.len() % 2 == 0)));
+    drop(read_columns(
+        &file.clone().calendar(calendars[bytes.len() % 3]).skip_hash_rows(bytes.len() % 2 == 0),
+    ));
     drop(file.wide("period", &["wear", "r@x"]).and_then(|file| read_columns(&file)));
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::str::FromStr;
 
 use super::cell::Cell;
-use super::dates::{Time, TimeScale, Unit, Written};
+use super::dates::{Time, TimeScale, Unit, Written, may_start_month_elsewhere};
 use super::{DataFile, Row};
 use crate::Error;
 use crate::error::invalid;
@@ -31,9 +31,9 @@ impl Order {
 ///
 /// | The column has | Say |
 /// |---|---|
-/// | 1970, 1972, 1974 | `Calendar::numbers().every(2)` |
+/// | 1970, 1972, 1974 | `Calendar::new().every(2)` |
 /// | 197512, 197601, or 19751231 | `Calendar::months()` |
-/// | 19754, 19761 | `Calendar::quarters()` |
+/// | 19754, 19761, or 1975-4 | `Calendar::quarters()` |
 /// | The days of yearly interviews | `Calendar::years()` |
 /// | 01.02.1975, and no day above 12 | `Calendar::new().day_first()` |
 /// | Stata's numbers of days, without their format | `Calendar::new().days_since_1960()` |
@@ -56,7 +56,8 @@ pub struct Calendar {
     unit: Option<Unit>,
     step: Option<u32>,
     order: Option<Order>,
-    counts_days: bool,
+    /// The day that numbers count from, itself counted from the first of 1960.
+    origin: Option<i64>,
 }
 
 impl Calendar {
@@ -115,14 +116,20 @@ impl Calendar {
     /// Numbers are dates as Stata and SAS store them.
     #[must_use]
     pub fn days_since_1960(self) -> Self {
-        Self { counts_days: true, ..self }
+        Self { origin: Some(0), ..self }
+    }
+
+    /// Numbers are dates as Excel stores them, in which the first of 1960 is 21,916.
+    #[must_use]
+    pub fn days_since_1900(self) -> Self {
+        Self { origin: Some(-21_916), ..self }
     }
 }
 
 impl FromStr for Calendar {
     type Err = Error;
 
-    /// From a step and a unit, as `2`, `months` or `2 years`, and any of `day first`, `month first` and `days since 1960`, with commas between.
+    /// From a step and a unit, as `2`, `months` or `2 years`, and any of `day first`, `month first`, `days since 1960` and `days since 1900`, with commas between.
     fn from_str(text: &str) -> Result<Self, Error> {
         let unknown = || {
             invalid(format!(
@@ -134,6 +141,7 @@ impl FromStr for Calendar {
             match part.split_whitespace().collect::<Vec<_>>()[..] {
                 ["day", "first"] => calendar = calendar.day_first(),
                 ["month", "first"] => calendar = calendar.month_first(),
+                ["days", "since", "1900"] => calendar = calendar.days_since_1900(),
                 ["days", "since", "1960"] => calendar = calendar.days_since_1960(),
                 ref words @ ([_] | [_, _]) => {
                     for word in words {
@@ -158,6 +166,8 @@ impl FromStr for Calendar {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Periods {
     order: Order,
+    /// Whether 1975-4 is a fourth quarter.
+    are_months_quarters: bool,
     unit: Unit,
     step: i64,
     /// What the index of the column's first row leaves over, in steps.
@@ -192,7 +202,23 @@ fn inferred_unit(times: &[Time]) -> Unit {
     }
 }
 
+/// Whether what reads as months has only the numbers of quarters, and more of them than the first months of quarters have.
+fn could_be_quarters(times: &[Time]) -> bool {
+    let months: HashSet<i64> = times.iter().map(|time| time.index.rem_euclid(12)).collect();
+    times.iter().all(|time| time.unit == Unit::Month)
+        && months.len() > 2
+        && months.iter().all(|&month| month < 4)
+}
+
 impl Periods {
+    fn index(&self, time: Time) -> Option<i64> {
+        if self.are_months_quarters {
+            Some(4 * time.index.div_euclid(12) + time.index.rem_euclid(12))
+        } else {
+            time.index_in(self.unit)
+        }
+    }
+
     /// A row whose period cannot be read is left out here, and refused if it is asked for.
     pub(super) fn of(file: &DataFile, column: &str) -> Result<Self, Error> {
         let calendar = file.calendar;
@@ -227,8 +253,18 @@ impl Periods {
         let days = || common_step(&times.iter().map(|time| time.index).collect::<Vec<_>>());
         let is_weekly = calendar.unit.is_none() && unit == Unit::Day && times.len() > 1 && days() % 7 == 0;
         let step = i64::from(calendar.step.unwrap_or(1)) * if is_weekly { 7 } else { 1 };
-        let first = first.and_then(|written| order.time(written)?.index_in(unit));
-        Ok(Self { order, unit, step, remainder: first.unwrap_or(0).rem_euclid(step) })
+        let are_months_quarters = could_be_quarters(&times) && unit == Unit::Quarter;
+        if could_be_quarters(&times)
+            && calendar.unit.is_none()
+            && times[times.len() - 1].index - times[0].index > 3
+        {
+            return Err(invalid(format!(
+                "the periods in {column} have only the months 1 to 4 of each year, and may be quarters; say `Calendar::quarters` or `months`"
+            )));
+        }
+        let periods = Self { order, are_months_quarters, unit, step, remainder: 0 };
+        let first = first.and_then(|written| periods.index(order.time(written)?));
+        Ok(Self { remainder: first.unwrap_or(0).rem_euclid(step), ..periods })
     }
 }
 
@@ -241,6 +277,12 @@ impl Row<'_> {
         match self.cell_at(position)? {
             Cell::Text(text) if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
                 match Written::parse(&text) {
+                    Some(Written { day_first: Some(day), .. }) if may_start_month_elsewhere(&text, day) => {
+                        return Err(self.unexpected(
+                            column,
+                            "a date that does not depend on the time zone; save the dates without one",
+                        ));
+                    }
                     Some(written) => return Ok(written),
                     None if !super::numbers::is_number(&text) => return Err(fault()),
                     None => {}
@@ -256,10 +298,10 @@ impl Row<'_> {
             _ => {}
         }
         let index: i64 = self.whole(column)?;
-        let time = match calendar.unit {
-            _ if calendar.counts_days => TimeScale::Days.time(index as f64),
-            None | Some(Unit::Number) => Some(Time { unit: Unit::Number, index }),
-            Some(unit) => Time::unpacked(index, unit),
+        let time = match (calendar.origin, calendar.unit) {
+            (Some(origin), _) => TimeScale::Days.time((origin + index) as f64),
+            (_, None | Some(Unit::Number)) => Some(Time { unit: Unit::Number, index }),
+            (_, Some(unit)) => Time::unpacked(index, unit),
         };
         time.map(Written::of).ok_or_else(|| {
             self.unexpected(column, "a date of the stated calendar, such as 19750228, 197502 or 1975-02")
@@ -288,12 +330,12 @@ impl Row<'_> {
         {
             return Ok(index);
         }
-        let Periods { order, unit, step, remainder } = self.pass.periods(column)?;
+        let periods @ Periods { order, step, remainder, .. } = self.pass.periods(column)?;
         let Some(time) = order.time(written) else {
             let first = if order == Order::DayFirst { "day" } else { "month" };
             return Err(self.unexpected(column, &format!("a date with the {first} first, like the others")));
         };
-        match time.index_in(unit) {
+        match periods.index(time) {
             Some(index) if index.rem_euclid(step) == remainder => Ok(index.div_euclid(step)),
             Some(_) => Err(self.unexpected(
                 column,

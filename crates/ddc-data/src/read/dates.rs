@@ -149,6 +149,15 @@ fn without_time(text: &str) -> &str {
     })
 }
 
+/// Whether a moment in UTC on this `day` is the midnight that starts a month somewhere to the east.
+pub(super) fn may_start_month_elsewhere(text: &str, day: Time) -> bool {
+    let clock = text[without_time(text).len()..].strip_suffix('Z').and_then(|clock| clock.get(1..));
+    let is_late =
+        |clock: &str| clock >= "10" && [":00:00", ":15:00", ":30:00"].iter().any(|end| clock.ends_with(end));
+    clock.is_some_and(is_late)
+        && day.index_in(Unit::Month) != Time { index: day.index + 1, ..day }.index_in(Unit::Month)
+}
+
 impl Written {
     pub(super) fn of(time: Time) -> Self {
         Self { day_first: Some(time), month_first: Some(time) }
@@ -199,7 +208,11 @@ impl Written {
 
 /// A moment so many seconds after the start of 1970, as text, without a time of day if it is midnight.
 #[cfg(feature = "parquet")]
-pub(super) fn text_of_moment(seconds: i64) -> Option<String> {
+pub(super) fn text_of_moment(seconds: i64, is_utc: bool) -> Option<String> {
     let moment = chrono::DateTime::from_timestamp(seconds, 0)?.naive_utc();
-    Some(if seconds % 86_400 == 0 { moment.date().to_string() } else { moment.to_string() })
+    Some(if seconds % 86_400 == 0 {
+        moment.date().to_string()
+    } else {
+        format!("{moment}{}", if is_utc { "Z" } else { "" })
+    })
 }

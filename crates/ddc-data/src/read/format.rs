@@ -105,8 +105,22 @@ const OTHER_FORMATS: &[Other] = &[
     },
 ];
 
-fn refuse_other_formats(start: &[u8]) -> Result<(), Error> {
-    for Other { offset, signatures, what, advice } in OTHER_FORMATS {
+/// These are text, but no table.
+const OTHER_TEXTS: &[Other] = &[
+    other(
+        &[b"<!DOCTYPE", b"<!doctype", b"<html", b"<HTML", b"<table", b"<?xml"],
+        "a web page or XML",
+        "open it in a spreadsheet, and save it as CSV",
+    ),
+    other(
+        &[b"{\"", b"[{", b"{\n", b"[\n", b"{\r", b"[\r"],
+        "JSON",
+        "save a CSV file by `pandas.read_json(FILE).to_csv`",
+    ),
+];
+
+fn refuse(formats: &[Other], start: &[u8]) -> Result<(), Error> {
+    for Other { offset, signatures, what, advice } in formats {
         if signatures
             .iter()
             .any(|signature| start.get(*offset..).is_some_and(|rest| rest.starts_with(signature)))
@@ -145,13 +159,13 @@ pub(super) struct Opened {
 fn plain(source: Source) -> Result<Source, Error> {
     let start = source.start()?;
     if !start.starts_with(GZIP) {
-        return refuse_other_formats(&start).map(|()| source);
+        return refuse(OTHER_FORMATS, &start).map(|()| source);
     }
     gunzip(&source, |start| {
         if start.starts_with(GZIP) {
             return Err(unreadable("it is gzipped twice; expand it first, with `gunzip`"));
         }
-        refuse_other_formats(start)
+        refuse(OTHER_FORMATS, start)
     })
 }
 
@@ -180,6 +194,7 @@ pub(super) fn open(source: Source, request: Request<'_>) -> Result<Opened, Error
             "it is a Parquet file; build with the feature `parquet`, or save the data as CSV",
         ));
     }
+    refuse(OTHER_TEXTS, &start)?;
     match stata::release(&start) {
         Some(release) => stata::open(source, release, request.encoding),
         None => dialect::open(source, request.encoding),

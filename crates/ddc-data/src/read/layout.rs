@@ -78,6 +78,14 @@ pub(super) fn usual_width(lines: &[Line]) -> Width {
 
 /// The first line with the most words; in rows of mostly words, it alone has no number.
 fn header(lines: &[Line], width: usize) -> Option<usize> {
+    // A title may have numbers, but does not fill every column.
+    let is_full = |line: &Line| line.cells.iter().filter(|cell| !cell.is_empty()).count() >= width;
+    if let Some(first) = lines.iter().take(20).position(is_full)
+        && lines[first].words() == width
+        && lines.get(first + 1).is_some_and(Line::is_data)
+    {
+        return Some(first);
+    }
     let first_data = lines.iter().position(Line::is_data).unwrap_or(lines.len()).min(100);
     let fits = |&i: &usize| {
         lines[i].cells.len().abs_diff(width) <= 1 && 2 * lines[i].words() >= width.saturating_sub(1).max(1)

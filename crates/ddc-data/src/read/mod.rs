@@ -157,8 +157,8 @@ impl DataFile {
         Self { calendar, ..self }
     }
 
-    /// States whether rows that start with `#` are comments. Otherwise they are skipped if a space follows, or if the other rows start with
-    /// numbers; they are data if all rows start so; and any other is refused. A quoted `#` is always data.
+    /// States whether rows that start with `#` are comments. Otherwise they are skipped if a space follows, or if they and the other rows
+    /// start with numbers; they are data if all rows start so; and any other is refused. A quoted `#` is always data.
     ///
     /// ```
     /// let file = ddc_data::DataFile::from_bytes("shop,size\nAda,3\n#2 Deli,5\n")?;

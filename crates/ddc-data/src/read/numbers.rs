@@ -1,6 +1,8 @@
 //! Numbers and missing values as programs write them.
 
-const MISSING: [&str; 10] = ["", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "NULL", "#NULL!"];
+/// With Excel's `#N/A` in some other languages.
+const MISSING: [&str; 14] =
+    ["", ".", "NA", "N/A", "#N/A", "#NV", "#N/D", "#N/B", "#I/T", "<NA>", "NaN", "-NaN", "NULL", "#NULL!"];
 
 pub(super) const AMBIGUOUS: &str = "a number whose mark cannot separate thousands; save the file without thousands separators, or set `decimal_mark`";
 
@@ -33,13 +35,22 @@ fn may_be_thousands(field: &str) -> bool {
     })
 }
 
+/// A field of digits alone, some of which are the wide ones of East Asian keyboards, in plain digits.
+pub(super) fn plain_digits(field: &str) -> Option<String> {
+    let plain = |digit: char| {
+        char::from_digit(u32::from(digit).wrapping_sub('０'.into()), 10)
+            .or(digit.is_ascii_digit().then_some(digit))
+    };
+    if field.is_ascii() { None } else { field.chars().map(plain).collect() }
+}
+
 /// The number with either mark, and the mark if it has one.
 fn with_either_mark(field: &str) -> Option<(f64, Option<char>)> {
     let mark = field.chars().find(|mark| matches!(mark, '.' | ','));
     let number = if mark == Some(',') || field.starts_with('−') {
         field.replace('−', "-").replacen(',', ".", 1).parse()
     } else {
-        field.parse()
+        plain_digits(field).map_or_else(|| field.parse(), |digits| digits.parse())
     };
     number.ok().filter(|number: &f64| number.is_finite()).map(|number| (number, mark))
 }

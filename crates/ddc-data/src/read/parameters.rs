@@ -36,7 +36,7 @@ impl DataFile {
     pub fn parameters(&self) -> Result<Parameters, Error> {
         let mut parameters = Parameters::new();
         let mut file = self.clone();
-        if matches!(file.layout.comments, Comments::Unclear | Comments::Everywhere) {
+        if !matches!(file.layout.comments, Comments::Impossible | Comments::Skipped | Comments::Kept) {
             file.layout.comments = Comments::KeptUnlessSpaced;
         }
         file.for_each(|row| {

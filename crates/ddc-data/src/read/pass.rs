@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use super::calendar::Periods;
 use super::cell::{Cell, Fields};
-use super::comments::{Comments, HashRow, is_behind_hash, unclear};
+use super::comments::{Comments, HashRow, is_behind_hash, refuse_other_marks, unclear};
 use super::format::Format;
 use super::marks::Evidence;
 use super::numbers::is_number;
@@ -85,6 +85,11 @@ impl Sieve<'_> {
         let (line, expected) = (record.line, self.file.layout.names.len());
         if line < self.file.layout.first_line || record.is_blank() {
             return Ok(false);
+        }
+        if self.file.layout.comments == Comments::AmongNumbers
+            && b"%*/".iter().any(|&mark| record.starts_with(mark))
+        {
+            refuse_other_marks(&record.field(0), self.file.place(line))?;
         }
         let is_empty_from =
             |first: usize| (first..record.len()).all(|column| record.field(column).is_empty());

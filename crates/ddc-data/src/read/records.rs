@@ -53,7 +53,7 @@ impl<'a> Record<'a> {
     }
 
     #[inline]
-    fn starts_with(&self, byte: u8) -> bool {
+    pub(super) fn starts_with(&self, byte: u8) -> bool {
         self.fields
             .first()
             .is_some_and(|first| !first.is_empty() && self.text.as_bytes()[first.start] == byte)

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Bins;
 use super::cell::{Cell, Fields};
 use super::histories::Histories;
-use super::numbers::{is_spreadsheet_error, parse, whole_identifier};
+use super::numbers::{is_spreadsheet_error, parse, plain_digits, whole_identifier};
 use super::pass::Pass;
 use super::records::Record;
 use crate::{Error, Place};
@@ -92,7 +92,7 @@ impl<'a> Row<'a> {
         Error::Field { place: self.place, column: column.into(), found, expected: expected.into() }
     }
 
-    /// Whether a field is empty, or is `NA`, `.`, `NaN` or the like. A string of a Stata or Parquet file is missing only if it is empty.
+    /// Whether a field is empty, or is `NA`, `.`, `NaN` or the like. A string of a Stata or Parquet file is missing only if it is empty, or is Stata's `.`.
     ///
     /// # Errors
     /// If there is no such column.
@@ -125,9 +125,10 @@ impl<'a> Row<'a> {
         match self.cell(column)? {
             Cell::Number(number) => Ok(number.to_string().into()),
             Cell::Text(text) if text.bytes().all(|byte| byte.is_ascii_digit()) => Ok(text),
-            Cell::Text(text) if !is_spreadsheet_error(&text) => {
-                Ok(whole_identifier(&text).map_or(text, |whole| whole.to_string().into()))
-            }
+            Cell::Text(text) if !is_spreadsheet_error(&text) => Ok(whole_identifier(&text)
+                .map(|whole| whole.to_string())
+                .or_else(|| plain_digits(&text))
+                .map_or(text, Into::into)),
             _ => Err(self.unexpected(column, "an identifier")),
         }
     }

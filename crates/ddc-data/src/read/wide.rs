@@ -34,9 +34,21 @@ pub(super) struct Wide {
 fn period_in(column: &str, variable: &str) -> Option<String> {
     let (column, variable) = (column.to_lowercase(), variable.to_lowercase());
     let (before, after) = variable.split_once('@').unwrap_or((&variable, ""));
-    let period = column.strip_prefix(before)?.strip_suffix(after)?.trim_matches(JOINTS);
-    let number = period.parse::<u64>().ok().map(|number| number.to_string());
+    let joined = column.strip_prefix(before)?.strip_suffix(after)?;
+    let period = joined.trim_matches(JOINTS);
+    // A hyphen right after the name may be a joint or a sign.
+    let is_plain = !joined.starts_with('-') || before.ends_with(JOINTS);
+    let number = period.parse::<i64>().ok().filter(|_| is_plain).map(|number| number.to_string());
     number.or_else(|| Written::parse(period).map(|_| period.into()))
+}
+
+/// Whether a column's name is that of a variable and then a digit, so that to take it for a constant could lose a period.
+fn resembles(column: &str, variable: &str) -> bool {
+    let rest = column
+        .to_lowercase()
+        .strip_prefix(&variable.to_lowercase())
+        .map(|rest| rest.trim_start_matches(JOINTS).to_owned());
+    rest.is_some_and(|rest| rest.trim_start_matches('-').starts_with(|first: char| first.is_ascii_digit()))
 }
 
 impl Wide {
@@ -50,6 +62,11 @@ impl Wide {
                 .filter_map(|variable| Some((variable, period_in(name, variables[variable])?)));
             let Some((variable, period)) = matches.max_by_key(|(variable, _)| variables[*variable].len())
             else {
+                if let Some(variable) = variables.iter().find(|variable| resembles(name, variable)) {
+                    return Err(invalid(format!(
+                        "the column {name:?} looks like one of {variable}, but does not end in a period; rename it, or list its own variable too"
+                    )));
+                }
                 names.push(name.clone());
                 origins.push(Origin::Constant(column));
                 continue;
@@ -117,7 +134,7 @@ impl Wide {
 impl DataFile {
     /// Reads a file in *wide form*, with a row for each person, as if it had one for each person and period.
     ///
-    /// A column belongs to one of the `variables` if its name is that and a period, such as `wage1990`, `wage_3` or `wage.1990q2`. An `@` puts the period
+    /// A column belongs to one of the `variables` if its name is that and a period, such as `wage1990`, `wage_-3` or `wage.1990q2`. An `@` puts the period
     /// elsewhere, as `r@wage` does for `r3wage`. Each variable becomes one column, named without the `@`, and a new column `period` holds the periods.
     /// Other columns are the same in all of a person's rows. A period in which all of a person's variables are missing has no row.
     ///
@@ -132,7 +149,7 @@ impl DataFile {
     /// ```
     ///
     /// # Errors
-    /// If there are no variables, one has no column, or two columns are of one variable and period.
+    /// If there are no variables, one has no column, two columns are of one variable and period, or a variable's name is followed by a digit but by no period.
     pub fn wide(mut self, period: &str, variables: &[&str]) -> Result<Self, Error> {
         if variables.is_empty() {
             return Err(invalid("wide form needs one or more variables"));

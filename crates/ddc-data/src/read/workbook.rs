@@ -11,7 +11,7 @@ use super::expand::{MOST_EXPANDED, expanded_length, too_large};
 use super::format::{Format, Opened, ZIP, guarded};
 use super::layout::{Layout, Line};
 use super::marks::Marks;
-use super::numbers::to_15_digits;
+use super::numbers::{is_number, to_15_digits};
 use super::records::MOST_COLUMNS;
 use super::row::same_letters;
 use super::source::{Bytes, Source};
@@ -82,9 +82,11 @@ impl Sheet {
 
     /// Whether two rows have a number and another value, which notes seldom do.
     fn has_data(&self) -> bool {
-        let is_data = |cells: &&Vec<(u32, Cell<'_>)>| {
-            cells.len() > 1 && cells.iter().any(|(_, cell)| matches!(cell, Cell::Number(_)))
+        let has_number = |cell: &Cell<'_>| {
+            if let Cell::Text(text) = cell { is_number(text) } else { matches!(cell, Cell::Number(_)) }
         };
+        let is_data =
+            |cells: &&Vec<(u32, Cell<'_>)>| cells.len() > 1 && cells.iter().any(|(_, cell)| has_number(cell));
         self.rows.values().filter(is_data).nth(1).is_some()
     }
 

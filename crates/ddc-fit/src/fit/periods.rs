@@ -46,8 +46,11 @@ impl Fit {
     pub(super) fn periods_label(&self) -> Option<String> {
         let PeriodReport { transitions, gaps } = *self.detail()?;
         let plural = |count: usize| if count == 1 { "" } else { "s" };
-        (transitions + gaps > 0).then(|| {
-            format!("{transitions} transition{} used, {gaps} gap{}", plural(transitions), plural(gaps))
-        })
+        let used = if transitions > 0 {
+            format!("{transitions} transition{} used, ", plural(transitions))
+        } else {
+            String::new()
+        };
+        (transitions + gaps > 0).then(|| format!("{used}{gaps} gap{}", plural(gaps)))
     }
 }

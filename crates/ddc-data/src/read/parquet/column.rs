@@ -24,8 +24,10 @@ enum Meaning {
     Plain,
     Unsigned,
     Days,
-    /// With so many ticks in a second.
-    Moments(i64),
+    Moments {
+        ticks_in_second: i64,
+        is_utc: bool,
+    },
     /// With so many digits after the point.
     Decimal(i32),
     HalfPrecision,
@@ -33,13 +35,15 @@ enum Meaning {
 
 impl Meaning {
     fn of(column: &ColumnDescriptor) -> Self {
+        let is_utc = matches!(column.logical_type_ref(), Some(LogicalType::Timestamp(stamp)) if stamp.is_adjusted_to_u_t_c);
+        let moments = |ticks_in_second| Self::Moments { ticks_in_second, is_utc };
         match (column.logical_type_ref(), column.converted_type()) {
             (Some(LogicalType::Timestamp(stamp)), _) if stamp.unit == TimeUnit::NANOS => {
-                Self::Moments(1_000_000_000)
+                moments(1_000_000_000)
             }
             (Some(LogicalType::Float16), _) => Self::HalfPrecision,
-            (_, ConvertedType::TIMESTAMP_MICROS) => Self::Moments(1_000_000),
-            (_, ConvertedType::TIMESTAMP_MILLIS) => Self::Moments(1_000),
+            (_, ConvertedType::TIMESTAMP_MICROS) => moments(1_000_000),
+            (_, ConvertedType::TIMESTAMP_MILLIS) => moments(1_000),
             (_, ConvertedType::DATE) => Self::Days,
             (_, ConvertedType::DECIMAL) => Self::Decimal(column.type_scale()),
             (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Self::Unsigned,
@@ -52,12 +56,14 @@ impl Meaning {
         let moment = |seconds: i128| {
             i64::try_from(seconds)
                 .ok()
-                .and_then(text_of_moment)
+                .and_then(|seconds| {
+                    text_of_moment(seconds, matches!(self, Self::Moments { is_utc: true, .. }))
+                })
                 .map_or_else(as_text, |text| Cell::Text(text.into()))
         };
         match self {
             Self::Days => moment(number * 86_400),
-            Self::Moments(ticks) => moment(number.div_euclid(ticks.into())),
+            Self::Moments { ticks_in_second, .. } => moment(number.div_euclid(ticks_in_second.into())),
             Self::Decimal(scale) if scale != 0 => {
                 format!("{number}e{}", -i64::from(scale)).parse().map_or_else(|_| as_text(), Cell::Number)
             }
@@ -169,9 +175,9 @@ pub(super) fn read(
         ColumnReader::Int64ColumnReader(reader) => decoder.cells(reader, |&number| {
             meaning.integer(if is_unsigned { (number as u64).into() } else { number.into() })
         }),
-        ColumnReader::Int96ColumnReader(reader) => {
-            decoder.cells(reader, |moment| Meaning::Moments(1).integer(moment.to_seconds().into()))
-        }
+        ColumnReader::Int96ColumnReader(reader) => decoder.cells(reader, |moment| {
+            Meaning::Moments { ticks_in_second: 1, is_utc: true }.integer(moment.to_seconds().into())
+        }),
         ColumnReader::FloatColumnReader(reader) => decoder.cells(reader, |&number| float(widened(number))),
         ColumnReader::DoubleColumnReader(reader) => decoder.cells(reader, |&number| float(number)),
         ColumnReader::ByteArrayColumnReader(reader) => {

@@ -159,7 +159,11 @@ impl Fields for Observation<'_> {
             }
             Kind::Double => Some(f64::from_bits(conventions.unsigned(bytes)))
                 .filter(|&number| number.is_finite() && number < 2f64.powi(1023)),
-            Kind::Text(_) => return Ok(Cell::of_string(conventions.text(bytes))),
+            Kind::Text(_) => {
+                let text = conventions.text(bytes);
+                // That is what `tostring` makes of a missing number.
+                return Ok(if text == "." { Cell::Missing } else { Cell::of_string(text) });
+            }
             Kind::LongText => {
                 let (variable, observation) = bytes.split_at(match conventions.release {
                     117 => 4,
