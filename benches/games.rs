@@ -26,6 +26,9 @@ const METHODS: [GameMethod; 6] = [
     GameMethod::EfficientLeastSquares,
 ];
 
+/// The entry cost and the rivalry of Aguirregabiria and Mira's experiments.
+const DESIGNS: [[f64; 2]; 6] = [[1.0, 0.0], [1.0, 1.0], [1.0, 2.0], [0.0, 1.0], [2.0, 1.0], [4.0, 1.0]];
+
 fn five_firms(game: &CompiledGame<EntryGame>, entry: f64, rivals: f64) -> Outcome<Equilibrium<EntryGame>> {
     let mut parameters = game.parameters().clone();
     parameters.set("entry", entry)?;
@@ -143,13 +146,16 @@ fn table_iv(samples: usize) -> Outcome {
     let game = EntryGame::five_firms().compile()?;
     let firms = GameOutcome::by_player(&game, |_, _, is_active| f64::from(is_active))?;
     println!("| Entry, rivals | Firms | Method | Mean | Sd | Bias | MSE | Coverage | Failed | Warned |");
-    for [entry, rivals] in [[1.0, 0.0], [1.0, 1.0], [1.0, 2.0], [0.0, 1.0], [2.0, 1.0], [4.0, 1.0]] {
+    for [entry, rivals] in DESIGNS {
         let truth = five_firms(&game, entry, rivals)?;
         let mean = truth.evaluate(&[GameScenario::new(&game).long_run("firms", &firms)])?.values()[0];
         for method in [GameMethod::Npl, GameMethod::Epl] {
             let finish = |estimator: GameEstimator<'static, _>| {
                 estimator.method(method).first_stage(logit_stage(&game)).run()
             };
+            // Without an entry cost the rivalry is hardly identified, and EPL often ends in a long search along a fold.
+            let samples =
+                if entry == 0.0 && method == GameMethod::Epl { samples.div_ceil(10) } else { samples };
             let study = study(&truth, samples, GameSimulation::new(400, 1), finish)?;
             let summary = study.summary("rivals")?;
             println!(
@@ -163,27 +169,27 @@ fn table_iv(samples: usize) -> Outcome {
     Ok(())
 }
 
-/// The design of that table in which NPL's steps are often unstable, with its plain steps cut off.
+/// The same designs, with NPL's plain steps cut off after 20, whether or not they have settled.
 fn twenty_steps(samples: usize) -> Outcome {
     let game = EntryGame::five_firms().compile()?;
-    let (truth, mut estimates) = (five_firms(&game, 1.0, 2.0)?, Vec::new());
-    for seed in 0..samples {
-        let estimator = from_zero(&GameSimulation::new(400, 1).seed(seed as u64).run(&truth)?, &Logit);
-        let fit = match estimator
+    println!("| Entry, rivals | Mean | Sd |");
+    for [entry, rivals] in DESIGNS {
+        let finish = |estimator: GameEstimator<'static, _>| match estimator
             .method(GameMethod::PlainNpl)
             .first_stage(logit_stage(&game))
             .max_iterations(20)
             .run()
         {
-            Err(ddc_fit::Error::NotConverged { fit }) => *fit,
-            fit => fit?,
+            Err(ddc_fit::Error::NotConverged { fit }) => {
+                Fit::builder("The last step", fit.parameters(), fit.observations()).build()
+            }
+            fit => fit,
         };
-        estimates.push(fit.estimate("rivals")?.value);
+        let summary =
+            study(&five_firms(&game, entry, rivals)?, samples, GameSimulation::new(400, 1), finish)?
+                .summary("rivals")?;
+        println!("| {entry}, {rivals} | {:.3} | {:.3} |", summary.mean, summary.sd);
     }
-    let mean = estimates.iter().sum::<f64>() / samples as f64;
-    let variance =
-        estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (samples - 1) as f64;
-    println!("Rivals after 20 plain steps: {mean:.3} ({:.3})", variance.sqrt());
     Ok(())
 }
 

@@ -4,30 +4,36 @@
 
 use std::path::PathBuf;
 use std::sync::LazyLock;
-use std::sync::atomic::AtomicBool;
 
-use ddc_core::{Checkpoint, Compiled, Horizon, Job, Logit, Model, Panel, Parameters};
+use ddc_core::{Checkpoint, Compiled, Counts, Horizon, Job, Logit, Model, Parameters};
 use ddc_fit::{Fit, MonteCarlo};
-use ddc_mcmc::Sampler;
+use ddc_mcmc::{NormalMixture, Prior, Sampler};
 use ddc_testkit::Workshop;
 
 struct Setting {
     model: Compiled<usize, usize>,
-    panel: Panel,
+    counts: Counts,
     path: PathBuf,
 }
 
 impl Setting {
-    fn run(&self, kind: usize, job: Job, cancels: bool) {
-        let (job, cancels) = (job.accept_other_rounding(), AtomicBool::new(cancels));
-        let sampler = Sampler::new(&self.model, &self.panel).max_components(2).chains(1).warm_up(4).draws(4);
+    fn study(job: Job) -> Result<String, ddc_fit::Error> {
         let replication = |seed: u64| {
             Fit::builder("The seed", &Parameters::new().free("digits", (seed % 100) as f64), 1.0).build()
         };
-        match kind {
-            0 => drop(MonteCarlo::new(3).job(job).run(replication).map(|study| study.to_string())),
-            _ => drop(sampler.job(job).observer(&cancels).run().map(|posterior| posterior.to_string())),
-        }
+        Ok(MonteCarlo::new(3).job(job).run(replication)?.to_string())
+    }
+
+    fn sample(&self, job: Job, draws: usize) -> Result<String, ddc_mcmc::Error> {
+        let prior = Prior::new().parameter("labour", NormalMixture::normal(0.3, 0.5));
+        Ok(Sampler::new(&self.model, &self.counts)
+            .prior(prior)
+            .chains(1)
+            .warm_up(4)
+            .draws(draws)
+            .job(job)
+            .run()?
+            .to_string())
     }
 }
 
@@ -35,28 +41,32 @@ impl Setting {
 static SETTING: LazyLock<Setting> = LazyLock::new(|| {
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
     let model = Workshop(Horizon::Infinite).compile().unwrap();
-    let solution = ddc_solve::solve(&model, &model.parameters().values(), &Logit).unwrap();
-    let panel = ddc_solve::Simulation::new(20, 5).run(&solution).unwrap();
-    let setting =
-        Setting { model, panel, path: std::env::temp_dir().join(format!("fuzz {}.ddc", std::process::id())) };
-    for (kind, cancels) in [(0, false), (1, false), (2, true)] {
-        setting.run(
-            kind,
-            Job::new().checkpoint(format!("{}/corpus/checkpoint/sound_{kind}", env!("CARGO_MANIFEST_DIR"))),
-            cancels,
-        );
-    }
+    let counts = ddc_solve::solve(&model, &model.parameters().values(), &Logit)
+        .unwrap()
+        .expected_counts(10.0)
+        .unwrap();
+    let setting = Setting {
+        model,
+        counts,
+        path: std::env::temp_dir().join(format!("fuzz {}.ddc", std::process::id())),
+    };
+    let sound = |name: &str| {
+        Job::new().checkpoint(format!("{}/corpus/checkpoint/{name}", env!("CARGO_MANIFEST_DIR")))
+    };
+    Setting::study(sound("study")).unwrap();
+    setting.sample(sound("sampler"), 8).unwrap();
     setting
 });
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (setting, body) = (&*SETTING, &bytes[..bytes.len().saturating_sub(8)]);
-    let sum = body
-        .iter()
-        .fold(0xcbf2_9ce4_8422_2325u64, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
-    std::fs::write(&setting.path, [body, &sum.to_le_bytes()].concat()).unwrap();
-    if let Ok(checkpoint) = Checkpoint::open(&setting.path) {
-        let is_study = !body.windows(7).any(|word| word == b"sampler");
-        setting.run(usize::from(!is_study), Job::new().resume(checkpoint), false);
+libfuzzer_sys::fuzz_target!(init: LazyLock::force(&SETTING), |bytes: &[u8]| {
+    let body = &bytes[..bytes.len().saturating_sub(8)];
+    let sum = body.iter().fold(0xcbf2_9ce4_8422_2325u64, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    std::fs::write(&SETTING.path, [body, &sum.to_le_bytes()].concat()).unwrap();
+    let Ok(checkpoint) = Checkpoint::open(&SETTING.path) else { return };
+    let job = Job::new().resume(checkpoint).accept_other_rounding();
+    if body.windows(7).any(|word| word == b"sampler") {
+        drop(SETTING.sample(job, 9));
+    } else {
+        drop(Setting::study(job));
     }
 });
