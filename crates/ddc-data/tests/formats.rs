@@ -36,7 +36,7 @@ fn fit(file: &DataFile) -> Result<Fit, Error> {
 #[test]
 fn each_programs_file_gives_the_clean_files_fit() {
     let clean = fit(&DataFile::open(reference("panel.csv")).unwrap()).unwrap();
-    assert_eq!((clean.transition_count(), clean.gap_count(), samples().len()), (Some(122), Some(0), 26));
+    assert_eq!((clean.transition_count(), clean.gap_count(), samples().len()), (Some(122), Some(0), 27));
     for path in samples() {
         let name = path.file_name().unwrap().to_str().unwrap();
         let is_wide = name.starts_with("wide");

@@ -137,10 +137,13 @@ impl<'a, K: Kernel> Run<'a, K> {
             ddc_fit::engine::find_name(name, unit.recorder.names().iter().map(String::as_str))?;
         }
         let fits = |unit: &Unit<K>| {
-            let Trace { points, columns, .. } = &unit.trace;
-            points
-                .last()
-                .is_none_or(|point| self.space.admits(point) && columns.len() == unit.recorder.names().len())
+            let Trace { points, columns, log_densities } = &unit.trace;
+            let current = unit.kernel.warmed().map(|_| unit.kernel.current().0);
+            points.iter().chain(current).all(|point| self.space.has_shape_of(point))
+                && columns.iter().chain([log_densities]).all(|column| column.len() == points.len())
+                && points.last().is_none_or(|point| {
+                    self.space.admits(point) && columns.len() == unit.recorder.names().len()
+                })
         };
         ledger.get(index, |bytes| unit.restore(bytes).filter(|()| fits(&unit)))?;
         if !unit.recorder.catch_up(&unit.trace)? {

@@ -1,6 +1,7 @@
 //! The examples as a user runs them. `cargo test` builds them beside this test.
 
 mod endings;
+mod readers;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

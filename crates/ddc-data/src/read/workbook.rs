@@ -22,7 +22,9 @@ const SAMPLE_ROWS: usize = 200;
 const ADVICE: &str = "save the sheet as CSV";
 
 fn damaged(cause: impl Display) -> Error {
-    unreadable(format!("it is an Excel workbook that is damaged or has a password ({cause}); {ADVICE}"))
+    unreadable(format!(
+        "it is an Excel workbook that is damaged, is cut short or has a password ({cause}); {ADVICE}"
+    ))
 }
 
 /// A date becomes text, and `NA` is missing, as in the CSV file that the sheet would give.

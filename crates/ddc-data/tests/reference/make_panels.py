@@ -1,4 +1,4 @@
-"""Writes one panel of buses as a clean file, and as pandas, polars and openpyxl save it.
+"""Writes one panel of buses as a clean file, and as pandas, polars, openpyxl and xlwt save it.
 
 Run it in this folder, and then make_panels.R.
 """
@@ -11,6 +11,7 @@ import random
 import openpyxl
 import pandas
 import polars
+import xlwt
 
 FOLDER = pathlib.Path("panels")
 STAMP = datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC)
@@ -78,6 +79,16 @@ def write_workbooks(dated: pandas.DataFrame) -> None:
     workbook.save("two_sheets.xlsx")
 
 
+def write_old_workbook(dated: pandas.DataFrame) -> None:
+    workbook = xlwt.Workbook()
+    sheet = workbook.add_sheet("Buses")
+    styles = [xlwt.easyxf(num_format_str="YYYY-MM-DD" if name == "period" else "General") for name in dated.columns]
+    for row, values in enumerate([dated.columns, *dated.itertuples(index=False)], start=2):
+        for column, value in enumerate(values):
+            sheet.write(row, column + 1, value, styles[column])
+    workbook.save(FOLDER / "xlwt.xls")
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     clean = clean_panel()
@@ -89,6 +100,7 @@ def main() -> None:
     write_stata(single)
     write_parquet(dated, single)
     write_workbooks(dated)
+    write_old_workbook(dated)
 
 
 main()

@@ -257,6 +257,6 @@ impl Kernel for Chain {
         for start in &mut self.target.warm_starts[1..] {
             *start = Stored::read(from)?;
         }
-        Some(())
+        (self.schedule.is_sound() && self.journey.is_within(self.schedule.moves.len())).then_some(())
     }
 }

@@ -104,6 +104,14 @@ impl Schedule {
         self.moves_per_draw = count.ceil() as usize;
     }
 
+    /// Whether its parts agree, which those from a file need not.
+    pub(super) fn is_sound(&self) -> bool {
+        if self.probabilities.is_empty() {
+            return self.moves_per_draw <= self.moves.len();
+        }
+        self.probabilities.len() == self.moves.len() && self.moves_per_draw <= 1_000_000
+    }
+
     pub(super) fn pick(&self, step: usize, random: &mut Random) -> Move {
         self.moves
             [if self.is_adaptive() { categorical(self.probabilities.iter().copied(), random) } else { step }]

@@ -49,6 +49,11 @@ pub(super) struct Journey {
 ddc_core::stored!(Journey { monitors, movers });
 
 impl Journey {
+    /// Whether it names only so many moves.
+    pub(super) fn is_within(&self, moves: usize) -> bool {
+        self.movers.iter().all(|&mover| mover < moves)
+    }
+
     fn record(&mut self, space: &Space, point: &Point, mixture: &mut Mixture, scratch: &mut Vec<f64>) {
         let mut factor = 1.0;
         if space.mixture().is_some() && mixture.set(space, point, scratch).is_ok() {

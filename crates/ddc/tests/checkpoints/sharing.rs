@@ -19,6 +19,14 @@ fn empty_folder(name: &str) -> PathBuf {
     folder
 }
 
+/// A checkpoint ends in the FNV-1a hash of the rest.
+fn write_with_checksum(path: &Path, mut bytes: Vec<u8>) {
+    let (body, sum) = bytes.split_last_chunk_mut::<8>().unwrap();
+    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    *sum = body.iter().fold(0xcbf2_9ce4_8422_2325, mix).to_le_bytes();
+    std::fs::write(path, bytes).unwrap();
+}
+
 fn replication(seed: u64) -> Result<Fit, ddc::fit::Error> {
     Fit::builder("The seed", &Parameters::new().free("last_digits", (seed % 1000) as f64), 1.0).build()
 }
@@ -77,15 +85,10 @@ fn work_from_a_machine_that_rounds_otherwise_is_refused_unless_it_is_accepted() 
             .run_shard(Shard::new(shard, 2).unwrap(), replication)
             .unwrap();
     }
-    // The hash of the rounding follows the signature, the version and a flag. The file ends in its FNV-1a sum.
+    // The hash of the rounding follows the signature, the version and a flag.
     let mut bytes = std::fs::read(&shards[1]).unwrap();
     bytes[32] ^= 1;
-    let (body, sum) = bytes.split_last_chunk_mut::<8>().unwrap();
-    *sum = body
-        .iter()
-        .fold(0xcbf2_9ce4_8422_2325u64, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
-        .to_le_bytes();
-    std::fs::write(&shards[1], bytes).unwrap();
+    write_with_checksum(&shards[1], bytes);
     let refusal = message(study(4, Job::new().merge(&shards)));
     assert!(refusal.contains("1.ddc") && refusal.contains("rounds otherwise"), "{refusal}");
     assert_eq!(
@@ -100,4 +103,29 @@ fn the_frozen_checkpoint_of_version_3_holds_its_draws() {
     let job = frozen("around", 3).accept_other_rounding();
     let posterior = sampler(&model, &panel, &logit).job(job).observer(&reports).run().unwrap();
     assert_eq!((posterior.summary("labour").unwrap().mean, reports.0.into_inner()), (0.4169789496222366, 0));
+}
+
+#[test]
+fn a_chain_whose_lists_do_not_agree_is_refused_though_its_checksum_holds() {
+    let (path, logit, (model, panel)) =
+        (empty_folder("forged").join("chain.ddc"), logit(0.3), workshop().unwrap());
+    let sampler = sampler(&model, &panel, &logit).chains(1).job(Job::new().checkpoint(&path));
+    sampler.clone().draws(8).run().unwrap();
+    let sound = std::fs::read(&path).unwrap();
+    let word = |at: usize| u64::from_le_bytes(sound[at..at + 8].try_into().unwrap());
+    let length_of_chain = (16..).find(|&at| word(at) == (sound.len() - at - 16) as u64).unwrap();
+    let (mut tried, mut refused) = (0, 0);
+    // Each small number may be the length of a list, which then loses an item; or a count, which becomes huge.
+    for at in (length_of_chain + 8..sound.len() - 24).step_by(8).filter(|&at| (1..200).contains(&word(at))) {
+        let mut shorter = [&sound[..at], &(word(at) - 1).to_le_bytes(), &sound[at + 16..]].concat();
+        shorter[length_of_chain..][..8].copy_from_slice(&(word(length_of_chain) - 8).to_le_bytes());
+        for bytes in [shorter, [&sound[..at], &(1u64 << 40).to_le_bytes(), &sound[at + 8..]].concat()] {
+            write_with_checksum(&path, bytes);
+            tried += 1;
+            refused += usize::from(
+                sampler.clone().draws(9).run().is_err_and(|error| error.to_string().contains("damaged")),
+            );
+        }
+    }
+    assert!(2 * refused > tried && tried > 100, "{refused} of {tried}");
 }
