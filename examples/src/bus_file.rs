@@ -46,7 +46,8 @@ impl BusFile {
         if own.recorded.is_empty() {
             // Any model with all the bins can read the states.
             let panel = own.panel(&Bus::group4().bins(bins).compile()?)?;
-            if let Some(pattern) = panel.spacing().pattern().filter(|_| panel.spacing().transitions() == 0) {
+            let spacing = panel.spacing();
+            if let (0, Some(pattern)) = (spacing.transitions(), spacing.pattern()) {
                 return Err(ddc_core::Error::NoTransitions { pattern }.into());
             }
             own.increments = Bus::count_increments(&panel)?;

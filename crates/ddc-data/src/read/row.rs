@@ -65,12 +65,11 @@ impl<'a> Row<'a> {
 
     /// A name, which may be `NA`, and whose quotes may hold spaces and line ends.
     pub(super) fn verbatim(&self, column: &str) -> Result<Cow<'a, str>, Error> {
-        match (self.cells, self.stored(self.pass.position(column)?)) {
-            (Cells::Text(record), Some(stored)) if !record.verbatim(stored).is_empty() => {
-                Ok(record.verbatim(stored))
-            }
-            _ => self.text(column),
-        }
+        let written = match (self.cells, self.stored(self.pass.position(column)?)) {
+            (Cells::Text(record), Some(stored)) => record.verbatim(stored),
+            _ => Cow::default(),
+        };
+        if written.is_empty() { self.text(column) } else { Ok(written) }
     }
 
     /// The error for a field that is not what was `expected`, such as "a year after 1970".

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqAccessDeserializer};
 use serde::de::{Error, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use serde_json::Value;
 
 /// A list, or its one item alone.
 #[derive(Debug)]
@@ -47,7 +48,7 @@ impl<T> TryFrom<List<Option<T>>> for Optional<T> {
 
 struct Items<T>(PhantomData<T>);
 
-fn alone<'de, T: Deserialize<'de>, E: Error>(value: impl Into<serde_json::Value>) -> Result<List<T>, E> {
+fn alone<'de, T: Deserialize<'de>, E: Error>(value: impl Into<Value>) -> Result<List<T>, E> {
     T::deserialize(value.into().into_deserializer()).map(|item| List(vec![item])).map_err(E::custom)
 }
 
@@ -107,4 +108,30 @@ impl<T: Clone> List<Values<T>> {
     pub(super) fn to_rows(&self) -> Vec<Vec<T>> {
         self.0.iter().map(Values::to_vec).collect()
     }
+}
+
+/// Takes an object's fields in order. A map would hide one that is repeated.
+struct Entries;
+
+impl<'de> Visitor<'de> for Entries {
+    type Value = Vec<(String, Value)>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
+        std::iter::from_fn(|| fields.next_entry().transpose()).collect()
+    }
+}
+
+/// Reads an enum whose tag `family` may be in a list, which serde's own tags do not allow.
+pub(super) fn with_boxed_family<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    let mut fields = deserializer.deserialize_map(Entries)?;
+    for (_, family) in fields.iter_mut().filter(|(name, _)| name == "family") {
+        *family = Single::<String>::deserialize(family.take()).map_err(Error::custom)?.0.into();
+    }
+    T::deserialize(MapDeserializer::new(fields.into_iter())).map_err(Error::custom)
 }

@@ -23,6 +23,7 @@ struct Fields {
     horizon: Optional<Whole>,
     parameters: Values<String>,
     theta: Values<f64>,
+    #[serde(deserialize_with = "boxes::with_boxed_family")]
     shocks: Family,
     options: Vec<OptionFields>,
 }
@@ -70,58 +71,18 @@ impl From<(Single<Whole>, Single<f64>)> for Successor {
 }
 
 #[derive(Deserialize)]
-#[serde(try_from = "ShockFields")]
+#[serde(tag = "family", rename_all = "snake_case", deny_unknown_fields)]
 enum Family {
-    Logit,
+    Logit {},
     GumbelMixture { weights: Values<f64>, locations: List<Values<f64>>, scales: Values<f64> },
     NestedLogit { nests: List<Values<Whole>>, scales: Values<f64> },
     Normal { covariance: List<Values<f64>> },
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct ShockFields {
-    family: Single<String>,
-    weights: Option<Values<f64>>,
-    locations: Option<List<Values<f64>>>,
-    scales: Option<Values<f64>>,
-    nests: Option<List<Values<Whole>>>,
-    covariance: Option<List<Values<f64>>>,
-}
-
-impl TryFrom<ShockFields> for Family {
-    type Error = String;
-
-    fn try_from(
-        ShockFields { family: Single(family), weights, locations, scales, nests, covariance }: ShockFields,
-    ) -> Result<Self, String> {
-        let wanted = match (family.as_str(), weights, locations, scales, nests, covariance) {
-            ("logit", None, None, None, None, None) => return Ok(Self::Logit),
-            ("gumbel_mixture", Some(weights), Some(locations), Some(scales), None, None) => {
-                return Ok(Self::GumbelMixture { weights, locations, scales });
-            }
-            ("nested_logit", None, None, Some(scales), Some(nests), None) => {
-                return Ok(Self::NestedLogit { nests, scales });
-            }
-            ("normal", None, None, None, None, Some(covariance)) => return Ok(Self::Normal { covariance }),
-            ("logit", ..) => "no other field",
-            ("gumbel_mixture", ..) => "just `weights`, `locations` and `scales`",
-            ("nested_logit", ..) => "just `nests` and `scales`",
-            ("normal", ..) => "just `covariance`",
-            _ => {
-                return Err(format!(
-                    "unknown variant `{family}`, expected one of `logit`, `gumbel_mixture`, `nested_logit`, `normal`"
-                ));
-            }
-        };
-        Err(format!("the family `{family}` must have {wanted}"))
-    }
-}
-
 impl Family {
     fn shocks(&self) -> Result<Box<dyn Shocks>, ddc_core::Error> {
         Ok(match self {
-            Self::Logit => Box::new(Logit),
+            Self::Logit {} => Box::new(Logit),
             Self::GumbelMixture { weights, locations, scales } => {
                 Box::new(GumbelMixture::new(&weights.to_vec(), &locations.to_rows(), &scales.to_vec())?)
             }
