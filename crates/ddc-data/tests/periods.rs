@@ -1,8 +1,10 @@
 //! Dates, steps and wide form.
 
-use ddc_core::{Model, PeriodPattern, Spacing};
+use ddc_core::{Logit, Model, Observation, Panel, PeriodPattern, Spacing};
 use ddc_data::{Calendar, DataFile, Error};
-use ddc_fit::{Nfxp, Transitions};
+use ddc_fit::{Nfxp, Smm, Transitions};
+use ddc_game::{Game, GameEstimator, GameSimulation, GameSolver};
+use ddc_mcmc::Sampler;
 use ddc_models::Bus;
 use ddc_testkit::{has_warning, message};
 use proptest::prelude::*;
@@ -175,6 +177,47 @@ fn a_fit_counts_its_transitions_and_says_what_the_periods_show() {
     assert_eq!(pattern(&[5479, 5510, 5538]), Some(PeriodPattern::MostlyGaps(31)));
     assert_eq!(pattern(&[1996, 1997, 1999, 2001, 2003]), Some(PeriodPattern::MostlyGaps(2)));
     assert_eq!(pattern(&[1996, 1997, 1999, 2001]), None);
+}
+
+#[test]
+fn moments_posteriors_and_games_also_say_what_the_periods_show() {
+    let (known, free) =
+        (Bus::group4().bins(10).discount(0.9), Bus::group4().bins(10).discount(0.9).free_increments());
+    let (known, free) = (known.compile().unwrap(), free.compile().unwrap());
+    let truth = ddc_solve::solve(&known, &[3.0, 100.0], &Logit).unwrap();
+    let yearly = ddc_solve::Simulation::new(300, 10).run(&truth).unwrap();
+    let doubled = |row: &Observation| Observation::new(2 * row.period(), row.state(), row.choice());
+    let biennial = Panel::from_histories(
+        &known,
+        yearly.people().map(|bus| (bus.id, bus.observations.iter().map(doubled))),
+    )
+    .unwrap();
+    let fit = Nfxp::new(&known, &yearly).run().unwrap();
+
+    let matched = Smm::new(&known, &biennial)
+        .variable("bin", &known, |&bin| bin as f64)
+        .start_from(&fit)
+        .run()
+        .unwrap();
+    assert!(has_warning(&matched, "step by 2") && matched.gap_count() == Some(2700));
+
+    let of_lags = Smm::new(&free, &biennial).variable("bin", &free, |&bin| bin as f64).run();
+    assert!(message(of_lags).contains("has no rows in the data. The periods step by 2"));
+
+    let posterior =
+        Sampler::new(&known, &biennial).around(&fit).chains(1).warm_up(10).draws(10).run().unwrap();
+    assert!(posterior.warnings().iter().any(|warning| warning.to_string().contains("step by 2")));
+    let with_moves = Nfxp::new(&free, &yearly).run().unwrap();
+    assert!(message(Sampler::new(&free, &biennial).around(&with_moves).run()).contains("the panel has none"));
+
+    let game = ddc_models::EntryGame::with_firms(2).compile().unwrap();
+    let equilibrium = GameSolver::new().solve(&game, &game.parameters().values(), &Logit).unwrap();
+    let mut markets = game.markets();
+    for row in GameSimulation::new(300, 4).run(&equilibrium).unwrap().rows() {
+        markets.push(row.id, 2 * row.period, row.state, row.choices).unwrap();
+    }
+    let of_game = GameEstimator::new(&game, &markets.build().unwrap()).run().unwrap();
+    assert!(has_warning(&of_game, "step by 2") && of_game.gap_count() == Some(900));
 }
 
 #[test]

@@ -138,7 +138,19 @@ impl Matching<'_> {
                 moment.check(&Records { table, frequencies: None })?;
             }
         }
-        let observed = compute(&moments, model.observed(), None).map_err(in_sample("the data"))?;
+        let observed = compute(&moments, model.observed(), None).map_err(|error| {
+            // A moment of lags has no rows if the numbering of the periods leaves no transition.
+            let pattern = model
+                .spacing()
+                .filter(|spacing| spacing.transitions() == 0)
+                .and_then(|spacing| spacing.pattern());
+            match (in_sample("the data")(error), pattern) {
+                (Error::InvalidMoment { name, reason }, Some(pattern)) => {
+                    Error::InvalidMoment { name, reason: format!("{reason}. {pattern}") }
+                }
+                (error, _) => error,
+            }
+        })?;
         Ok(Gaps {
             model: model.clone(),
             moments,
