@@ -40,6 +40,14 @@ pub(crate) struct Formulas {
     pub(crate) ranges: Ranges,
 }
 
+impl Formulas {
+    /// Those of the random payoffs, or of the persistent shocks. No model has both.
+    pub(crate) fn of_shocks(&self) -> Option<&LinearMap> {
+        let of_payoffs = self.payoffs.as_ref().map(|table| &table.formulas);
+        of_payoffs.or(self.persistent.as_ref().map(|table| &table.formulas))
+    }
+}
+
 pub(crate) struct Arrays {
     pub(crate) layout: Layout,
     pub(crate) formulas: Formulas,
@@ -104,14 +112,5 @@ impl Arrays {
             parameters,
             horizon,
         }
-    }
-
-    /// The formulas of the random payoffs, or of the persistent shocks. No model has both.
-    pub(crate) fn shock_formulas(&self) -> Option<&LinearMap> {
-        self.formulas.payoffs.as_ref().map(|table| &table.formulas).or(self
-            .formulas
-            .persistent
-            .as_ref()
-            .map(|table| &table.formulas))
     }
 }

@@ -4,7 +4,7 @@ use rand::Rng;
 
 use crate::engine::{Purpose, Random, categorical, stream};
 
-/// The random numbers of one index of work. Give each index its own, and results do not depend on the number of threads. They are unrelated
+/// The random numbers of one person, market or start. Give each its own, and results do not depend on the number of threads. They are unrelated
 /// to those that a bootstrap or a sampler gets from the same seed.
 ///
 /// ```

@@ -28,7 +28,7 @@ pub mod text;
 mod unknowns;
 mod warning;
 
-// The four rooms, which data pass in this order, and the estimators on top. None imports from a later one.
+// The four modules that data pass in this order, and the estimators on top. None imports from a later one.
 #[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
 mod likelihood;
 

@@ -31,6 +31,7 @@ mod mixture;
 mod pareto;
 mod posterior;
 mod prior;
+mod prior_draws;
 mod run;
 mod sampler;
 mod serial;

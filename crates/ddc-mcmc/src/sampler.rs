@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ddc_core::engine::{Digest, Identity, Purpose, Random, Stored, stream};
+use ddc_core::engine::{Digest, Identity, Purpose, stream};
 use ddc_core::{Panel, Problem, Shard, Shocks, TransitionCounts};
 use ddc_fit::engine::{Evidence, Sample, TypeModels};
 use ddc_fit::{Fit, LatentTypes};
@@ -10,9 +10,10 @@ use ddc_fit::{Fit, LatentTypes};
 use crate::error::cannot_sample;
 use crate::mixture::{Chain, Survey};
 use crate::posterior::{Benchmarks, ReducedForm};
-use crate::run::{Kernel, Run};
+use crate::prior_draws::PriorDraws;
+use crate::run::Run;
 use crate::settings::Settings;
-use crate::space::{Point, Space, Start, Use};
+use crate::space::{Space, Start, Use};
 use crate::subject::{Observed, Subject};
 use crate::{Algorithm, Error, Move, Posterior, Warning};
 
@@ -357,49 +358,10 @@ impl<'a> Sampler<'a> {
                 identity: sampler.identity(&space, &observed, None)?,
                 growth: 4.0,
                 prepare: &|_| Ok(true),
-                start: &|index| {
-                    Ok(PriorDraws { space: space.clone(), random: random(index), point: Point::default() })
-                },
+                start: &|index| Ok(PriorDraws::new(space.clone(), random(index))),
             };
             Ok(run.posterior()?.0)
         })
-    }
-}
-
-struct PriorDraws {
-    space: Arc<Space>,
-    random: Random,
-    point: Point,
-}
-
-impl Kernel for PriorDraws {
-    fn warmed(&self) -> Option<usize> {
-        None
-    }
-
-    fn warm_up(&mut self, _: usize) -> Result<(), Error> {
-        Ok(())
-    }
-
-    fn advance(&mut self) -> Result<(), Error> {
-        self.point = self.space.sample_prior(&mut self.random);
-        Ok(())
-    }
-
-    fn current(&self) -> (&Point, f64) {
-        (&self.point, self.space.log_prior(&self.point, |_, _| {}))
-    }
-
-    fn recompute(&mut self) -> f64 {
-        self.current().1
-    }
-
-    fn write(&self, to: &mut Vec<u8>) {
-        self.random.write(to);
-    }
-
-    fn restore(&mut self, from: &mut &[u8]) -> Option<()> {
-        Random::read(from).map(|random| self.random = random)
     }
 }
 

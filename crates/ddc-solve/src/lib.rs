@@ -39,6 +39,7 @@ mod levels;
 mod outcomes;
 mod parts;
 mod present_bias;
+mod report;
 mod scenarios;
 #[allow(clippy::missing_errors_doc, reason = "`engine` exports most of its functions")]
 mod serial;
@@ -52,11 +53,12 @@ mod valuation;
 pub use error::Error;
 pub use induction::{Induction, ValueFunction};
 pub use outcomes::ClosedClass;
+pub use report::{SolverReport, Work};
 pub use scenarios::{CurveName, Evaluator, Outcome, Quantity, Response, Scenario};
 pub use serial::{Neighbours, SerialSolution, SerialSolver, solve_serial};
 pub use settings::{SolverMethod, SolverSettings};
 pub use simulation::{Simulation, Solved};
-pub use solution::{Solution, SolverReport, Work};
+pub use solution::Solution;
 pub use solver::{Solver, bellman_operator, solve};
 
 /// What the library's estimators are built on. It is no part of the public interface.

@@ -79,7 +79,9 @@ impl Primitives {
             } else {
                 arrays.layout.option_len()
             }),
-            payoffs: AlignedVec::zeros(arrays.shock_formulas().map_or(0, |formulas| formulas.offset().len())),
+            payoffs: AlignedVec::zeros(
+                arrays.formulas.of_shocks().map_or(0, |formulas| formulas.offset().len()),
+            ),
             probabilities: AlignedVec::zeros(varying),
             derived: problem.derivations().map(|derivation| derivation.parameters.values()).collect(),
             inherited: Vec::new(),
@@ -359,7 +361,8 @@ impl Primitives {
         }
         changes.payoffs.fill(0.0);
         arrays
-            .shock_formulas()
+            .formulas
+            .of_shocks()
             .inspect(|formulas| formulas.add_product(&changes.atoms, &mut changes.payoffs));
     }
 
@@ -372,7 +375,7 @@ impl Primitives {
         arrays.formulas.utilities.add_transposed_product(utilities, atoms);
         arrays.formulas.probabilities.add_transposed_product(probabilities, atoms);
         arrays.formulas.discount.add_transposed_product(&[*discount], atoms);
-        arrays.shock_formulas().inspect(|formulas| formulas.add_transposed_product(payoffs, atoms));
+        arrays.formulas.of_shocks().inspect(|formulas| formulas.add_transposed_product(payoffs, atoms));
         if let Some(bias) = &arrays.formulas.bias {
             bias.factor.add_transposed_product(&[*present_bias], atoms);
         }

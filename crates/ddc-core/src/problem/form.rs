@@ -116,7 +116,7 @@ impl Problem {
     /// Whether multiplying every [coefficient](Role::is_coefficient) by a number multiplies every
     /// utility by that number.
     pub fn utility_is_proportional(&self) -> bool {
-        self.0.shock_formulas().is_none()
+        self.0.formulas.of_shocks().is_none()
             && self
                 .derivation()
                 .is_none_or(|derived| derived.parent.utility_is_proportional() && !derived.shifts_utility())

@@ -6,6 +6,7 @@ mod moments;
 mod monte_carlo;
 mod nfxp;
 mod objective;
+mod prepared;
 mod profile;
 mod score_test;
 mod settings;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use ddc_core::engine::{Digest, Identity};
 use ddc_core::{Panel, Problem, Shard};
 
-use super::estimation::{Estimation, Method, Prepared};
+use super::estimation::{Estimation, Method};
+use super::prepared::Prepared;
 use crate::error::Error;
 use crate::fit::{Fit, Theory};
 use crate::inference::{Diagnosis, Procedure, check_gradient};

@@ -4,7 +4,7 @@ use ddc_math::special::normal_quantile;
 use ddc_optim::Bounds;
 
 use super::Nfxp;
-use super::estimation::Prepared;
+use super::prepared::Prepared;
 use crate::error::Error;
 use crate::inference::Procedure;
 use crate::likelihood::FullLikelihood;

@@ -1,4 +1,4 @@
-//! The last room: the result of an estimation. It has a part that every estimator fills in alike, and details that are the estimator's own.
+//! The result of an estimation. It has a part that every estimator fills in alike, and details that are the estimator's own.
 
 mod builder;
 mod comparison;

@@ -1,4 +1,4 @@
-//! The third room: the one driver that takes any criterion from its starts to estimates with standard errors.
+//! The one driver that takes any criterion from its starts to estimates with standard errors.
 //!
 //! It searches from each start and keeps the best, finds what the data identify there, and then how far the
 //! estimates may be from the truth. An estimator says how each of those is done for it, as a [`Procedure`].

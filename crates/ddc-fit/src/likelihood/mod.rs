@@ -1,4 +1,4 @@
-//! The first room: from a model and a sample to the log likelihood and its derivatives.
+//! From a model and a sample to the log likelihood and its derivatives.
 //!
 //! Person i, of weight wᵢ, is of type s with probability πᵢₛ. The log likelihood is
 //!

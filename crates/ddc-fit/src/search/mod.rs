@@ -1,4 +1,4 @@
-//! The second room: from starting values to a maximum, in one stage or two, and from several starts.
+//! From starting values to a maximum, in one stage or two, and from several starts.
 
 pub(crate) mod discounts;
 mod maximisation;

@@ -87,27 +87,35 @@ impl Chain {
     /// From each node, the expected sum of the `amounts` of the nodes on the way, until the chain is left or a root is reached.
     /// There are none if that takes too much work.
     pub fn totals(&self, amounts: &[f64]) -> Option<Vec<f64>> {
-        let totals = Reduced::<Guarded>::new(self)?.totals(amounts);
-        if has_nan(&totals) { Some(Reduced::<Extended>::new(self)?.totals(amounts)) } else { Some(totals) }
+        self.solve(|reduced| reduced.totals(amounts), |reduced| reduced.totals(amounts))
     }
 
     /// The long-run share of each node from a distribution that never leaves the chain. Only the nodes that take time count.
     /// There are none if that takes too much work.
     pub fn long_run(&self, start: &[f64], takes_time: impl Fn(usize) -> bool) -> Option<Vec<f64>> {
-        let reduced = Reduced::<Guarded>::new(self)?;
-        let shares = reduced.long_run(start, &takes_time);
-        // A root whose pivot is NaN is not seen as one, and its class would get shares of zero.
-        if has_nan(&shares) || reduced.leaving.iter().any(|leaving| leaving.get().is_nan()) {
-            drop(reduced);
-            Some(Reduced::<Extended>::new(self)?.long_run(start, &takes_time))
-        } else {
-            Some(shares)
-        }
+        self.solve(
+            |reduced| reduced.long_run(start, &takes_time),
+            |reduced| reduced.long_run(start, &takes_time),
+        )
     }
-}
 
-fn has_nan(numbers: &[f64]) -> bool {
-    numbers.iter().any(|number| number.is_nan())
+    /// The quick answer, unless some number on the way to it left the range of an `f64`.
+    fn solve(
+        &self,
+        quickly: impl FnOnce(&Reduced<Guarded>) -> Vec<f64>,
+        in_any_range: impl FnOnce(&Reduced<Extended>) -> Vec<f64>,
+    ) -> Option<Vec<f64>> {
+        let reduced = Reduced::<Guarded>::new(self)?;
+        // A root whose pivot is NaN is not seen as one, and its class would get shares of zero.
+        if !reduced.leaving.iter().any(|leaving| leaving.get().is_nan()) {
+            let answer = quickly(&reduced);
+            if !answer.iter().any(|number| number.is_nan()) {
+                return Some(answer);
+            }
+        }
+        drop(reduced);
+        Some(in_any_range(&Reduced::new(self)?))
+    }
 }
 
 /// The factors.

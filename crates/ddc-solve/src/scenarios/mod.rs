@@ -11,6 +11,7 @@
 //! [`course`] of events once, and solves each [`stage`] of those once for it.
 
 mod course;
+mod curve_name;
 mod either;
 mod evaluator;
 mod outcome;
@@ -25,11 +26,12 @@ mod stage;
 mod translator;
 mod world;
 
+pub use curve_name::CurveName;
 pub use evaluator::{Doubts, Evaluator, Slopes, doubts, quantity_slopes};
 pub use outcome::Outcome;
 pub use people::{TypeMix, scenario_of_types};
 pub use quantity::Quantity;
-pub use responses::{CurveName, Response};
+pub use responses::Response;
 pub use scenario::Scenario;
 pub(crate) use translator::missing;
 

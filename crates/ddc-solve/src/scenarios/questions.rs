@@ -4,10 +4,10 @@ use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::Arc;
 
+use super::CurveName;
 use super::either::EitherSolution;
 use super::outcome::Counted;
 use super::quantity::{Derivative, Mean, Measure, Money};
-use super::responses::CurveName;
 use super::world::{States, World};
 use super::{Outcome, Quantity, Scenario};
 use crate::outcomes::Total;
