@@ -159,7 +159,15 @@ fn a_pseudo_likelihood_is_marked() -> ddc::Result {
     let counts = ddc::models::Bus::group4_counts(&bus)?;
     let (full, one_step) =
         (Nfxp::new(&bus, &counts).run()?, Ccp::new(&bus, &counts).steps(Steps::Fixed(1)).run()?);
-    let table = JournalTable::new().fit("(1)", &full).fit("(2)", &one_step).build()?.to_string();
-    assert!(table.contains("of (2) is a pseudo-likelihood") && !table.contains("of (1) is"), "{table}");
+    let hurried = Nfxp::new(&bus, &counts).settings(ddc::fit::Settings::new().max_iterations(1)).run();
+    let Err(ddc::fit::Error::NotConverged { fit: unfinished }) = hurried else { panic!("{hurried:?}") };
+    let table = JournalTable::new()
+        .fit("(1)", &full)
+        .fit("(2)", &one_step)
+        .fit("(3)", &unfinished)
+        .build()?
+        .to_string();
+    let marked: Vec<&str> = table.lines().filter(|line| line.contains("is a pseudo-likelihood")).collect();
+    assert!(marked.len() == 1 && marked[0].contains("(2):"), "{table}");
     Ok(())
 }

@@ -85,6 +85,11 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// A converged fit lacks an AIC just when its log likelihood is a pseudo-likelihood, or is weighted.
+    fn has_pseudo_likelihood(self) -> bool {
+        matches!(self, Self::Fit(fit) if fit.converged() && fit.log_likelihood().is_some() && fit.aic().is_none())
+    }
+
     fn warnings(self) -> Vec<String> {
         match self {
             Self::Fit(fit) => fit.warnings().iter().map(ToString::to_string).collect(),
@@ -274,28 +279,27 @@ impl<'a> JournalTable<'a> {
             }
             table.rows.push(row.iter().cloned().map(Cell::Text).collect());
         }
+        self.add_notes(&mut table);
+        Ok(table)
+    }
+
+    fn add_notes(&self, table: &mut ResultTable) {
+        let shows = |statistic| self.statistics.contains(&statistic);
         for (heading, source) in self.headings.iter().zip(&self.sources) {
             table.warnings.extend(source.warnings().iter().map(|warning| format!("{heading}: {warning}")));
-            table.notes.push(format!("{heading}: {}", source.note()));
+            let mut note = format!("{heading}: {}", source.note());
+            if shows(FitStatistic::LogLikelihood) && source.has_pseudo_likelihood() {
+                note += " Its log likelihood is a pseudo-likelihood, or is weighted.";
+            }
+            table.notes.push(note);
         }
         let has_transitions = |source: &Source<'_>| matches!(source, Source::Fit(fit) if fit.transition_log_likelihood().is_some());
-        let shows = |statistic| self.statistics.contains(&statistic);
         if shows(FitStatistic::LogLikelihood)
             && (shows(FitStatistic::Aic) || shows(FitStatistic::Bic))
             && self.sources.iter().any(has_transitions)
         {
             table.notes.push("The information criteria include the likelihood of the estimated transitions, and the log likelihood does not.".into());
         }
-        for (heading, source) in self.headings.iter().zip(&self.sources) {
-            let is_pseudo =
-                matches!(source, Source::Fit(fit) if fit.log_likelihood().is_some() && fit.aic().is_none());
-            if is_pseudo && shows(FitStatistic::LogLikelihood) {
-                table
-                    .notes
-                    .push(format!("The log likelihood of {heading} is a pseudo-likelihood, or is weighted."));
-            }
-        }
         table.notes.extend(self.stars.then(|| "* p < 0.1, ** p < 0.05, *** p < 0.01.".into()));
-        Ok(table)
     }
 }
