@@ -11,7 +11,7 @@ use crate::dispatch;
 use crate::simd::{PADDING, Vector};
 
 /// Shorter slices are not worth a dispatch.
-const SHORT: usize = 16;
+pub(crate) const SHORT: usize = 16;
 
 macro_rules! in_place {
     ($(#[$doc:meta])* $name:ident, |$x:ident| $body:expr) => {

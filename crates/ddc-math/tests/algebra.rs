@@ -2,7 +2,7 @@
 
 use ddc_math::Error;
 use ddc_math::graph::Graph;
-use ddc_math::linalg::{Cholesky, Lu, add_outer_products, symmetric_eigen};
+use ddc_math::linalg::{Cholesky, Lu, add_outer_products, inner_products, symmetric_eigen};
 use ndarray::{Array1, Array2, array};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -19,6 +19,14 @@ fn small<'a>(x: impl IntoIterator<Item = &'a f64>) -> bool {
 
 proptest! {
     #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn inner_products_have_the_digits_of_single_ones(a in matrix(), firsts in 0..12usize, seconds in 0..11usize) {
+        let row = |i: usize| a.row(i % a.nrows()).to_slice().unwrap();
+        let (firsts, seconds): (Vec<_>, Vec<_>) = ((0..firsts).map(row).collect(), (3..3 + seconds).map(row).collect());
+        let singly = Array2::from_shape_fn((firsts.len(), seconds.len()), |(i, j)| ddc_math::slice::dot(firsts[i], seconds[j]));
+        prop_assert_eq!(inner_products(&firsts, &seconds), singly);
+    }
 
     #[test]
     fn lu_solves_both_ways(a in matrix()) {

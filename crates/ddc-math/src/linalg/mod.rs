@@ -12,6 +12,7 @@
 #[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 mod backend;
+mod inner;
 mod kronecker;
 mod products;
 mod small;
@@ -19,6 +20,7 @@ mod symmetric;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
+pub use self::inner::inner_products;
 pub use self::kronecker::Factor;
 pub use self::products::{add_outer_products, inverse, multiply_many};
 pub use self::symmetric::{solve_semidefinite, square_root, symmetric_part, weighted_products};

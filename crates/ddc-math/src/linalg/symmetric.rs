@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayView2};
 
+use super::inner::{COLUMNS, inner_products};
 use super::{Cholesky, symmetric_eigen};
-use crate::slice::dot;
-use crate::{AlignedVec, Error};
+use crate::Error;
 
 /// From so many rows on, their products are one product of matrices.
 const MANY_ROWS: usize = 48;
@@ -21,16 +21,23 @@ pub fn weighted_products(rows: &[f64], weights: &[f64]) -> Array2<f64> {
     if count >= MANY_ROWS && weights.iter().all(|&weight| weight >= 0.0) {
         return by_outer_products(rows, weights, count);
     }
-    let rows = rows.chunks_exact(weights.len());
+    let rows: Vec<&[f64]> = rows.chunks_exact(weights.len()).collect();
     let mut product = Array2::zeros((rows.len(), rows.len()));
-    let mut weighted = AlignedVec::zeros(weights.len());
-    for (i, first) in rows.clone().enumerate() {
-        for (to, (entry, weight)) in weighted.iter_mut().zip(first.iter().zip(weights)) {
-            *to = entry * weight;
+    let mut weighted = vec![0.0; COLUMNS * weights.len()];
+    for first in (0..rows.len()).step_by(COLUMNS) {
+        let end = rows.len().min(first + COLUMNS);
+        let mut block: Vec<&[f64]> = Vec::with_capacity(COLUMNS);
+        for (row, weighted) in rows[first..end].iter().zip(weighted.chunks_exact_mut(weights.len())) {
+            for (to, (entry, weight)) in weighted.iter_mut().zip(row.iter().zip(weights)) {
+                *to = entry * weight;
+            }
+            block.push(weighted);
         }
-        for (j, second) in rows.clone().enumerate().take(i + 1) {
-            product[[i, j]] = dot(&weighted, second);
-            product[[j, i]] = product[[i, j]];
+        let entries = inner_products(&rows[..end], &block);
+        for i in first..end {
+            for j in 0..=i {
+                (product[[i, j]], product[[j, i]]) = (entries[[j, i - first]], entries[[j, i - first]]);
+            }
         }
     }
     product

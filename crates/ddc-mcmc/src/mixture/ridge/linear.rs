@@ -25,8 +25,10 @@ pub(crate) struct Linear {
 }
 
 impl Linear {
-    pub(super) fn slopes_in(&self, coordinate: usize) -> &[f64] {
-        &self.slopes[coordinate * self.features.len()..][..self.features.len()]
+    /// The columns of J.
+    pub(super) fn slopes(&self) -> Vec<&[f64]> {
+        let len = self.features.len();
+        (0..self.order()).map(|coordinate| &self.slopes[coordinate * len..][..len]).collect()
     }
 
     pub(crate) fn order(&self) -> usize {

@@ -19,8 +19,8 @@ mod linear;
 
 use std::sync::Arc;
 
-use ddc_math::linalg::{Cholesky, log_abs_determinant};
-use ddc_math::slice::{add_scaled, dot};
+use ddc_math::linalg::{Cholesky, inner_products, log_abs_determinant};
+use ddc_math::slice::add_scaled;
 pub(crate) use features::Features;
 pub(crate) use linear::Linear;
 use ndarray::Array2;
@@ -144,7 +144,7 @@ impl Frame {
     pub(crate) fn pull(&self, features: &[f64]) -> Vec<f64> {
         let mut change = features.to_vec();
         add_scaled(&mut change, -1.0, &self.linear.features);
-        self.ties.gather((0..self.ties.0.len()).map(|i| dot(self.linear.slopes_in(i), &change)))
+        self.ties.gather(inner_products(&[&change], &self.linear.slopes()).into_iter())
     }
 
     /// ξ, from that and from y − x.
@@ -157,8 +157,8 @@ impl Frame {
 
     /// ln |det ∂ξ/∂y| at another point.
     pub(crate) fn log_jacobian(&self, there: &Linear, ties: &Ties) -> f64 {
-        let products =
-            self.ties.gather_matrix(ties, |i, j| dot(self.linear.slopes_in(i), there.slopes_in(j)));
+        let products = inner_products(&self.linear.slopes(), &there.slopes());
+        let products = self.ties.gather_matrix(ties, |i, j| products[[i, j]]);
         log_abs_determinant(products + &self.stiffness) - self.log_volume()
     }
 
