@@ -4,7 +4,7 @@ import ddc
 import numpy as np
 import pandas as pd
 import pytest
-from models import TREE, TREE_TRUTH, Exporter, Machine, assert_recovers, dense_probabilities, machine_arrays
+from models import TREE, TREE_TRUTH, Entry, Exporter, Machine, assert_recovers, dense_probabilities, machine_arrays
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
@@ -251,6 +251,24 @@ def test_a_tree_is_recovered_by_both_methods_with_its_returns_and_effects():
     frame.loc[107, "tuition"] = np.nan
     with pytest.raises(ddc.DataError, match="^row 107: .*tuition"):
         TREE.people(frame)
+
+
+def test_a_trees_frame_keeps_its_labels_and_its_faults_name_its_columns():
+    frame = ddc.Cohort(TREE, 6).simulate(TREE_TRUTH).rename(columns={"path": "route"})
+    frame["id"], frame["weight"] = ["NA", "7", "7.0", " 7", "'7.0'", "-1"], np.arange(1.0, 7.0)
+    assert len(TREE.people(frame, path="route", weights="weight", clusters="weight")) == 6
+    frame.loc[2, "route"] = "moon"
+    with pytest.raises(ddc.DataError, match="^row 2: the column route ") as caught:
+        TREE.people(frame, path="route")
+    assert caught.value.rows == (2,)
+
+
+def test_a_games_impossible_move_is_told_in_the_models_words():
+    game = Entry().compile()
+    frame = game.solve().simulate(200, 3)
+    frame.loc[2, "was_in_0"] = 1 - frame.loc[2, "was_in_0"]
+    with pytest.warns(ddc.ResultWarning, match=r"market 0, period 1, \(positions=\[\(was_in="):
+        game.fit(frame)
 
 
 def test_a_tree_with_periods_reads_a_row_for_each():

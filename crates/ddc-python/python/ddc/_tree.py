@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ._bridge import Twinned, native
 from ._declared import parameter_frame
-from ._errors import SettingError
+from ._errors import DataError, SettingError
 from ._estimators import Matching
 from ._frames import Frame, Reader, naming_rows
 from ._long_runs import keep
@@ -118,8 +118,10 @@ class People(Twinned):
 
     def __init__(self, tree: Tree, reader: Reader, layout: SimpleNamespace) -> None:
         self._tree, self._index, identities = tree, reader.index, reader.identities(layout.id)
+        # A file's "NA" is missing and its "7.0" is 7, but a frame's labels are what they say.
+        ids = [label if label.isdigit() else repr(label) for label in identities.ids]
         columns: dict[str, Any] = {
-            "_id": np.array(identities.ids, dtype=object)[identities.people],
+            "_id": np.array(ids, dtype=object)[identities.people],
             "_state": reader.column(layout.path, "the path (`path=`)"),
         }
         if layout.period is not None:
@@ -129,14 +131,18 @@ class People(Twinned):
         # The reader of files has the rules for a person's rows, so the frame goes through it.
         arrays = SimpleNamespace(
             text=pd.DataFrame(columns).to_csv(index=False),
-            ids=identities.ids,
+            ids=ids,
             people=identities.people,
             weights=reader.weights(layout.weights, identities),
             clusters=reader.clusters(layout.clusters, identities),
         )
         self._count = len(identities.ids)
-        with self._naming_rows():
-            self._make(native.people, tree, arrays)
+        try:
+            with self._naming_rows():
+                self._make(native.people, tree, arrays)
+        except DataError as error:
+            error.args = (str(error).replace("the column _state ", f"the column {layout.path} "),)
+            raise
 
     def _naming_rows(self) -> AbstractContextManager[None]:
         return naming_rows(self._index)
