@@ -13,7 +13,7 @@ use ddc_core::{Observation, Panel, Policy, Problem, Shocks};
 pub(crate) use history::{History, Run};
 use rayon::prelude::*;
 
-use crate::{Error, Solver, SolverSettings};
+use crate::{Error, SerialSolution, Solver, SolverSettings, solve_serial};
 
 /// The most observations in one simulated panel, which take 16 GB.
 const MOST_OBSERVATIONS: f64 = 1e9;
@@ -262,7 +262,7 @@ impl Simulation {
     /// ```
     ///
     /// # Errors
-    /// As [`run`](Self::run) and [`solve`](crate::solve); or if a name is unknown or repeated, the values are not one for each person, or the model is non-separable.
+    /// As [`run`](Self::run) and [`solve`](crate::solve); or if a name is unknown or repeated, the values are not one for each person, or the model has persistent or non-separable shocks.
     pub fn run_with_covariates(
         &self,
         model: &Problem,
@@ -289,10 +289,10 @@ impl Simulation {
                 refuse_covariate(name, "it is given twice".into())?;
             }
         }
-        if model.is_non_separable() {
+        if model.is_non_separable() || model.is_serial() {
             refuse_covariate(
                 all.first().map_or("", |(name, _)| name),
-                "a non-separable model takes none".into(),
+                "a model with persistent or non-separable shocks takes none".into(),
             )?;
         }
         let positions =
@@ -335,18 +335,25 @@ impl Simulation {
     ) -> Result<Panel, Error> {
         let run = Run::new(self, model)?;
         let some_people = |first: usize| -> Result<Vec<History>, Error> {
-            let (mut solver, mut theta) = (Solver::new(model, SolverSettings::new())?, theta.to_vec());
-            run.check(&solver.solve(&theta, shocks)?.agent()?)?;
+            // Each solve starts from the last, unless persistent shocks need a grid of their own.
+            let mut solver =
+                (!model.is_serial()).then(|| Solver::new(model, SolverSettings::new())).transpose()?;
+            let (mut on_grid, mut theta) = (None, theta.to_vec());
+            run.check(&solved_agent(&mut solver, &mut on_grid, model, &theta, shocks)?)?;
             let mut histories = Vec::new();
             for person in first..self.people.min(first + PEOPLE_BY_SOLVER) {
                 let values = personalise(person, &mut theta);
-                let solution = solver.solve(&theta, shocks).map_err(|error| match error {
-                    Error::Model(cause) => {
-                        ddc_core::Error::at_covariates(&person.to_string(), values.into_iter(), cause).into()
-                    }
-                    error => error,
-                })?;
-                histories.push(run.history(run.begin(person), &[solution.agent()?])?);
+                let agent =
+                    solved_agent(&mut solver, &mut on_grid, model, &theta, shocks).map_err(|error| {
+                        match error {
+                            Error::Model(cause) => {
+                                ddc_core::Error::at_covariates(&person.to_string(), values.into_iter(), cause)
+                                    .into()
+                            }
+                            error => error,
+                        }
+                    })?;
+                histories.push(run.history(run.begin(person), &[agent])?);
             }
             Ok(histories)
         };
@@ -386,6 +393,20 @@ impl Simulation {
         self.copied_covariates()
             .first()
             .map_or(Ok(()), |covariate| refuse_covariate(&covariate.name, reason.into()))
+    }
+}
+
+/// The agent of the solver's solution. Without a solver, it is that of a serial solution, which `on_grid` keeps.
+fn solved_agent<'a>(
+    solver: &'a mut Option<Solver>,
+    on_grid: &'a mut Option<SerialSolution>,
+    model: &Problem,
+    theta: &[f64],
+    shocks: &dyn Shocks,
+) -> Result<Agent<'a>, Error> {
+    match solver {
+        Some(solver) => solver.solve(theta, shocks)?.agent(),
+        None => on_grid.insert(solve_serial(model, theta, shocks)?).agent(),
     }
 }
 

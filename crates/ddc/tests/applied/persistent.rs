@@ -271,3 +271,22 @@ fn all_samplers_agree_under_a_present_bias() {
         assert!((mean - exact).abs() < 4.5 * error.hypot(other_error), "{mean} and {exact}");
     }
 }
+
+#[test]
+fn a_person_with_a_random_coefficient_lives_as_if_all_had_that_value() -> ddc::Result {
+    let (model, simulation) = (POTTERY.compile()?, Simulation::new(4, 60));
+    let tastes = RandomCoefficients::new(&model).normal("cost", 1.0).build()?;
+    let drawn = tastes.simulate(&simulation, &tastes.parameters()?.values(), &Logit)?;
+    let history = |panel: &Panel, person: usize| panel.people().nth(person).unwrap().observations.to_vec();
+    let mut theta = model.parameters().values();
+    let at_the_mean = simulation.run(&solve_serial(&model, &theta, &Logit)?)?;
+    assert_ne!(drawn.panel.observations(), at_the_mean.observations());
+    for person in 0..4 {
+        theta[1] = drawn.coefficients[[person, 0]];
+        let alike = simulation.run(&solve_serial(&model, &theta, &Logit)?)?;
+        assert_eq!(history(&drawn.panel, person), history(&alike, person));
+    }
+    let refusal = message(simulation.run_with_covariates(&model, &theta, &Logit, &[("cost", &[1.0; 4])]));
+    assert!(refusal.contains("covariate cost") && refusal.contains("persistent"), "{refusal}");
+    Ok(())
+}
