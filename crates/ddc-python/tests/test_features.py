@@ -62,11 +62,15 @@ class Biased(Plain):
     present_bias = ddc.PresentBias.naive(0.5)
 
 
-class Persistent(Plain):
+class Persisting:
     condition = ddc.PersistentShock(0.6, 1.0)
 
     def exposure(self, s, choice, shock):
         return ddc.Exposure(choice == "keep", resets=choice == "replace")
+
+
+class Persistent(Persisting, Plain):
+    pass
 
 
 class Hidden(Plain):
@@ -96,9 +100,16 @@ class Paid(Wear, ddc.NonSeparableModel):
 class Feature:
     # What a refusal must mention.
     named: str
-    model: Callable = Plain
+    kind: type = Plain
     design: dict = field(default_factory=dict)
     read: Callable = lambda model, frame: model.panel(frame)
+    population: Callable = lambda model: model
+
+    def study(self, kind):
+        """The compiled model, its data and its fit."""
+        model = self.population(kind()).compile()
+        data = self.read(model, model.simulate(400, 12, **self.design))
+        return model, data, model.fit(data)
 
 
 FEATURES = {
@@ -106,15 +117,16 @@ FEATURES = {
     "A finite horizon": Feature("horizon", Finite),
     "Estimated transitions": Feature("transition", Wearing),
     "An exogenous process": Feature("exogenous", Seasons),
-    "Latent types": Feature("types", lambda: ddc.LatentTypes(Plain(), differing_in={"price": [1, 4]})),
+    "Latent types": Feature("types", population=lambda model: ddc.LatentTypes(model, differing_in={"price": [1, 4]})),
     "Random coefficients": Feature(
-        "random coefficients", lambda: ddc.RandomCoefficients(Plain(), normal={"price": 0.8}, quadrature=7)
+        "random coefficients",
+        population=lambda model: ddc.RandomCoefficients(model, normal={"price": 0.8}, quadrature=7),
     ),
     "People's own covariates": Feature("covariate", Rich, {"covariates": {"income": np.tile([0.5, 2.0], 200)}}),
     "A present bias": Feature("present bias", Biased),
     "A persistent shock": Feature("persistent", Persistent),
     "A hidden part of the state": Feature("hidden", Hidden),
-    "Wages, or other shocks that are not added": Feature("separable|additive", Paid),
+    "Wages, or other shocks that are not added": Feature("[sS]eparable|additive", Paid),
     "Sampling weights": Feature(
         "weights", read=lambda model, frame: model.panel(frame.assign(w=1 + frame["id"] % 2), weights="w")
     ),
@@ -162,20 +174,29 @@ ESTIMATORS = {
 }
 
 
-def cell(estimator, model, data, fit, named):
+def cell(heading, feature, study):
     try:
-        return "yes" if estimator(model, data, fit) else "WRONG"
-    except (ddc.SettingError, ddc.DataError) as error:
-        return "no" if re.search(f"{named}|has no persistent shocks", str(error)) else f"UNNAMED: {error}"
+        if heading == "`SerialSampler`" and feature.kind not in (Persistent, Hidden):
+            study = feature.study(type(feature.kind.__name__, (Persisting, feature.kind), {}))
+        return "yes" if ESTIMATORS[heading](*study) else "WRONG"
+    except (ddc.SettingError, ddc.DataError, ddc.ModelError) as error:
+        return "no" if re.search(feature.named, str(error)) else f"UNNAMED: {error}"
 
 
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_estimator_takes_a_feature_or_refuses_it_by_name(name):
     feature = FEATURES[name]
-    model = feature.model().compile()
-    data = feature.read(model, model.simulate(400, 12, **feature.design))
-    fit = model.fit(data)
-    cells = [cell(estimator, model, data, fit, feature.named) for estimator in ESTIMATORS.values()]
+    study = feature.study(feature.kind)
+    cells = [cell(heading, feature, study) for heading in ESTIMATORS]
     manual = (Path(__file__).parents[3] / "docs" / "choosing.md").read_text().splitlines()
     assert f"| {' | '.join([name, *cells])} |" in manual, f"| {' | '.join([name, *cells])} |"
     assert f"| {' | '.join(['The model or its data have', *ESTIMATORS])} |" in manual
+
+
+def test_a_refusal_of_two_features_says_what_would_work():
+    with pytest.raises(ddc.ModelError, match="shock condition .* hidden part, so make the shock a field"):
+        type("Both", (Persisting, Hidden), {})().compile()
+    model = Wearing().compile()
+    counts = model.counts(model.simulate(400, 12), count=None)
+    with pytest.raises(ddc.SettingError, match='`transitions="from_choices"`'):
+        model.fit(counts)

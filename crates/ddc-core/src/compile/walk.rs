@@ -117,11 +117,6 @@ pub(super) fn walk<M: Model + ?Sized>(
         Bias { factor: LinearMap::new(&factor), is_sophisticated: bias.is_sophisticated }
     });
     let hidden = HiddenPart::new(model, space.states(), &traced.theta, &traced.recording);
-    if hidden.is_some() && rewards.persistent.is_some() {
-        return Err(Error::SerialModel {
-            method: "a hidden part of the state, which can hold such a shock itself,",
-        });
-    }
     let Finished { transitions, probabilities } = rows.finish(&layout, parts.axes, &parts.probabilities);
     let payoffs = rewards.payoffs.zip(traced.source.payoffs).map(|(writer, payoffs)| {
         let choices = space.choices();
@@ -133,6 +128,12 @@ pub(super) fn walk<M: Model + ?Sized>(
     let utilities = in_layout(rewards.utilities, &layout, &traced);
     let persistent = rewards.persistent.map(PersistentWriter::finish).transpose();
     let persistent = traced.blame(persistent, || "in its discount or its correlations".into())?;
+    if let Some(table) = persistent.as_ref().filter(|_| hidden.is_some()) {
+        return Err(Error::InvalidPersistentShock {
+            name: table.names.join(", "),
+            reason: "the state has a hidden part, so make the shock a field of that".into(),
+        });
+    }
     let stale = traced.stale().or(stale);
     let (atoms, discount) = (traced.recording.finish(), LinearMap::new(&discount));
     let ranges = parts.ranges;

@@ -95,6 +95,17 @@ class ResultWarning(UserWarning):
         self.kind = kind
 
 
+_NAMES = {
+    "GameMethod::MaximumLikelihood": 'method="maximum_likelihood"',
+    "GameSolver::search": "Game.search",
+    "LatentTypes::scenario": "Scenario(types)",
+    "Model::exogenous": "State",
+    "Steps::Converged": 'steps="converged"',
+    "Transitions::FromChoices": 'transitions="from_choices"',
+    "Transitions::Joint": 'transitions="joint"',
+}
+
+
 def _in_python(message: str) -> str:
     """A message of the library, with its settings named as in Python."""
     message = re.sub(r"`(?:Job|Compiler|Prior|Sampler|Profile)::(\w+)`", r"`\1`", message)
@@ -103,7 +114,8 @@ def _in_python(message: str) -> str:
     message = re.sub(r"(outside the horizon, which has periods 0 to \d+)", r"\1; count the periods from 0", message)
     message = re.sub(r"GameState \{ market: (.*?), positions: (.*?) \}", r"(market=\1, positions=\2)", message)
     message = message.replace("(market=(), ", "(")
-    message = message.replace("`GameMethod::MaximumLikelihood`", '`method="maximum_likelihood"`')
+    for in_rust, in_python in _NAMES.items():
+        message = message.replace(f"`{in_rust}`", f"`{in_python}`")
     message = re.sub(r"`Calendar::(\w+)(?:\(\))?`", r'`calendar="\1"`', message)
     message = re.sub(r"`Calendar::new\(\)\.every\((\d+)\)`", r"`calendar=\1`", message)
     return re.sub(r"`[\w:]+`", lambda name: name[0].replace("::new", "").replace("::", "."), message)
