@@ -90,7 +90,7 @@ impl Person<'_> {
 
 /// The states and choices of people over time. It may be unbalanced and have gaps.
 ///
-/// Build one with [`Compiled::panel`]:
+/// Build one with [`Compiled::panel`](crate::Compiled::panel):
 ///
 /// ```
 /// # use ddc_core::{Compiled, Error, Panel};
