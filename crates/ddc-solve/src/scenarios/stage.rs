@@ -7,12 +7,8 @@ use super::either::EitherSolution;
 use super::outcome::{Amounts, Counted};
 use super::world::{Change, Regime};
 use crate::engine::WarmStart;
-use crate::{Error, SerialSolver, Solver, SolverSettings, Work};
-
-pub(super) enum EitherSolver {
-    Independent(Box<Solver>),
-    Serial(Box<SerialSolver>),
-}
+use crate::solver::EitherSolver;
+use crate::{Error, SolverSettings, Work};
 
 /// A member of a population, at one set of estimates.
 #[derive(Clone, Copy)]
@@ -254,10 +250,7 @@ pub(super) fn solve(stages: &mut [Stage], number: usize, member: Member<'_>) -> 
     (workshop.solved_at, workshop.is_warm) = (None, false);
     let solver = match &mut workshop.solver {
         Some(solver) => solver,
-        none if workshop.problem.is_serial() => {
-            none.insert(EitherSolver::Serial(SerialSolver::new(&workshop.problem)?.into()))
-        }
-        none => none.insert(EitherSolver::Independent(Solver::new(&workshop.problem, *settings)?.into())),
+        none => none.insert(EitherSolver::new(&workshop.problem, *settings)?),
     };
     match solver {
         EitherSolver::Independent(solver) => {

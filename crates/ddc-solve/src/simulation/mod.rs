@@ -13,7 +13,8 @@ use ddc_core::{Observation, Panel, Policy, Problem, Shocks};
 pub(crate) use history::{History, Run};
 use rayon::prelude::*;
 
-use crate::{Error, SerialSolution, Solver, SolverSettings, solve_serial};
+use crate::solver::EitherSolver;
+use crate::{Error, SolverSettings};
 
 /// The most observations in one simulated panel, which take 16 GB.
 const MOST_OBSERVATIONS: f64 = 1e9;
@@ -335,24 +336,17 @@ impl Simulation {
     ) -> Result<Panel, Error> {
         let run = Run::new(self, model)?;
         let some_people = |first: usize| -> Result<Vec<History>, Error> {
-            // Each solve starts from the last, unless persistent shocks need a grid of their own.
-            let mut solver =
-                (!model.is_serial()).then(|| Solver::new(model, SolverSettings::new())).transpose()?;
-            let (mut on_grid, mut theta) = (None, theta.to_vec());
-            run.check(&solved_agent(&mut solver, &mut on_grid, model, &theta, shocks)?)?;
+            let (mut solver, mut theta) = (EitherSolver::new(model, SolverSettings::new())?, theta.to_vec());
+            run.check(&solved_agent(&mut solver, &theta, shocks)?)?;
             let mut histories = Vec::new();
             for person in first..self.people.min(first + PEOPLE_BY_SOLVER) {
                 let values = personalise(person, &mut theta);
-                let agent =
-                    solved_agent(&mut solver, &mut on_grid, model, &theta, shocks).map_err(|error| {
-                        match error {
-                            Error::Model(cause) => {
-                                ddc_core::Error::at_covariates(&person.to_string(), values.into_iter(), cause)
-                                    .into()
-                            }
-                            error => error,
-                        }
-                    })?;
+                let agent = solved_agent(&mut solver, &theta, shocks).map_err(|error| match error {
+                    Error::Model(cause) => {
+                        ddc_core::Error::at_covariates(&person.to_string(), values.into_iter(), cause).into()
+                    }
+                    error => error,
+                })?;
                 histories.push(run.history(run.begin(person), &[agent])?);
             }
             Ok(histories)
@@ -396,17 +390,14 @@ impl Simulation {
     }
 }
 
-/// The agent of the solver's solution. Without a solver, it is that of a serial solution, which `on_grid` keeps.
 fn solved_agent<'a>(
-    solver: &'a mut Option<Solver>,
-    on_grid: &'a mut Option<SerialSolution>,
-    model: &Problem,
+    solver: &'a mut EitherSolver,
     theta: &[f64],
     shocks: &dyn Shocks,
 ) -> Result<Agent<'a>, Error> {
     match solver {
-        Some(solver) => solver.solve(theta, shocks)?.agent(),
-        None => on_grid.insert(solve_serial(model, theta, shocks)?).agent(),
+        EitherSolver::Independent(solver) => solver.solve(theta, shocks)?.agent(),
+        EitherSolver::Serial(solver) => solver.solve(theta, shocks)?.agent(),
     }
 }
 

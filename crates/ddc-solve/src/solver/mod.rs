@@ -1,5 +1,6 @@
 //! The solvers: short loops over the Bellman operator.
 
+mod either;
 mod warm_start;
 
 use std::sync::Arc;
@@ -7,6 +8,7 @@ use std::sync::Arc;
 use ddc_core::{Horizon, Problem, Shocks};
 use ddc_math::AlignedVec;
 use ddc_math::slice::max_abs;
+pub(crate) use either::EitherSolver;
 use ndarray::Array1;
 pub use warm_start::WarmStart;
 

@@ -6,8 +6,9 @@ use ddc_optim::engine::Secant;
 use super::{Evaluator, named};
 use crate::Error;
 use crate::choice_gradient::ChoiceGradient;
-use crate::scenarios::stage::{EitherSolver, Source};
+use crate::scenarios::stage::Source;
 use crate::scenarios::world::Change;
+use crate::solver::EitherSolver;
 
 /// The derivatives of a quantity.
 #[derive(Clone, Debug)]
